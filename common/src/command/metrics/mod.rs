@@ -1,0 +1,263 @@
+//! Metrics from the saved output of a run.
+
+mod logs;
+mod number;
+
+use std::collections::BTreeMap;
+use std::io::Write;
+use std::path::Path;
+use std::process::{Command, Stdio};
+
+use anyhow::{Context, Result, bail, ensure};
+use regex::{Regex, RegexBuilder};
+
+pub use self::logs::unit;
+use self::number::Mark;
+use super::runs::{ALWAYS_MEASURED, OUTPUTS};
+use crate::text;
+
+/// The file of tab-separated metrics that a command may write into its run's directory.
+pub const OUTPUT_MAP: &str = "output.map";
+/// Other files in a run's directory are searched for logs up to this size.
+const LOG_BYTES: u64 = 1 << 20;
+
+/// What was found in one run.
+#[derive(Debug, Default)]
+pub struct Found {
+    /// By name.
+    pub values: BTreeMap<String, f64>,
+    /// What could not be read, or could be read in two ways.
+    pub problems: Vec<String>,
+}
+
+impl Found {
+    fn add(&mut self, name: &str, typed: &str, mark: Option<Mark>) {
+        match number::read(typed, mark) {
+            Some(value) => drop(self.values.insert(name.into(), value)),
+            None => self.problems.push(format!(
+                "{name} is `{}`, which is not a number",
+                typed.chars().take(40).collect::<String>()
+            )),
+        }
+        if mark.is_none() && text::could_be_thousands(typed, ',') {
+            self.problems.push(format!(
+                "the comma in {name} was read as a thousands separator; if it is decimal, give parse_exps --decimal-comma"
+            ));
+        }
+    }
+}
+
+/// Finds metrics in runs.
+#[derive(Debug, Default)]
+pub struct Finder {
+    patterns: Vec<(String, Regex)>,
+    mark: Option<Mark>,
+}
+
+impl Finder {
+    /// Takes regular expressions by name. With `decimal_comma`, `1,234` is a little over one.
+    pub fn new(patterns: &BTreeMap<String, String>, decimal_comma: bool) -> Result<Self> {
+        let compile = |(name, pattern): (&String, &String)| {
+            check_name(name)?;
+            let regex = RegexBuilder::new(pattern).multi_line(true).crlf(true).build();
+            Ok((
+                name.clone(),
+                regex.with_context(|| format!("the metric {name} is not a regular expression"))?,
+            ))
+        };
+        Ok(Self {
+            patterns: patterns.iter().map(compile).collect::<Result<_>>()?,
+            mark: decimal_comma.then_some(Mark::Comma),
+        })
+    }
+
+    /// Reads the run in `dir`: logs of `perf stat` and `time -v`, `output.map`, then the patterns.
+    pub fn find(&self, dir: &Path) -> Result<Found> {
+        let mut found = Found::default();
+        let output = String::from_utf8_lossy(&output(dir)).into_owned();
+        let mut mark = self.mark.or(logs::read(&output, &mut found));
+        let mut files: Vec<_> = dir.read_dir()?.flatten().collect();
+        files.sort_by_key(std::fs::DirEntry::file_name);
+        for file in files {
+            let name = file.file_name().to_string_lossy().to_lowercase();
+            let small = file.metadata().is_ok_and(|meta| meta.is_file() && meta.len() <= LOG_BYTES);
+            if small
+                && !OUTPUTS.contains(&name.as_str())
+                && !name.ends_with(".ron")
+                && !name.ends_with(".map")
+            {
+                mark = mark.or(logs::read(
+                    &String::from_utf8_lossy(&std::fs::read(file.path())?),
+                    &mut found,
+                ));
+            }
+        }
+        let map = dir.join(OUTPUT_MAP);
+        if map.exists() {
+            match read_map(&map) {
+                Ok(entries) => add_map(&entries, mark, &mut found),
+                Err(error) => found.problems.push(format!("{error:#}")),
+            }
+        }
+        for (name, regex) in &self.patterns {
+            // A program that reports as it goes has its result last.
+            match regex.captures_iter(&output).last() {
+                Some(groups) => {
+                    let value = groups.iter().skip(1).flatten().next().or(groups.get(0));
+                    found.add(name, value.map_or("", |value| value.as_str()), mark);
+                }
+                None => found.problems.push(format!(
+                    "the pattern of the metric {name} matches nothing in the output"
+                )),
+            }
+        }
+        Ok(found)
+    }
+
+    /// Runs an extraction script from `from`, with the output of the run in `dir` on its input.
+    pub fn extract(&self, script: &str, from: &Path, dir: &Path) -> Result<Found> {
+        let words = script_words(script, from)?;
+        let mut command = Command::new(&words[0]);
+        command
+            .args(&words[1..])
+            .current_dir(from)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
+        let mut child = command.spawn().with_context(|| {
+            format!("cannot start the extraction script {script}; is it executable?")
+        })?;
+        let (input, output) = (child.stdin.take(), output(dir));
+        let result = std::thread::scope(|scope| {
+            // A script may stop reading once it has its value.
+            scope.spawn(|| input.map(|mut input| input.write_all(&output)));
+            child.wait_with_output()
+        })?;
+        let mut found = Found::default();
+        if result.status.success() {
+            found.add(
+                &script_name(script),
+                String::from_utf8_lossy(&result.stdout).trim(),
+                self.mark,
+            );
+        } else {
+            let reason = String::from_utf8_lossy(&result.stderr);
+            found.problems.push(format!(
+                "{script} failed ({}) {}",
+                result.status,
+                reason.lines().last().unwrap_or_default()
+            ));
+        }
+        Ok(found)
+    }
+}
+
+/// Refuses a metric's name that would replace something measured.
+fn check_name(name: &str) -> Result<()> {
+    ensure!(!name.trim().is_empty(), "a metric needs a name, as in --metric 'ops=(\\d+) ops'");
+    ensure!(
+        ALWAYS_MEASURED.iter().all(|(own, _)| *own != name),
+        "{name} is always measured; give the metric another name"
+    );
+    Ok(())
+}
+
+/// Refuses extraction scripts whose metrics would replace each other, or something measured.
+pub fn check_scripts(scripts: &[String]) -> Result<()> {
+    let names: Vec<String> = scripts.iter().map(|script| script_name(script)).collect();
+    for (index, name) in names.iter().enumerate() {
+        check_name(name)?;
+        ensure!(
+            !names[..index].contains(name),
+            "two extraction scripts would give the metric {name}; rename one"
+        );
+    }
+    Ok(())
+}
+
+/// The metric that a script gives: its file name without the extension.
+fn script_name(script: &str) -> String {
+    let is_file = !script.contains(' ') || Path::new(script).is_file();
+    let words =
+        if is_file { vec![script.into()] } else { text::shell_split(script).unwrap_or_default() };
+    // In `python3 count.py`, the script is what names it.
+    let named = words
+        .iter()
+        .take(2)
+        .rfind(|word| word.contains('.') && !word.contains(' '))
+        .or(words.first());
+    named.and_then(|word| Path::new(word).file_stem()).unwrap_or_default().to_string_lossy().into()
+}
+
+fn script_words(script: &str, from: &Path) -> Result<Vec<String>> {
+    let mut words =
+        if from.join(script).is_file() { vec![script.into()] } else { text::shell_split(script)? };
+    let program = words.first_mut().context("the extraction script is empty; name a program")?;
+    if from.join(&program).is_file() {
+        *program = std::path::absolute(from.join(&program))?.to_string_lossy().into();
+    }
+    Ok(words)
+}
+
+/// Standard output, then standard error. fig calls its copy of them `log`.
+fn output(dir: &Path) -> Vec<u8> {
+    let names = if dir.join(OUTPUTS[0]).exists() { &OUTPUTS[..] } else { &["log"] };
+    let mut all = Vec::new();
+    for bytes in names.iter().filter_map(|name| std::fs::read(dir.join(name)).ok()) {
+        if all.last().is_some_and(|last| *last != b'\n') && !bytes.is_empty() {
+            all.push(b'\n');
+        }
+        all.extend(bytes);
+    }
+    all
+}
+
+/// Reads a file of `key<TAB>value` lines, such as `output.map` or `options.map`.
+pub fn read_map(path: &Path) -> Result<Vec<(String, String)>> {
+    let text = text::read(path)?;
+    let unquoted = |cell: &str| {
+        let (cell, plain) = (cell.trim(), text::plain(cell.trim()));
+        let quoted = plain.len() > 1
+            && ['"', '\''].iter().any(|q| plain.starts_with(*q) && plain.ends_with(*q));
+        if quoted {
+            cell.chars().skip(1).take(cell.chars().count() - 2).collect()
+        } else {
+            cell.to_owned()
+        }
+    };
+    let entry = |(line, number): (&str, usize)| {
+        let pair = line
+            .trim_start()
+            .split_once('\t')
+            .or_else(|| line.trim().rsplit_once(char::is_whitespace));
+        let Some((key, value)) = pair else {
+            bail!(
+                "{}: line {number}: `{}` has no value; put a tab between key and value",
+                path.display(),
+                line.trim()
+            );
+        };
+        Ok((unquoted(key), unquoted(value)))
+    };
+    text.lines()
+        .zip(1..)
+        .filter(|(line, _)| !line.trim().is_empty() && !line.trim_start().starts_with('#'))
+        .map(entry)
+        .collect()
+}
+
+fn add_map(entries: &[(String, String)], mark: Option<Mark>, found: &mut Found) {
+    let mark = mark.or_else(|| entries.iter().find_map(|(_, value)| number::evident_mark(value)));
+    // Maps also hold words, such as a status, and fig's own bookkeeping.
+    let is_metric = |(key, value): &&(String, String)| {
+        value.starts_with(|c: char| !c.is_alphabetic())
+            && !key.starts_with("exec.")
+            && !key.starts_with("log.")
+    };
+    for (key, value) in entries.iter().filter(is_metric) {
+        match check_name(key) {
+            Ok(()) => found.add(key, value, mark),
+            Err(error) => found.problems.push(format!("{OUTPUT_MAP}: {error}")),
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! Facts about this machine that stand in for parameters that were not given.
+
+use std::path::Path;
+
+/// The trimmed text of a file in `/proc` or `/sys`, if it can be read.
+pub fn setting(path: impl AsRef<Path>) -> Option<String> {
+    std::fs::read_to_string(path).ok().map(|text| text.trim().into())
+}
+
+/// The value of the first `key: value` line of a file such as `/proc/cpuinfo`.
+pub fn field(path: impl AsRef<Path>, key: &str) -> Option<String> {
+    let text = setting(path)?;
+    let mut fields = text.lines().filter_map(|line| line.split_once(':'));
+    fields.find(|(name, _)| name.trim() == key).map(|(_, value)| value.trim().into())
+}
+
+/// Reads a list of CPUs such as `0-3,8`.
+pub fn cpu_list(text: &str) -> Option<Vec<usize>> {
+    let mut cpus = Vec::new();
+    for part in text.trim().split(',') {
+        let (first, last) = part.split_once('-').unwrap_or((part, part));
+        cpus.extend((first.parse::<u16>().ok()?..=last.parse().ok()?).map(usize::from));
+    }
+    Some(cpus)
+}
+
+/// The numbers of the CPUs that are online.
+pub fn online_cpus() -> Vec<usize> {
+    let listed = setting("/sys/devices/system/cpu/online").and_then(|text| cpu_list(&text));
+    listed.unwrap_or_else(|| (0..usable_cpus()).collect())
+}
+
+/// How many CPUs this process may use.
+pub fn usable_cpus() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+/// The groups of CPUs that share a cache of `level`, if the machine has such a cache.
+pub fn cache_groups(level: u8) -> Option<Vec<Vec<usize>>> {
+    let mut groups = Vec::new();
+    for cpu in online_cpus() {
+        let cache = |index, file| {
+            setting(format!("/sys/devices/system/cpu/cpu{cpu}/cache/index{index}/{file}"))
+        };
+        let index = (0..8).find(|index| cache(*index, "level") == Some(level.to_string()))?;
+        let group = cpu_list(&cache(index, "shared_cpu_list")?)?;
+        if !groups.contains(&group) {
+            groups.push(group);
+        }
+    }
+    Some(groups)
+}
+
+/// The rate of the cycle counter that stamps overhead records, in MHz.
+pub fn clock_mhz() -> Option<f64> {
+    static MHZ: std::sync::OnceLock<Option<f64>> = std::sync::OnceLock::new();
+    *MHZ.get_or_init(|| {
+        let highest = || {
+            setting("/sys/devices/system/cpu/cpu0/cpufreq/cpuinfo_max_freq")?.parse::<f64>().ok()
+        };
+        let stated = || field("/proc/cpuinfo", "cpu MHz")?.parse::<f64>().ok();
+        // The stated rate follows the governor, while the time-stamp counter keeps its own.
+        match (counter_mhz(), stated()) {
+            (Some(counted), Some(stated)) if (stated / counted - 1.0).abs() < 1e-3 => Some(stated),
+            (counted, stated) => counted.or_else(|| Some(highest()? / 1e3)).or(stated),
+        }
+    })
+}
+
+#[cfg(target_arch = "x86_64")]
+fn counter_mhz() -> Option<f64> {
+    use std::time::{Duration, Instant};
+    // The tightest of several tries is one that no interrupt split.
+    let reading = || {
+        let one = |_| {
+            let before = Instant::now();
+            // SAFETY: every x86-64 CPU has the instruction, and it touches no memory.
+            let cycles = unsafe { std::arch::x86_64::_rdtsc() };
+            (before.elapsed(), before, cycles)
+        };
+        (0..16).map(one).min()
+    };
+    let (_, start, first) = reading()?;
+    std::thread::sleep(Duration::from_millis(10));
+    let (_, end, last) = reading()?;
+    let mhz = last.checked_sub(first)? as f64 / (end - start).as_secs_f64() / 1e6;
+    Some((mhz * 10.0).round() / 10.0)
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+fn counter_mhz() -> Option<f64> {
+    None
+}

@@ -1,0 +1,29 @@
+//! What two stages of exps must agree on: the files that they exchange, and how they behave on
+//! the command line. `docs/formats.md` describes the files.
+
+pub mod atomic;
+pub mod cli;
+pub mod command;
+pub mod digest;
+pub mod domains;
+pub mod host;
+pub mod limits;
+mod literal;
+pub mod meta;
+pub mod names;
+pub mod params;
+pub mod schedule;
+pub mod stats;
+pub mod stored;
+pub mod text;
+pub mod time;
+pub mod trace;
+pub mod tree;
+pub mod ui;
+mod value;
+
+pub use value::Value;
+
+#[cfg(test)]
+#[path = "../../fixtures/testkit/fuzz.rs"]
+mod fuzz;

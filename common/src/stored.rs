@@ -1,0 +1,100 @@
+//! The RON files that the stages write for each other. Each has a `format` version.
+
+use std::path::Path;
+
+use anyhow::{Context, Result, anyhow, ensure};
+use ron::extensions::Extensions;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use crate::{atomic, limits, text};
+
+const CURRENT: u32 = 1;
+
+/// The `format` field of a stored file. It refuses to read a version that is too new.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Version;
+
+impl Serialize for Version {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_u32(CURRENT)
+    }
+}
+
+impl<'de> Deserialize<'de> for Version {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        check(u32::deserialize(deserializer)?).map_err(serde::de::Error::custom)
+    }
+}
+
+fn check(version: u32) -> Result<Version> {
+    ensure!(
+        version <= CURRENT,
+        "format version {version} is newer than this release reads ({CURRENT}); upgrade exps"
+    );
+    Ok(Version)
+}
+
+fn options() -> ron::Options {
+    // RON counts a few levels for each bracket.
+    let depth = limits::NESTING * 3;
+    ron::Options::default()
+        .with_default_extension(Extensions::IMPLICIT_SOME)
+        .with_recursion_limit(depth)
+}
+
+pub(crate) fn from_ron<T: DeserializeOwned>(text: &str) -> Result<T> {
+    let parsed = options()
+        .from_str(text)
+        .or_else(|error| options().from_str(&text::plain(text)).map_err(|_| error));
+    parsed.map_err(|error| {
+        let place = format!("line {}, column {}", error.span.start.line, error.span.start.col);
+        match error.code {
+            ron::Error::ExceededRecursionLimit => {
+                anyhow!("{place}: nested deeper than the limit of {}", limits::NESTING)
+            }
+            code => anyhow!("{place}: {code}"),
+        }
+    })
+}
+
+/// `value` as RON, one field a line.
+pub fn to_ron(value: &impl Serialize) -> Result<String> {
+    let style = ron::ser::PrettyConfig::new().depth_limit(2).compact_arrays(false);
+    Ok(options().to_string_pretty(value, style)? + "\n")
+}
+
+/// Reads a stored file.
+pub fn read<T: DeserializeOwned>(path: &Path) -> Result<T> {
+    #[derive(Deserialize)]
+    struct Versioned {
+        format: u32,
+    }
+    // These files can outgrow the limit for typed ones, but are only typed into by accident.
+    let text = std::fs::read_to_string(path)
+        .ok()
+        .filter(|text| !text.starts_with('\u{feff}') && !text.contains('\0'));
+    let text = text.map_or_else(|| text::read(path), Ok)?;
+    from_ron(&text)
+        .or_else(|error| {
+            // A newer version may break any field, and its number is the better explanation.
+            from_ron::<Versioned>(&text).map_or(Ok(Version), |file| check(file.format))?;
+            Err(error)
+        })
+        .with_context(|| path.display().to_string())
+}
+
+/// Reads a stored file if it exists.
+pub fn read_optional<T: DeserializeOwned>(path: &Path) -> Result<Option<T>> {
+    path.exists().then(|| read(path)).transpose()
+}
+
+/// Replaces a stored file in one step.
+pub fn write(path: &Path, value: &impl Serialize) -> Result<()> {
+    atomic::write(path, to_ron(value)?)
+}
+
+/// Like [`write`], and on disk before it returns.
+pub fn write_synced(path: &Path, value: &impl Serialize) -> Result<()> {
+    atomic::write_synced(path, to_ron(value)?)
+}

@@ -1,0 +1,183 @@
+//! Delimited text as people and spreadsheets save it.
+
+use std::path::Path;
+
+use anyhow::{Context, Result};
+
+use super::{plain, plain_char};
+
+/// One row that is neither blank nor a comment.
+#[derive(Debug, PartialEq)]
+pub struct Row {
+    /// Its line in the file, from 1.
+    pub line: usize,
+    /// Its cells, without quotes or surrounding spaces.
+    pub cells: Vec<String>,
+}
+
+/// The rows of a file.
+#[derive(Debug)]
+pub struct Table {
+    /// What separates cells: `,`, `;`, `|`, a tab or a space.
+    pub separator: char,
+    /// Every row, titles and headers included.
+    pub rows: Vec<Row>,
+}
+
+/// Reads a table. Runs of spaces separate cells only if `spaces_separate`.
+pub fn read(path: &Path, spaces_separate: bool) -> Result<Table> {
+    parse(&super::read(path)?, spaces_separate).with_context(|| path.display().to_string())
+}
+
+fn parse(text: &str, spaces_separate: bool) -> Result<Table> {
+    let mut lines: Vec<String> = text.lines().map(cleaned).collect();
+    let declared = lines.first().and_then(|first| first.strip_prefix("sep=")?.chars().next());
+    if declared.is_some() {
+        lines[0].clear();
+    }
+    let separator =
+        declared.filter(char::is_ascii).unwrap_or_else(|| detect(&lines, spaces_separate));
+    let text: String = lines.iter().map(|line| tight(line, separator) + "\n").collect();
+    let mut reader = csv::ReaderBuilder::new()
+        .delimiter(separator as u8)
+        .has_headers(false)
+        .flexible(true)
+        .from_reader(text.as_bytes());
+    let mut rows = Vec::new();
+    for record in reader.records() {
+        let record = record?;
+        // The reader's position is before any blank lines that it skipped.
+        let (line, byte) = record.position().map_or((1, 0), |at| (at.line(), at.byte()));
+        let blanks = text.bytes().skip(byte as usize).take_while(|byte| *byte == b'\n').count();
+        let mut cells: Vec<String> = record.iter().map(|cell| cell.trim().into()).collect();
+        if separator == ' ' {
+            cells.retain(|cell| !cell.is_empty());
+        }
+        if cells.iter().any(|cell| !cell.is_empty()) {
+            rows.push(Row { line: line as usize + blanks, cells });
+        }
+    }
+    Ok(Table { separator, rows })
+}
+
+/// Comments become blank, so that line numbers stay right.
+fn cleaned(line: &str) -> String {
+    if plain(line).trim_start().starts_with('#') {
+        return String::new();
+    }
+    line.chars().map(|c| if plain_char(c) == ' ' { ' ' } else { c }).collect()
+}
+
+/// Lets the csv reader see quotes that follow a space, or that a word processor curled.
+fn tight(line: &str, separator: char) -> String {
+    let mut out = String::new();
+    let (mut quoted, mut curled, mut at_start) = (false, false, true);
+    for c in line.chars() {
+        let is_quote = c == '"' || (plain_char(c) == '"' && (at_start || curled));
+        let c = if c == '\t' && separator == ' ' && !quoted { ' ' } else { c };
+        if is_quote && (at_start || quoted || out.ends_with('"')) {
+            curled = c != '"' && !quoted;
+            quoted = !quoted;
+        } else if at_start && c == ' ' {
+            continue;
+        }
+        out.push(if is_quote { '"' } else { c });
+        at_start = c == separator && !quoted;
+    }
+    out
+}
+
+/// The separator that most rows hold outside quotes. Commas come late, as they may be decimal.
+fn detect(lines: &[String], spaces_separate: bool) -> char {
+    let bare: Vec<String> = lines
+        .iter()
+        .map(|line| line.trim().split('"').step_by(2).collect::<Vec<_>>().join("x"))
+        .filter(|line| !line.is_empty())
+        .collect();
+    let rows_with = |mark: char| {
+        // A tab beside a comma is padding, and so is a space.
+        let separates = |line: &&String| {
+            let mut pairs = line.split(mark).zip(line.split(mark).skip(1));
+            pairs.any(|(left, right)| {
+                let padding = left.trim_end().ends_with(',') || right.trim_start().starts_with(',');
+                !mark.is_whitespace() || !(padding || left.is_empty() || right.is_empty())
+            })
+        };
+        bare.iter().filter(separates).count()
+    };
+    let blank = rows_with(' ') + rows_with('\t');
+    let marks = [';', '\t', '|', ','];
+    let best = marks.map(rows_with).into_iter().max().unwrap_or(0);
+    let mark = marks.into_iter().find(|mark| rows_with(*mark) == best && best > 0);
+    let spaced_numbers = |line: &&String| {
+        let whole = |word: &str| !word.starts_with(',') && !word.ends_with(',');
+        let numeric =
+            |word: &str| whole(word) && super::number(word).or(super::comma_number(word)).is_some();
+        line.contains(char::is_whitespace) && line.split_whitespace().all(numeric)
+    };
+    match mark {
+        _ if !spaces_separate => mark.unwrap_or(','),
+        Some(',') if bare.iter().filter(spaced_numbers).count() * 2 >= bare.len() => ' ',
+        Some('\t') if bare.iter().filter(spaced_numbers).any(|line| !line.contains('\t')) => ' ',
+        Some(mark) if best * 2 >= bare.len() || best >= blank => mark,
+        _ if blank > 0 => ' ',
+        _ => ',',
+    }
+}
+
+/// `text` as a cell that no spreadsheet takes for a formula.
+pub fn inert(text: &str) -> String {
+    let risky =
+        text.trim_start().starts_with(['=', '+', '-', '@']) || text.starts_with(['\t', '\r']);
+    if risky && super::number(text).is_none() { format!("'{text}") } else { text.into() }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn cells(text: &str) -> Vec<Vec<String>> {
+        parse(text, true).unwrap().rows.into_iter().map(|row| row.cells).collect()
+    }
+
+    #[test]
+    fn every_separator_gives_the_same_cells() {
+        for text in [
+            "4,.1\n8,.2",
+            "4 .1\n  8   .2 \n",
+            "4\t.1\n8\t.2\n",
+            "4 \t .1\n8 .2\n",
+            "4;.1\n\n8;.2\n;\n",
+            "# x, y; z\n\"4\", \".1\"\n“8”,\t.2\n",
+            "sep=|\n4|.1\n8|.2",
+        ] {
+            assert_eq!(cells(text), [["4", ".1"], ["8", ".2"]], "{text:?}");
+        }
+    }
+
+    #[test]
+    fn decimal_commas_are_not_separators() {
+        for text in ["4;0,1\n8;0,2", "4\t0,1\n8\t0,2", "4 0,1\n8 0,2"] {
+            assert_eq!(cells(text), [["4", "0,1"], ["8", "0,2"]], "{text:?}");
+        }
+    }
+
+    #[test]
+    fn quotes_protect_separators() {
+        assert_eq!(cells("a,\"x, \"\"y\"\"; z\"\nb,-n 5"), [["a", "x, \"y\"; z"], ["b", "-n 5"]]);
+    }
+
+    #[test]
+    fn rows_know_their_lines() {
+        let rows = parse("# c\n\n1,2\n\n\n3,4\n", true).unwrap().rows;
+        assert_eq!(rows.iter().map(|row| row.line).collect::<Vec<_>>(), [3, 6]);
+    }
+
+    #[test]
+    fn formulas_are_made_text_and_numbers_are_left() {
+        assert_eq!(
+            ["=1+1", "-O2", " @a", "-2", "a=b"].map(inert),
+            ["'=1+1", "'-O2", "' @a", "-2", "a=b"]
+        );
+    }
+}

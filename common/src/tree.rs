@@ -1,0 +1,137 @@
+//! The hidden files of a csv tree, through which `parse_exps` tells `plot_exps` what the numbers
+//! are. A tree without them still plots.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::stored::Version;
+use crate::trace::overhead;
+
+/// In each `FIELD/PARAM/`: an [`Axis`].
+pub const AXIS_FILE: &str = ".meta.ron";
+/// In each overhead's `FIELD/`: a [`Distributions`].
+pub const DISTRIBUTION_FILE: &str = ".distribution.ron";
+
+/// The unit of a field that comes from traces.
+pub fn field_unit(field: &str) -> Option<&'static str> {
+    Some(match field {
+        "miss-ratio" | "record-loss" | "unfinished-ratio" | "schedulable" => "ratio",
+        "avg-tard" | "max-tard" | "tard-avg" | "tard-max" => "periods",
+        "avg-response" | "max-response" | "avg-block" | "max-block" | "block-avg" | "block-max" => {
+            "ms"
+        }
+        "preemptions" | "migrations" => "per job",
+        _ => return overhead::FIELDS.iter().any(|(_, name)| *name == field).then_some("µs"),
+    })
+}
+
+/// What the WITHIN statistic is taken over.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Over {
+    /// The tasks of a task set.
+    #[default]
+    Tasks,
+    /// The samples of an overhead.
+    Samples,
+    /// The runs of a command.
+    Runs,
+    /// Nothing: the experiment has one value.
+    Experiment,
+}
+
+/// Where numbers come from.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Origin {
+    /// How many experiments there are.
+    pub experiments: usize,
+    /// How many of them were simulated.
+    pub simulated: usize,
+    /// The smallest share of their demand that reservations were cut to.
+    pub reservation_scale: Option<f64>,
+    /// Runs of commands that failed, and are left out.
+    pub failed_runs: usize,
+    /// How many experiments each backend, host, kernel and CPU ran.
+    pub places: BTreeMap<String, usize>,
+}
+
+/// The parameters that set a line apart, with their values as typed.
+pub type Label = Vec<(String, String)>;
+
+/// One field against one parameter.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Axis {
+    /// The version of the tree's layout.
+    pub format: Version,
+    /// The field, as typed.
+    pub field: String,
+    /// The field's unit, if it is known.
+    pub unit: String,
+    /// What WITHIN is taken over.
+    pub over: Over,
+    /// The parameter, as typed.
+    pub param: String,
+    /// The parameter's unit, if it has one.
+    pub param_unit: String,
+    /// The parameter's values in order, if they are not numbers.
+    pub categories: Vec<String>,
+    /// Whether the directories below are `WITHIN/ACROSS` instead of `ACROSS/WITHIN`.
+    pub within_first: bool,
+    /// Where the numbers come from.
+    pub origin: Origin,
+    /// By file name.
+    pub lines: BTreeMap<String, Line>,
+}
+
+/// One line of an [`Axis`].
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Line {
+    /// What sets it apart.
+    pub label: Label,
+    /// In the order of the line's rows.
+    pub points: Vec<Point>,
+}
+
+/// One row of a line file, or a gap in the line.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Point {
+    /// The parameter's value, as typed.
+    pub x: String,
+    /// Why the file has no such row: `ERR_TME`, `ERR_MEM`, `SKP` or `ERR`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub gap: Option<String>,
+    /// The experiments that ACROSS is taken over.
+    pub count: usize,
+    /// By WITHIN statistic: the average across experiments, and half its 95% interval.
+    pub intervals: BTreeMap<String, (f64, f64)>,
+}
+
+/// How one overhead's samples are spread.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Distributions {
+    /// The version of the tree's layout.
+    pub format: Version,
+    /// The field.
+    pub field: String,
+    /// Where the numbers come from.
+    pub origin: Origin,
+    /// One for each configuration, with its trials pooled.
+    pub lines: Vec<Distribution>,
+}
+
+/// The samples of one configuration.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Distribution {
+    /// What sets it apart.
+    pub label: Label,
+    /// The smallest sample, in microseconds.
+    pub min: f64,
+    /// Rising values in microseconds, each with the exact number of samples up to it.
+    pub steps: Vec<(f64, u64)>,
+}

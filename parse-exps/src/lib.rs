@@ -1,0 +1,5 @@
+//! x
+/// x
+pub fn main() -> std::process::ExitCode {
+    std::process::ExitCode::FAILURE
+}

@@ -1,0 +1,5 @@
+//! The `parse_exps` executable.
+
+fn main() -> std::process::ExitCode {
+    parse_exps::main()
+}

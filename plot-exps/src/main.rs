@@ -1,0 +1,5 @@
+//! The `plot_exps` executable.
+
+fn main() -> std::process::ExitCode {
+    plot_exps::main()
+}

@@ -1,0 +1,5 @@
+//! The `run_exps` executable.
+
+fn main() -> std::process::ExitCode {
+    run_exps::main()
+}
