@@ -1,0 +1,317 @@
+//! The settings of a command: from its sweep file, its own entry there, and the flags, in rising
+//! order of say.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+use exps_common::command::metrics::{self, Finder};
+use exps_common::command::template::{Line, OUTDIR};
+use exps_common::command::{Command, Repeat, Setup, Work, fraction};
+use exps_common::params::Params;
+use exps_common::{Value, limits, text};
+
+use super::bare;
+use crate::request::Request;
+use crate::values;
+
+/// Any other key of a sweep file is a parameter.
+const KEYS: [&str; 24] = [
+    "command",
+    "commands",
+    "params",
+    "using",
+    "inputs",
+    "input-set",
+    "shell",
+    "setup",
+    "creates",
+    "prepare",
+    "cleanup",
+    "env",
+    "warmup",
+    "timeout",
+    "max-memory",
+    "perf",
+    "metrics",
+    "extract",
+    "runs",
+    "accuracy",
+    "min-runs",
+    "max-runs",
+    "confidence",
+    "watch",
+];
+
+pub struct Settings {
+    /// Its name, if the sweep has named commands.
+    pub name: Option<String>,
+    pub params: Vec<(String, Vec<String>)>,
+    pub using: String,
+    pub inputs: Option<PathBuf>,
+    pub input_set: Option<String>,
+    /// All but its place in the sweep.
+    pub command: Command,
+}
+
+/// Settings by their key, and parameters in order.
+#[derive(Clone, Default)]
+struct Layer {
+    settings: Params,
+    params: Vec<(String, Value)>,
+}
+
+pub fn read(request: &Request) -> Result<Vec<Settings>> {
+    let mut file = Layer::default();
+    file.add(&request.file)?;
+    let Some(commands) = file.settings.remove("commands") else {
+        return Ok(vec![file.finish(None, request)?]);
+    };
+    let Value::Map(commands) = commands else { bail!("`commands` must map names to commands") };
+    let named = |(name, own): (String, Value)| {
+        let mut layer = file.clone();
+        let own = if let Value::Map(map) = own { map } else { [("command".into(), own)].into() };
+        layer
+            .add(&own)
+            .and_then(|()| layer.finish(Some(name.clone()), request))
+            .with_context(|| format!("command {name}"))
+    };
+    commands.into_iter().map(named).collect()
+}
+
+impl Layer {
+    fn add(&mut self, map: &Params) -> Result<()> {
+        for (key, value) in map {
+            match (key.to_lowercase().replace('_', "-"), value) {
+                (own, Value::Map(params)) if own == "params" => {
+                    params.iter().for_each(|(name, value)| self.set_param(name, value.clone()))
+                }
+                (own, _) if own == "params" => bail!("`params` must map names to values"),
+                (own, _) if KEYS.contains(&own.as_str()) => {
+                    drop(self.settings.insert(own, value.clone()))
+                }
+                (own, _) => {
+                    if let Some(near) =
+                        KEYS.iter().find(|known| own.len() > 3 && text::is_slip_for(&own, known))
+                    {
+                        bail!(
+                            "unknown setting `{key}`; did you mean {near}? If it is a parameter, put it under `params`"
+                        );
+                    }
+                    self.set_param(key, value.clone());
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn set_param(&mut self, name: &str, values: Value) {
+        self.params.retain(|(own, _)| own != name);
+        self.params.push((name.into(), values));
+    }
+
+    fn add_flags(&mut self, request: &Request) -> Result<()> {
+        let flags = &request.cli.command;
+        let list =
+            |items: &[String]| Value::List(items.iter().map(|item| item.as_str().into()).collect());
+        let declared = flags.declared.0.iter().map(|words| (words[0].clone(), list(&words[1..])));
+        let typed: Vec<_> = request.typed.iter().cloned().chain(declared).collect();
+        for (index, (name, values)) in typed.iter().enumerate() {
+            ensure!(
+                typed[..index].iter().all(|(other, _)| other != name),
+                "the parameter {name} is given twice; give one list"
+            );
+            self.set_param(name, values.clone());
+        }
+        let singles = [
+            ("using", &flags.using),
+            ("inputs", &flags.inputs),
+            ("input-set", &flags.input_set),
+            ("prepare", &flags.prepare),
+            ("cleanup", &flags.cleanup),
+            ("warmup", &flags.warmup),
+            ("timeout", &flags.timeout),
+            ("max-memory", &flags.max_memory),
+            ("perf", &flags.perf),
+        ];
+        self.settings.extend(
+            singles
+                .into_iter()
+                .filter_map(|(key, flag)| Some((key.into(), flag.as_deref()?.into()))),
+        );
+        let lists = [
+            ("command", &request.cli.template),
+            ("setup", &flags.setup),
+            ("creates", &flags.creates),
+            ("extract", &flags.extract),
+        ];
+        self.settings.extend(
+            lists
+                .into_iter()
+                .filter(|(_, items)| !items.is_empty())
+                .map(|(key, items)| (key.into(), list(items))),
+        );
+        self.settings.extend(flags.shell.then(|| ("shell".into(), Value::Bool(true))));
+        for (key, pairs) in [("env", &flags.env), ("metrics", &flags.metric)] {
+            let mut map = self.map(key)?;
+            for pair in pairs {
+                let (name, value) = pair
+                    .split_once('=')
+                    .with_context(|| format!("`{pair}` has no name; write NAME=VALUE"))?;
+                map.insert(name.into(), value.into());
+            }
+            self.settings.insert(
+                key.into(),
+                Value::Map(
+                    map.into_iter().map(|(name, value)| (name, Value::Str(value))).collect(),
+                ),
+            );
+        }
+        Ok(())
+    }
+
+    fn text(&self, key: &str) -> Option<String> {
+        self.settings.get(key).filter(|value| **value != Value::None).map(Value::to_string)
+    }
+
+    fn list(&self, key: &str) -> &[Value] {
+        self.settings.get(key).map_or(&[], Value::items)
+    }
+
+    fn map(&self, key: &str) -> Result<BTreeMap<String, String>> {
+        match self.settings.get(key) {
+            None => Ok(BTreeMap::new()),
+            Some(Value::Map(map)) => {
+                Ok(map.iter().map(|(name, value)| (name.clone(), value.to_string())).collect())
+            }
+            Some(_) => bail!("`{key}` must map names to text"),
+        }
+    }
+
+    fn parsed<T>(&self, key: &str, parse: impl Fn(&str) -> Result<T>) -> Result<Option<T>> {
+        self.text(key).map(|typed| parse(&typed).with_context(|| key.to_owned())).transpose()
+    }
+
+    fn whole(&self, key: &str) -> Result<Option<usize>> {
+        self.parsed(key, |typed| {
+            Value::from(typed).whole().with_context(|| format!("`{typed}` is not a whole number"))
+        })
+    }
+
+    fn finish(mut self, name: Option<String>, request: &Request) -> Result<Settings> {
+        self.add_flags(request)?;
+        let expanded = |(name, given): &(String, Value)| {
+            Ok((name.clone(), values::expand(given).with_context(|| name.clone())?))
+        };
+        let repeat = Repeat {
+            runs: self.whole("runs")?,
+            accuracy: self.parsed("accuracy", fraction)?,
+            min_runs: self.whole("min-runs")?,
+            max_runs: self.whole("max-runs")?,
+            confidence: self.parsed("confidence", fraction)?,
+            watch: self.text("watch"),
+        };
+        let bare: Vec<&str> =
+            request.cli.command.declared.0.iter().map(|words| words[0].as_str()).collect();
+        let command = Command {
+            dir: std::env::current_dir()?,
+            work: self.work(&|text| bare::braced(text, &bare))?,
+            warmup: self.whole("warmup")?.unwrap_or(0),
+            repeat: repeat.overridden_by(&request.cli.repeat),
+            metrics: self.map("metrics")?,
+            extract: self.list("extract").iter().map(Value::to_string).collect(),
+            ..Command::default()
+        };
+        command.repeat.check()?;
+        Finder::new(&command.metrics, false)?;
+        metrics::check_scripts(&command.extract)?;
+        let beside_file = |path: String| {
+            let beside = request.source.map(|file| Path::new(file).with_file_name(&path));
+            beside
+                .filter(|beside| beside.exists() && request.cli.command.inputs.is_none())
+                .unwrap_or(path.into())
+        };
+        let (inputs, input_set) = (self.text("inputs").map(beside_file), self.text("input-set"));
+        ensure!(
+            inputs.is_some() || input_set.is_none(),
+            "an input set is a column of a table; give --inputs too"
+        );
+        let params = self.params.iter().map(expanded).collect::<Result<_>>()?;
+        Ok(Settings {
+            name,
+            params,
+            using: self.text("using").unwrap_or_default(),
+            inputs,
+            input_set,
+            command,
+        })
+    }
+
+    fn work(&self, braced: &dyn Fn(&str) -> String) -> Result<Work> {
+        let words: Vec<String> =
+            self.list("command").iter().map(|word| braced(&word.to_string())).collect();
+        let run = match self.settings.get("command") {
+            _ if words.concat().trim().is_empty() => bail!(
+                "there is no command; give it after `--`, as in `gen_exps command n=1,2 -- sleep {{n}}`"
+            ),
+            _ if self.settings.get("shell") == Some(&Value::Bool(true)) => {
+                Line::Shell(words.join(" "))
+            }
+            Some(Value::Str(_)) => Line::Args(text::shell_split(&words[0])?),
+            _ => Line::Args(words),
+        };
+        let seconds = |typed: &str| {
+            let seconds =
+                text::number(typed).filter(|seconds| *seconds > 0.0 && *seconds <= limits::SECONDS);
+            seconds.with_context(|| {
+                format!("`{typed}` is not a number of seconds above 0 and up to a year")
+            })
+        };
+        let events: Vec<_> = self.list("perf").iter().map(Value::to_string).collect();
+        Ok(Work {
+            run,
+            setup: self.setups(braced)?,
+            prepare: self.text("prepare").map(|script| braced(&script)),
+            cleanup: self.text("cleanup").map(|script| braced(&script)),
+            env: self.map("env")?.into_iter().map(|(name, value)| (name, braced(&value))).collect(),
+            perf: events
+                .iter()
+                .flat_map(|list| list.split(','))
+                .map(|event| event.trim().into())
+                .collect(),
+            timeout: self.parsed("timeout", seconds)?,
+            max_memory: self.parsed("max-memory", str::parse)?,
+        })
+    }
+
+    fn setups(&self, braced: &dyn Fn(&str) -> String) -> Result<Vec<Setup>> {
+        let (scripts, paths) = (self.list("setup"), self.list("creates"));
+        ensure!(
+            paths.is_empty() || paths.len() == scripts.len(),
+            "give one --creates for each --setup, or none; '' stands for no path"
+        );
+        let setup = |(index, entry): (usize, &Value)| {
+            let (run, creates) = match entry {
+                Value::Map(map) if map.keys().all(|key| key == "run" || key == "creates") => {
+                    (map.get("run"), map.get("creates"))
+                }
+                Value::Map(_) => (None, None),
+                script => (Some(script), paths.get(index)),
+            };
+            let run = braced(
+                &run.context("write a setup as (run: \"make\", creates: \"a.out\")")?.to_string(),
+            );
+            ensure!(
+                !run.contains(&format!("{{{OUTDIR}}}")),
+                "a setup belongs to no run and has no {{{OUTDIR}}}; use --prepare"
+            );
+            Ok(Setup {
+                run,
+                creates: creates
+                    .map(|path| braced(&path.to_string()))
+                    .filter(|path| !path.is_empty()),
+            })
+        };
+        scripts.iter().enumerate().map(setup).collect()
+    }
+}

@@ -1,0 +1,139 @@
+//! The distributions of periods and utilizations.
+//!
+//! A seed must give the same task set on every machine and in every release. So draws use only
+//! ChaCha's raw output and `libm`, whose results do not depend on the platform or on a
+//! sampling crate's version.
+
+use exps_common::{Value, digest};
+use rand::{Rng, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+pub const PERIODS: [&str; 5] = ["harmonic", "uni-short", "uni-moderate", "uni-long", "log-uniform"];
+pub const UTILS: [&str; 11] = [
+    "uni-very-light",
+    "uni-light",
+    "uni-medium",
+    "uni-heavy",
+    "uni-mixed",
+    "exp-light",
+    "exp-medium",
+    "exp-heavy",
+    "bimo-light",
+    "bimo-medium",
+    "bimo-heavy",
+];
+
+/// A stream of random numbers.
+pub struct Source(ChaCha8Rng);
+
+impl Source {
+    /// The stream that belongs to `key`.
+    pub fn new(key: &str) -> Self {
+        Self(ChaCha8Rng::from_seed(digest::bytes(key)))
+    }
+
+    /// Uniform in [0, 1).
+    pub fn unit(&mut self) -> f64 {
+        (self.0.next_u64() >> 11) as f64 / (1u64 << 53) as f64
+    }
+
+    pub fn between(&mut self, low: f64, high: f64) -> f64 {
+        low + (high - low) * self.unit()
+    }
+
+    /// Exponential with this rate, given that it falls in (0, 1].
+    pub fn exponential_to_one(&mut self, rate: f64) -> f64 {
+        let unit = 1.0 - self.unit();
+        if rate < 1e-9 { unit } else { (-libm::log1p(unit * libm::expm1(-rate)) / rate).min(1.0) }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Distribution {
+    Constant(f64),
+    Harmonic,
+    /// Whole numbers, both ends included.
+    Whole(f64, f64),
+    /// Rounded to whole numbers.
+    LogUniform(f64, f64),
+    Uniform(f64, f64),
+    /// With this mean before it is held to (0, 1].
+    Exponential(f64),
+    /// With this many ninths of light tasks.
+    Bimodal(f64),
+}
+
+impl Distribution {
+    /// The distribution that a checked value of `periods` or `utils` names.
+    pub fn of(value: &Value) -> Self {
+        match value.to_string().as_str() {
+            "harmonic" => Self::Harmonic,
+            "uni-short" => Self::Whole(3.0, 33.0),
+            "uni-moderate" => Self::Whole(10.0, 100.0),
+            "uni-long" => Self::Whole(50.0, 250.0),
+            "log-uniform" => Self::LogUniform(10.0, 1000.0),
+            "uni-very-light" => Self::Uniform(0.0001, 0.001),
+            "uni-light" => Self::Uniform(0.001, 0.1),
+            "uni-medium" => Self::Uniform(0.1, 0.4),
+            "uni-heavy" => Self::Uniform(0.5, 0.9),
+            "uni-mixed" => Self::Uniform(0.001, 0.4),
+            "exp-light" => Self::Exponential(0.1),
+            "exp-medium" => Self::Exponential(0.25),
+            "exp-heavy" => Self::Exponential(0.5),
+            "bimo-light" => Self::Bimodal(8.0),
+            "bimo-medium" => Self::Bimodal(6.0),
+            "bimo-heavy" => Self::Bimodal(4.0),
+            _ => Self::Constant(value.number().unwrap_or(f64::NAN)),
+        }
+    }
+
+    pub fn draw(self, source: &mut Source) -> f64 {
+        match self {
+            Self::Constant(value) => value,
+            Self::Harmonic => [25.0, 50.0, 100.0, 200.0][source.between(0.0, 4.0) as usize],
+            Self::Whole(low, high) => source.between(low, high + 1.0).floor().min(high),
+            Self::LogUniform(low, high) => {
+                libm::exp(source.between(libm::log(low), libm::log(high))).round()
+            }
+            Self::Uniform(low, high) => source.between(low, high),
+            Self::Exponential(mean) => source.exponential_to_one(1.0 / mean),
+            Self::Bimodal(light) if source.between(0.0, 9.0) < light => source.between(0.001, 0.5),
+            Self::Bimodal(_) => source.between(0.5, 0.9),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_distribution_has_its_range_and_mean() {
+        let truncated = |mean: f64| mean - 1.0 / (1.0 / mean).exp_m1();
+        let bimodal = |light: f64| (light * 0.2505 + (9.0 - light) * 0.7) / 9.0;
+        let expected = [
+            (25.0, 200.0, 93.75),
+            (3.0, 33.0, 18.0),
+            (10.0, 100.0, 55.0),
+            (50.0, 250.0, 150.0),
+            (10.0, 1000.0, 990.0 / 100f64.ln()),
+            (0.0001, 0.001, 0.00055),
+            (0.001, 0.1, 0.0505),
+            (0.1, 0.4, 0.25),
+            (0.5, 0.9, 0.7),
+            (0.001, 0.4, 0.2005),
+            (1e-300, 1.0, truncated(0.1)),
+            (1e-300, 1.0, truncated(0.25)),
+            (1e-300, 1.0, truncated(0.5)),
+            (0.001, 0.9, bimodal(8.0)),
+            (0.001, 0.9, bimodal(6.0)),
+            (0.001, 0.9, bimodal(4.0)),
+        ];
+        for (name, (low, high, mean)) in PERIODS.into_iter().chain(UTILS).zip(expected) {
+            let (distribution, mut source) = (Distribution::of(&name.into()), Source::new(name));
+            let draws: Vec<f64> = (0..40_000).map(|_| distribution.draw(&mut source)).collect();
+            assert!(draws.iter().all(|draw| (low..=high).contains(draw)), "{name}");
+            assert!((exps_common::stats::mean(&draws) / mean - 1.0).abs() < 0.02, "{name}");
+        }
+    }
+}

@@ -1,0 +1,158 @@
+//! Sorts the arguments and sweep files into one request for each generator.
+
+use std::path::Path;
+
+use anyhow::{Context, Result, bail, ensure};
+use exps_common::cli::Usage;
+use exps_common::command::Repeat;
+use exps_common::domains::Scheduler;
+use exps_common::params::{self, Params};
+use exps_common::{Value, limits, text};
+
+use crate::cli::{Cli, CommandFlags};
+use crate::{realtime, values};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Generator {
+    RealTime(Scheduler),
+    Command,
+}
+
+impl Generator {
+    pub fn all() -> impl Iterator<Item = Self> {
+        Scheduler::ALL.map(Self::RealTime).into_iter().chain([Self::Command])
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::RealTime(scheduler) => scheduler.generator(),
+            Self::Command => "command",
+        }
+    }
+
+    pub fn named(name: &str) -> Result<Self> {
+        let command = name.trim().eq_ignore_ascii_case("command").then_some(Self::Command);
+        Scheduler::named(name).map(Self::RealTime).or(command).with_context(|| {
+            let nearest = text::nearest(name, Self::all().map(Self::name)).unwrap_or_default();
+            format!("`{name}` is neither a generator nor a file; did you mean {nearest}? `gen_exps -l` lists them")
+        })
+    }
+}
+
+/// What one generator is asked for.
+pub struct Request<'a> {
+    pub generator: Generator,
+    /// The sweep file, for messages.
+    pub source: Option<&'a str>,
+    /// The entries of the sweep file.
+    pub file: Params,
+    /// The `NAME=VALUES` arguments, which win over the file.
+    pub typed: Vec<(String, Value)>,
+    pub trials: usize,
+    pub seed: u64,
+    pub cli: &'a Cli,
+}
+
+impl Request<'_> {
+    /// Names the sweep file in an error, if there is one.
+    pub fn blame<T>(&self, result: Result<T>) -> Result<T> {
+        result.with_context(|| {
+            self.source
+                .map_or_else(|| format!("generator {}", self.generator.name()), str::to_owned)
+        })
+    }
+}
+
+pub fn read(cli: &Cli) -> Result<Vec<Request<'_>>> {
+    let (mut named, mut files, mut typed) = (Vec::new(), Vec::new(), Vec::new());
+    for word in &cli.words {
+        let generators = word.split(',').map(Generator::named).collect::<Result<Vec<_>>>();
+        match (generators, word.split_once('=')) {
+            (Ok(generators), _) => named.extend(generators),
+            _ if Path::new(word).is_file() => files.push(word.as_str()),
+            (_, Some((name, values))) => typed.push((name.trim().to_owned(), Value::from(values))),
+            (Err(error), None) => return Err(error.context(Usage)),
+        }
+    }
+    let mut requests = Vec::new();
+    let sources = files.iter().copied().map(Some).chain(files.is_empty().then_some(None));
+    for source in sources {
+        let file = source.map_or(Ok(Params::new()), |path| {
+            params::read_map(Path::new(path)).map(|(map, _)| map)
+        })?;
+        let made = from_file(cli, source, file, &named, &typed);
+        requests.extend(made.map_err(|error| match source {
+            Some(path) => error.context(path.to_owned()),
+            None => error.context(Usage),
+        })?);
+    }
+    Ok(requests)
+}
+
+fn from_file<'a>(
+    cli: &'a Cli,
+    source: Option<&'a str>,
+    mut file: Params,
+    named: &[Generator],
+    typed: &[(String, Value)],
+) -> Result<Vec<Request<'a>>> {
+    let mut take = |keys: &[&str]| {
+        let key = file.keys().find(|key| keys.contains(&key.to_lowercase().as_str()))?.clone();
+        file.remove(&key)
+    };
+    let own = take(&["generator", "generators"]).map(|names| values::expand(&names)).transpose()?;
+    let mut whole = |key: &str| {
+        let not_whole = || format!("`{key}` must be a whole number");
+        take(&[key]).map(|value| value.whole().with_context(not_whole)).transpose()
+    };
+    let trials = cli.trials.or(whole("trials")?).unwrap_or(1);
+    let seed = cli.seed.or(whole("seed")?.map(|seed| seed as u64)).unwrap_or(0);
+    ensure!(
+        (1..=limits::SWEEP).contains(&trials),
+        "the number of trials must be from 1 to the limit of {}",
+        limits::SWEEP
+    );
+
+    let mut generators =
+        own.iter().flatten().map(|name| Generator::named(name)).collect::<Result<Vec<_>>>()?;
+    generators.extend(named);
+    if generators.is_empty()
+        && (!cli.template.is_empty()
+            || file.contains_key("command")
+            || file.contains_key("commands"))
+    {
+        generators.push(Generator::Command);
+    } else if generators.is_empty() {
+        generators.extend(Generator::all().take(3));
+    }
+    let generators = values::distinct(generators, |generator| generator.name().into());
+    let schedulers: Vec<_> = Scheduler::ALL
+        .into_iter()
+        .filter(|s| generators.contains(&Generator::RealTime(*s)))
+        .collect();
+    if generators.contains(&Generator::Command) {
+        ensure!(
+            schedulers.is_empty(),
+            "a command and a scheduler take different parameters; generate them one after the other"
+        );
+    } else if cli.command != CommandFlags::default()
+        || cli.repeat != Repeat::default()
+        || !cli.template.is_empty()
+    {
+        bail!(
+            "a command, and flags such as --runs, are for `gen_exps command`; for more task sets use -n"
+        );
+    } else {
+        realtime::check_names(file.keys().chain(typed.iter().map(|(name, _)| name)), &schedulers)?;
+    }
+    let request = |generator| Request {
+        generator,
+        source,
+        file: file.clone(),
+        typed: typed.to_vec(),
+        trials,
+        seed,
+        cli,
+    };
+    Ok(generators.into_iter().map(request).collect())
+}

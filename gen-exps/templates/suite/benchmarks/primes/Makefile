@@ -1,0 +1,3 @@
+NAME := primes
+SOURCES := primes.c
+include ../../build_types/common.mk

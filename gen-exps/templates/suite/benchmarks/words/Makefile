@@ -1,0 +1,3 @@
+NAME := words
+SOURCES := words.c
+include ../../build_types/common.mk

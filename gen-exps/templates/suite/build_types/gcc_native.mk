@@ -1,0 +1,3 @@
+# The baseline of the gcc type.
+CC := gcc
+CFLAGS := -Wall

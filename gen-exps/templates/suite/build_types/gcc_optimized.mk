@@ -1,0 +1,2 @@
+include $(ROOT)/build_types/gcc_native.mk
+CFLAGS += -O3
