@@ -1,6 +1,6 @@
 //! Facts about this machine that stand in for parameters that were not given.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 /// The trimmed text of a file in `/proc` or `/sys`, if it can be read.
 pub fn setting(path: impl AsRef<Path>) -> Option<String> {
@@ -33,6 +33,26 @@ pub fn online_cpus() -> Vec<usize> {
 /// How many CPUs this process may use.
 pub fn usable_cpus() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+/// The executable of this name in `PATH`, or at this path if it has a slash.
+pub fn find_program(name: &str) -> Option<PathBuf> {
+    let runs = |path: &PathBuf| {
+        path.is_file() && rustix::fs::access(path, rustix::fs::Access::EXEC_OK).is_ok()
+    };
+    let dirs = if name.contains('/') {
+        vec![PathBuf::new()]
+    } else {
+        std::env::split_paths(&std::env::var_os("PATH")?).collect()
+    };
+    std::path::absolute(dirs.into_iter().map(|dir| dir.join(name)).find(runs)?).ok()
+}
+
+/// Raises the limit on open files as far as it goes: an experiment has several for each CPU.
+pub fn allow_many_files() {
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+    let limit = getrlimit(Resource::Nofile);
+    let _ = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit });
 }
 
 /// The groups of CPUs that share a cache of `level`, if the machine has such a cache.

@@ -81,14 +81,16 @@ pub struct Axis {
     pub within_first: bool,
     /// Where the numbers come from.
     pub origin: Origin,
-    /// By file name.
-    pub lines: BTreeMap<String, Line>,
+    /// In the order of their values.
+    pub lines: Vec<Line>,
 }
 
 /// One line of an [`Axis`].
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Line {
+    /// Its file's name.
+    pub file: String,
     /// What sets it apart.
     pub label: Label,
     /// In the order of the line's rows.
@@ -107,6 +109,7 @@ pub struct Point {
     /// The experiments that ACROSS is taken over.
     pub count: usize,
     /// By WITHIN statistic: the average across experiments, and half its 95% interval.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub intervals: BTreeMap<String, (f64, f64)>,
 }
 

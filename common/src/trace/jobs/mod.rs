@@ -132,25 +132,27 @@ fn attempt<O: Observer>(
         for (assembler, header) in assemblers.iter_mut().zip(&reader.headers) {
             assembler.set_rules(Rules { start: reader.start, period: header.period() });
         }
-        let end = reader.is_done().then(|| reader.end());
+        let is_last = reader.is_done();
         let settled = reader.progress() - patience;
         let take = |(assembler, records): (&mut Assembler<O>, &mut Vec<Record>)| {
             assembler.add(records);
-            match end {
-                Some(end) => assembler.finish(end),
-                None => assembler.settle(settled),
-            }
+            if is_last { assembler.settle_all() } else { assembler.settle(settled) }
         };
-        if known == 0 && end.is_some() {
+        if known == 0 && is_last {
             // A trace that fits in one batch is not worth waking other threads for.
             assemblers.iter_mut().zip(&mut batch.by_task).for_each(take);
         } else {
             let assemble = || assemblers.par_iter_mut().zip(&mut batch.by_task).for_each(take);
             rayon::join(|| reader.fill(&mut next), assemble).0?;
         }
+        if is_last {
+            let end =
+                reader.end(assemblers.iter().filter(|assembler| assembler.ends_waiting()).count());
+            assemblers.iter_mut().for_each(|assembler| assembler.finish(end));
+        }
         if assemblers.iter().any(Assembler::was_too_hasty) {
             return Ok(None);
-        } else if end.is_some() {
+        } else if is_last {
             return Ok(Some(reader.into_trace(assemblers)));
         }
         std::mem::swap(&mut batch, &mut next);

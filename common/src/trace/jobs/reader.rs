@@ -11,6 +11,8 @@ use crate::trace::sched::{self, Event, Record};
 /// Chunks in a batch: enough to share out, and few enough to stay in the cache.
 const BATCH_CHUNKS: usize = 16;
 
+const START_UP: Nanos = Nanos(2_000_000_000);
+
 /// Records by the index of their task.
 #[derive(Default)]
 pub struct Batch {
@@ -87,7 +89,7 @@ impl<'a> Reader<'a> {
     }
 
     /// Where the trace ends. Past the end of a file that was cut short, nothing is known.
-    pub fn end(&self) -> End {
+    pub fn end(&self, ending_waiting: usize) -> End {
         let last = self.cursors.iter().map(|cursor| cursor.clock).max().unwrap_or_default();
         let cut = self
             .cursors
@@ -96,7 +98,14 @@ impl<'a> Reader<'a> {
             .map(|cursor| cursor.clock);
         let longest_period =
             self.headers.iter().filter_map(Header::period).max().unwrap_or_default();
-        End { at: cut.min().unwrap_or(last), longest_period }
+        let at = cut.min().unwrap_or(last);
+        // Older kernels record one more release for a task that exits. Tasks exit up to a period
+        // apart, and further by as long as they took to start.
+        let most_exit_so = ending_waiting >= 3 && ending_waiting * 2 > self.headers.len();
+        End {
+            at,
+            exits_from: at - longest_period - if most_exit_so { START_UP } else { Nanos::ZERO },
+        }
     }
 
     pub fn fill(&mut self, batch: &mut Batch) -> Result<()> {

@@ -15,7 +15,8 @@ pub struct Rules {
 #[derive(Clone, Copy)]
 pub struct End {
     pub at: Nanos,
-    pub longest_period: Nanos,
+    /// From when on a job that never starts is taken for its task's exit.
+    pub exits_from: Nanos,
 }
 
 /// At equal times, a BLOCK comes before its RESUME.
@@ -106,9 +107,20 @@ impl<O: Observer> Assembler<O> {
         }
     }
 
-    /// Hands on all that is left.
-    pub fn finish(&mut self, end: End) {
+    /// Hands on all jobs up to the last completion.
+    pub fn settle_all(&mut self) {
         self.assemble(None);
+    }
+
+    /// Whether, after [`Self::settle_all`], the task ends on a job that was released and never ran.
+    pub fn ends_waiting(&self) -> bool {
+        self.highest_completed.is_some()
+            && !self.pending.is_empty()
+            && self.pending.iter().all(|record| record.kind == sched::RELEASE)
+    }
+
+    /// Hands on what [`Self::settle_all`] left.
+    pub fn finish(&mut self, end: End) {
         for records in std::mem::take(&mut self.pending).chunk_by(|a, b| a.job == b.job) {
             self.unfinished(records, end);
         }
@@ -310,12 +322,8 @@ impl<O: Observer> Assembler<O> {
         else {
             return;
         };
-        // Older kernels record one more release for a task that exits, and tasks exit up to a
-        // period apart.
         let started = records.iter().any(|record| record.kind == sched::SWITCH_TO);
-        let exited = !started
-            && self.highest_completed.is_some()
-            && job.release + end.longest_period > end.at;
+        let exited = !started && self.highest_completed.is_some() && job.release > end.exits_from;
         if job.deadline < end.at && !exited {
             self.observer.job(&job);
         }

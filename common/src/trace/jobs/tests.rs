@@ -112,6 +112,13 @@ fn overdue_jobs_are_unfinished_unless_their_task_exited() {
     assert_eq!(trace.tasks.iter().map(unfinished).collect::<Vec<_>>(), [0, 1, 0, 1, 0]);
 }
 
+#[test]
+fn when_most_tasks_end_on_a_release_they_all_exited() {
+    let exits = "period 0 10; release 2 0 10; done 2 5; release 3 10 20";
+    let trace = trace(&[exits, exits, exits, "period 0 10; release 2 800 810; done 2 801"]);
+    assert!(trace.tasks.iter().all(|task| numbers(task) == [2]));
+}
+
 /// Two files of three tasks, with late jobs, suspensions and lost records.
 fn random_files(rng: &mut fuzz::Rng) -> Vec<Vec<Record>> {
     let mut lines = vec![(0, record(0, "start 0 2000"))];

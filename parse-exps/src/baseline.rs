@@ -1,0 +1,208 @@
+//! `--baseline`: each experiment against the one that differs only in the baseline's parameter.
+
+use std::collections::BTreeMap;
+
+use anyhow::{Context, Result, ensure};
+use exps_common::command::runs::WALL_TIME;
+use exps_common::tree::Over;
+use exps_common::{Value, stats, text, ui};
+
+use crate::design::{Design, Dimension};
+use crate::experiment::{self, Experiment};
+use crate::measure::Reading;
+use crate::summary::{Field, Stat};
+
+const MEAN: &str = "geomean";
+
+/// Adds the fields, and an experiment for each geometric mean. Returns those means as a table.
+pub fn apply(
+    reading: &Reading,
+    baseline: &str,
+    experiments: &mut Vec<Experiment>,
+) -> Result<String> {
+    let design = Design::new(experiments, reading.cli);
+    let (name, pattern) =
+        baseline.split_once('=').context("write it as PARAM=VALUE, such as opt=O1")?;
+    let key = design
+        .find(name)
+        .with_context(|| format!("{name} does not vary among these experiments"))?;
+    let bases: Vec<Option<u32>> =
+        key.levels.iter().map(|level| base_of(level, pattern, &key.levels)).collect();
+    ensure!(
+        bases.iter().any(Option::is_some),
+        "no experiment has {baseline}; {name} is one of {}",
+        key.levels.join(", ")
+    );
+
+    let others = design.groups(design.beside(key));
+    let mut peers: BTreeMap<(u32, u32), Vec<usize>> = BTreeMap::new();
+    for (index, level) in
+        key.of.iter().enumerate().filter_map(|(index, level)| Some((index, (*level)?)))
+    {
+        peers.entry((others.of[index], level)).or_default().push(index);
+    }
+    // CPU times are often 0, and say little that the elapsed time does not.
+    let compared: Vec<String> =
+        experiment::fields(experiments).into_iter().map(|(name, _)| name.to_owned()).collect();
+    let compared: Vec<_> =
+        compared.into_iter().filter(|name| name != "user-time" && name != "sys-time").collect();
+    let mut alone = Vec::new();
+    for index in 0..experiments.len() {
+        let base =
+            key.of[index].and_then(|level| peers.get(&(others.of[index], bases[level as usize]?)));
+        let trial = |index: &usize| experiments[*index].params.get("trial").cloned();
+        let mut base: Vec<usize> = base.cloned().unwrap_or_default();
+        if base.iter().any(|peer| trial(peer) == trial(&index)) {
+            base.retain(|peer| trial(peer) == trial(&index));
+        }
+        let before = experiments[index].summary.fields.len();
+        for name in &compared {
+            let theirs: Vec<&Field> =
+                base.iter().filter_map(|peer| experiments[*peer].summary.field(name)).collect();
+            let ratio = experiments[index]
+                .summary
+                .field(name)
+                .and_then(|own| ratio(own, &theirs, base == [index]));
+            if let Some((ratio, error)) = ratio {
+                add_fields(&mut experiments[index], name, ratio, error, &reading.stats);
+            }
+        }
+        if before > 0 && before == experiments[index].summary.fields.len() {
+            alone.push(experiments[index].name());
+        }
+    }
+    if let Some(first) = alone.first() {
+        ui::warn(format_args!(
+            "no baseline with a result for {}, such as {first}",
+            text::count(alone.len(), "experiment")
+        ));
+    }
+    Ok(add_means(&design, key, &compared, experiments, &reading.stats))
+}
+
+/// The level that `level` is compared with. For `*_native`, the one with the same prefix.
+fn base_of(level: &str, pattern: &str, levels: &[String]) -> Option<u32> {
+    let same = |own: &String| {
+        own == pattern || Value::from(own.as_str()).canonical() == Value::from(pattern).canonical()
+    };
+    let by_prefix = || {
+        let suffix = pattern.strip_prefix('*')?;
+        let (prefix, _) = level.split_once(suffix.chars().next()?)?;
+        levels.iter().position(|own| *own == format!("{prefix}{suffix}"))
+    };
+    let exact = levels.iter().position(|own| own == pattern);
+    exact.or_else(|| levels.iter().position(same)).or_else(by_prefix).map(|index| index as u32)
+}
+
+/// The ratio of the means, and its relative error to first order.
+fn ratio(own: &Field, theirs: &[&Field], is_itself: bool) -> Option<(f64, Option<f64>)> {
+    let base = stats::mean(&theirs.iter().map(|field| field.avg()).collect::<Vec<_>>());
+    let relative = |field: &Field| Some(field.half_width? / field.avg());
+    let error = match theirs {
+        [only] if !is_itself => relative(own).zip(relative(only)).map(|(a, b)| a.hypot(b)),
+        _ => None,
+    };
+    (base > 0.0 && own.avg() > 0.0).then(|| (own.avg() / base, error))
+}
+
+fn field_name(kind: &str, compared: &str) -> String {
+    if compared == WALL_TIME { kind.into() } else { format!("{kind}-{compared}") }
+}
+
+fn add_fields(
+    experiment: &mut Experiment,
+    compared: &str,
+    ratio: f64,
+    error: Option<f64>,
+    stats: &[Stat],
+) {
+    for (kind, value, scale) in
+        [("speedup", 1.0 / ratio, 1.0 / ratio), ("overhead", ratio - 1.0, ratio)]
+    {
+        let field = Field::new(Over::Experiment, vec![value], stats)
+            .map(|field| Field { half_width: error.map(|error| error * scale), ..field });
+        // Less memory is no speedup.
+        experiment.summary.add(
+            &field_name(kind, compared),
+            field.filter(|_| kind == "overhead" || compared != "max-rss"),
+        );
+    }
+}
+
+fn add_means(
+    design: &Design,
+    key: &Dimension,
+    compared: &[String],
+    experiments: &mut Vec<Experiment>,
+    stats: &[Stat],
+) -> String {
+    let is_named = |own: &Dimension| {
+        ["bench", "program", "workload", "app"]
+            .iter()
+            .any(|word| own.name.to_lowercase().contains(word))
+    };
+    let candidates = design.beside(key).filter(|own| own.levels.len() > 1);
+    let Some(benchmark) = candidates.min_by_key(|own| (!is_named(own), own.numeric)) else {
+        return String::new();
+    };
+    let groups = design.groups(design.beside(benchmark));
+    let mut rows = vec![vec![
+        format!("Geometric mean over {}", benchmark.name),
+        "field".into(),
+        "speedup".into(),
+        "overhead".into(),
+    ]];
+    let mut means = Vec::new();
+    let mut members = vec![Vec::new(); groups.labels.len()];
+    groups.of.iter().enumerate().for_each(|(index, group)| members[*group as usize].push(index));
+    for (label, members) in groups.labels.iter().zip(members) {
+        let mut mean = Experiment { is_mean: true, ..experiments[members[0]].clone() };
+        mean.params.retain(|name, _| {
+            design.find(name).is_none() || label.iter().any(|(own, _)| own == name)
+        });
+        mean.params.insert(benchmark.name.clone(), MEAN.into());
+        mean.summary = Default::default();
+        let shown = label
+            .iter()
+            .map(|(name, value)| format!("{name}={value}"))
+            .collect::<Vec<_>>()
+            .join(" ");
+        for name in compared {
+            let mut logs: BTreeMap<Option<u32>, Vec<f64>> = BTreeMap::new();
+            for index in &members {
+                if let Some(overhead) =
+                    experiments[*index].summary.field(&field_name("overhead", name))
+                {
+                    logs.entry(benchmark.of[*index]).or_default().push(overhead.avg().ln_1p());
+                }
+            }
+            // A mean over fewer benchmarks would flatter whatever failed on the hard ones.
+            if logs.len() >= benchmark.levels.len() {
+                let ratio =
+                    stats::mean(&logs.values().map(|logs| stats::mean(logs)).collect::<Vec<_>>())
+                        .exp();
+                add_fields(&mut mean, name, ratio, None, stats);
+                if name != "max-rss" {
+                    rows.push(vec![
+                        shown.clone(),
+                        name.clone(),
+                        text::rounded(1.0 / ratio),
+                        format!("{:+.1}%", (ratio - 1.0) * 100.0),
+                    ]);
+                }
+            } else if name == WALL_TIME {
+                rows.push(vec![
+                    shown.clone(),
+                    name.clone(),
+                    format!("none: not every {} has a result", benchmark.name),
+                ]);
+            }
+        }
+        means.push(mean);
+    }
+    // A word among the numbers would turn a numeric axis into bars.
+    experiments.extend(
+        means.into_iter().filter(|mean| !benchmark.numeric && !mean.summary.fields.is_empty()),
+    );
+    ui::columns(&rows)
+}

@@ -1,0 +1,63 @@
+//! Summaries saved in each input's `tmp/`, under a digest of all that they depend on.
+
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use exps_common::{atomic, digest};
+use serde::{Deserialize, Serialize};
+
+use crate::discover::Source;
+use crate::summary::Summary;
+
+/// Raise this with any change to a rule or to [`Summary`], so that old summaries are made anew.
+const FORMAT: u32 = 1;
+
+#[derive(Serialize, Deserialize)]
+struct Entry<S> {
+    format: u32,
+    key: String,
+    summary: S,
+}
+
+pub struct Cache {
+    path: PathBuf,
+    key: String,
+}
+
+impl Cache {
+    /// `settings` is whatever changes the summary, apart from `files`.
+    pub fn new(source: &Source, settings: &str, files: impl Iterator<Item = PathBuf>) -> Self {
+        let stamps: String = files.map(|file| stamp(&file)).collect();
+        Self {
+            path: source.scratch_file("summary", "json"),
+            key: digest::hex(settings.to_owned() + &stamps, 32),
+        }
+    }
+
+    /// A cache that is damaged, stale or from another release is no cache.
+    pub fn load(&self) -> Option<Summary> {
+        let entry: Entry<Summary> =
+            serde_json::from_slice(&std::fs::read(&self.path).ok()?).ok()?;
+        (entry.format == FORMAT && entry.key == self.key).then_some(entry.summary)
+    }
+
+    /// Read-only inputs go without.
+    pub fn save(&self, summary: &Summary) {
+        if let Ok(bytes) =
+            serde_json::to_vec(&Entry { format: FORMAT, key: self.key.clone(), summary })
+        {
+            let _ = std::fs::create_dir(atomic::parent(&self.path));
+            if !self.path.is_symlink() {
+                let _ = atomic::write(&self.path, bytes);
+            }
+        }
+    }
+}
+
+/// The change time is in it because `cp -p` and `touch` can put the other time back.
+fn stamp(file: &Path) -> String {
+    let times = file.metadata().map(|own| {
+        [own.size() as i64, own.mtime(), own.mtime_nsec(), own.ctime(), own.ctime_nsec()]
+    });
+    format!("{:?}{:?}", file.file_name(), times.ok())
+}

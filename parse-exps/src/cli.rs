@@ -1,0 +1,106 @@
+//! The flags of `parse_exps`.
+
+use std::path::PathBuf;
+
+use clap::Parser;
+use exps_common::names::dirs;
+
+use crate::summary::Stat;
+
+const EXAMPLES: &str = "\
+Examples:
+  parse_exps run-data/*                     write parse-data/FIELD/PARAM/ACROSS/WITHIN/LINE.csv
+  parse_exps -i option                      average over a parameter that does not matter
+  parse_exps --stats Avg,Max,P99            choose the statistics
+  parse_exps --table all.parquet            a tidy table for pandas, R or polars
+  parse_exps --metric 'ops=(\\d+) ops' --baseline opt=O1";
+
+/// Turn traces and measurements into a tree of csv files
+#[derive(Debug, Parser)]
+#[command(name = "parse_exps", version, after_help = EXAMPLES)]
+pub struct Cli {
+    /// Experiments, or directories that hold them [default: run-data if it exists, else .]
+    #[arg(value_name = "DIR")]
+    pub inputs: Vec<PathBuf>,
+    /// Where the csv tree goes, or the file of -m
+    #[arg(short, long, visible_alias = "out-dir", value_name = "PATH", default_value = dirs::PARSE)]
+    pub out: PathBuf,
+    /// Parse again, whatever is cached
+    #[arg(short, long)]
+    pub force: bool,
+    /// Print every result
+    #[arg(short, long)]
+    pub verbose: bool,
+    /// Threads to use [default: half the CPUs, and at least 2 where there are 2]
+    #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub processors: Option<u16>,
+
+    /// Treat experiments that differ only in these parameters as trials of one
+    #[arg(short, long, value_name = "PARAMS", value_delimiter = ',', help_heading = "The tree")]
+    pub ignore: Vec<String>,
+    /// Vary one numeric parameter at a time, and pool the others
+    #[arg(short, long, help_heading = "The tree")]
+    pub collapse: bool,
+    /// The parameters to put on the x axis, numbers or not [default: see the manual]
+    #[arg(
+        short = 'x',
+        long,
+        value_name = "PARAMS",
+        value_delimiter = ',',
+        help_heading = "The tree"
+    )]
+    pub axis: Vec<String>,
+    /// The statistics of the tree: Min, Max, Avg, Var, or percentiles such as P99
+    #[arg(
+        long,
+        value_delimiter = ',',
+        default_value = "Min,Max,Avg,Var",
+        help_heading = "The tree"
+    )]
+    pub stats: Vec<Stat>,
+    /// Write WITHIN/ACROSS, and the field names of the last Python release
+    #[arg(long, help_heading = "The tree")]
+    pub python_layout: bool,
+
+    /// Write a Python map with `columns` and `rows` instead of the tree
+    #[arg(short = 'm', long, help_heading = "Other output")]
+    pub write_map: bool,
+    /// Print each experiment's results as JSON instead of writing the tree
+    #[arg(long, conflicts_with_all = ["write_map", "dump"], help_heading = "Other output")]
+    pub json: bool,
+    /// Print the records of the traces as text, and do nothing else
+    #[arg(long, conflicts_with_all = ["write_map", "table", "jobs", "samples"], help_heading = "Other output")]
+    pub dump: bool,
+    /// Also write a row for each experiment and field, as .csv, .json or .parquet
+    #[arg(long, value_name = "FILE", help_heading = "Other output")]
+    pub table: Option<PathBuf>,
+    /// Also write a row for each job, as .csv, .json or .parquet
+    #[arg(long, value_name = "FILE", help_heading = "Other output")]
+    pub jobs: Option<PathBuf>,
+    /// Also write every overhead sample, in microseconds, to DIR/EXPERIMENT/FIELD.csv
+    #[arg(long, value_name = "DIR", help_heading = "Other output")]
+    pub samples: Option<PathBuf>,
+
+    /// Drop the samples of best-effort tasks
+    #[arg(long, help_heading = "Overheads")]
+    pub rt_only: bool,
+    /// Draw as many samples from each experiment as the poorest has, so that maxima compare
+    #[arg(long, help_heading = "Overheads")]
+    pub equal_samples: bool,
+    /// The seed of --equal-samples
+    #[arg(long, value_name = "N", default_value = "0", help_heading = "Overheads")]
+    pub seed: u64,
+
+    /// A metric: the first group of the pattern's last match in each run's output
+    #[arg(long, value_name = "NAME=REGEX", help_heading = "Commands")]
+    pub metric: Vec<String>,
+    /// A metric: what a script prints when given each run's output
+    #[arg(short = 's', long, value_name = "SCRIPT", help_heading = "Commands")]
+    pub extract: Vec<String>,
+    /// Read 1,234 in a command's output as a little over one
+    #[arg(long, help_heading = "Commands")]
+    pub decimal_comma: bool,
+    /// Add speedup and overhead against this value; `*_native` means the one of the same prefix
+    #[arg(long, value_name = "PARAM=VALUE", help_heading = "Commands")]
+    pub baseline: Option<String>,
+}

@@ -1,0 +1,225 @@
+//! Which parameters vary among the experiments, and how they group into lines.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use anyhow::{Result, ensure};
+use exps_common::tree::Label;
+use exps_common::{Value, names, text, ui};
+
+use crate::cli::Cli;
+use crate::experiment::Experiment;
+
+const NEVER_VARY: [&str; 2] = ["trial", "clock-frequency"];
+
+/// A parameter that varies.
+pub struct Dimension {
+    pub name: String,
+    /// Its values in order, as typed.
+    pub levels: Vec<String>,
+    /// Whether they are all different numbers.
+    pub numeric: bool,
+    /// The level of each experiment that has the parameter.
+    pub of: Vec<Option<u32>>,
+}
+
+pub struct Design {
+    /// By name.
+    pub dimensions: Vec<Dimension>,
+    experiments: usize,
+    /// Pairs of names, of which a sweep ties the second to the first.
+    ties: BTreeSet<(String, String)>,
+}
+
+/// Experiments that agree on some dimensions.
+pub struct Groups {
+    pub labels: Vec<Label>,
+    /// The group of each experiment.
+    pub of: Vec<u32>,
+}
+
+impl Dimension {
+    fn new(name: &str, experiments: &[Experiment], asked_for: bool) -> Self {
+        let label = |experiment: &Experiment| {
+            let hidden = !asked_for && experiment.derived.iter().any(|own| own == name);
+            // A copy of `tasks` under its other name would leave one point on each line.
+            let copy = matches!(name, "num_tasks" | "num-tasks")
+                && experiment.params.get("tasks") == experiment.params.get(name);
+            experiment.params.get(name).filter(|_| !hidden && !copy).map(Value::to_string)
+        };
+        let labels: Vec<Option<String>> = experiments.iter().map(label).collect();
+        let mut positions: HashMap<&str, usize> = HashMap::new();
+        for (label, experiment) in labels.iter().zip(experiments) {
+            let typed = experiment
+                .place
+                .iter()
+                .flat_map(|place| &place.positions)
+                .find(|(own, _)| own == name);
+            let position = if experiment.is_mean {
+                usize::MAX
+            } else {
+                typed.map_or(0, |(_, position)| *position)
+            };
+            if let Some(label) = label {
+                positions
+                    .entry(label)
+                    .and_modify(|known| *known = position.min(*known))
+                    .or_insert(position);
+            }
+        }
+        let numbers: Option<BTreeSet<u64>> =
+            positions.keys().map(|label| text::number(label).map(f64::to_bits)).collect();
+        let numeric = numbers.is_some_and(|numbers| numbers.len() == positions.len());
+        let mut levels: Vec<&str> = positions.keys().copied().collect();
+        let position = |label: &str| if numeric { 0 } else { positions[label] };
+        levels
+            .sort_by(|a, b| position(a).cmp(&position(b)).then_with(|| names::natural_order(a, b)));
+        let index: HashMap<&str, u32> = levels.iter().copied().zip(0..).collect();
+        let of = labels.iter().map(|label| label.as_deref().map(|label| index[label])).collect();
+        Self {
+            name: name.into(),
+            levels: levels.into_iter().map(String::from).collect(),
+            numeric,
+            of,
+        }
+    }
+
+    /// Whether experiments that agree on this one also agree on `other`.
+    fn decides(&self, other: &Self) -> bool {
+        let mut seen = HashMap::new();
+        self.of.iter().zip(&other.of).all(|(own, other)| *seen.entry(own).or_insert(other) == other)
+    }
+
+    pub fn label(&self, experiment: usize) -> Option<&str> {
+        self.of[experiment].map(|level| self.levels[level as usize].as_str())
+    }
+}
+
+impl Design {
+    pub fn new(experiments: &[Experiment], cli: &Cli) -> Self {
+        let names: BTreeSet<&str> = experiments
+            .iter()
+            .flat_map(|experiment| experiment.params.keys().map(String::as_str))
+            .collect();
+        let listed = |list: &[String], name: &str| list.iter().any(|typed| is_called(name, typed));
+        let considered = names
+            .into_iter()
+            .filter(|name| !NEVER_VARY.contains(name) && !listed(&cli.ignore, name));
+        let all = considered.map(|name| Dimension::new(name, experiments, listed(&cli.axis, name)));
+        let (mut dimensions, single): (Vec<_>, Vec<_>) =
+            all.partition(|dimension| dimension.levels.len() > 1);
+        // A parameter with one value still sets apart those that lack it, unless it simply comes
+        // with a kind of experiment, as `level` comes with C-EDF.
+        let sets_apart = |own: &Dimension| {
+            !own.levels.is_empty()
+                && own.of.contains(&None)
+                && !dimensions.iter().any(|other| !other.numeric && other.decides(own))
+        };
+        let partial: Vec<_> = single.into_iter().filter(sets_apart).collect();
+        dimensions.extend(partial);
+        dimensions.sort_by(|a, b| a.name.cmp(&b.name));
+        let tied = experiments
+            .iter()
+            .flat_map(|experiment| experiment.place.iter().flat_map(|place| &place.decides));
+        let ties = tied
+            .flat_map(|(from, tied)| tied.iter().map(move |to| (from.clone(), to.clone())))
+            .collect();
+        Self { dimensions, experiments: experiments.len(), ties }
+    }
+
+    pub fn find(&self, typed: &str) -> Option<&Dimension> {
+        let exact = self.dimensions.iter().find(|dimension| dimension.name == typed);
+        exact.or_else(|| self.dimensions.iter().find(|dimension| is_called(&dimension.name, typed)))
+    }
+
+    /// The dimensions that go on the x axis. Schedulers and the like are lines instead, as long
+    /// as there is a number to plot them against.
+    pub fn axes(&self, experiments: &[Experiment], cli: &Cli) -> Result<Vec<&Dimension>> {
+        for typed in &cli.axis {
+            let names: Vec<_> =
+                self.dimensions.iter().map(|dimension| dimension.name.as_str()).collect();
+            ensure!(
+                self.find(typed).is_some(),
+                "--axis {typed}: that parameter does not vary; these do: {}",
+                names.join(", ")
+            );
+        }
+        let varying = || self.dimensions.iter().filter(|dimension| dimension.levels.len() > 1);
+        let numbers_only = !experiments.iter().any(Experiment::is_command)
+            && varying().any(|dimension| dimension.numeric);
+        let wanted = |dimension: &&Dimension| match &cli.axis[..] {
+            [] => dimension.numeric || !numbers_only,
+            asked => asked.iter().any(|typed| is_called(&dimension.name, typed)),
+        };
+        Ok(varying().filter(wanted).collect())
+    }
+
+    /// The dimensions other than `x` and those that go in step with it.
+    pub fn beside<'a>(&'a self, x: &'a Dimension) -> impl Iterator<Item = &'a Dimension> {
+        let in_step = |other: &Dimension| {
+            self.ties.contains(&(x.name.clone(), other.name.clone())) && x.decides(other)
+        };
+        self.dimensions.iter().filter(move |other| other.name != x.name && !in_step(other))
+    }
+
+    /// Groups the experiments by their levels in `dimensions`, in the order of those levels.
+    pub fn groups<'a>(&self, dimensions: impl IntoIterator<Item = &'a Dimension>) -> Groups {
+        let dimensions: Vec<_> = dimensions.into_iter().collect();
+        let mut members: BTreeMap<Vec<Option<u32>>, Vec<usize>> = BTreeMap::new();
+        for experiment in 0..self.experiments {
+            members
+                .entry(dimensions.iter().map(|dimension| dimension.of[experiment]).collect())
+                .or_default()
+                .push(experiment);
+        }
+        let mut groups = Groups { labels: Vec::new(), of: vec![0; self.experiments] };
+        for (members, group) in members.into_values().zip(0..) {
+            let pair = |dimension: &&Dimension| {
+                Some((dimension.name.clone(), dimension.label(members[0])?.to_owned()))
+            };
+            groups.labels.push(dimensions.iter().filter_map(pair).collect());
+            members.into_iter().for_each(|experiment| groups.of[experiment] = group);
+        }
+        groups
+    }
+
+    /// What to leave out with `-i` when every line has one point: those with the most levels.
+    pub fn culprits(&self) -> Vec<&str> {
+        let suspects = || {
+            self.dimensions.iter().filter(|own| self.dimensions.len() > 1 && own.name != "tasks")
+        };
+        let most = suspects().map(|own| own.levels.len()).max();
+        suspects()
+            .filter(|own| Some(own.levels.len()) == most)
+            .map(|own| own.name.as_str())
+            .collect()
+    }
+}
+
+/// Directory names spell some parameters differently from params files.
+fn is_called(name: &str, typed: &str) -> bool {
+    let spelled = |name: &str| match name.trim().replace('_', "-").as_str() {
+        "num-tasks" => "tasks".to_owned(),
+        "sched" => "scheduler".to_owned(),
+        other => other.to_owned(),
+    };
+    spelled(name) == spelled(typed)
+}
+
+pub fn warn_of_unknown_names(experiments: &[Experiment], cli: &Cli) {
+    let names: BTreeSet<&str> = experiments
+        .iter()
+        .flat_map(|experiment| experiment.params.keys().map(String::as_str))
+        .collect();
+    for typed in cli
+        .ignore
+        .iter()
+        .filter(|typed| !names.iter().chain(&NEVER_VARY).any(|name| is_called(name, typed)))
+    {
+        let hint = text::nearest(typed, names.iter().copied())
+            .map(|name| format!("; did you mean {name}?"));
+        ui::warn(format_args!(
+            "-i {typed}: no experiment has that parameter{}",
+            hint.unwrap_or_default()
+        ));
+    }
+}

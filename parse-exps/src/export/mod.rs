@@ -1,0 +1,10 @@
+//! Every output other than the csv tree.
+
+pub mod dump;
+pub mod jobs;
+pub mod json;
+pub mod map;
+pub mod rows;
+pub mod samples;
+pub mod table;
+pub mod terminal;

@@ -1,0 +1,153 @@
+//! The short report of whatever bears on trusting the numbers.
+
+use exps_common::text::{self, count};
+use exps_common::ui;
+
+use crate::experiment::Experiment;
+use crate::summary::{Dropped, Health};
+use crate::tree::Axis;
+
+/// The report names this many cases of each kind, unless it is verbose.
+const EXAMPLES: usize = 3;
+
+struct Report<'a> {
+    experiments: &'a [Experiment],
+    verbose: bool,
+}
+
+impl Report<'_> {
+    fn listed(&self, mut cases: Vec<String>) -> Option<String> {
+        let more = if self.verbose { 0 } else { cases.len().saturating_sub(EXAMPLES) };
+        cases.truncate(cases.len() - more);
+        cases.extend((more > 0).then(|| format!("and {more} more (-v lists them)")));
+        (!cases.is_empty()).then(|| cases.iter().map(|case| format!("\n    {case}")).collect())
+    }
+
+    fn cases(&self, detail: impl Fn(&Experiment) -> Option<String>) -> Option<String> {
+        let case = |experiment: &Experiment| {
+            Some(format!("{}: {}", experiment.path.display(), detail(experiment)?))
+        };
+        self.listed(self.experiments.iter().filter_map(case).collect())
+    }
+
+    fn warn(&self, heading: &str, detail: impl Fn(&Health) -> Option<String>) {
+        if let Some(cases) = self.cases(|experiment| detail(&experiment.summary.health)) {
+            ui::warn(format_args!("{heading}:{cases}"));
+        }
+    }
+
+    fn total(&self, part: impl Fn(&Health) -> u64) -> u64 {
+        self.experiments.iter().map(|experiment| part(&experiment.summary.health)).sum()
+    }
+}
+
+fn joined(items: impl IntoIterator<Item = String>) -> Option<String> {
+    Some(items.into_iter().collect::<Vec<_>>().join(", ")).filter(|text| !text.is_empty())
+}
+
+fn some(number: u64, noun: &str) -> Option<String> {
+    (number > 0).then(|| count(number, noun))
+}
+
+pub fn report(experiments: &[Experiment], axes: &[Axis], verbose: bool) {
+    let report = Report { experiments, verbose };
+    facts(&report);
+    let pids = |pids: &[u16]| joined(pids.iter().map(|pid| format!("pid {pid}")));
+    report.warn("tasks without a counted job are left out; they may have starved", |health| {
+        pids(&health.starved)
+    });
+    report.warn(
+        "tasks that lost over 20% of their jobs' records are excluded from all but record-loss",
+        |health| pids(&health.excluded),
+    );
+    report.warn("jobs were past their deadline and unfinished at the end, so tardiness is a lower bound (see unfinished-ratio)", |health| {
+        some(health.unfinished_jobs, "job")
+    });
+    report.warn(
+        "truncated files end in part of a record; their whole records are used",
+        |health| {
+            joined(
+                health
+                    .truncated
+                    .iter()
+                    .map(|(name, bytes)| format!("{name} ({} left over)", count(*bytes, "byte"))),
+            )
+        },
+    );
+    report.warn("overhead traces have holes, which no sample spans", |health| {
+        some(health.holes, "hole")
+    });
+    report.warn(
+        "there are several synchronous releases; the warm-up ends at the first",
+        |health| {
+            some(health.synchronous_releases, "release").filter(|_| health.synchronous_releases > 1)
+        },
+    );
+    report.warn("there is no clock-frequency, so this machine's is used; if they ran elsewhere, add it to their params, in MHz", |health| {
+        health.assumed_clock.map(|mhz| format!("{mhz} MHz"))
+    });
+    report.warn("runs that failed or were skipped are left out", Health::bad_runs);
+    report.warn(
+        "some runs are outliers; was the machine busy, or does the command need --warmup?",
+        |health| joined(health.outliers.clone()),
+    );
+    report.warn("some metrics were not read cleanly", |health| joined(health.problems.clone()));
+    let warn = |heading: &str, cases: Option<String>| {
+        cases.into_iter().for_each(|cases| ui::warn(format_args!("{heading}:{cases}")))
+    };
+    warn(
+        "the kernel admitted only reservations that were scaled down",
+        report.cases(|experiment| {
+            Some(format!("scale {}", text::rounded(experiment.reservation_scale()?)))
+        }),
+    );
+    let is_empty = |experiment: &Experiment| {
+        experiment.summary.fields.is_empty() && experiment.summary.health.gap().is_none()
+    };
+    warn(
+        "nothing could be measured",
+        report.cases(|experiment| {
+            is_empty(experiment).then(|| "no counted job, sample or metric".into())
+        }),
+    );
+    warn(
+        "lines join experiments from different kernels or hosts",
+        report.listed(axes.iter().flat_map(|axis| axis.mixed_lines(experiments)).collect()),
+    );
+}
+
+/// What is normal in a trace, but worth knowing.
+fn facts(report: &Report) {
+    let simulated =
+        report.experiments.iter().filter(|experiment| experiment.is_simulated()).count();
+    let mut dropped = Dropped::default();
+    report
+        .experiments
+        .iter()
+        .for_each(|experiment| dropped.add(&experiment.summary.health.dropped));
+    let reasons = [
+        (dropped.interrupted, "disturbed by an interrupt"),
+        (dropped.at_hole, "at a hole"),
+        (dropped.unmatched, "without their END"),
+        (dropped.suspended, "lock requests that suspended"),
+        (dropped.backwards, "with time not going forward"),
+        (dropped.before_first_end, "before their field's first END"),
+        (dropped.best_effort, "of best-effort tasks"),
+        (report.total(|health| health.spikes), "timestamp spikes"),
+    ];
+    let reasons = joined(
+        reasons.iter().filter(|(count, _)| *count > 0).map(|(count, why)| format!("{count} {why}")),
+    );
+    let facts = [
+        some(simulated as u64, "experiment").map(|some| format!("simulated, not measured: {some}")),
+        reasons.map(|reasons| format!("overhead samples dropped: {reasons}")),
+        some(report.total(|health| health.inferred_releases), "release")
+            .map(|some| format!("{some} inferred from a late predecessor")),
+        some(report.total(|health| health.unknown_records), "record")
+            .map(|some| format!("{some} of unknown types skipped")),
+    ];
+    let facts: String = facts.into_iter().flatten().map(|fact| format!("\n    {fact}")).collect();
+    if !facts.is_empty() {
+        ui::status(format_args!("Health:{facts}"));
+    }
+}

@@ -1,0 +1,228 @@
+//! The line files of one parameter.
+
+use std::collections::BTreeSet;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use exps_common::text::{self, table};
+use exps_common::tree::{self, Label, Origin, Over, Point};
+use exps_common::{names, stats, stored};
+
+use super::File;
+use crate::aggregate::Grouped;
+use crate::design::{Design, Dimension};
+use crate::experiment::{self, Experiment};
+use crate::measure::Reading;
+use crate::summary::{CONFIDENCE, Field, Stat};
+
+/// One field in every experiment.
+pub struct Values<'a> {
+    pub experiments: &'a [Experiment],
+    pub fields: Vec<Option<&'a Field>>,
+    pub name: &'a str,
+    pub unit: &'static str,
+    pub over: Over,
+}
+
+impl<'a> Values<'a> {
+    pub fn new(experiments: &'a [Experiment], name: &str, shown: &'a str, example: &Field) -> Self {
+        let fields = experiments.iter().map(|experiment| experiment.summary.field(name)).collect();
+        Self {
+            experiments,
+            fields,
+            name: shown,
+            unit: experiment::unit(name, example),
+            over: example.over,
+        }
+    }
+
+    /// Where those of `members` come from that have the field, or that failed to get it.
+    pub fn origin(&self, members: impl Iterator<Item = usize>) -> Origin {
+        let involved = members.filter(|index| {
+            self.fields[*index].is_some() || self.experiments[*index].summary.health.gap().is_some()
+        });
+        super::origin(involved.map(|index| &self.experiments[index]))
+    }
+}
+
+/// A parameter on the x axis, with the experiments sorted into lines and points.
+pub struct Axis<'a> {
+    x: &'a Dimension,
+    labels: Vec<Label>,
+    stems: Vec<String>,
+    /// Keyed by line and by level of `x`.
+    points: Grouped,
+}
+
+impl<'a> Axis<'a> {
+    pub fn new(x: &'a Dimension, design: &Design, collapse: bool) -> Result<Self> {
+        let lines = design.groups(design.beside(x).filter(|other| !(collapse && other.numeric)));
+        let keys: Vec<_> =
+            lines.of.iter().zip(&x.of).map(|(line, level)| Some((*line, (*level)?))).collect();
+        Ok(Self {
+            x,
+            stems: super::stems(&lines.labels, "line"),
+            labels: lines.labels,
+            points: Grouped::new(&keys)?,
+        })
+    }
+
+    pub fn is_numeric(&self) -> bool {
+        self.x.numeric
+    }
+
+    pub fn has_a_line(&self) -> bool {
+        self.points.keys.windows(2).any(|pair| pair[0].0 == pair[1].0)
+    }
+
+    /// Each line's points, as a range of groups.
+    fn lines(&self) -> impl Iterator<Item = (usize, std::ops::Range<usize>)> {
+        self.points.keys.chunk_by(|a, b| a.0 == b.0).scan(0, |start, points| {
+            *start += points.len();
+            Some((points[0].0 as usize, *start - points.len()..*start))
+        })
+    }
+
+    /// The lines that join measurements from several hosts or kernels, and those places.
+    pub fn mixed_lines(&self, experiments: &[Experiment]) -> Vec<String> {
+        let mixed = |(line, points): (usize, std::ops::Range<usize>)| {
+            let members =
+                self.points.members[points].iter().flatten().map(|index| &experiments[*index]);
+            let measured = members
+                .filter(|experiment| !experiment.is_simulated())
+                .filter_map(|experiment| experiment.ran.as_ref());
+            let places: BTreeSet<_> = measured.map(|ran| (&ran.host, &ran.kernel)).collect();
+            let places: Vec<_> = places
+                .into_iter()
+                .map(|(host, kernel)| format!("{host} with kernel {kernel}"))
+                .collect();
+            (places.len() > 1)
+                .then(|| format!("{}/{}: {}", self.x.name, self.stems[line], places.join(" and ")))
+        };
+        self.lines().filter_map(mixed).collect()
+    }
+
+    pub fn files(&self, field: &Values, reading: &Reading) -> Result<Vec<File>> {
+        let dir = PathBuf::from(names::escape(&self.x.name));
+        let cells: Vec<String> = self.x.levels.iter().map(|level| cell(level)).collect();
+        let mut points: Vec<Point> =
+            (0..self.points.keys.len()).map(|group| self.point(field, group)).collect();
+        let mut files = Vec::new();
+        let mut stats = Vec::new();
+        for stat in reading.cli.stats.iter().chain(&[Stat::Avg, Stat::Var]) {
+            stats.extend((!stats.contains(stat)).then_some(*stat));
+        }
+        let asked = |stat: &Stat| reading.cli.stats.contains(stat);
+        for (index, within) in reading.stats.iter().enumerate().filter(|(_, stat)| asked(stat)) {
+            let results = self
+                .points
+                .across(&stats, |experiment| Some(field.fields[experiment]?.stats[index]))?;
+            let result = |wanted: Stat| {
+                stats
+                    .iter()
+                    .zip(&results)
+                    .find(|(stat, _)| **stat == wanted)
+                    .map(|(_, values)| values)
+            };
+            if let (Some(means), Some(variances)) = (result(Stat::Avg), result(Stat::Var)) {
+                for (group, point) in points.iter_mut().enumerate() {
+                    // One experiment has no spread across trials, but its runs have theirs.
+                    let of_runs = || {
+                        self.points.members[group]
+                            .iter()
+                            .find_map(|own| field.fields[*own])?
+                            .half_width
+                            .filter(|_| *within == Stat::Avg)
+                    };
+                    let half = variances[group]
+                        .and_then(|variance| stats::half_width(variance, point.count, CONFIDENCE))
+                        .or_else(of_runs);
+                    point.intervals.extend(
+                        means[group].zip(half).map(|interval| (within.to_string(), interval)),
+                    );
+                }
+            }
+            for (across, values) in stats.iter().zip(&results).filter(|(stat, _)| asked(stat)) {
+                let (outer, inner) =
+                    if reading.cli.python_layout { (within, across) } else { (across, within) };
+                let dir = dir.join(outer.to_string()).join(inner.to_string());
+                for (line, groups) in self.lines() {
+                    let mut rows = String::new();
+                    for (group, value) in groups.filter_map(|group| Some((group, values[group]?))) {
+                        rows.extend([
+                            &cells[self.points.keys[group].1 as usize],
+                            ",",
+                            &text::exact(value),
+                            "\n",
+                        ]);
+                    }
+                    files.extend(
+                        (!rows.is_empty())
+                            .then(|| (dir.join(format!("{}.csv", self.stems[line])), rows)),
+                    );
+                }
+            }
+        }
+        if !files.is_empty() {
+            files.push((
+                dir.join(tree::AXIS_FILE),
+                stored::to_ron(&self.metadata(field, points, reading))?,
+            ));
+        }
+        Ok(files)
+    }
+
+    fn point(&self, field: &Values, group: usize) -> Point {
+        let members = &self.points.members[group];
+        let count =
+            members.iter().filter(|experiment| field.fields[**experiment].is_some()).count();
+        let gap = members
+            .iter()
+            .filter(|_| count == 0)
+            .find_map(|experiment| field.experiments[*experiment].summary.health.gap());
+        let x = self.x.levels[self.points.keys[group].1 as usize].clone();
+        Point { x, count, gap: gap.map(|outcome| outcome.code().into()), ..Point::default() }
+    }
+
+    fn metadata(&self, field: &Values, points: Vec<Point>, reading: &Reading) -> tree::Axis {
+        let mut points = points.into_iter();
+        let line = |(line, groups): (usize, std::ops::Range<usize>)| {
+            let points: Vec<_> = points
+                .by_ref()
+                .take(groups.len())
+                .filter(|point| point.count > 0 || point.gap.is_some())
+                .collect();
+            (!points.is_empty()).then(|| tree::Line {
+                file: format!("{}.csv", self.stems[line]),
+                label: self.labels[line].clone(),
+                points,
+            })
+        };
+        let is_real_time = field.over != Over::Runs;
+        tree::Axis {
+            field: field.name.into(),
+            unit: field.unit.into(),
+            over: field.over,
+            param: self.x.name.clone(),
+            param_unit: match self.x.name.as_str() {
+                "duration" if is_real_time => "s",
+                "periods" if is_real_time && self.x.numeric => "ms",
+                _ => "",
+            }
+            .into(),
+            categories: if self.x.numeric { Vec::new() } else { self.x.levels.clone() },
+            within_first: reading.cli.python_layout,
+            origin: field.origin(self.points.members.iter().flatten().copied()),
+            lines: self.lines().filter_map(line).collect(),
+            ..tree::Axis::default()
+        }
+    }
+}
+
+/// A value as the first cell of a row, which no reader may take for anything else.
+fn cell(value: &str) -> String {
+    let inert = table::inert(value);
+    let is_plain =
+        !inert.is_empty() && inert.chars().all(|c| c.is_alphanumeric() || "-_.+'/=:".contains(c));
+    if is_plain { inert } else { format!("\"{}\"", inert.replace('"', "\"\"")) }
+}

@@ -1,0 +1,45 @@
+//! How each overhead's samples are spread, for the plots of its CDF and tail.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use exps_common::stored;
+use exps_common::tree::{DISTRIBUTION_FILE, Distribution, Distributions, Over};
+
+use super::File;
+use super::axis::Values;
+use crate::design::Groups;
+use crate::summary::{Bins, Field};
+
+/// More lines than this make no figure, so a larger sweep has none.
+const MOST_LINES: usize = 200;
+
+pub fn file(field: &Values, configurations: &Groups) -> Result<Option<File>> {
+    if field.over != Over::Samples || configurations.labels.len() > MOST_LINES {
+        return Ok(None);
+    }
+    let mut members: Vec<Vec<&Field>> = vec![Vec::new(); configurations.labels.len()];
+    for (own, group) in field.fields.iter().zip(&configurations.of) {
+        members[*group as usize].extend(own);
+    }
+    let line = |(label, members): (_, Vec<&Field>)| {
+        let min = members.iter().map(|own| own.min()).reduce(f64::min)?;
+        let max = members.iter().map(|own| own.max()).reduce(f64::max)?;
+        let mut pooled: BTreeMap<i32, u64> = BTreeMap::new();
+        for (index, count) in members.iter().flat_map(|own| &own.bins).flat_map(Bins::counts) {
+            *pooled.entry(index).or_default() += count;
+        }
+        let steps = pooled.into_iter().scan(0, |total, (index, count)| {
+            *total += count;
+            Some((Bins::edge(index).min(max), *total))
+        });
+        Some(Distribution { label, min, steps: steps.collect() })
+    };
+    let distributions = Distributions {
+        field: field.name.into(),
+        origin: field.origin(0..field.fields.len()),
+        lines: configurations.labels.iter().cloned().zip(members).filter_map(line).collect(),
+        ..Distributions::default()
+    };
+    Ok(Some((DISTRIBUTION_FILE.into(), stored::to_ron(&distributions)?)))
+}

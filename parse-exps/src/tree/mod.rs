@@ -1,0 +1,110 @@
+//! The csv tree: `FIELD/PARAM/ACROSS/WITHIN/LINE.csv`, and the hidden files that explain it.
+
+mod axis;
+mod distribution;
+mod layout;
+mod manifest;
+
+use std::collections::HashSet;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use exps_common::command::runs::Outcome;
+use exps_common::tree::{Label, Origin};
+use exps_common::{names, text, ui};
+use rayon::prelude::*;
+
+pub use self::axis::Axis;
+use self::manifest::Writer;
+use crate::design::Design;
+use crate::experiment::{self, Experiment};
+use crate::measure::Reading;
+
+/// A file's place in the tree, and its text.
+type File = (PathBuf, String);
+
+/// Writes the tree, and takes out what an earlier run wrote that no longer belongs.
+pub fn write(
+    reading: &Reading,
+    experiments: &[Experiment],
+    design: &Design,
+    axes: &[Axis],
+) -> Result<()> {
+    let cli = reading.cli;
+    let Some(mut writer) = Writer::open(&cli.out, !axes.is_empty())? else { return Ok(()) };
+    let fields = if axes.is_empty() { Vec::new() } else { experiment::fields(experiments) };
+    let configurations = design.groups(&design.dimensions);
+    for (name, example) in &fields {
+        let shown = match *name {
+            "avg-tard" if cli.python_layout => "tard-avg",
+            "max-tard" if cli.python_layout => "tard-max",
+            "avg-block" if cli.python_layout => "block-avg",
+            "max-block" if cli.python_layout => "block-max",
+            name => name,
+        };
+        let field = axis::Values::new(experiments, name, shown, example);
+        // One field at a time keeps a tree of any size within a little memory.
+        let planned =
+            axes.par_iter().map(|axis| axis.files(&field, reading)).collect::<Result<Vec<_>>>()?;
+        let mut files: Vec<File> = planned.into_iter().flatten().collect();
+        files.extend(distribution::file(&field, &configurations)?);
+        files.extend(layout::files(&field, design));
+        let dir = PathBuf::from(names::escape(shown));
+        writer.write(files.into_iter().map(|(path, text)| (dir.join(path), text)).collect())?;
+    }
+    let lines = writer.finish()?;
+    if lines > 0 {
+        ui::summary(format_args!(
+            "Wrote {} of {} to {}.",
+            text::count(lines, "csv file"),
+            text::count(fields.len(), "field"),
+            cli.out.display()
+        ));
+    }
+    Ok(())
+}
+
+/// A file name for each label, all different.
+fn stems(labels: &[Label], fallback: &str) -> Vec<String> {
+    let mut taken = HashSet::new();
+    let stem = |label: &Label| {
+        let plain =
+            if label.is_empty() { fallback.into() } else { names::join(label.iter().cloned()) };
+        if taken.insert(plain.clone()) {
+            plain
+        } else {
+            names::tagged(&plain, &format!("{label:?}"))
+        }
+    };
+    labels.iter().map(stem).collect()
+}
+
+fn origin<'a>(experiments: impl Iterator<Item = &'a Experiment>) -> Origin {
+    let mut origin = Origin::default();
+    let mut places = std::collections::BTreeMap::new();
+    for experiment in experiments.filter(|experiment| !experiment.is_mean) {
+        origin.experiments += 1;
+        origin.simulated += usize::from(experiment.is_simulated());
+        origin.reservation_scale = origin
+            .reservation_scale
+            .into_iter()
+            .chain(experiment.reservation_scale())
+            .reduce(f64::min);
+        let failed = experiment
+            .summary
+            .health
+            .runs
+            .iter()
+            .filter(|(outcome, _)| !matches!(outcome, Outcome::Ok | Outcome::Skipped));
+        origin.failed_runs += failed.map(|(_, count)| count).sum::<usize>();
+        let ran = experiment.ran.as_ref().map(|ran| (&ran.host, &ran.kernel, &ran.cpu_model));
+        *places.entry((!experiment.is_simulated()).then_some(ran)).or_default() += 1;
+    }
+    let place = |ran| match ran {
+        None => "the simulator".to_owned(),
+        Some(None) => "a machine that the data does not name".to_owned(),
+        Some(Some((host, kernel, cpu))) => format!("{host} (kernel {kernel}, {cpu})"),
+    };
+    origin.places = places.into_iter().map(|(ran, count)| (place(ran), count)).collect();
+    origin
+}
