@@ -35,6 +35,13 @@ pub fn usable_cpus() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
 }
 
+/// The threads that parsing and plotting use: as `asked`, or half the CPUs and at least 2 where
+/// there are 2.
+pub fn threads(asked: Option<u16>) -> usize {
+    let cpus = usable_cpus();
+    asked.map_or((cpus / 2).max(cpus.min(2)), usize::from)
+}
+
 /// The executable of this name in `PATH`, or at this path if it has a slash.
 pub fn find_program(name: &str) -> Option<PathBuf> {
     let runs = |path: &PathBuf| {

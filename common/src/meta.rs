@@ -75,6 +75,9 @@ pub struct Run {
     pub version: String,
     /// Where it ran.
     pub machine: Machine,
+    /// The name under which `--ssh` reached that machine.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ssh_host: Option<String>,
     /// UTC, in RFC 3339.
     pub started: String,
     /// UTC, in RFC 3339.

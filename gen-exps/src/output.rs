@@ -155,8 +155,7 @@ fn deletable(out: &Path) -> Result<Vec<PathBuf>> {
         .map(|entry| entry.path());
     let mut doomed: Vec<_> = dirs.filter(|dir| is_experiment(dir)).collect();
     for dir in &doomed {
-        let claimed =
-            matches!(File::open(dir)?.try_lock_shared(), Err(fs::TryLockError::WouldBlock));
+        let claimed = matches!(File::open(dir)?.try_lock(), Err(fs::TryLockError::WouldBlock));
         ensure!(!claimed, "run_exps is running {}; let it finish before you use -f", dir.display());
     }
     doomed.sort();

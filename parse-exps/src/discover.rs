@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Error, Result, anyhow, ensure};
 use exps_common::command::metrics::OUTPUT_MAP;
-use exps_common::names::{self, Underscores};
+
 use exps_common::params::Format;
-use exps_common::trace::Kind;
-use exps_common::{atomic, command, meta, ui};
+use exps_common::trace::{self, Kind};
+use exps_common::{atomic, command, meta, names, ui};
 
 /// The parameters of one of fig's executions.
 pub const OPTIONS_MAP: &str = "options.map";
@@ -149,19 +149,13 @@ impl Found {
     fn add_traces(&mut self, dir: &Path, names: &[String]) -> Result<()> {
         let mut groups: BTreeMap<Pairs, Vec<(String, Kind)>> = BTreeMap::new();
         for (name, kind) in names.iter().filter_map(|name| Some((name, Kind::of(name)?))) {
-            let stem = name.rsplit_once('.').map_or(name.as_str(), |(stem, _)| stem);
-            let mut pairs = names::split(
-                stem.trim_start_matches("st-").trim_start_matches("ft-"),
-                Underscores::InValues,
-            );
-            let place = dir.join(name);
-            ensure!(
-                pairs.is_empty() != stem.contains('='),
-                "{}: its name is not key=value_key=value; rename it",
-                place.display()
-            );
-            pairs.retain(|(key, _)| key != "cpu" && key != "msg");
-            pairs.sort();
+            let unreadable = || {
+                format!(
+                    "{}: its name is not key=value_key=value; rename it",
+                    dir.join(name).display()
+                )
+            };
+            let pairs = trace::name_params(name).with_context(unreadable)?;
             groups.entry(pairs).or_default().push((name.clone(), kind));
         }
         let several = groups.len() > 1;

@@ -38,10 +38,11 @@ use crate::tree::Axis;
 /// Runs `parse_exps` on this process's arguments.
 pub fn main() -> ExitCode {
     exps_common::cli::main(|cli: Cli| {
-        let cpus = host::usable_cpus();
-        let threads = cli.processors.map_or((cpus / 2).max(cpus.min(2)), usize::from);
         host::allow_many_files();
-        rayon::ThreadPoolBuilder::new().num_threads(threads).build()?.install(|| parse(&cli))
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(host::threads(cli.processors))
+            .build()?
+            .install(|| parse(&cli))
     })
 }
 

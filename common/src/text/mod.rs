@@ -1,5 +1,6 @@
 //! The one place where files that people wrote become text, and text becomes numbers.
 
+pub mod locale;
 pub mod table;
 
 use std::fs::File;
@@ -91,7 +92,7 @@ pub fn number(text: &str) -> Option<f64> {
 }
 
 /// Like [`number`], for text known to write `0,5` for a half.
-pub fn comma_number(text: &str) -> Option<f64> {
+fn comma_number(text: &str) -> Option<f64> {
     (!text.contains('.')).then(|| number(&text.replacen(',', ".", 1)))?
 }
 

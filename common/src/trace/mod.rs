@@ -10,6 +10,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 
+use crate::names::{self, Underscores};
 use crate::text::LFS_POINTER;
 
 /// What a trace file holds.
@@ -72,6 +73,20 @@ impl Kind {
             bail!("it is not a trace: its bytes do not form records; move it away or rename it");
         }
     }
+}
+
+/// The parameters that a trace's name carries, sorted. Files that agree on them are one
+/// experiment. A name with `=` that is not `key=value_key=value` gives nothing.
+pub fn name_params(name: &str) -> Option<Vec<(String, String)>> {
+    let stem = name.rsplit_once('.').map_or(name, |(stem, _)| stem);
+    let mut pairs = names::split(
+        stem.trim_start_matches("st-").trim_start_matches("ft-"),
+        Underscores::InValues,
+    );
+    let is_readable = pairs.is_empty() != stem.contains('=');
+    pairs.retain(|(key, _)| key != "cpu" && key != "msg");
+    pairs.sort();
+    is_readable.then_some(pairs)
 }
 
 /// An open trace file. Threads may read different parts of it at once.

@@ -1,9 +1,9 @@
 //! The logs of `perf stat` and GNU `time -v`.
 
 use super::Found;
-use super::number::{self, Mark};
 use crate::command::runs::ALWAYS_MEASURED;
 use crate::text;
+use crate::text::locale::{self, Mark};
 
 /// The start of a line of `time -v`, its metric, its unit, and what to divide by.
 const TIME: [(&str, &str, &str, f64); 8] = [
@@ -83,7 +83,7 @@ fn time_line(line: &str, found: &mut Found) {
         if unit(name) == "s" { value.replace(',', ".") } else { value.replace(['.', ','], "") };
     let sexagesimal = value
         .split(':')
-        .try_fold(0.0, |sum, part| Some(sum * 60.0 + number::read(part, Some(Mark::Point))?));
+        .try_fold(0.0, |sum, part| Some(sum * 60.0 + locale::read(part, Some(Mark::Point))?));
     found.values.extend(sexagesimal.map(|total| (name.to_string(), total / divisor)));
 }
 

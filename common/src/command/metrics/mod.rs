@@ -1,7 +1,6 @@
 //! Metrics from the saved output of a run.
 
 mod logs;
-mod number;
 
 use std::collections::BTreeMap;
 use std::io::Write;
@@ -12,9 +11,9 @@ use anyhow::{Context, Result, bail, ensure};
 use regex::{Regex, RegexBuilder};
 
 pub use self::logs::unit;
-use self::number::Mark;
 use super::runs::{ALWAYS_MEASURED, OUTPUTS};
 use crate::text;
+use crate::text::locale::{self, Mark};
 
 /// The file of tab-separated metrics that a command may write into its run's directory.
 pub const OUTPUT_MAP: &str = "output.map";
@@ -32,7 +31,7 @@ pub struct Found {
 
 impl Found {
     fn add(&mut self, name: &str, typed: &str, mark: Option<Mark>) {
-        match number::read(typed, mark) {
+        match locale::read(typed, mark) {
             Some(value) => drop(self.values.insert(name.into(), value)),
             None => self.problems.push(format!(
                 "{name} is `{}`, which is not a number",
@@ -247,7 +246,7 @@ pub fn read_map(path: &Path) -> Result<Vec<(String, String)>> {
 }
 
 fn add_map(entries: &[(String, String)], mark: Option<Mark>, found: &mut Found) {
-    let mark = mark.or_else(|| entries.iter().find_map(|(_, value)| number::evident_mark(value)));
+    let mark = mark.or_else(|| entries.iter().find_map(|(_, value)| locale::evident_mark(value)));
     // Maps also hold words, such as a status, and fig's own bookkeeping.
     let is_metric = |(key, value): &&(String, String)| {
         value.starts_with(|c: char| !c.is_alphabetic())

@@ -5,7 +5,9 @@ use crate::text;
 /// What separates the fraction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mark {
+    /// `1,234.5`
     Point,
+    /// `1.234,5`
     Comma,
 }
 

@@ -1,0 +1,142 @@
+//! The figure of one directory of line files.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use exps_common::names::{self, Underscores};
+use exps_common::text::table;
+use exps_common::tree::{self, Label};
+use exps_common::{text, ui};
+
+use super::line::{self, Entry};
+use super::{Place, words};
+use crate::figure::{Figure, Point, Series};
+
+/// A directory whose files are all empty has no figure.
+pub fn figure(
+    place: &Place,
+    files: &[PathBuf],
+    axis: Option<&tree::Axis>,
+) -> Result<Option<Figure>> {
+    let mut figure =
+        Figure { name: place.figure_name(None), source: place.dir.clone(), ..Figure::default() };
+    let within = words::describe(&mut figure, place, axis);
+    let known: HashMap<&str, &tree::Line> =
+        axis.iter().flat_map(|axis| &axis.lines).map(|line| (line.file.as_str(), line)).collect();
+    figure.categories = axis.map(|axis| axis.categories.clone()).unwrap_or_default();
+    let mut read = Vec::new();
+    for file in files {
+        let entries = line::read(file, !figure.categories.is_empty())?;
+        if entries.is_empty() {
+            ui::warn(format_args!("{} has no points", file.display()));
+        } else {
+            read.push((file, entries));
+        }
+    }
+    let named = !figure.categories.is_empty()
+        || read.iter().flat_map(|(_, entries)| entries).any(|entry| entry.x.is_none());
+    let mut xs = Positions::new(named.then_some(&mut figure.categories));
+    let mut unfiled = known.clone();
+    for (file, entries) in read {
+        let described = unfiled.remove(&*file.file_name().unwrap_or_default().to_string_lossy());
+        let label = described.map_or_else(|| label(file, files.len()), |line| line.label.clone());
+        let mut points: Vec<Point> = entries.into_iter().map(|entry| xs.point(entry)).collect();
+        described
+            .into_iter()
+            .for_each(|line| annotate(&mut points, line, within.as_deref(), &mut xs));
+        figure.series.push(Series { label, file: Some(file.clone()), points });
+    }
+    // A line whose every run failed has no file, and must not just vanish.
+    for line in
+        unfiled.into_values().filter(|line| line.points.iter().all(|point| point.gap.is_some()))
+    {
+        let mut series = Series { label: line.label.clone(), ..Series::default() };
+        annotate(&mut series.points, line, None, &mut xs);
+        figure.series.push(series);
+    }
+    figure.series.iter_mut().for_each(|series| series.points.sort_by(|a, b| a.x.total_cmp(&b.x)));
+    let order: HashMap<&Label, usize> =
+        axis.iter().flat_map(|axis| &axis.lines).map(|line| &line.label).zip(0..).collect();
+    let rank = |series: &Series| order.get(&series.label).copied().unwrap_or(usize::MAX);
+    figure.series.sort_by(|a, b| {
+        rank(a).cmp(&rank(b)).then_with(|| names::natural_order(&a.legend(), &b.legend()))
+    });
+    Ok((!figure.series.is_empty()).then_some(figure))
+}
+
+/// What a file's name says about its line.
+fn label(file: &Path, files: usize) -> Label {
+    let stem = file.file_stem().unwrap_or_default().to_string_lossy();
+    match names::split(&stem, Underscores::InKeys) {
+        _ if stem.eq_ignore_ascii_case("line") && files == 1 => Vec::new(),
+        pairs if pairs.is_empty() => vec![(String::new(), stem.into())],
+        pairs => pairs,
+    }
+}
+
+/// Adds the gaps and intervals that the tree's metadata knows of.
+fn annotate(points: &mut Vec<Point>, line: &tree::Line, within: Option<&str>, xs: &mut Positions) {
+    let by_x: HashMap<u64, usize> = points.iter().map(|point| point.x.to_bits()).zip(0..).collect();
+    for known in &line.points {
+        let Some(x) = xs.of_typed(&known.x) else { continue };
+        match by_x.get(&x.to_bits()).map(|index| &mut points[*index]) {
+            // An interval belongs to the mean that it was made for, not to an edited one.
+            Some(point) => {
+                let interval = within.and_then(|within| known.intervals.get(within));
+                point.half =
+                    interval.filter(|(mean, _)| point.y == Some(*mean)).map(|(_, half)| *half);
+            }
+            None if known.gap.is_some() => {
+                points.push(Point { x, gap: known.gap.clone(), ..Point::default() })
+            }
+            None => {}
+        }
+    }
+}
+
+/// Gives each x its place: its number, or the index of its category.
+struct Positions<'a> {
+    categories: Option<&'a mut Vec<String>>,
+    /// By the cell as a file has it, which is trimmed and no formula.
+    by_cell: HashMap<String, Vec<usize>>,
+    /// The place of the previous row.
+    previous: Option<usize>,
+}
+
+impl<'a> Positions<'a> {
+    fn new(categories: Option<&'a mut Vec<String>>) -> Self {
+        let mut by_cell: HashMap<_, Vec<_>> = HashMap::new();
+        for (index, name) in categories.iter().flat_map(|names| names.iter()).enumerate() {
+            by_cell.entry(table::inert(name).trim().to_owned()).or_default().push(index);
+        }
+        Self { categories, by_cell, previous: None }
+    }
+
+    fn point(&mut self, entry: Entry) -> Point {
+        let x = self.categories.as_mut().map(|categories| {
+            let places = self.by_cell.entry(entry.x_text.clone()).or_insert_with(|| {
+                categories.push(entry.x_text);
+                vec![categories.len() - 1]
+            });
+            // Names that differ only in surrounding spaces are told apart by their order.
+            let place = places
+                .iter()
+                .copied()
+                .find(|place| Some(*place) > self.previous)
+                .unwrap_or(places[0]);
+            *self.previous.insert(place) as f64
+        });
+        Point { x: x.or(entry.x).unwrap_or_default(), y: entry.y, half: None, gap: entry.gap }
+    }
+
+    fn of_typed(&mut self, typed: &str) -> Option<f64> {
+        self.previous = None;
+        let Some(categories) = &self.categories else { return text::number(typed) };
+        self.by_cell
+            .get(table::inert(typed).trim())?
+            .iter()
+            .find(|index| categories[**index] == typed)
+            .map(|index| *index as f64)
+    }
+}

@@ -1,0 +1,130 @@
+//! The output directory, and the record of what each file in it was drawn from.
+
+use std::collections::{BTreeMap, HashSet};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use exps_common::stored::{self, Version};
+use exps_common::{atomic, digest, names};
+use serde::{Deserialize, Serialize};
+
+const FILE: &str = ".plots.ron";
+
+#[derive(Default, Serialize, Deserialize)]
+struct Record {
+    format: Version,
+    files: BTreeMap<String, Entry>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Entry {
+    /// The figure's name.
+    figure: String,
+    /// Its directory of csv files, relative to the output directory.
+    source: String,
+    /// Of all that decides the file.
+    digest: String,
+    /// The file's size and time, which show whether it has been touched since.
+    stamp: (u64, i64, i64),
+}
+
+pub struct Output {
+    pub dir: PathBuf,
+    real: PathBuf,
+    record: Record,
+    force: bool,
+}
+
+/// One file of a figure.
+pub struct Request<'a> {
+    pub figure: &'a str,
+    pub source: &'a Path,
+    pub extension: &'a str,
+    /// The text that the file is made from.
+    pub recipe: &'a str,
+}
+
+fn stamp(path: &Path) -> Option<(u64, i64, i64)> {
+    path.metadata().ok().map(|file| (file.len(), file.mtime(), file.mtime_nsec()))
+}
+
+impl Output {
+    pub fn open(dir: &Path, force: bool) -> Result<Self> {
+        atomic::create_dir(dir)?;
+        // The record only saves time, so a damaged one is as good as none.
+        let record = stored::read(&dir.join(FILE)).unwrap_or_default();
+        Ok(Self { dir: dir.into(), real: dir.canonicalize()?, record, force })
+    }
+
+    /// The way from the output directory to `path`.
+    pub fn way_to(&self, path: &Path) -> PathBuf {
+        names::relative(&path.canonicalize().unwrap_or(path.into()), &self.real)
+    }
+
+    /// Writes a file unless it is up to date, and returns what to [`Self::remember`] if it did.
+    pub fn write(
+        &self,
+        request: &Request,
+        make: impl FnOnce() -> Result<Vec<u8>>,
+    ) -> Result<Option<(String, Entry)>> {
+        let name = format!("{}.{}", request.figure, request.extension);
+        let (path, digest) = (self.dir.join(&name), digest::hex(request.recipe, 24));
+        if !self.force
+            && self
+                .record
+                .files
+                .get(&name)
+                .is_some_and(|entry| entry.digest == digest && Some(entry.stamp) == stamp(&path))
+        {
+            return Ok(None);
+        }
+        atomic::create_dir(atomic::parent(&path))?;
+        atomic::write(&path, make()?)?;
+        let source = self.way_to(request.source).to_string_lossy().into();
+        Ok(Some((
+            name,
+            Entry {
+                figure: request.figure.into(),
+                source,
+                digest,
+                stamp: stamp(&path).unwrap_or_default(),
+            },
+        )))
+    }
+
+    pub fn remember(&mut self, written: Vec<(String, Entry)>) -> Result<()> {
+        if written.is_empty() {
+            return Ok(());
+        }
+        self.record.files.extend(written);
+        stored::write(&self.dir.join(FILE), &self.record)
+    }
+
+    /// Removes the plots whose data below `inputs` is gone, unless someone has changed them.
+    pub fn remove_orphans(&mut self, inputs: &[PathBuf], current: &HashSet<&str>) -> Result<usize> {
+        let roots: Vec<_> = inputs.iter().map(|input| self.way_to(input)).collect();
+        let is_orphan = |name: &str, entry: &Entry| {
+            let is_gone = roots.iter().any(|root| Path::new(&entry.source).starts_with(root))
+                && !self.real.join(&entry.source).exists();
+            let is_untouched = names::stays_inside(name.as_ref())
+                && stamp(&self.dir.join(name)) == Some(entry.stamp);
+            !current.contains(entry.figure.as_str()) && is_gone && is_untouched
+        };
+        let orphans: Vec<String> = self
+            .record
+            .files
+            .iter()
+            .filter(|(name, entry)| is_orphan(name, entry))
+            .map(|(name, _)| name.clone())
+            .collect();
+        for name in &orphans {
+            std::fs::remove_file(self.dir.join(name))?;
+            self.record.files.remove(name);
+        }
+        if !orphans.is_empty() {
+            stored::write(&self.dir.join(FILE), &self.record)?;
+        }
+        Ok(orphans.len())
+    }
+}

@@ -1,0 +1,236 @@
+//! The part of a trace that is to be shown. A first pass finds where it lies, and a second keeps
+//! only that, so a trace of any length will do.
+
+use std::ops::RangeInclusive;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
+use anyhow::{Context, Result, ensure};
+use exps_common::time::Nanos;
+use exps_common::trace::TraceFile;
+use exps_common::trace::jobs::{self, Job, Observer, Task};
+use exps_common::trace::sched::{Event, Record};
+use exps_common::ui;
+
+use crate::cli::Cli;
+
+/// Most context switches and completions in a chart, and in a trace for Perfetto.
+const MOST_EVENTS: [usize; 2] = [200_000, 5_000_000];
+
+pub fn is_missed(job: &Job) -> bool {
+    job.completion.is_none_or(|completion| completion > job.deadline)
+}
+
+#[derive(Default)]
+struct Extremes {
+    first_release: Option<Nanos>,
+    last: Nanos,
+    first_miss: Option<Nanos>,
+}
+
+impl Observer for Extremes {
+    fn job(&mut self, job: &Job) {
+        self.first_release.get_or_insert(job.release);
+        self.last = self.last.max(job.completion.unwrap_or(job.deadline));
+        self.first_miss = self.first_miss.or(is_missed(job).then_some(job.deadline));
+    }
+
+    fn blocked(&mut self, _: Nanos, _: Nanos) {}
+}
+
+pub struct Overview {
+    start: Nanos,
+    length_ms: f64,
+    first_miss: Option<Nanos>,
+    /// A span that shows a few jobs of most tasks.
+    usual_ms: f64,
+}
+
+pub struct Window {
+    pub from_ms: f64,
+    pub to_ms: f64,
+    start: Nanos,
+    pub rows: Vec<Row>,
+    pub has_switches: bool,
+}
+
+/// One task.
+pub struct Row {
+    pub pid: u16,
+    /// Its pid, cost and period.
+    pub label: String,
+    pub jobs: Vec<Job>,
+    pub blocks: Vec<(Nanos, Nanos)>,
+    pub runs: Vec<Run>,
+}
+
+/// A stretch on one CPU.
+pub struct Run {
+    pub from: Nanos,
+    pub to: Nanos,
+    pub cpu: u8,
+    pub job: u32,
+}
+
+impl Window {
+    /// Milliseconds since the synchronous release.
+    pub fn ms(&self, time: Nanos) -> f64 {
+        (time - self.start).ms()
+    }
+
+    pub fn holds(&self, time: Nanos) -> bool {
+        time >= self.start && (self.from_ms..=self.to_ms).contains(&self.ms(time))
+    }
+}
+
+impl Overview {
+    pub fn read(files: &[TraceFile]) -> Result<Self> {
+        let trace = jobs::read(files, |_| Extremes::default())?;
+        let all = || trace.tasks.iter().map(|task| &task.observer);
+        let first = all()
+            .filter_map(|own| own.first_release)
+            .min()
+            .context("its traces hold no job to draw")?;
+        let start = trace.start.unwrap_or(first);
+        let mut periods: Vec<Nanos> = trace.tasks.iter().map(|task| task.period).collect();
+        periods.sort();
+        let usual_ms =
+            (periods[periods.len() - 1].ms() * 2.0).min(periods[0].ms() * 30.0).max(1e-3);
+        let length_ms = (all().map(|own| own.last).max().unwrap_or(start) - start).ms();
+        Ok(Self {
+            start,
+            length_ms,
+            first_miss: all().filter_map(|own| own.first_miss).min(),
+            usual_ms,
+        })
+    }
+
+    /// Without limits from the user, the `whole` trace or else its start.
+    pub fn window(&self, files: &[TraceFile], cli: &Cli, whole: bool) -> Result<Window> {
+        let miss = self.first_miss.filter(|_| cli.first_miss).map(|miss| (miss - self.start).ms());
+        if cli.first_miss && miss.is_none() {
+            ui::warn("no deadline was missed, so the start is shown");
+        }
+        let from_ms =
+            miss.map_or(cli.from.unwrap_or(0.0), |miss| (miss - self.usual_ms / 2.0).max(0.0));
+        let usual_end = if whole {
+            self.length_ms
+        } else {
+            (from_ms + self.usual_ms).min(self.length_ms.ceil())
+        };
+        let to_ms =
+            miss.map_or(cli.to.unwrap_or(usual_end), |miss| miss + (miss - from_ms).max(1e-3));
+        ensure!(from_ms < self.length_ms, "the trace ends at {} ms; lower --from", self.length_ms);
+        ensure!(from_ms < to_ms, "--to must be after --from");
+
+        let (span, events) = (
+            self.start + Nanos::from_ms(from_ms)..=self.start + Nanos::from_ms(to_ms),
+            AtomicUsize::new(0),
+        );
+        let most = MOST_EVENTS[usize::from(whole)];
+        let trace = jobs::read(files, |_| Collector {
+            span: span.clone(),
+            events: &events,
+            most,
+            kept: Default::default(),
+        })?;
+        ensure!(
+            events.load(Relaxed) <= most,
+            "that span has more events than the limit of {most}; narrow it with --from and --to"
+        );
+        let rows = trace.tasks.into_iter().map(|task| row(task, &span)).collect();
+        Ok(Window { from_ms, to_ms, start: self.start, rows, has_switches: trace.has_switches })
+    }
+}
+
+/// At one instant, a job leaves a CPU before the next arrives.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Step {
+    Completes,
+    Leaves,
+    Arrives { cpu: u8, job: u32 },
+}
+
+#[derive(Default)]
+struct Kept {
+    jobs: Vec<Job>,
+    blocks: Vec<(Nanos, Nanos)>,
+    steps: Vec<(Nanos, Step)>,
+    /// The switches just outside the span tell what runs across its edges.
+    before: Option<(Nanos, Step)>,
+    after: Option<(Nanos, Step)>,
+}
+
+struct Collector<'a> {
+    span: RangeInclusive<Nanos>,
+    events: &'a AtomicUsize,
+    most: usize,
+    kept: Kept,
+}
+
+impl Collector<'_> {
+    fn wants(&self, from: Nanos, to: Nanos) -> bool {
+        from <= *self.span.end()
+            && to >= *self.span.start()
+            && self.events.load(Relaxed) <= self.most
+    }
+}
+
+impl Observer for Collector<'_> {
+    fn job(&mut self, job: &Job) {
+        if self.wants(job.release, job.deadline.max(job.completion.unwrap_or(Nanos::NEVER))) {
+            self.kept.jobs.push(*job);
+        }
+    }
+
+    fn blocked(&mut self, from: Nanos, to: Nanos) {
+        if self.wants(from, to) {
+            self.kept.blocks.push((from, to));
+        }
+    }
+
+    fn records(&mut self, records: &[Record]) {
+        for record in records {
+            let step @ (at, kind) = match record.event() {
+                Event::SwitchTo { at, .. } => {
+                    (at, Step::Arrives { cpu: record.cpu, job: record.job })
+                }
+                Event::SwitchAway { at, .. } => (at, Step::Leaves),
+                Event::Completion { at, .. } => (at, Step::Completes),
+                _ => continue,
+            };
+            if self.wants(at, at) {
+                self.events.fetch_add(1, Relaxed);
+                self.kept.steps.push(step);
+            } else if at > *self.span.end() {
+                self.kept.after = Some(self.kept.after.map_or(step, |after| after.min(step)));
+            } else if kind != Step::Completes {
+                self.kept.before = self.kept.before.max(Some(step));
+            }
+        }
+    }
+}
+
+fn row(task: Task<Collector>, span: &RangeInclusive<Nanos>) -> Row {
+    let Kept { jobs, blocks, mut steps, before, after } = task.observer.kept;
+    steps.extend(before.into_iter().chain(after));
+    steps.sort();
+    let mut runs = Vec::new();
+    for stretch in steps.chunk_by(|_, (_, next)| !matches!(next, Step::Arrives { .. })) {
+        let (from, Step::Arrives { cpu, job }) = stretch[0] else { continue };
+        // A task that exits leaves no SWITCH_AWAY.
+        let to = stretch
+            .iter()
+            .find(|(_, step)| *step == Step::Leaves)
+            .unwrap_or(&stretch[stretch.len() - 1])
+            .0;
+        let (from, to) = (from.max(*span.start()), to.min(*span.end()));
+        runs.extend((from < to).then_some(Run { from, to, cpu, job }));
+    }
+    Row {
+        pid: task.pid,
+        label: format!("task {} ({}/{})", task.pid, task.wcet, task.period),
+        jobs,
+        blocks,
+        runs,
+    }
+}
