@@ -1,5 +1,75 @@
-//! x
-/// x
-pub fn main() -> std::process::ExitCode {
-    std::process::ExitCode::FAILURE
+//! The second stage of exps: from experiments to raw data, on a backend.
+
+mod backend;
+mod batch;
+mod cli;
+mod command;
+mod experiment;
+mod merge;
+mod remote;
+mod serve;
+mod status;
+mod system;
+
+#[cfg(test)]
+#[path = "../../fixtures/testkit/fuzz.rs"]
+mod fuzz;
+
+use std::process::ExitCode;
+
+use anyhow::{Result, bail};
+use exps_common::cli::Outcome;
+use exps_common::{text, ui};
+
+use crate::cli::Cli;
+use crate::system::{boot, child, signals};
+
+/// Runs `run_exps` on this process's arguments.
+pub fn main() -> ExitCode {
+    let mut args = std::env::args_os().skip(1).map(|arg| arg.to_string_lossy().into_owned());
+    if args.next().as_deref() == Some(child::HELPER) {
+        let ended = helper(&args.collect::<Vec<_>>()).inspect_err(ui::error);
+        return if ended.is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE };
+    }
+    exps_common::cli::main(|cli: Cli| run(&cli))
+}
+
+/// The hidden modes, in which this executable is one of its own child processes.
+fn helper(args: &[String]) -> Result<()> {
+    let [mode, args @ ..] = args else { bail!("{} is for run_exps's own use", child::HELPER) };
+    let _ = rustix::thread::set_name(&std::ffi::CString::new(format!("exps-{mode}"))?);
+    match (mode.as_str(), args) {
+        ("task", _) => backend::linux::task::spin(args),
+        ("gate", _) => backend::linux::task::gate(args),
+        ("log", [device]) => backend::litmus::copy_log(device.as_ref()),
+        ("watchdog", []) => system::session::watchdog(),
+        ("launcher", []) => command::launcher::serve(),
+        ("agent", _) => remote::agent::serve(args),
+        _ => bail!("there is no helper `{mode}` in this release"),
+    }
+}
+
+fn run(cli: &Cli) -> Result<Outcome> {
+    if cli.check {
+        system::check::report(cli);
+    } else if cli.cancel_resume {
+        ui::summary(format_args!(
+            "Removed {} to resume on boot.",
+            text::count(boot::remove(&cli.out_dir, true)?, "request")
+        ));
+    } else if cli.status {
+        status::print(cli)?;
+    } else if cli.serve {
+        serve::run(cli)?;
+    } else if !cli.merge.is_empty() {
+        return merge::run(cli);
+    } else {
+        signals::catch()?;
+        return match cli {
+            _ if cli.slurm => remote::slurm::run(cli),
+            _ if !cli.ssh.is_empty() => remote::ssh::run(cli),
+            _ => batch::run(cli),
+        };
+    }
+    Ok(Outcome::Success)
 }

@@ -18,7 +18,7 @@ fn statistic(name: &str) -> Option<String> {
             let percent =
                 name.strip_prefix('P').filter(|percent| percent.parse::<f64>().is_ok())?;
             let last = percent.chars().last().filter(|_| {
-                !percent.contains('.') && !(percent.len() == 2 && percent.starts_with('1'))
+                !(percent.contains('.') || percent.len() == 2 && percent.starts_with('1'))
             });
             format!(
                 "{percent}{} percentile",

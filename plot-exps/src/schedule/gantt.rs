@@ -18,8 +18,10 @@ const ROW: f64 = 22.0;
 const BAR: f64 = 4.0;
 const MISS: Colour = [200, 0, 0];
 
+type Sign = fn(&mut Canvas, Xy);
+
 /// What the legend explains after the CPUs, with how each is drawn around a point.
-const SIGNS: [(&str, fn(&mut Canvas, Xy)); 5] = [
+const SIGNS: [(&str, Sign); 5] = [
     ("release", release),
     ("deadline", |canvas, at| deadline(canvas, at, BLACK)),
     ("missed", miss),

@@ -1,0 +1,199 @@
+//! The processes of one experiment's tasks, from their start to their logs.
+
+use std::io::{self, Read, Write};
+use std::os::fd::OwnedFd;
+use std::os::unix::net::UnixStream;
+use std::time::Duration;
+
+use anyhow::{Context as _, Result, bail, ensure};
+use exps_common::schedule::{RTSPIN, Task};
+use exps_common::time::Nanos;
+use rustix::process::{Pid, Signal};
+
+use super::switches::Recorder;
+use super::task::{self, Entry};
+use super::traces::Log;
+use crate::backend::spin::{self, Spin};
+use crate::backend::tracer::Tracer;
+use crate::backend::{Context, programs};
+use crate::experiment::RealTime;
+use crate::system::child::{self, Child};
+use crate::system::signals;
+
+/// How long a task gets to become ready, and to send its log.
+const PATIENCE: Duration = Duration::from_secs(30);
+/// How long another program gets to end by itself, and then to obey SIGTERM.
+const GRACE: Duration = Duration::from_secs(2);
+
+struct Member<'a> {
+    task: &'a Task,
+    child: Child,
+    socket: UnixStream,
+    recorder: Option<Recorder>,
+}
+
+pub struct Crew<'a>(Vec<Member<'a>>);
+
+impl Member<'_> {
+    fn is_built_in(&self) -> bool {
+        self.task.program == RTSPIN
+    }
+
+    fn failure(&mut self, when: &str, context: &Context) -> anyhow::Error {
+        match self.child.linger(GRACE) {
+            Some(status) => programs::task_failed(self.task, when, status, context),
+            None => anyhow::anyhow!(
+                "timed out: the task of {} seems hung{}",
+                self.task.place,
+                programs::errors(context)
+            ),
+        }
+    }
+}
+
+impl<'a> Crew<'a> {
+    /// Starts every task, and waits until each is ready for its policy.
+    pub fn start(experiment: RealTime<'a>, context: &Context) -> Result<Self> {
+        let mut crew = Self(Vec::new());
+        for (index, task) in experiment.schedule.tasks.iter().enumerate() {
+            let mut command = child::helper(if task.program == RTSPIN { "task" } else { "gate" });
+            if task.program == RTSPIN {
+                command
+                    .args(
+                        [experiment.duration().0, spin::seed(experiment, index)]
+                            .map(|own| own.to_string()),
+                    )
+                    .args(&task.args);
+            } else {
+                programs::command_line(experiment, task)
+                    .map(|(program, args)| command.arg(program).args(args))?;
+            }
+            let (socket, theirs) = UnixStream::pair()?;
+            socket.set_read_timeout(Some(PATIENCE))?;
+            let child = Child::spawn(
+                programs::as_task(&mut command, context)?.stdin(OwnedFd::from(theirs)),
+            )?;
+            crew.0.push(Member { task, child, socket, recorder: None });
+            context.stop.check()?;
+        }
+        for member in &mut crew.0 {
+            member
+                .socket
+                .read_exact(&mut [0])
+                .map_err(|_| member.failure("before the release", context))?;
+        }
+        Ok(crew)
+    }
+
+    pub fn pids(&self) -> Vec<Pid> {
+        self.0.iter().map(|member| member.child.pid()).collect()
+    }
+
+    /// Records the context switches of all built-in tasks, or of none.
+    pub fn record_switches(&mut self) -> io::Result<()> {
+        let attach = |member: &Member| {
+            member
+                .is_built_in()
+                .then(|| Recorder::attach(member.child.pid().as_raw_nonzero().get()))
+                .transpose()
+        };
+        let recorders = self.0.iter().map(attach).collect::<io::Result<Vec<_>>>()?;
+        self.0.iter_mut().zip(recorders).for_each(|(member, recorder)| member.recorder = recorder);
+        Ok(())
+    }
+
+    /// Releases the tasks at `start`, and sleeps until `end` unless something needs us.
+    pub fn run(
+        &mut self,
+        (start, end): (Nanos, Nanos),
+        tracers: &mut [Tracer],
+        context: &Context,
+    ) -> Result<()> {
+        for member in &mut self.0 {
+            member
+                .socket
+                .write_all(&start.0.to_ne_bytes())
+                .map_err(|_| member.failure("before the release", context))?;
+        }
+        ensure!(
+            task::now() < start,
+            "the machine stalled while the tasks were being released; try again"
+        );
+        while task::now() < end {
+            context.stop.check()?;
+            tracers.iter_mut().try_for_each(Tracer::check_alive)?;
+            for member in &mut self.0 {
+                if member.child.ended().is_some_and(|status| !status.success()) {
+                    bail!(member.failure("early", context));
+                }
+                member.recorder.iter_mut().for_each(Recorder::drain);
+            }
+            let rings: Vec<_> =
+                self.0.iter().filter_map(|member| Some(member.recorder.as_ref()?.file())).collect();
+            signals::sleep((end - task::now()).into(), &rings);
+        }
+        Ok(())
+    }
+
+    /// Ends the tasks, and returns their logs and whether those hold every context switch.
+    pub fn finish(mut self, spins: &[Spin], context: &mut Context) -> Result<(Vec<Log>, bool)> {
+        self.end_programs(context)?;
+        let (mut logs, mut is_whole) = (Vec::new(), true);
+        for (task, member) in
+            self.0.iter_mut().enumerate().filter(|(_, member)| member.is_built_in())
+        {
+            let mut bytes = Vec::new();
+            if member.socket.read_to_end(&mut bytes).is_err()
+                || !member.child.linger(PATIENCE).is_some_and(|status| status.success())
+            {
+                bail!(member.failure("without its log", context));
+            }
+            let switches = member.recorder.take().and_then(Recorder::finish);
+            is_whole &= switches.is_some();
+            let entries = bytes.as_chunks().0.iter().map(Entry::decode).collect();
+            logs.push(Log {
+                task,
+                spin: spins[task],
+                entries,
+                switches: switches.unwrap_or_default(),
+            });
+        }
+        // Counts from part of the switches would be too low.
+        logs.iter_mut().filter(|_| !is_whole).for_each(|log| log.switches.clear());
+        Ok((logs, is_whole))
+    }
+
+    fn end_programs(&mut self, context: &mut Context) -> Result<()> {
+        let mut programs: Vec<_> =
+            self.0.iter_mut().filter(|member| !member.is_built_in()).collect();
+        context.stop.wait_until(Some(GRACE), || {
+            Ok(programs.iter_mut().all(|member| member.child.ended().is_some()))
+        })?;
+        for member in &mut programs {
+            match member.child.ended() {
+                Some(status) if !status.success() => bail!(member.failure("badly", context)),
+                Some(_) => {}
+                None => {
+                    context.work.note(format!(
+                        "{} still ran after the duration, and was ended",
+                        member.task.program
+                    ));
+                    member.child.signal_group(Signal::TERM);
+                }
+            }
+        }
+        signals::wait_until(Some(GRACE), || {
+            Ok(programs.iter_mut().all(|member| member.child.ended().is_some()))
+        })
+        .context("cannot wait")?;
+        programs.iter_mut().for_each(|member| member.child.signal_group(Signal::KILL));
+        Ok(())
+    }
+}
+
+/// All are killed before any is waited for, since one may be starving the others.
+impl Drop for Crew<'_> {
+    fn drop(&mut self) {
+        self.0.iter_mut().for_each(|member| member.child.signal_group(Signal::KILL));
+    }
+}

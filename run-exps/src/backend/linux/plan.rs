@@ -1,0 +1,116 @@
+//! What an experiment becomes on stock Linux, and whether this machine can do it.
+
+use anyhow::{Context, Result, ensure};
+use exps_common::domains::Scheduler;
+use exps_common::schedule::{CLUSTER, RELEASE_MASTER, RTSPIN, Task};
+use exps_common::time::Nanos;
+use exps_common::{host, limits};
+
+use super::cpuset::Hierarchy;
+use super::policy::Policy;
+use super::{OPTIONS, WHO};
+use crate::backend::layout::{self, Layout};
+use crate::backend::programs;
+use crate::backend::spin::Spin;
+use crate::experiment::RealTime;
+use crate::experiment::environment::{Unmet, unmet};
+
+/// The highest FIFO priority of a task. The one above is ours, so that we can always end them.
+const HIGHEST: u32 = 98;
+/// Their logs are locked in memory.
+const MOST_JOBS: u64 = 50_000_000;
+
+pub const SMALL_RESERVATION: Policy = Policy::Deadline {
+    runtime: Nanos(900_000),
+    deadline: Nanos(1_000_000_000),
+    period: Nanos(1_000_000_000),
+};
+
+pub struct Plan {
+    pub spins: Vec<Spin>,
+    pub layout: Layout,
+    /// Under P-FP, each task's.
+    pub priorities: Option<Vec<u32>>,
+    /// Where EDF tasks must be kept off some CPUs.
+    pub cpusets: Option<Hierarchy>,
+}
+
+impl Plan {
+    pub fn new(experiment: RealTime) -> Result<Self> {
+        let scheduler = layout::scheduler(experiment, WHO)?;
+        for path in experiment.schedule.proc.iter().map(|entry| entry.path.as_str()) {
+            let is_known = path.starts_with('/') || [RELEASE_MASTER, CLUSTER].contains(&path);
+            ensure!(
+                is_known,
+                "{}: {WHO} has no /proc/litmus/{path}; remove it, or run on LITMUS^RT",
+                experiment.experiment.file.display()
+            );
+        }
+        let spins =
+            experiment.schedule.tasks.iter().map(|task| {
+                spin(experiment, task, scheduler).with_context(|| experiment.place(task))
+            });
+        let spins = spins.collect::<Result<Vec<_>>>()?;
+        let jobs = spins
+            .iter()
+            .fold(0u64, |jobs, spin| jobs.saturating_add(spin.jobs(experiment.duration())));
+        ensure!(
+            jobs <= MOST_JOBS,
+            "it has {jobs} jobs, over the limit of {MOST_JOBS} on stock Linux; shorten the duration"
+        );
+        let mut online = host::online_cpus();
+        let layout = Layout::new(experiment, scheduler, &spins, Some(&online))?;
+        if layout.cpus.iter().any(|cpu| *cpu >= limits::CPUS) {
+            unmet!("a trace cannot name CPUs from {} up; lower cpus", limits::CPUS);
+        }
+        let priorities =
+            (scheduler == Scheduler::Pfp).then(|| priorities(&spins, &layout)).transpose()?;
+        priorities
+            .as_ref()
+            .map_or(SMALL_RESERVATION, |_| Policy::Fifo(HIGHEST))
+            .probe()
+            .map_err(|error| Unmet(error.to_string()))?;
+        online.retain(|cpu| !layout.domains[0].contains(cpu));
+        let cpusets =
+            (priorities.is_none() && !online.is_empty()).then(Hierarchy::find).transpose()?;
+        Ok(Self { spins, layout, priorities, cpusets })
+    }
+}
+
+fn spin(experiment: RealTime, task: &Task, scheduler: Scheduler) -> Result<Spin> {
+    let spin = if task.program == RTSPIN {
+        Spin::parse(&task.args, OPTIONS, WHO)?
+    } else {
+        programs::command_line(experiment, task)?;
+        Spin::of_program(&task.args, ["", "p", "p", "pq"][scheduler as usize])?
+    };
+    let Spin { deadline, period, .. } = spin;
+    if scheduler != Scheduler::Pfp
+        && (deadline > period || !(100_000..=4_194_304_000).contains(&period.0))
+    {
+        return Err(Policy::Deadline { runtime: spin.wcet, deadline, period }
+            .explain(rustix::io::Errno::INVAL.into()));
+    }
+    Ok(spin)
+}
+
+/// `-q 1` is the highest priority. Where there are more than Linux has, each CPU ranks its own.
+fn priorities(spins: &[Spin], layout: &Layout) -> Result<Vec<u32>> {
+    let fits = spins.iter().all(|spin| u32::from(spin.priority) <= HIGHEST);
+    let priority = |(spin, home): (&Spin, &usize)| {
+        let neighbours = spins
+            .iter()
+            .zip(&layout.homes)
+            .filter(|(_, own)| *own == home)
+            .map(|(other, _)| other.priority);
+        let above: std::collections::BTreeSet<_> =
+            neighbours.filter(|other| *other < spin.priority).collect();
+        let rank = if fits { u32::from(spin.priority) - 1 } else { above.len() as u32 };
+        ensure!(
+            rank < HIGHEST,
+            "a CPU has tasks of more than {HIGHEST} priorities, which is all that Linux has; use --backend sim"
+        );
+        Ok(HIGHEST - rank)
+    };
+    spins.iter().zip(&layout.homes).map(priority).collect()
+}

@@ -1,0 +1,202 @@
+//! The hidden modes that are a task's process: the built-in `rtspin`, and the gate that holds
+//! another program back until the release.
+//!
+//! Standard input is a socket to `run_exps`. The task says that it is ready, is given its policy
+//! from outside, is told the time of the release, and sends its log when the experiment is over.
+
+use std::fs::File;
+use std::io::{Read, Write};
+use std::os::fd::AsFd;
+use std::os::unix::fs::FileExt;
+use std::os::unix::process::CommandExt;
+use std::process::{Command, Stdio};
+
+use anyhow::{Context, Result, bail};
+use exps_common::time::Nanos;
+use rustix::mm::MlockAllFlags;
+use rustix::time::{ClockId, Timespec, clock_gettime};
+
+use super::policy::Policy;
+use super::{OPTIONS, WHO};
+use crate::backend::spin::{self, Spin};
+
+/// What became of one job.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Entry {
+    /// When it first ran.
+    pub began: Nanos,
+    /// Zero if the experiment ended first.
+    pub completed: Nanos,
+    pub executed: Nanos,
+    pub wake: Wake,
+    pub cpu: u8,
+    pub forced: bool,
+}
+
+/// How a job came to run.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Wake {
+    /// Straight after its predecessor, or in a way that gives no clean latency.
+    #[default]
+    Unmeasured,
+    /// From its timer, after waiting this long for a CPU.
+    Queued(Nanos),
+    /// From its timer, on a kernel that does not tell how long it waited.
+    Unknown,
+}
+
+impl Entry {
+    pub const BYTES: usize = 40;
+
+    fn encode(&self) -> [[u8; 8]; 5] {
+        let wake = match self.wake {
+            Wake::Unmeasured => 0,
+            Wake::Unknown => 1,
+            Wake::Queued(time) => time.0 + 2,
+        };
+        [
+            self.began.0,
+            self.completed.0,
+            self.executed.0,
+            wake,
+            u64::from(self.cpu) << 1 | u64::from(self.forced),
+        ]
+        .map(u64::to_ne_bytes)
+    }
+
+    pub fn decode(bytes: &[u8; Self::BYTES]) -> Self {
+        let [began, completed, executed, wake, rest] =
+            [0, 1, 2, 3, 4].map(|word| u64::from_ne_bytes(bytes.as_chunks().0[word]));
+        let wake = [Wake::Unmeasured, Wake::Unknown]
+            .get(wake as usize)
+            .copied()
+            .unwrap_or_else(|| Wake::Queued(Nanos(wake - 2)));
+        Self {
+            began: Nanos(began),
+            completed: Nanos(completed),
+            executed: Nanos(executed),
+            wake,
+            cpu: (rest >> 1) as u8,
+            forced: rest & 1 == 1,
+        }
+    }
+}
+
+fn read(clock: ClockId) -> Nanos {
+    let time = clock_gettime(clock);
+    Nanos(time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64)
+}
+
+/// The clock of every time in the trace.
+pub fn now() -> Nanos {
+    read(ClockId::Monotonic)
+}
+
+fn sleep_until(time: Nanos) {
+    let time =
+        Timespec { tv_sec: (time.0 / 1_000_000_000) as _, tv_nsec: (time.0 % 1_000_000_000) as _ };
+    while rustix::thread::clock_nanosleep_absolute(ClockId::Monotonic, &time)
+        == Err(rustix::io::Errno::INTR)
+    {}
+}
+
+/// Says that we are ready, and returns the socket and the time of the release.
+fn await_release() -> Result<(File, Nanos)> {
+    let (mut socket, mut start) =
+        (File::from(std::io::stdin().as_fd().try_clone_to_owned()?), [0; 8]);
+    // Should `run_exps` be gone already, the read fails instead.
+    rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::KILL))?;
+    socket
+        .write_all(&[1])
+        .and_then(|()| socket.read_exact(&mut start))
+        .context("run_exps is gone")?;
+    Ok((socket, Nanos(u64::from_ne_bytes(start))))
+}
+
+/// Takes a program and its arguments.
+pub fn gate(args: &[String]) -> Result<()> {
+    let [program, args @ ..] = args else { bail!("the gate needs a program") };
+    sleep_until(await_release()?.1);
+    Err(Command::new(program).args(args).stdin(Stdio::null()).exec())
+        .with_context(|| format!("cannot start {program}"))
+}
+
+/// Takes the duration in ns, a seed, and the arguments of `rtspin`.
+pub fn spin(args: &[String]) -> Result<()> {
+    let [duration, seed, args @ ..] = args else { bail!("the task needs a duration and a seed") };
+    let (spin, duration) = (Spin::parse(args, OPTIONS, WHO)?, Nanos(duration.parse()?));
+    let mut log = Vec::with_capacity(spin.jobs(duration) as usize);
+    let queue_clock = QueueClock(File::open("/proc/self/schedstat").ok());
+    rustix::mm::mlockall(MlockAllFlags::CURRENT | MlockAllFlags::FUTURE)
+        .context("cannot lock the task's memory; use sudo, or raise `ulimit -l`")?;
+    let (socket, start) = await_release()?;
+
+    let (end, mut rng, mut left) = (start + duration, spin::rng(seed.parse()?), Nanos::ZERO);
+    for index in 0..spin.jobs(duration) {
+        // From the start, not from the previous job, so that an overrun shifts nothing.
+        let (wake, began) = queue_clock.sleep_until(spin.release(start, index));
+        let cpu_before = read(ClockId::ThreadCPUTime);
+        if left == Nanos::ZERO {
+            left = spin.demand(&mut rng);
+        }
+        let allowed = if spin.enforced { left.min(spin.wcet) } else { left };
+        let (mut executed, mut time) = (Nanos::ZERO, began);
+        while executed < allowed && time < end {
+            (executed, time) = (read(ClockId::ThreadCPUTime) - cpu_before, now());
+        }
+        left -= executed;
+        let completed = if executed >= allowed && time <= end { time } else { Nanos::ZERO };
+        log.push(Entry {
+            began,
+            completed,
+            executed,
+            wake,
+            cpu: rustix::thread::sched_getcpu() as u8,
+            forced: left > Nanos::ZERO,
+        });
+        if completed == Nanos::ZERO {
+            break;
+        }
+    }
+    sleep_until(end);
+    // A small budget would make the rest take many periods.
+    let _ = Policy::Normal.apply(None);
+    let mut socket = std::io::BufWriter::new(socket);
+    log.iter().try_for_each(|entry| socket.write_all(entry.encode().as_flattened()))?;
+    Ok(socket.flush()?)
+}
+
+/// The kernel's count of this task's time on a run queue, and of its turns on a CPU.
+struct QueueClock(Option<File>);
+
+impl QueueClock {
+    fn read(&self) -> Option<(Nanos, u64)> {
+        let mut text = [0; 80];
+        let length = self.0.as_ref()?.read_at(&mut text, 0).ok()?;
+        let mut numbers = str::from_utf8(&text[..length])
+            .ok()?
+            .split_ascii_whitespace()
+            .skip(1)
+            .map(|word| word.parse().ok());
+        Some((Nanos(numbers.next()??), numbers.next()??)).filter(|(_, turns)| *turns > 0)
+    }
+
+    /// Returns how the task came to run again, and when.
+    fn sleep_until(&self, release: Nanos) -> (Wake, Nanos) {
+        let (before, time) = (self.read(), now());
+        if time >= release {
+            return (Wake::Unmeasured, time);
+        }
+        sleep_until(release);
+        let woke = now();
+        let wake = match before.zip(self.read()) {
+            // With a second turn in between, some of the waiting may be from before the sleep.
+            Some(((from, turns), (to, turns_now))) if turns_now == turns + 1 => {
+                Wake::Queued(to - from)
+            }
+            Some(_) => Wake::Unmeasured,
+            None => Wake::Unknown,
+        };
+        (wake, woke)
+    }
+}

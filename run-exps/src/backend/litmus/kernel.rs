@@ -1,0 +1,110 @@
+//! The files through which LITMUS^RT is seen and steered.
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, anyhow};
+use exps_common::{host, names};
+
+use crate::backend::tracer::Kind;
+use crate::system::session::Session;
+
+/// A directory to take for `/`, which tests point at a stand-in.
+const ROOT: &str = "EXPS_LITMUS_ROOT";
+/// The plugin that is active between experiments.
+pub const IDLE: &str = "Linux";
+
+pub struct Kernel {
+    root: PathBuf,
+}
+
+pub struct Stats {
+    pub tasks: usize,
+    /// Those of them that wait for the release.
+    pub ready: usize,
+}
+
+impl Kernel {
+    pub fn find() -> Option<Self> {
+        let kernel = Self { root: std::env::var_os(ROOT).map_or("/".into(), PathBuf::from) };
+        kernel.proc("").is_dir().then_some(kernel)
+    }
+
+    /// The file of a proc entry. An absolute path stays as it is.
+    pub fn proc(&self, entry: &str) -> PathBuf {
+        self.root.join("proc/litmus").join(entry)
+    }
+
+    pub fn plugins(&self) -> Vec<String> {
+        host::setting(self.proc("plugins/loaded"))
+            .unwrap_or_default()
+            .lines()
+            .map(|line| line.trim().into())
+            .collect()
+    }
+
+    pub fn active_plugin(&self) -> String {
+        host::setting(self.proc("active_plugin")).unwrap_or_default()
+    }
+
+    pub fn stats(&self) -> Result<Stats> {
+        let path = self.proc("stats");
+        let text = host::setting(&path).unwrap_or_default();
+        let count = |words| {
+            text.lines()
+                .find(|line| line.starts_with(words))?
+                .rsplit('=')
+                .next()?
+                .trim()
+                .parse()
+                .ok()
+        };
+        let stats = count("real-time tasks")
+            .zip(count("ready for release"))
+            .map(|(tasks, ready)| Stats { tasks, ready });
+        stats.with_context(|| format!("cannot read the numbers of tasks from {}", path.display()))
+    }
+
+    /// Writes a proc entry for the length of the session.
+    pub fn set(&self, session: &mut Session, entry: &str, value: &str) -> Result<()> {
+        let path = self.proc(entry);
+        session.set(&path, value)?.map_err(|error| {
+            let hint = match error.kind() {
+                io::ErrorKind::PermissionDenied => "run as root",
+                io::ErrorKind::ResourceBusy => "real-time tasks exist; end them",
+                io::ErrorKind::NotFound => {
+                    "this kernel has no such entry; check its name and the kernel's configuration"
+                }
+                _ => "the kernel refuses that value",
+            };
+            anyhow!("cannot write {value} to {}: {error}; {hint}", path.display())
+        })
+    }
+
+    /// The devices named `prefix` and a number, with those numbers.
+    pub fn devices(&self, prefix: &str) -> Vec<(String, PathBuf)> {
+        let entries = self.root.join("dev/litmus").read_dir().into_iter().flatten().flatten();
+        let numbered = |entry: std::fs::DirEntry| {
+            let number = entry.file_name().to_str()?.strip_prefix(prefix)?.to_owned();
+            number.bytes().all(|byte| byte.is_ascii_digit()).then(|| (number, entry.path()))
+        };
+        let mut devices: Vec<_> = entries.filter_map(numbered).collect();
+        devices.sort_by(|a, b| names::natural_order(&a.0, &b.0));
+        devices
+    }
+
+    pub fn tracers(&self) -> Vec<Kind> {
+        let has = |prefix| !self.devices(prefix).is_empty();
+        let tracefs = ["sys/kernel/tracing", "sys/kernel/debug/tracing"]
+            .map(|dir| self.root.join(dir).join(Path::new("events/litmus")));
+        let (ftcat, trace_cmd) =
+            (host::find_program("ftcat").is_some(), host::find_program("trace-cmd").is_some());
+        let kinds = [
+            (Kind::Sched, ftcat && has("sched_trace")),
+            (Kind::Overhead, ftcat && (has("ft_cpu_trace") || has("ft_trace"))),
+            (Kind::Log, has("log")),
+            (Kind::Kernelshark, trace_cmd && tracefs.iter().any(|dir| dir.exists())),
+        ];
+        kinds.into_iter().filter(|(_, available)| *available).map(|(kind, _)| kind).collect()
+    }
+}

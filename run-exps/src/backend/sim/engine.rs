@@ -1,0 +1,291 @@
+//! The event loop. Everything that happens at one instant is applied first, and only then does
+//! each domain give its CPUs to its most urgent jobs, so no job runs for no time.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::path::Path;
+
+use anyhow::Result;
+use exps_common::domains::Scheduler;
+use exps_common::time::Nanos;
+use exps_common::trace::sched::Event;
+
+use super::fmlp::Locks;
+use super::task::{Goal, Priority, State, Task};
+use crate::backend::layout::Layout;
+use crate::backend::trace_writer::{JobId, TraceWriter};
+use crate::system::signals::Stop;
+
+/// The synchronous release.
+const START: Nanos = Nanos(1_000_000_000);
+/// Marks a priority as below every boosted one, which are times.
+const UNBOOSTED: u64 = 1 << 63;
+/// A timer's kind, after those of [`Goal`].
+const RELEASE: u64 = 3;
+
+struct Domain {
+    cpus: Vec<usize>,
+    idle: Vec<usize>,
+    /// An entry is stale unless its task is ready at that very priority.
+    ready: BinaryHeap<Reverse<(Priority, u32)>>,
+    changed: bool,
+}
+
+pub struct Engine {
+    fixed_priorities: bool,
+    master: Option<usize>,
+    tasks: Vec<Task>,
+    domains: Vec<Domain>,
+    changed: Vec<usize>,
+    /// By CPU: the priority of the job on it, and its task.
+    running: Vec<(Priority, usize)>,
+    /// Time, kind and task, packed so that one comparison orders them.
+    timers: BinaryHeap<Reverse<u128>>,
+    locks: Locks,
+    now: Nanos,
+    end: Nanos,
+    trace: TraceWriter,
+}
+
+impl Engine {
+    pub fn new(
+        scheduler: Scheduler,
+        layout: &Layout,
+        tasks: Vec<Task>,
+        duration: Nanos,
+        dir: &Path,
+    ) -> Result<Self> {
+        let domain = |cpus: &Vec<usize>| Domain {
+            cpus: cpus.clone(),
+            idle: cpus.iter().rev().copied().collect(),
+            ready: BinaryHeap::new(),
+            changed: false,
+        };
+        Ok(Self {
+            fixed_priorities: scheduler == Scheduler::Pfp,
+            master: layout.master,
+            tasks,
+            domains: layout.domains.iter().map(domain).collect(),
+            changed: Vec::new(),
+            running: vec![Default::default(); layout.cpus.len()],
+            timers: BinaryHeap::new(),
+            locks: Locks::new(scheduler == Scheduler::GsnEdf),
+            now: START,
+            end: START + duration,
+            trace: TraceWriter::new(dir, &layout.cpus, START)?,
+        })
+    }
+
+    pub fn run(mut self, stop: &Stop) -> Result<()> {
+        for (index, task) in self.tasks.iter_mut().enumerate() {
+            task.cpu = self.domains[task.domain].cpus[0];
+            self.trace.describe(index, &task.spin, task.cpu);
+        }
+        (0..self.tasks.len()).for_each(|task| self.await_release(task));
+        for step in 0u64.. {
+            while self.next_timer() == self.now {
+                self.fire();
+            }
+            if self.now == self.end {
+                break;
+            }
+            while let Some(domain) = self.changed.pop() {
+                self.dispatch(domain);
+            }
+            self.now = self.next_timer().min(self.end);
+            if step % (1 << 14) == 0 {
+                stop.check().and_then(|()| self.trace.check())?;
+            }
+        }
+        for index in 0..self.tasks.len() {
+            if self.tasks[index].state == State::Running {
+                // Just after the end, so that the job's forced completion comes no later.
+                self.tasks[index].charge(self.end);
+                self.record(
+                    index,
+                    Event::SwitchAway {
+                        at: self.end + Nanos(1),
+                        executed: self.tasks[index].executed,
+                    },
+                );
+            }
+            let task = &self.tasks[index];
+            self.trace.cut_off(
+                JobId { task: index, index: task.job },
+                &task.spin,
+                task.cpu,
+                (START, self.end),
+                task.executed,
+                task.state != State::Asleep,
+            );
+        }
+        self.trace.finish()
+    }
+
+    #[inline]
+    fn record(&mut self, task: usize, event: Event) {
+        self.trace
+            .write(JobId { task, index: self.tasks[task].job }.record(self.tasks[task].cpu, event));
+    }
+
+    #[inline]
+    fn set_timer(&mut self, at: Nanos, kind: u64, task: usize) {
+        self.timers.push(Reverse(u128::from(at.0) << 64 | u128::from(kind << 32 | task as u64)));
+    }
+
+    #[inline]
+    fn next_timer(&self) -> Nanos {
+        self.timers.peek().map_or(Nanos::NEVER, |Reverse(timer)| Nanos((timer >> 64) as u64))
+    }
+
+    fn fire(&mut self) {
+        let Some(Reverse(timer)) = self.timers.pop() else { return };
+        let (kind, index) = ((timer as u64) >> 32, timer as u32 as usize);
+        let task = &mut self.tasks[index];
+        if kind == RELEASE {
+            self.release(index);
+        } else if task.state == State::Running && task.due == self.now {
+            task.charge(self.now);
+            self.reach_goal(index);
+        }
+    }
+
+    /// A job whose predecessor ran late is released as soon as that completes.
+    fn await_release(&mut self, index: usize) {
+        let task = &self.tasks[index];
+        match task.spin.release(START, task.job) {
+            at if at >= self.end => {}
+            at if at <= self.now => self.release(index),
+            at => self.set_timer(at, RELEASE, index),
+        }
+    }
+
+    fn release(&mut self, index: usize) {
+        let task = &mut self.tasks[index];
+        let job = JobId { task: index, index: task.job };
+        self.trace
+            .write(job.record(self.master.unwrap_or(task.cpu), job.release(&task.spin, START)));
+        let deadline = task.spin.release(START, task.job) + task.spin.deadline;
+        task.base = (
+            UNBOOSTED | if self.fixed_priorities { task.spin.priority.into() } else { deadline.0 },
+            index as u32,
+        );
+        task.draw_work();
+        task.state = State::Ready;
+        self.reprioritize(index);
+    }
+
+    /// Brings a task's priority up to date, wherever the task is.
+    #[inline]
+    fn reprioritize(&mut self, index: usize) {
+        let priority = self.locks.priority(index, &self.tasks);
+        let task = &mut self.tasks[index];
+        task.priority = priority;
+        match task.state {
+            State::Ready => self.domains[task.domain].ready.push(Reverse((priority, index as u32))),
+            State::Running => self.running[task.cpu].0 = priority,
+            State::Asleep | State::Blocked => return,
+        }
+        self.touch(self.tasks[index].domain);
+    }
+
+    #[inline]
+    fn touch(&mut self, domain: usize) {
+        if !std::mem::replace(&mut self.domains[domain].changed, true) {
+            self.changed.push(domain);
+        }
+    }
+
+    /// Takes a running task, which has been charged, off its CPU.
+    #[inline]
+    fn leave_cpu(&mut self, index: usize, state: State) {
+        let task = &mut self.tasks[index];
+        task.state = state;
+        let (domain, executed) = (task.domain, task.executed);
+        self.domains[domain].idle.push(task.cpu);
+        self.touch(domain);
+        self.record(index, Event::SwitchAway { at: self.now, executed });
+    }
+
+    #[inline]
+    fn arm(&mut self, index: usize) {
+        let task = &mut self.tasks[index];
+        (task.since, task.due) = (self.now, self.now + task.stretch());
+        let (due, goal) = (task.due, task.goal);
+        self.set_timer(due, goal as u64, index);
+    }
+
+    fn reach_goal(&mut self, index: usize) {
+        let task = &mut self.tasks[index];
+        match (task.goal, task.spin.lock) {
+            // With the budget gone too, the request waits for the next job.
+            (Goal::Lock, _) if task.is_out_of_budget() => task.left = task.left.max(Nanos(1)),
+            _ if task.left > Nanos::ZERO => {}
+            (Goal::Lock, Some(lock)) => {
+                (task.goal, task.left) = (Goal::Unlock, lock.length);
+                let holder = self.locks.request(lock.resource, index, self.now);
+                self.reprioritize(holder);
+                if holder != index {
+                    self.leave_cpu(index, State::Blocked);
+                    return self.record(index, Event::Block { at: self.now });
+                }
+            }
+            (Goal::Unlock, Some(lock)) => {
+                (task.goal, task.left) = (Goal::Finish, task.after_lock);
+                if let Some(next) = self.locks.release(lock.resource) {
+                    self.tasks[next].state = State::Ready;
+                    self.record(next, Event::Resume { at: self.now });
+                    self.reprioritize(next);
+                }
+                self.reprioritize(index);
+            }
+            _ => {}
+        }
+        let task = &self.tasks[index];
+        if task.left > Nanos::ZERO && !task.is_out_of_budget() {
+            return self.arm(index);
+        }
+        let completion = Event::Completion {
+            at: self.now,
+            executed: task.executed,
+            forced: task.left > Nanos::ZERO,
+        };
+        self.leave_cpu(index, State::Asleep);
+        self.record(index, completion);
+        let task = &mut self.tasks[index];
+        (task.job, task.executed) = (task.job + 1, Nanos::ZERO);
+        self.await_release(index);
+    }
+
+    fn dispatch(&mut self, number: usize) {
+        while let Some(&Reverse((priority, index))) = self.domains[number].ready.peek() {
+            let (index, domain) = (index as usize, &mut self.domains[number]);
+            if self.tasks[index].state != State::Ready || self.tasks[index].priority != priority {
+                domain.ready.pop();
+                continue;
+            }
+            let least_urgent = || domain.cpus.iter().map(|cpu| self.running[*cpu]).max();
+            let victim = if domain.idle.is_empty() { least_urgent() } else { None };
+            if victim.is_some_and(|(own, _)| own < priority) {
+                break;
+            }
+            domain.ready.pop();
+            if let Some((_, victim)) = victim {
+                self.tasks[victim].charge(self.now);
+                self.leave_cpu(victim, State::Ready);
+                self.reprioritize(victim);
+            }
+            let (task, idle) = (&mut self.tasks[index], &mut self.domains[number].idle);
+            // Its last CPU if that is free, as LITMUS^RT prefers.
+            task.cpu = idle.swap_remove(
+                idle.iter().position(|cpu| *cpu == task.cpu).unwrap_or(idle.len() - 1),
+            );
+            task.state = State::Running;
+            self.running[task.cpu] = (priority, index);
+            let executed = task.executed;
+            self.record(index, Event::SwitchTo { at: self.now, executed });
+            self.arm(index);
+        }
+        self.domains[number].changed = false;
+    }
+}

@@ -1,0 +1,86 @@
+//! The simulator: ideal schedulers with no overheads, on any number of CPUs.
+
+mod engine;
+mod fmlp;
+mod task;
+
+use anyhow::{Context as _, Result, ensure};
+use exps_common::domains::Scheduler;
+use exps_common::schedule::{CLUSTER, RELEASE_MASTER, RTSPIN, Task};
+
+use self::engine::Engine;
+use super::layout::{self, Layout};
+use super::spin::{self, Spin};
+use super::{Backend, Context, tracer};
+use crate::cli::Choice;
+use crate::experiment::RealTime;
+
+const WHO: &str = "the simulator";
+/// Their trace is over 100 GB, and their numbers still fit its 32 bits.
+const MOST_JOBS: u64 = 1_000_000_000;
+
+pub struct Sim {
+    pub lenient: bool,
+}
+
+impl Sim {
+    fn plan(&self, experiment: RealTime) -> Result<(Scheduler, Vec<Spin>, Layout)> {
+        let scheduler = layout::scheduler(experiment, WHO)?;
+        for entry in &experiment.schedule.proc {
+            let (file, path) = (experiment.experiment.file.display(), &entry.path);
+            ensure!(
+                [RELEASE_MASTER, CLUSTER].contains(&path.as_str()),
+                "{file}: {WHO} cannot model the proc entry {path}; remove it, or use a real backend"
+            );
+        }
+        let spin = |task: &Task| {
+            ensure!(
+                task.program == RTSPIN,
+                "{WHO} cannot model the program {}; use rtspin, or a real backend",
+                task.program
+            );
+            Spin::parse(&task.args, "wpdosqeuUXLQ", WHO)
+        };
+        let spins = experiment
+            .schedule
+            .tasks
+            .iter()
+            .map(|task| spin(task).with_context(|| experiment.place(task)))
+            .collect::<Result<Vec<_>>>()?;
+        let jobs = spins
+            .iter()
+            .fold(0u64, |jobs, spin| jobs.saturating_add(spin.jobs(experiment.duration())));
+        ensure!(
+            jobs <= MOST_JOBS,
+            "it has {jobs} jobs, over the limit of {MOST_JOBS} for a simulation; shorten the duration"
+        );
+        let layout = Layout::new(experiment, scheduler, &spins, None)?;
+        Ok((scheduler, spins, layout))
+    }
+}
+
+impl Backend for Sim {
+    fn kind(&self) -> Choice {
+        Choice::Sim
+    }
+
+    fn check(&self, experiment: RealTime) -> Result<()> {
+        tracer::choose(experiment, &[tracer::Kind::Sched], self.lenient)?;
+        self.plan(experiment).map(drop)
+    }
+
+    fn run(&self, experiment: RealTime, context: &mut Context) -> Result<()> {
+        let (scheduler, spins, layout) = self.plan(experiment)?;
+        if experiment.param("cpus").is_none() {
+            context.work.run.notes.push(format!(
+                "simulated on {} CPUs, as the params have no cpus",
+                layout.cpus.len()
+            ));
+        }
+        let tasks = spins.iter().zip(&layout.homes).enumerate().map(|(index, (spin, home))| {
+            task::Task::new(*spin, *home, spin::seed(experiment, index))
+        });
+        Engine::new(scheduler, &layout, tasks.collect(), experiment.duration(), &context.work.dir)?
+            .run(context.stop)
+    }
+}

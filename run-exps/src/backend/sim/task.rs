@@ -1,0 +1,111 @@
+//! A simulated `rtspin`.
+
+use exps_common::time::Nanos;
+use rand::RngExt;
+use rand_chacha::ChaCha8Rng;
+
+use crate::backend::spin::{self, Spin};
+
+/// Lower runs first. Ties go to the task that comes first in the schedule, as LITMUS^RT gives
+/// them to the lower pid.
+pub type Priority = (u64, u32);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum State {
+    /// Between jobs.
+    Asleep,
+    Ready,
+    Running,
+    /// Waiting for a lock.
+    Blocked,
+}
+
+/// What ends the stretch of work that a task is in. At one instant, they happen in this order, so
+/// that a lock which is given up is free for a request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Goal {
+    Unlock,
+    Finish,
+    Lock,
+}
+
+pub struct Task {
+    pub spin: Spin,
+    pub domain: usize,
+    pub state: State,
+    /// The CPU that it runs on, or last ran on.
+    pub cpu: usize,
+    /// Its present job, or its next one while it is asleep.
+    pub job: u64,
+    /// Its job's own priority.
+    pub base: Priority,
+    /// The same, or what a lock has raised it to.
+    pub priority: Priority,
+    pub executed: Nanos,
+    /// When it last started running, or was last charged.
+    pub since: Nanos,
+    /// When its CPU's timer is set to; any other event for it is stale.
+    pub due: Nanos,
+    pub goal: Goal,
+    /// The work up to the goal.
+    pub left: Nanos,
+    /// The work after the critical section.
+    pub after_lock: Nanos,
+    /// Demands have a stream of their own, so that they do not depend on the scheduler.
+    rng: ChaCha8Rng,
+}
+
+impl Task {
+    pub fn new(spin: Spin, domain: usize, seed: u64) -> Self {
+        let (base, priority, executed, since, due, left, after_lock) = Default::default();
+        Self {
+            spin,
+            domain,
+            state: State::Asleep,
+            cpu: 0,
+            job: 0,
+            base,
+            priority,
+            executed,
+            since,
+            due,
+            goal: Goal::Finish,
+            left,
+            after_lock,
+            rng: spin::rng(seed),
+        }
+    }
+
+    /// Draws the work of a job, unless the last one was cut short by its budget and left some.
+    /// The critical section lies at a random point in it, as in `rtspin`.
+    #[inline]
+    pub fn draw_work(&mut self) {
+        if self.left > Nanos::ZERO {
+            return;
+        }
+        (self.goal, self.left) = (Goal::Finish, self.spin.demand(&mut self.rng));
+        if let Some(lock) = self.spin.lock {
+            let outside = self.left - lock.length;
+            (self.goal, self.left) = (Goal::Lock, outside.scaled(self.rng.random()).max(Nanos(1)));
+            self.after_lock = outside - self.left;
+        }
+    }
+
+    /// Charges it for running up to `now`.
+    #[inline]
+    pub fn charge(&mut self, now: Nanos) {
+        let ran = now - std::mem::replace(&mut self.since, now);
+        self.executed += ran;
+        self.left -= ran;
+    }
+
+    pub fn is_out_of_budget(&self) -> bool {
+        self.spin.enforced && self.executed >= self.spin.wcet
+    }
+
+    /// How long it can run before something happens to it.
+    #[inline]
+    pub fn stretch(&self) -> Nanos {
+        if self.spin.enforced { self.left.min(self.spin.wcet - self.executed) } else { self.left }
+    }
+}

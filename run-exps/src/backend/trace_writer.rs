@@ -1,0 +1,146 @@
+//! Writes `st-N.bin` files, for the backends that have no kernel to do it.
+
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use exps_common::schedule::RTSPIN;
+use exps_common::time::Nanos;
+use exps_common::trace::sched::{self, Event, Record};
+
+use super::spin::Spin;
+
+/// Readers of a trace without a synchronous release take job 1 for warm-up.
+const FIRST_JOB: u64 = 2;
+const BUFFER_BYTES: usize = 48 << 10;
+
+/// A job, as its task's place in the schedule and its own place in the task, both from 0.
+#[derive(Clone, Copy)]
+pub struct JobId {
+    pub task: usize,
+    pub index: u64,
+}
+
+impl JobId {
+    /// Real pids do not fit the trace's 16 bits, so tasks are numbered from 1.
+    pub fn pid(self) -> u16 {
+        self.task as u16 + 1
+    }
+
+    #[inline]
+    pub fn record(self, cpu: usize, event: Event) -> Record {
+        Record::new(cpu as u8, self.pid(), (self.index + FIRST_JOB) as u32, event)
+    }
+
+    #[inline]
+    pub fn release(self, spin: &Spin, start: Nanos) -> Event {
+        let at = spin.release(start, self.index);
+        Event::Release { at, deadline: at + spin.deadline }
+    }
+}
+
+pub struct TraceWriter {
+    dir: PathBuf,
+    /// By CPU number.
+    files: Vec<Option<(File, Vec<u8>)>>,
+    /// The first failure, kept so that writing a record need not return one.
+    error: Option<io::Error>,
+}
+
+impl TraceWriter {
+    /// Starts a file for each of `cpus` with the synchronous release at `start`.
+    pub fn new(dir: &Path, cpus: &[usize], start: Nanos) -> Result<Self> {
+        let mut writer =
+            Self { dir: dir.into(), files: (0..=u8::MAX).map(|_| None).collect(), error: None };
+        for cpu in cpus {
+            let file =
+                File::create(dir.join(format!("st-{cpu}.bin"))).with_context(|| writer.blame())?;
+            writer.files[usize::from(*cpu as u8)] = Some((file, Vec::new()));
+        }
+        writer.write(Record::new(
+            cpus[0] as u8,
+            0,
+            0,
+            Event::SysRelease { at: start, release: start },
+        ));
+        Ok(writer)
+    }
+
+    fn blame(&self) -> String {
+        format!("cannot write the trace in {}", self.dir.display())
+    }
+
+    #[inline]
+    pub fn write(&mut self, record: Record) {
+        let Some((file, buffer)) = &mut self.files[usize::from(record.cpu)] else {
+            return self.error = Some(io::Error::other(format!(
+                "a task ran on CPU {}, which is not its own",
+                record.cpu
+            )));
+        };
+        buffer.extend_from_slice(&record.encode());
+        if buffer.len() >= BUFFER_BYTES {
+            self.error = self.error.take().or(file.write_all(buffer).err());
+            buffer.clear();
+        }
+    }
+
+    /// Introduces a task.
+    pub fn describe(&mut self, task: usize, spin: &Spin, cpu: usize) {
+        let (pid, mut name) = (JobId { task, index: 0 }.pid(), [0; 16]);
+        name[..RTSPIN.len()].copy_from_slice(RTSPIN.as_bytes());
+        let [wcet, period, phase] = [spin.wcet, spin.period, spin.phase].map(|time| time.0 as u32);
+        for event in [Event::Name(name), Event::Param { wcet, period, phase, partition: cpu as u8 }]
+        {
+            self.write(Record::new(cpu as u8, pid, 0, event));
+        }
+    }
+
+    /// Accounts for a task's jobs from `first` on, which had not completed by `end`.
+    ///
+    /// Leaving them out would drop the very jobs that an overload hurts most. So each that is
+    /// overdue is completed by force just after the end: a miss, with a lower bound for its
+    /// tardiness. Only `first` can have run, for `executed`, and it may be `released` already.
+    pub fn cut_off(
+        &mut self,
+        first: JobId,
+        spin: &Spin,
+        cpu: usize,
+        (start, end): (Nanos, Nanos),
+        executed: Nanos,
+        released: bool,
+    ) {
+        let at = end + Nanos(1);
+        for job in (first.index..spin.jobs(end - start)).map(|index| JobId { index, ..first }) {
+            let is_first = job.index == first.index;
+            if !(is_first && released) {
+                self.write(job.record(cpu, job.release(spin, start)));
+            }
+            if spin.release(start, job.index) + spin.deadline <= end {
+                self.write(job.record(cpu, Event::Action { at, action: sched::CUT_OFF }));
+                self.write(job.record(
+                    cpu,
+                    Event::Completion {
+                        at,
+                        executed: if is_first { executed } else { Nanos::ZERO },
+                        forced: true,
+                    },
+                ));
+            }
+        }
+    }
+
+    pub fn check(&mut self) -> Result<()> {
+        self.error.take().map_or(Ok(()), Err).with_context(|| self.blame())
+    }
+
+    pub fn finish(mut self) -> Result<()> {
+        self.error = self.error.take().or(self
+            .files
+            .iter_mut()
+            .flatten()
+            .find_map(|(file, buffer)| file.write_all(buffer).err()));
+        self.check()
+    }
+}

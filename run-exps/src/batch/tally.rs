@@ -1,0 +1,220 @@
+//! What became of each experiment: counted, printed, and passed to `--notify`.
+
+use std::io::Write;
+use std::process::Stdio;
+use std::sync::Mutex;
+use std::time::Duration;
+
+use anyhow::{Error, Result, anyhow, ensure};
+use exps_common::cli::Outcome;
+use exps_common::command::template;
+use exps_common::{atomic, text, ui};
+use serde::{Deserialize, Serialize};
+
+use crate::cli::Cli;
+use crate::experiment::Experiment;
+use crate::experiment::environment::Unmet;
+use crate::system::child::{self, Child};
+use crate::system::signals::{self, Stopped};
+use crate::system::{locked, machine};
+
+/// A notifier that hangs must not hold up the batch for longer.
+const NOTIFY_PATIENCE: Duration = Duration::from_secs(60);
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Verdict {
+    Successful,
+    Failed(String),
+    AlreadyDone,
+    Invalid(String),
+    Stopped,
+}
+
+impl From<Error> for Verdict {
+    fn from(error: Error) -> Self {
+        let advice = if is_disk_full(&error) {
+            "; the disk is full, so free some space and run again"
+        } else {
+            ""
+        };
+        match error.downcast_ref::<Unmet>() {
+            Some(_) => Self::Invalid(format!("{error:#}")),
+            None if error.is::<Stopped>() => Self::Stopped,
+            None => Self::Failed(format!("{error:#}{advice}")),
+        }
+    }
+}
+
+pub fn is_disk_full(error: &Error) -> bool {
+    use std::io::ErrorKind::{QuotaExceeded, StorageFull};
+    error
+        .chain()
+        .filter_map(|cause| cause.downcast_ref::<std::io::Error>())
+        .any(|cause| matches!(cause.kind(), StorageFull | QuotaExceeded))
+}
+
+const WORDS: [&str; 5] = ["successful", "failed", "already done", "invalid environment", "stopped"];
+
+impl Verdict {
+    fn index(&self) -> usize {
+        match self {
+            Self::Successful => 0,
+            Self::Failed(_) => 1,
+            Self::AlreadyDone => 2,
+            Self::Invalid(_) => 3,
+            Self::Stopped => 4,
+        }
+    }
+}
+
+pub struct Tally<'a> {
+    cli: &'a Cli,
+    unreadable: usize,
+    /// In the order of [`WORDS`], and the latest verdict.
+    counts: Mutex<([usize; 5], Option<Verdict>)>,
+}
+
+impl<'a> Tally<'a> {
+    /// Starts with the experiments that could not be read.
+    pub fn new(cli: &'a Cli, errors: Vec<Error>) -> Self {
+        errors.iter().for_each(ui::error);
+        let last = errors.last().map(|error| Verdict::Failed(format!("{error:#}")));
+        Self {
+            cli,
+            unreadable: errors.len(),
+            counts: Mutex::new(([0, errors.len(), 0, 0, 0], last)),
+        }
+    }
+
+    /// The experiments that are to run. The others get their verdicts.
+    pub fn sift<'e>(
+        &self,
+        experiments: &'e [Experiment],
+        is_to_run: impl Fn(&Experiment) -> Result<bool>,
+    ) -> Vec<&'e Experiment> {
+        let keep = |experiment: &&Experiment| {
+            let to_run = is_to_run(experiment)
+                .map_err(Verdict::from)
+                .and_then(|to_run| if to_run { Ok(()) } else { Err(Verdict::AlreadyDone) });
+            to_run.map_err(|verdict| self.record(&experiment.name, verdict)).is_ok()
+        };
+        experiments.iter().filter(keep).collect()
+    }
+
+    pub fn record(&self, name: &str, verdict: Verdict) {
+        let word = WORDS[verdict.index()];
+        let reason = match &verdict {
+            Verdict::Failed(reason) | Verdict::Invalid(reason) => format!(": {reason}"),
+            _ => String::new(),
+        };
+        if !reason.is_empty() {
+            ui::error(&anyhow!("{name}: {word}{reason}"));
+        }
+        let is_news = !matches!(verdict, Verdict::AlreadyDone);
+        let mut counts = locked(&self.counts);
+        counts.0[verdict.index()] += 1;
+        counts.1 = Some(verdict);
+        drop(counts);
+        if is_news {
+            self.notify(
+                "experiment",
+                name,
+                word,
+                &format!("{name}: {word}{reason}\nSo far: {}\n", self.summary()),
+            );
+        }
+    }
+
+    fn summary(&self) -> String {
+        let counts = locked(&self.counts).0;
+        let shown =
+            counts.iter().zip(WORDS).filter(|(count, word)| **count > 0 || *word != WORDS[4]);
+        shown.map(|(count, word)| format!("{count} {word}")).collect::<Vec<_>>().join(", ")
+    }
+
+    pub fn already_done(&self) -> usize {
+        locked(&self.counts).0[2]
+    }
+
+    pub fn failures(&self) -> usize {
+        let [_, failed, _, invalid, stopped] = locked(&self.counts).0;
+        failed + invalid + stopped
+    }
+
+    fn notify(&self, event: &str, name: &str, status: &str, text: &str) {
+        let Some(script) = self.cli.notify.as_ref().filter(|_| !self.cli.dry_run) else { return };
+        let attempt = || {
+            let mut command = child::shell(script);
+            command.envs([("EXPS_EVENT", event), ("EXPS_NAME", name), ("EXPS_STATUS", status)]);
+            let mut child = Child::spawn(command.stdin(Stdio::piped()))?;
+            // The text is far smaller than a pipe, and need not be read.
+            let _ = child.process.stdin.take().map(|mut input| input.write_all(text.as_bytes()));
+            let status = child.linger(NOTIFY_PATIENCE);
+            ensure!(
+                status.is_some_and(|status| status.success()),
+                "it {}",
+                status.map_or("hung".into(), |status| format!("ended with {status}"))
+            );
+            Ok(())
+        };
+        attempt().unwrap_or_else(|error: Error| ui::warn(format_args!("--notify: {error:#}")));
+    }
+
+    /// Ends a dry run.
+    pub fn rehearse(&self, pending: &[&Experiment]) -> Result<Outcome> {
+        for experiment in pending {
+            match (experiment.real_time(), experiment.command()) {
+                (Some(own), _) => ui::result(format_args!(
+                    "{}: {}, {}, {} s",
+                    experiment.name,
+                    own.scheduler(),
+                    text::count(own.schedule.tasks.len(), "task"),
+                    own.seconds()
+                )),
+                (_, Some(command)) => ui::result(
+                    command.work.run.shown(&template::values(&experiment.params, "OUTDIR"))?,
+                ),
+                _ => {}
+            }
+        }
+        let [_, failed, done, invalid, _] = locked(&self.counts).0;
+        ui::summary(format_args!(
+            "{} would run, {failed} would fail, {done} already done, {invalid} invalid environment.",
+            pending.len()
+        ));
+        Ok(Outcome::from_failures(self.failures()))
+    }
+
+    /// Ends a batch of `total` readable experiments.
+    pub fn finish(&self, total: usize) -> Result<Outcome> {
+        let (counts, last) = locked(&self.counts).clone();
+        let left = (total + self.unreadable).saturating_sub(counts.iter().sum());
+        let rest = if left > 0 { format!(", {left} not started") } else { String::new() };
+        let advice = if left + counts[4] > 0 { " Run the same command to go on." } else { "" };
+        let summary = format!("{}{rest}.{advice}", self.summary());
+        ui::summary(&summary);
+        let outcome = signals::received()
+            .map_or(Outcome::from_failures(self.failures() + left), Outcome::Interrupted);
+        let status = if outcome == Outcome::Success { WORDS[0] } else { WORDS[1] };
+        self.notify(
+            "end",
+            "",
+            status,
+            &format!("The batch on {} has ended: {summary}\n", machine::describe().host),
+        );
+        if let Some(path) = self.cli.report.as_ref().filter(|_| signals::received().is_none()) {
+            atomic::write_synced(path, serde_json::to_vec(&last)?)?;
+        }
+        Ok(outcome)
+    }
+}
+
+/// A length of time, for people.
+pub fn duration(seconds: f64) -> String {
+    match seconds.round() as u64 {
+        ..10 => format!("{seconds:.1} s"),
+        whole @ ..120 => format!("{whole} s"),
+        whole @ ..7200 => format!("{} min", (whole + 30) / 60),
+        whole => format!("{} h {} min", whole / 3600, whole / 60 % 60),
+    }
+}

@@ -1,0 +1,245 @@
+//! The flags of `run_exps`.
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use clap::{ArgGroup, Parser, ValueEnum};
+use exps_common::command::Repeat;
+use exps_common::names::dirs;
+use exps_common::{limits, schedule, text};
+
+const EXAMPLES: &str = "\
+Examples:
+  run_exps exps/*                           run what is not done yet, into run-data/
+  run_exps -s GSN-EDF -d 10 test.sched      one schedule file
+  run_exps --check                          what this machine can do
+  sudo run_exps --resume-on-boot exps/*     go on by itself after a crash
+  run_exps --accuracy 2% exps/*             add runs of commands until they are that accurate
+  run_exps --ssh box1,box2 exps/*           run on other machines
+  run_exps --serve exps/*                   watch and steer in a browser";
+
+/// Run experiments on LITMUS^RT, on stock Linux or in a simulator, or run a sweep of commands
+#[derive(Clone, Debug, Parser)]
+#[command(name = "run_exps", version, after_help = EXAMPLES)]
+#[command(group(ArgGroup::new("mode").args(["check", "status", "serve", "ssh", "slurm", "merge", "resume_on_boot", "cancel_resume"])))]
+pub struct Cli {
+    /// Experiments, schedule files, or directories of experiments [default: exps if it exists, else .]
+    #[arg(value_name = "EXPERIMENT")]
+    pub inputs: Vec<PathBuf>,
+    /// Where the results go
+    #[arg(short, long, value_name = "DIR", default_value = dirs::RUN)]
+    pub out_dir: PathBuf,
+    /// Run finished experiments again; each result stays until its replacement is complete
+    #[arg(short, long)]
+    pub force: bool,
+    /// Print what would run, and create nothing
+    #[arg(long, conflicts_with_all = ["serve", "cancel_resume"])]
+    pub dry_run: bool,
+    /// Runs of commands, or simulations, at once [default: 1 command, or a simulation for each CPU]
+    #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub jobs: Option<u16>,
+    /// Run only part I of N, counting from 1
+    #[arg(long, value_name = "I/N", value_parser = shard)]
+    pub shard: Option<(usize, usize)>,
+    /// Run only experiments with this value, or one of these, of a parameter
+    #[arg(long = "where", value_name = "KEY=VALUE[,VALUE]", value_parser = condition)]
+    pub conditions: Vec<(String, String)>,
+
+    /// What executes schedules; auto takes the first of litmus, linux and sim that works here
+    #[arg(
+        long,
+        default_value = "auto",
+        ignore_case = true,
+        help_heading = "Real-time experiments"
+    )]
+    pub backend: Choice,
+    /// The scheduler, instead of the one in the params
+    #[arg(short, long, value_name = "NAME", help_heading = "Real-time experiments")]
+    pub scheduler: Option<String>,
+    /// The duration, instead of the one in the params [default: 30]
+    #[arg(short, long, value_name = "SECONDS", value_parser = seconds, help_heading = "Real-time experiments")]
+    pub duration: Option<f64>,
+    /// The name of each experiment's params file [default: params.ron and params.py]
+    #[arg(short, long, value_name = "NAME", help_heading = "Real-time experiments")]
+    pub params: Option<PathBuf>,
+    /// The name of each experiment's schedule file
+    #[arg(short = 'c', long, value_name = "NAME", default_value = schedule::FILE, help_heading = "Real-time experiments")]
+    pub schedule_file: PathBuf,
+    /// Run whatever uname, config-options, backend and tracers ask for
+    #[arg(short, long, help_heading = "Real-time experiments")]
+    pub ignore_environment: bool,
+    /// On linux, lift the kernel's limit on real-time bandwidth instead of scaling reservations down
+    #[arg(long, help_heading = "Real-time experiments")]
+    pub no_admission_control: bool,
+    /// Report what this machine can do
+    #[arg(long, help_heading = "Real-time experiments")]
+    pub check: bool,
+
+    /// Try what fails or crashes up to 5 times, after everything else
+    #[arg(long, help_heading = "Long batches")]
+    pub retry: bool,
+    /// Go on with this batch after each reboot until it is finished; implies --retry
+    #[arg(long, help_heading = "Long batches")]
+    pub resume_on_boot: bool,
+    /// Undo --resume-on-boot
+    #[arg(long, help_heading = "Long batches")]
+    pub cancel_resume: bool,
+    /// A shell command to run after each experiment and at the end, with the summary on its input
+    #[arg(long, value_name = "COMMAND", help_heading = "Long batches")]
+    pub notify: Option<String>,
+    /// Print how far each experiment is
+    #[arg(long, help_heading = "Long batches")]
+    pub status: bool,
+    /// Serve a page on which to watch and steer the experiments
+    #[arg(long, help_heading = "Long batches")]
+    pub serve: bool,
+    /// Where the page listens: a port, or an address and a port [default: 127.0.0.1:8642, or any free port]
+    #[arg(
+        long,
+        visible_alias = "port",
+        value_name = "[ADDRESS:]PORT",
+        requires = "serve",
+        help_heading = "Long batches"
+    )]
+    pub listen: Option<String>,
+
+    /// Run on these hosts, through ssh
+    #[arg(
+        long,
+        value_name = "HOST[,HOST]",
+        value_delimiter = ',',
+        help_heading = "Other machines"
+    )]
+    pub ssh: Vec<String>,
+    /// An ssh configuration file to use instead of your own
+    #[arg(long, value_name = "FILE", requires = "ssh", help_heading = "Other machines")]
+    pub ssh_config: Option<PathBuf>,
+    /// The run_exps to copy to the hosts [default: this one]
+    #[arg(long, value_name = "FILE", requires = "ssh", help_heading = "Other machines")]
+    pub remote_binary: Option<PathBuf>,
+    /// Submit what is neither done nor queued to Slurm, as a job array
+    #[arg(long, help_heading = "Other machines")]
+    pub slurm: bool,
+    /// An option for sbatch, such as --sbatch=--partition=rt
+    #[arg(
+        long,
+        value_name = "OPTION",
+        requires = "slurm",
+        allow_hyphen_values = true,
+        help_heading = "Other machines"
+    )]
+    pub sbatch: Vec<String>,
+    /// Follow the Slurm jobs until they end
+    #[arg(long, requires = "slurm", help_heading = "Other machines")]
+    pub wait: bool,
+    /// Import the finished results in these directories
+    #[arg(long, value_name = "DIR", num_args = 1.., conflicts_with_all = ["inputs", "force"], help_heading = "Other machines")]
+    pub merge: Vec<PathBuf>,
+
+    #[command(flatten)]
+    pub repeat: Repeat,
+
+    /// A file that lists the experiments, for batches too large for a command line.
+    #[arg(long, hide = true)]
+    pub from_list: Option<PathBuf>,
+    /// When a forced batch first began: what it has replaced since then is done.
+    #[arg(long, hide = true)]
+    pub since: Option<String>,
+    /// Where to write the verdict on the one experiment of an ssh job.
+    #[arg(long, hide = true)]
+    pub report: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Choice {
+    Auto,
+    Litmus,
+    Linux,
+    Sim,
+}
+
+impl Choice {
+    pub fn name(self) -> &'static str {
+        ["auto", "litmus", "linux", "sim"][self as usize]
+    }
+}
+
+pub fn seconds(typed: &str) -> Result<f64> {
+    let seconds =
+        text::number(typed).filter(|seconds| *seconds > 0.0 && *seconds <= limits::SECONDS);
+    seconds.with_context(|| {
+        format!("`{typed}` is not a number of seconds above 0 and up to the limit of a year")
+    })
+}
+
+/// Part 0 is part N, so that counting from 0 covers everything too.
+fn shard(typed: &str) -> Result<(usize, usize)> {
+    let parts = typed
+        .split_once('/')
+        .and_then(|(part, parts)| Some((part.parse().ok()?, parts.parse().ok()?)));
+    parts
+        .filter(|(part, parts)| part <= parts && *parts > 0)
+        .context("write it as in 1/4, 2/4, 3/4 and 4/4")
+}
+
+fn condition(typed: &str) -> Result<(String, String)> {
+    typed
+        .split_once('=')
+        .map(|(key, values)| (key.into(), values.into()))
+        .context("write it as in scheduler=GSN-EDF")
+}
+
+impl Cli {
+    /// The backends whose results count as done when others run the experiments: none stands for any.
+    pub fn asked_backends(&self) -> Vec<&'static str> {
+        Vec::from_iter((self.backend != Choice::Auto).then(|| self.backend.name()))
+    }
+
+    /// The flags that decide how an experiment runs, wherever it does.
+    pub fn running_flags(&self) -> Vec<String> {
+        let percent = |share: Option<f64>| share.map(|share| format!("{}%", share * 100.0));
+        let valued = [
+            ("backend", Some(self.backend.name().into())),
+            ("jobs", self.jobs.map(|own| own.to_string())),
+            ("runs", self.repeat.runs.map(|own| own.to_string())),
+            ("min-runs", self.repeat.min_runs.map(|own| own.to_string())),
+            ("max-runs", self.repeat.max_runs.map(|own| own.to_string())),
+            ("accuracy", percent(self.repeat.accuracy)),
+            ("confidence", percent(self.repeat.confidence)),
+            ("watch", self.repeat.watch.clone()),
+        ];
+        let switches = [
+            ("ignore-environment", self.ignore_environment),
+            ("no-admission-control", self.no_admission_control),
+            ("retry", self.retry),
+        ];
+        flags(valued, switches)
+    }
+
+    /// The flags with which another `run_exps` that sees these files takes up this batch, but for
+    /// the experiments. `since` is when the batch began.
+    pub fn batch_flags(&self, since: &str) -> Vec<String> {
+        let path = |path: &PathBuf| path.to_string_lossy().into_owned();
+        let valued = [
+            ("out-dir", Some(path(&self.out_dir))),
+            ("schedule-file", Some(path(&self.schedule_file))),
+            ("params", self.params.as_ref().map(path)),
+            ("scheduler", self.scheduler.clone()),
+            ("duration", self.duration.map(text::exact)),
+            ("notify", self.notify.clone()),
+            ("since", Some(self.since.as_deref().unwrap_or(since).into())),
+        ];
+        [self.running_flags(), flags(valued, [("force", self.force)])].concat()
+    }
+}
+
+fn flags<const V: usize, const S: usize>(
+    valued: [(&str, Option<String>); V],
+    switches: [(&str, bool); S],
+) -> Vec<String> {
+    let valued =
+        valued.into_iter().filter_map(|(name, value)| Some(format!("--{name}={}", value?)));
+    valued
+        .chain(switches.into_iter().filter(|(_, on)| *on).map(|(name, _)| format!("--{name}")))
+        .collect()
+}

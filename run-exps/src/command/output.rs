@@ -1,0 +1,83 @@
+//! Saves one of a command's outputs, up to a cap.
+
+use std::collections::VecDeque;
+use std::fs::File;
+use std::io::{self, PipeReader, PipeWriter, Read, Write};
+use std::os::fd::{AsFd, BorrowedFd};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+
+/// The start is kept, and the end, where a program's results usually are.
+const HEAD_BYTES: u64 = 16 << 20;
+const TAIL_BYTES: usize = 1 << 20;
+
+pub struct Output {
+    path: PathBuf,
+    file: File,
+    /// Absent once every writer is gone.
+    pipe: Option<PipeReader>,
+    seen: u64,
+    tail: VecDeque<u8>,
+}
+
+impl Output {
+    /// Also returns the end that the command writes to.
+    pub fn create(path: &Path) -> Result<(Self, PipeWriter)> {
+        let (file, (reader, writer)) = (
+            File::create(path).with_context(|| format!("cannot write {}", path.display()))?,
+            io::pipe()?,
+        );
+        rustix::io::ioctl_fionbio(&reader, true)?;
+        Ok((
+            Self { path: path.into(), file, pipe: Some(reader), seen: 0, tail: VecDeque::new() },
+            writer,
+        ))
+    }
+
+    pub fn pipe(&self) -> Option<BorrowedFd<'_>> {
+        self.pipe.as_ref().map(AsFd::as_fd)
+    }
+
+    /// Saves some of what is in the pipe, and returns whether there was any.
+    pub fn drain(&mut self) -> Result<bool> {
+        let mut buffer = [0; 1 << 15];
+        let bytes = match self.pipe.as_mut().map(|pipe| pipe.read(&mut buffer)) {
+            Some(Ok(read @ 1..)) => &buffer[..read],
+            Some(Ok(0)) => return Ok(self.pipe.take().is_none()),
+            _ => return Ok(false),
+        };
+        let (head, tail) =
+            bytes.split_at(HEAD_BYTES.saturating_sub(self.seen).min(bytes.len() as u64) as usize);
+        self.seen += bytes.len() as u64;
+        self.tail.extend(tail);
+        self.tail.drain(..self.tail.len().saturating_sub(TAIL_BYTES));
+        self.file
+            .write_all(head)
+            .map(|()| true)
+            .with_context(|| format!("cannot write {}", self.path.display()))
+    }
+
+    /// Returns the file's size, and a note if part of the output is not in it.
+    pub fn finish(mut self) -> Result<(u64, Option<String>)> {
+        // Only a writer that is not ours to end could go on past a pipe's size.
+        for _ in 0..64 {
+            if !self.drain()? {
+                break;
+            }
+        }
+        let dropped = self.seen.saturating_sub(HEAD_BYTES + TAIL_BYTES as u64);
+        let gap = if dropped > 0 { "\n[output cut here]\n" } else { "" };
+        let rest = [gap.as_bytes(), self.tail.make_contiguous()].concat();
+        self.file
+            .write_all(&rest)
+            .with_context(|| format!("cannot write {}", self.path.display()))?;
+        let note = || {
+            format!(
+                "{} is cut to the cap: its first 16 MiB and last 1 MiB",
+                self.path.file_name().unwrap_or_default().display()
+            )
+        };
+        Ok((self.seen.min(HEAD_BYTES) + rest.len() as u64, (dropped > 0).then(note)))
+    }
+}

@@ -1,0 +1,205 @@
+//! Finds the experiments among the arguments, and names their results.
+
+use std::collections::{HashMap, HashSet};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Error, Result, anyhow, ensure};
+use exps_common::meta::Meta;
+use exps_common::stored::{self, Version};
+use exps_common::trace::Kind;
+use exps_common::{Value, atomic, command, names};
+use serde::{Deserialize, Serialize};
+
+use super::{Experiment, result};
+use crate::cli::Cli;
+
+/// An experiment that is not read yet.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Found {
+    pub name: String,
+    pub file: PathBuf,
+    pub owns_dir: bool,
+}
+
+struct Finder<'a> {
+    cli: &'a Cli,
+    found: Vec<Found>,
+    errors: Vec<Error>,
+    seen: HashSet<PathBuf>,
+}
+
+/// The experiments of this shard, and an error for each argument that gives none.
+pub fn find(cli: &Cli) -> Result<(Vec<Found>, Vec<Error>)> {
+    let listed: Option<List> = cli.from_list.as_deref().map(stored::read).transpose()?;
+    let mut finder = Finder { cli, found: Vec::new(), errors: Vec::new(), seen: HashSet::new() };
+    if let Some(listed) = listed {
+        finder.found = listed.experiments;
+    } else {
+        let inputs = names::inputs_or(&cli.inputs, names::dirs::EXPS);
+        inputs.iter().for_each(|input| {
+            finder.argument(input).unwrap_or_else(|error| finder.errors.push(error))
+        });
+        ensure!(
+            !finder.found.is_empty() || finder.errors.len() > 1,
+            finder.errors.pop().unwrap_or_else(|| anyhow!("there is no experiment"))
+        );
+        name_apart(&mut finder.found, &cli.out_dir);
+    }
+    if let Some((part, parts)) = cli.shard {
+        // By name, so that every machine cuts the same parts whatever its shell's order.
+        finder.found.sort_by(|a, b| a.name.cmp(&b.name));
+        finder.found =
+            finder.found.into_iter().skip((part + parts - 1) % parts).step_by(parts).collect();
+    }
+    Ok((finder.found, finder.errors))
+}
+
+#[derive(Serialize, Deserialize)]
+struct List {
+    format: Version,
+    experiments: Vec<Found>,
+}
+
+impl From<&Experiment> for Found {
+    fn from(experiment: &Experiment) -> Self {
+        Self {
+            name: experiment.name.clone(),
+            file: experiment.file.clone(),
+            owns_dir: experiment.owns_dir,
+        }
+    }
+}
+
+/// Writes a file for `--from-list`.
+pub fn write_list(
+    path: &Path,
+    experiments: impl IntoIterator<Item = impl Into<Found>>,
+) -> Result<()> {
+    stored::write_synced(
+        path,
+        &List { format: Version, experiments: experiments.into_iter().map(Into::into).collect() },
+    )
+}
+
+impl Finder<'_> {
+    fn argument(&mut self, input: &Path) -> Result<()> {
+        let missing = || {
+            format!(
+                "{} does not exist; name experiments, or make some with gen_exps",
+                input.display()
+            )
+        };
+        if input.is_dir() {
+            let is_empty = !self.visit(&input.canonicalize().with_context(missing)?, true);
+            let file = self.cli.schedule_file.display();
+            ensure!(
+                !is_empty,
+                "{} holds no {file} and no experiments; make some with gen_exps, or name the schedule file with -c",
+                input.display()
+            );
+        } else {
+            ensure!(input.is_file(), missing());
+            let (dir, name) =
+                (atomic::parent(input).canonicalize()?, input.file_name().unwrap_or_default());
+            let is_usual = name == self.cli.schedule_file || name == command::FILE;
+            self.add(dir.join(name), is_usual);
+        }
+        Ok(())
+    }
+
+    /// Returns whether there is an experiment at or below `dir`.
+    fn visit(&mut self, dir: &Path, is_argument: bool) -> bool {
+        let files = [dir.join(command::FILE), dir.join(&self.cli.schedule_file)];
+        if let Some(file) = files.into_iter().find(|file| file.is_file()) {
+            let is_wanted = is_argument || !is_result(dir);
+            if is_wanted {
+                self.add(file, true);
+            }
+            return is_wanted;
+        }
+        if !self.seen.insert(dir.into()) {
+            return is_argument;
+        }
+        let entries = dir.read_dir().into_iter().flatten().flatten();
+        let mut subdirs: Vec<_> = entries
+            .map(|entry| entry.file_name().to_string_lossy().into_owned())
+            .filter(|name| !names::is_scratch(name))
+            .collect();
+        subdirs.sort_by(|a, b| names::natural_order(a, b));
+        let subdirs = subdirs
+            .into_iter()
+            .filter_map(|name| dir.join(name).canonicalize().ok())
+            .filter(|path| path.is_dir());
+        subdirs.filter(|subdir| self.visit(subdir, false)).count() > 0
+    }
+
+    fn add(&mut self, file: PathBuf, is_usual: bool) {
+        let dir = atomic::parent(&file);
+        let name = if is_usual { dir.file_name() } else { file.file_name() }
+            .unwrap_or("experiment".as_ref())
+            .to_string_lossy();
+        // The later stages pass over hidden and temporary directories.
+        let name =
+            names::shorten(if names::is_scratch(&name) { format!("_{name}") } else { name.into() });
+        let is_current = std::env::current_dir().is_ok_and(|current| current == dir);
+        if self.seen.insert(file.clone()) {
+            self.found.push(Found { name, owns_dir: is_usual && !is_current, file });
+        }
+    }
+}
+
+/// Whether `dir` holds what a run left: ours, or the traces of another tool.
+pub fn is_result(dir: &Path) -> bool {
+    let has_traces = || {
+        dir.read_dir()
+            .into_iter()
+            .flatten()
+            .flatten()
+            .any(|entry| Kind::of(&entry.file_name().to_string_lossy()).is_some())
+    };
+    Meta::load(dir).is_ok_and(|meta| meta.map_or_else(has_traces, |meta| meta.run.is_some()))
+}
+
+/// Tags the name of an experiment whose plain name belongs to a namesake elsewhere.
+fn name_apart(found: &mut [Found], out: &Path) {
+    let out = result::real(out);
+    let mut owners: HashMap<String, PathBuf> = HashMap::new();
+    for own in found {
+        let tagged = names::tagged(&own.name, &names::relative(&own.file, &out).to_string_lossy());
+        let saved_owner = || {
+            let source = Meta::load(&out.join(&own.name)).ok()??.run?.source;
+            result::lexical(&out.join(source))
+                .canonicalize()
+                .ok()
+                .filter(|file| Some(file) != own.file.canonicalize().ok().as_ref())
+        };
+        let is_taken = out.join(&tagged).exists()
+            || *owners
+                .entry(own.name.clone())
+                .or_insert_with(|| saved_owner().unwrap_or(own.file.clone()))
+                != own.file;
+        if is_taken {
+            own.name = tagged;
+        }
+    }
+}
+
+/// Whether an experiment meets every `--where`.
+pub fn is_chosen(experiment: &Experiment, cli: &Cli) -> bool {
+    cli.conditions.iter().all(|(key, values)| {
+        let alias = match key.as_str() {
+            "sched" => "scheduler",
+            "num_tasks" | "num-tasks" => "tasks",
+            other => &other.replace('-', "_"),
+        };
+        let Some(own) = experiment.params.get(key).or(experiment.params.get(alias)) else {
+            return false;
+        };
+        let is_same = |typed: &str| match own {
+            Value::Bool(_) => own.to_string().eq_ignore_ascii_case(typed),
+            _ if experiment.command().is_some() => own.to_string() == typed,
+            _ => own.canonical().to_string() == Value::from(typed).canonical().to_string(),
+        };
+        is_same(values) || values.split(',').any(is_same)
+    })
+}

@@ -1,0 +1,199 @@
+//! An experiment as it is asked for: its files, and its parameters with the flags applied.
+
+pub mod environment;
+pub mod find;
+pub mod result;
+pub mod work;
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use exps_common::command::{self, Command};
+use exps_common::domains::Scheduler;
+use exps_common::meta::{Generated, Meta};
+use exps_common::params::{self, Format, Params};
+use exps_common::schedule::Schedule;
+use exps_common::time::Nanos;
+use exps_common::{Value, atomic, digest, stored, text};
+
+use crate::cli::{self, Cli};
+
+const DEFAULT_SECONDS: f64 = 30.0;
+/// Files that a schedule names are saved with the result up to this size.
+pub const INPUT_BYTES: u64 = 64 << 20;
+
+pub struct Experiment {
+    /// The name of its result.
+    pub name: String,
+    /// Its schedule or command file, absolute.
+    pub file: PathBuf,
+    /// Whether its directory is its own, and not just where a schedule file happens to lie.
+    pub owns_dir: bool,
+    pub params: Params,
+    pub formats: Vec<Format>,
+    pub generated: Option<Generated>,
+    pub body: Body,
+    /// Digests of the files beside the schedule that it names.
+    pub inputs: BTreeMap<String, String>,
+}
+
+pub enum Body {
+    Schedule(Schedule),
+    Command(Box<Command>),
+}
+
+/// What a real-time backend needs of an experiment.
+#[derive(Clone, Copy)]
+pub struct RealTime<'a> {
+    pub experiment: &'a Experiment,
+    pub schedule: &'a Schedule,
+}
+
+impl Experiment {
+    pub fn load(found: &find::Found, cli: &Cli) -> Result<Self> {
+        let dir = atomic::parent(&found.file);
+        let named = |name: &PathBuf| {
+            if dir.join(name).exists() || !name.exists() { dir.join(name) } else { name.clone() }
+        };
+        let loaded = cli
+            .params
+            .as_ref()
+            .map_or_else(|| params::load(dir), |name| params::load_files(&[named(name)]))?;
+        let (mut params, mut inputs) = (loaded.params, BTreeMap::new());
+        let body = if found.file.ends_with(command::FILE) {
+            let mut command: Command = stored::read(&found.file)?;
+            command.repeat = command.repeat.overridden_by(&cli.repeat);
+            command.repeat.check()?;
+            params.insert("backend".into(), "command".into());
+            Body::Command(command.into())
+        } else {
+            let schedule = Schedule::read(&found.file)?;
+            complete(&mut params, &schedule, cli)
+                .with_context(|| found.file.display().to_string())?;
+            for word in
+                schedule.tasks.iter().flat_map(|task| task.args.iter().chain([&task.program]))
+            {
+                if let Some(path) = beside(dir, word).filter(|_| !inputs.contains_key(word)) {
+                    inputs.insert(word.clone(), digest_of(&path)?);
+                }
+            }
+            Body::Schedule(schedule)
+        };
+        let formats = if loaded.formats.is_empty() { vec![Format::Ron] } else { loaded.formats };
+        let generated = Meta::load(dir)?.and_then(|meta| meta.generated);
+        Ok(Self {
+            name: found.name.clone(),
+            file: found.file.clone(),
+            owns_dir: found.owns_dir,
+            params,
+            formats,
+            generated,
+            body,
+            inputs,
+        })
+    }
+
+    pub fn dir(&self) -> &Path {
+        atomic::parent(&self.file)
+    }
+
+    pub fn real_time(&self) -> Option<RealTime<'_>> {
+        let Body::Schedule(schedule) = &self.body else { return None };
+        Some(RealTime { experiment: self, schedule })
+    }
+
+    pub fn command(&self) -> Option<&Command> {
+        let Body::Command(command) = &self.body else { return None };
+        Some(command)
+    }
+
+    /// Changes whenever what is asked for does.
+    pub fn digest(&self) -> String {
+        let body = match &self.body {
+            Body::Schedule(schedule) => format!("{schedule:?}"),
+            Body::Command(command) => format!("{command:?}"),
+        };
+        digest::hex(format!("{:?}{body}{:?}", self.params, self.inputs), 16)
+    }
+
+    /// Writes the schedule or command file and the parameters into `dir`.
+    pub fn save(&self, dir: &Path, params: &Params) -> Result<()> {
+        match &self.body {
+            Body::Schedule(_) => {
+                atomic::write(&dir.join(exps_common::schedule::FILE), text::read(&self.file)?)?
+            }
+            Body::Command(command) => stored::write(&dir.join(command::FILE), command)?,
+        }
+        self.formats.iter().try_for_each(|format| format.save(dir, params))
+    }
+}
+
+fn complete(params: &mut Params, schedule: &Schedule, cli: &Cli) -> Result<()> {
+    let scheduler = cli.scheduler.clone().or_else(|| params.get("scheduler").map(Value::to_string));
+    let scheduler = scheduler.context(
+        "it has no scheduler; give one with -s, such as -s GSN-EDF, or put it in the params",
+    )?;
+    params.insert(
+        "scheduler".into(),
+        Scheduler::named(&scheduler).map_or(scheduler.trim(), |known| known.plugin()).into(),
+    );
+    let saved =
+        params.get("duration").map(|value| cli::seconds(&value.to_string()).context("duration"));
+    params.insert(
+        "duration".into(),
+        cli.duration.map(Ok).or(saved).unwrap_or(Ok(DEFAULT_SECONDS))?.into(),
+    );
+    params.insert("tasks".into(), schedule.tasks.len().into());
+    Ok(())
+}
+
+/// The file beside the schedule that a word of a task names, if any.
+fn beside(dir: &Path, word: &str) -> Option<PathBuf> {
+    let could_be_a_name = text::number(word).is_none() && !word.starts_with(['-', '/']);
+    could_be_a_name.then(|| dir.join(word)).filter(|path| path.is_file())
+}
+
+fn digest_of(path: &Path) -> Result<String> {
+    let size = path.metadata()?.len();
+    if size > INPUT_BYTES {
+        return Ok(format!("{size} bytes"));
+    }
+    Ok(digest::hex(
+        std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?,
+        16,
+    ))
+}
+
+impl RealTime<'_> {
+    pub fn param(&self, key: &str) -> Option<&Value> {
+        self.experiment.params.get(key).filter(|value| **value != Value::None)
+    }
+
+    pub fn scheduler(&self) -> String {
+        self.param("scheduler").map(Value::to_string).unwrap_or_default()
+    }
+
+    pub fn seconds(&self) -> f64 {
+        self.param("duration").and_then(Value::number).unwrap_or(DEFAULT_SECONDS)
+    }
+
+    pub fn duration(&self) -> Nanos {
+        Nanos::from_secs(self.seconds())
+    }
+
+    /// A word of a task as the task is given it. Tasks run in `tmp/`, so files get their full path.
+    pub fn resolved(&self, word: &str) -> String {
+        let is_input = self.experiment.inputs.contains_key(word);
+        if is_input {
+            self.experiment.dir().join(word).to_string_lossy().into()
+        } else {
+            word.into()
+        }
+    }
+
+    /// Where a task stands, for messages.
+    pub fn place(&self, task: &exps_common::schedule::Task) -> String {
+        format!("{}: {}", self.experiment.file.display(), task.place)
+    }
+}

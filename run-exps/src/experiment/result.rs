@@ -1,0 +1,128 @@
+//! Whether the result under an experiment's name is the one that is asked for.
+
+use std::path::{Component, Path, PathBuf};
+
+use anyhow::{Result, ensure};
+use exps_common::command::{self, Command};
+use exps_common::meta::{Meta, Run, Status};
+use exps_common::schedule::{self, Schedule};
+use exps_common::trace::Kind;
+use exps_common::{Value, atomic, params, stored};
+
+use super::{Body, Experiment};
+use crate::cli::Cli;
+
+/// A person's remark on a result.
+pub const NOTE: &str = "note.txt";
+
+/// `path` made absolute and free of links, as far as it exists.
+pub fn real(path: &Path) -> PathBuf {
+    match (path.canonicalize(), path.file_name()) {
+        (Ok(real), _) => real,
+        (Err(_), Some(name)) => real(atomic::parent(path)).join(name),
+        (Err(_), None) => path.into(),
+    }
+}
+
+/// `path` without `..`, for a path whose earlier parts hold no links.
+pub fn lexical(path: &Path) -> PathBuf {
+    let mut plain = PathBuf::new();
+    for part in path.components() {
+        if part == Component::ParentDir { _ = plain.pop() } else { plain.push(part) }
+    }
+    plain
+}
+
+pub fn dir(experiment: &Experiment, cli: &Cli) -> PathBuf {
+    cli.out_dir.join(&experiment.name)
+}
+
+/// Whether `-f` still has this result to replace.
+pub fn is_doomed(run: Option<&Run>, cli: &Cli) -> bool {
+    cli.force && cli.since.as_ref().is_none_or(|since| run.is_none_or(|run| run.started < *since))
+}
+
+/// Whether the experiment has a result to keep. One that differs from what is asked is an error.
+/// `backends` are those that may have made it; none stands for any.
+pub fn exists(experiment: &Experiment, cli: &Cli, backends: &[&str]) -> Result<bool> {
+    let dir = dir(experiment, cli);
+    if dir.symlink_metadata().is_err() {
+        return Ok(false);
+    }
+    let names: Vec<String> = dir
+        .read_dir()
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.file_name().to_string_lossy().into())
+        .collect();
+    if dir.is_dir() && names.is_empty() {
+        return Ok(false);
+    }
+    let run = Meta::load(&dir)?.and_then(|meta| meta.run);
+    // The Python scripts leave no metadata.
+    let is_result = run.is_some()
+        || names.iter().any(|name| Kind::of(name).is_some() || name == "exec-out.txt");
+    ensure!(
+        is_result && real(&dir) != experiment.dir(),
+        "{} is in the way and is not a result; move it, or use -o",
+        dir.display()
+    );
+    if is_doomed(run.as_ref(), cli) {
+        return Ok(false);
+    }
+    let mut differences = differences(experiment, &dir, run.as_ref())?;
+    let backend = run.as_ref().map_or("litmus", |run| run.backend.as_str());
+    if experiment.real_time().is_some() && !backends.is_empty() && !backends.contains(&backend) {
+        differences.push(format!("the backend was {backend} and is now {}", backends.join(" or ")));
+    }
+    differences.extend(
+        run.filter(|run| run.status != Status::Done).map(|_| "its run did not finish".into()),
+    );
+    ensure!(
+        differences.is_empty(),
+        "the result in {} differs from what is now asked ({}), and is kept; use -f to replace it, or -o for another directory",
+        dir.display(),
+        differences.join("; ")
+    );
+    Ok(true)
+}
+
+/// How what was saved in `dir` differs from `experiment`.
+pub fn differences(experiment: &Experiment, dir: &Path, run: Option<&Run>) -> Result<Vec<String>> {
+    let (mut saved, mut asked) = (params::load(dir)?.params, experiment.params.clone());
+    if experiment.real_time().is_some() {
+        // These are added to a result, and are no part of the question.
+        asked.remove("backend");
+        saved.retain(|key, _| {
+            key != "backend" && (key != "clock-frequency" || asked.contains_key(key))
+        });
+    }
+    if run.is_none() {
+        asked.retain(|key, _| saved.contains_key(key));
+        saved.retain(|key, value| asked.contains_key(key) && *value != Value::None);
+    }
+    let mut differences = params::differences(&saved, &asked);
+    let (changed, what) = match &experiment.body {
+        Body::Schedule(asked) => {
+            let path = dir.join(schedule::FILE);
+            (
+                if path.exists() { Schedule::read(&path)? != *asked } else { run.is_some() },
+                "the schedule has changed",
+            )
+        }
+        Body::Command(asked) => {
+            let saved = stored::read_optional::<Command>(&dir.join(command::FILE))?;
+            (
+                saved.is_none_or(|saved| saved.work != asked.work),
+                "the command or its limits have changed",
+            )
+        }
+    };
+    differences.extend(changed.then(|| what.into()));
+    differences.extend(
+        run.filter(|run| !changed && run.inputs != experiment.inputs)
+            .map(|_| "a file that the schedule names has changed".into()),
+    );
+    Ok(differences)
+}

@@ -1,0 +1,203 @@
+//! The directory in which an experiment runs, from its creation to its publication.
+
+use std::fs::{self, File, OpenOptions};
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use anyhow::{Context, Error, Result};
+use exps_common::meta::{self, Meta, Run, Status};
+use exps_common::params::Params;
+use exps_common::{atomic, names, ui};
+
+use super::{Experiment, INPUT_BYTES, result};
+use crate::cli::Cli;
+use crate::system::machine;
+use crate::system::signals::{Stop, Stopped};
+
+/// Keeps every other `run_exps` off an experiment's directory, until it is dropped.
+pub fn claim(experiment: &Experiment, stop: &Stop) -> Result<File> {
+    let dir = File::open(experiment.dir())
+        .with_context(|| format!("cannot open {}", experiment.dir().display()))?;
+    // A file system without locks cannot be helped, and must not stop the work.
+    stop.wait_until(None, || Ok(!matches!(dir.try_lock(), Err(fs::TryLockError::WouldBlock))))?;
+    Ok(dir)
+}
+
+/// Where an experiment's work is, or will be.
+pub fn dir(experiment: &Experiment, cli: &Cli) -> PathBuf {
+    let tmp = experiment.dir().join("tmp");
+    if rustix::fs::access(experiment.dir(), rustix::fs::Access::WRITE_OK).is_err() {
+        atomic::hidden_sibling(&result::real(&result::dir(experiment, cli)), "tmp")
+    } else if !experiment.owns_dir && tmp.exists() && !tmp.join(meta::FILE).exists() {
+        // A schedule file in a home directory must not move its owner's `tmp`.
+        experiment.dir().join("tmp.run_exps")
+    } else {
+        tmp
+    }
+}
+
+/// What the unpublished work on an experiment says of itself, if it is that experiment's.
+pub fn unfinished(experiment: &Experiment, cli: &Cli) -> Option<Run> {
+    let run = Meta::load(&dir(experiment, cli)).ok()??.run?;
+    (run.source.file_name() == experiment.file.file_name()).then_some(run)
+}
+
+/// Moves `dir` to the first free name of the form `NAME.WORD.N` beside it, if it exists.
+pub fn keep_aside(dir: &Path, word: &str) -> Result<Option<PathBuf>> {
+    let name = dir.file_name().unwrap_or_default().display();
+    let free = (1..)
+        .map(|number| dir.with_file_name(format!("{name}.{word}.{number}")))
+        .find(|path| !path.exists());
+    let Some(free) = free.filter(|_| dir.symlink_metadata().is_ok()) else { return Ok(None) };
+    fs::rename(dir, &free).with_context(|| format!("cannot move {} aside", dir.display()))?;
+    Ok(Some(free))
+}
+
+pub struct Work {
+    pub dir: PathBuf,
+    pub run: Run,
+    target: PathBuf,
+    generated: Option<meta::Generated>,
+    began: Instant,
+}
+
+impl Work {
+    /// Makes an empty directory for the work, and keeps aside what an earlier try left.
+    pub fn empty(experiment: &Experiment, cli: &Cli) -> Result<Self> {
+        let work = Self::resume(experiment, cli, Run::default());
+        if let Some(aside) = keep_aside(&work.dir, "interrupted")? {
+            ui::status(format_args!(
+                "Kept the unfinished work on {} in {}",
+                experiment.name,
+                aside.display()
+            ));
+        }
+        atomic::create_dir(&work.dir).map(|()| work)
+    }
+
+    /// Starts on an experiment, and saves all that went into it.
+    pub fn begin(
+        experiment: &Experiment,
+        cli: &Cli,
+        backend: &str,
+        params: &Params,
+    ) -> Result<Self> {
+        let mut work = Self::empty(experiment, cli)?;
+        work.run = Run {
+            backend: backend.into(),
+            inputs: experiment.inputs.clone(),
+            command_line: meta::command_line("run_exps"),
+            version: env!("CARGO_PKG_VERSION").into(),
+            machine: machine::describe_now(),
+            started: meta::now(),
+            ..work.run
+        };
+        work.save(Status::Running)?;
+        experiment.save(&work.dir, params)?;
+        for name in experiment.inputs.keys() {
+            let (from, to) = (experiment.dir().join(name), work.dir.join("inputs"));
+            if from.metadata()?.len() <= INPUT_BYTES {
+                atomic::create_dir(&to)?;
+                fs::copy(&from, to.join(names::escape(name)))
+                    .with_context(|| format!("cannot save {}", from.display()))?;
+            }
+        }
+        Ok(work)
+    }
+
+    /// Takes up the directory that is there, with the record of its run so far.
+    pub fn resume(experiment: &Experiment, cli: &Cli, run: Run) -> Self {
+        let source = names::relative(&experiment.file, &result::real(&cli.out_dir));
+        Self {
+            dir: dir(experiment, cli),
+            run: Run { source, error: None, ..run },
+            target: result::dir(experiment, cli),
+            generated: experiment.generated.clone(),
+            began: Instant::now(),
+        }
+    }
+
+    /// Opens a file for output to be added to.
+    pub fn log(&self, name: &str) -> Result<File> {
+        append(&self.dir.join(name))
+    }
+
+    /// Warns, and keeps the warning with the result.
+    pub fn note(&mut self, note: String) {
+        if !self.run.notes.contains(&note) {
+            ui::warn(format_args!(
+                "{}: {note}",
+                self.target.file_name().unwrap_or_default().display()
+            ));
+            self.run.notes.push(note);
+        }
+    }
+
+    /// For work that is done in turns or elsewhere, whose time is not the time since it began.
+    pub fn spent(&mut self, seconds: f64) {
+        self.run.seconds += seconds;
+        self.began = Instant::now();
+    }
+
+    pub fn save(&mut self, status: Status) -> Result<()> {
+        self.spent(self.began.elapsed().as_secs_f64());
+        self.run.status = status;
+        self.run.seconds = (self.run.seconds * 1e3).round() / 1e3;
+        if status != Status::Running && self.run.ssh_host.is_none() {
+            self.run.finished = meta::now();
+        }
+        Meta { generated: self.generated.clone(), run: Some(self.run.clone()), ..Meta::default() }
+            .save(&self.dir)
+    }
+
+    /// Records why the work ended, and leaves it where it is.
+    pub fn fail(&mut self, error: Error) -> Error {
+        self.run.error = Some(format!("{error:#}"));
+
+        let _ = self.save(if error.is::<Stopped>() { Status::Interrupted } else { Status::Failed });
+        error
+    }
+
+    /// A program that meets a full disk may drop its output and still exit with 0.
+    pub fn check_space(&self) -> Result<()> {
+        let probe = self.dir.join(".space");
+        let written = fs::write(&probe, [1; 16 << 10]);
+        let _ = fs::remove_file(&probe);
+        written.with_context(|| {
+            format!(
+                "the disk of {} is full, so the output may be cut short; free some space",
+                self.dir.display()
+            )
+        })
+    }
+
+    pub fn publish(&mut self) -> Result<()> {
+        self.check_space()?;
+        let notes = [&self.target, atomic::parent(&self.dir)].map(|dir| dir.join(result::NOTE));
+        if let Some(note) = notes.iter().find(|note| note.is_file()) {
+            fs::copy(note, self.dir.join(result::NOTE))?;
+        }
+        self.save(Status::Done)?;
+        atomic::publish(&self.dir, &self.target)
+    }
+}
+
+pub fn append(path: &Path) -> Result<File> {
+    OpenOptions::new()
+        .create(true)
+        .append(true)
+        .open(path)
+        .with_context(|| format!("cannot write {}", path.display()))
+}
+
+/// The last lines of a log, set off for a message.
+pub fn tail(path: &Path) -> String {
+    use std::os::unix::fs::FileExt;
+    let mut bytes = vec![0; 2000];
+    let read = File::open(path)
+        .and_then(|file| file.read_at(&mut bytes, file.metadata()?.len().saturating_sub(2000)));
+    let text = String::from_utf8_lossy(&bytes[..read.unwrap_or(0)])
+        .replace(|c: char| c.is_control() && !c.is_whitespace(), "?");
+    let lines: Vec<_> = text.lines().filter(|line| !line.trim().is_empty()).collect();
+    lines[lines.len().saturating_sub(8)..].iter().map(|line| format!("\n    | {line}")).collect()
+}

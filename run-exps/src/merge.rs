@@ -1,0 +1,122 @@
+//! `--merge`: imports finished results from other trees.
+
+use std::collections::BTreeSet;
+use std::fs::{self, File};
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use exps_common::cli::Outcome;
+use exps_common::meta::{Meta, Status};
+use exps_common::{atomic, names, ui};
+
+use crate::cli::Cli;
+use crate::experiment::{find, result};
+
+/// The cache of `parse_exps`, which is no part of a result.
+const CACHE: &str = "tmp";
+
+pub fn run(cli: &Cli) -> Result<Outcome> {
+    let (mut imported, mut present, mut failed) = (0, 0, 0);
+    for tree in &cli.merge {
+        let outcomes: Vec<Result<bool>> = match results(tree) {
+            Ok(results) => results.iter().map(|source| import(source, cli)).collect(),
+            Err(error) => vec![Err(error)],
+        };
+        for outcome in outcomes {
+            *match outcome.inspect_err(ui::error) {
+                Ok(true) => &mut imported,
+                Ok(false) => &mut present,
+                Err(_) => &mut failed,
+            } += 1;
+        }
+    }
+    let verb = if cli.dry_run { "would be imported" } else { "imported" };
+    ui::summary(format_args!(
+        "{imported} {verb}, {present} already here, {failed} clashed or failed."
+    ));
+    Ok(Outcome::from_failures(failed))
+}
+
+fn results(tree: &Path) -> Result<Vec<PathBuf>> {
+    if find::is_result(tree) {
+        return Ok(vec![tree.canonicalize()?]);
+    }
+    let entries =
+        tree.read_dir().with_context(|| format!("cannot list {}", tree.display()))?.flatten();
+    let mut dirs: Vec<_> = entries
+        .filter(|entry| !names::is_scratch(&entry.file_name().to_string_lossy()))
+        .map(|entry| entry.path())
+        .collect();
+    dirs.retain(|dir| dir.is_dir() && (find::is_result(dir) || Meta::load(dir).is_err()));
+    dirs.sort();
+    ensure!(!dirs.is_empty(), "{} holds no results; name a run-data directory", tree.display());
+    Ok(dirs)
+}
+
+/// Returns whether it was new.
+fn import(source: &Path, cli: &Cli) -> Result<bool> {
+    let run = Meta::load(source)?.and_then(|meta| meta.run);
+    ensure!(
+        run.is_none_or(|run| run.status == Status::Done),
+        "{} did not finish, and is left out",
+        source.display()
+    );
+    let target = cli.out_dir.join(source.file_name().unwrap_or_default());
+    if target.symlink_metadata().is_ok() {
+        let (theirs, ours) = (source.display(), target.display());
+        ensure!(
+            is_same(source, &target, true)?,
+            "clash: {theirs} differs from {ours}, which is kept; to keep both, rename one"
+        );
+        return Ok(false);
+    }
+    if !cli.dry_run {
+        let staged = atomic::hidden_sibling(&target, "import");
+        let _ = fs::remove_dir_all(&staged);
+        atomic::create_dir(&cli.out_dir)?;
+        let copied = atomic::copy_tree(source, &staged)
+            .with_context(|| format!("cannot copy {}", source.display()));
+        let _ = fs::remove_dir_all(staged.join(CACHE));
+        copied
+            .and_then(|()| atomic::publish(&staged, &target))
+            .inspect_err(|_| _ = fs::remove_dir_all(&staged))?;
+    }
+    Ok(true)
+}
+
+/// At the `top`, the cache and a note may differ.
+fn is_same(a: &Path, b: &Path, top: bool) -> Result<bool> {
+    let (own, other) = (a.symlink_metadata()?, b.symlink_metadata()?);
+    if own.is_file() && other.is_file() {
+        return Ok(own.len() == other.len() && has_same_bytes(a, b)?);
+    } else if !(a.is_dir() && b.is_dir() && (top || own.is_dir())) {
+        return Ok(a.read_link().ok() == b.read_link().ok() && own.file_type() == other.file_type());
+    }
+    let names = |dir: &Path| -> Result<BTreeSet<_>> {
+        Ok(dir
+            .read_dir()?
+            .flatten()
+            .map(|entry| entry.file_name())
+            .filter(|name| !top || (name != CACHE && name != result::NOTE))
+            .collect())
+    };
+    let own = names(a)?;
+    own.iter().try_fold(own == names(b)?, |same, name| {
+        Ok(same && is_same(&a.join(name), &b.join(name), false)?)
+    })
+}
+
+fn has_same_bytes(a: &Path, b: &Path) -> Result<bool> {
+    let mut files = [File::open(a)?, File::open(b)?];
+    loop {
+        let mut blocks = [Vec::new(), Vec::new()];
+        files
+            .iter_mut()
+            .zip(&mut blocks)
+            .try_for_each(|(file, block)| file.take(1 << 20).read_to_end(block).map(drop))?;
+        if blocks[0] != blocks[1] || blocks[0].is_empty() {
+            return Ok(blocks[0] == blocks[1]);
+        }
+    }
+}

@@ -1,0 +1,290 @@
+//! One host, reached through the system's `ssh`.
+
+use std::fmt;
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use anyhow::{Context, Result, bail, ensure};
+use exps_common::meta::{Meta, Status};
+use exps_common::text::{shell_join, shell_quote};
+use exps_common::{atomic, digest, meta, names, params};
+use serde::de::DeserializeOwned;
+
+use super::agent::{self, Hello};
+use crate::batch::tally::Verdict;
+use crate::cli::Cli;
+use crate::experiment::work::{self, Work};
+use crate::experiment::{Experiment, result};
+use crate::system::child::{self, Child};
+use crate::system::machine;
+use crate::system::signals::Stop;
+
+/// Below the user's home directory on the host.
+const HOME: &str = ".cache/exps";
+/// ssh's exit status for its own errors.
+const SSH_FAILED: i32 = 255;
+/// No prompts, and a dead connection is noticed within 20 s.
+const OPTIONS: [&str; 5] = [
+    "BatchMode=yes",
+    "ConnectTimeout=10",
+    "ServerAliveInterval=5",
+    "ServerAliveCountMax=3",
+    "RequestTTY=no",
+];
+
+/// The host could not be reached, or the connection broke.
+#[derive(Debug)]
+pub struct Unreachable(String);
+
+impl fmt::Display for Unreachable {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "the connection failed{}", self.0)
+    }
+}
+
+impl std::error::Error for Unreachable {}
+
+pub struct Host<'a> {
+    pub name: &'a str,
+    cli: &'a Cli,
+    /// A directory of ours here, through which all input and output go.
+    scratch: PathBuf,
+    /// The host's `run_exps`.
+    program: String,
+    /// The host's directory for the jobs of this output directory.
+    jobs: String,
+}
+
+/// The name of an experiment's job: the same only if all that decides its result is.
+pub fn job(experiment: &Experiment, cli: &Cli) -> String {
+    let result = result::dir(experiment, cli)
+        .metadata()
+        .and_then(|dir| dir.modified())
+        .ok()
+        .filter(|_| !cli.force);
+    digest::hex(
+        format!("{}{}{:?}{result:?}", experiment.name, experiment.digest(), cli.running_flags()),
+        16,
+    )
+}
+
+impl<'a> Host<'a> {
+    pub fn new(name: &'a str, cli: &'a Cli, scratch: &Path) -> Result<Self> {
+        let scratch = scratch.join(names::tagged("ssh", name));
+        // Hosts may share their home directories.
+        let batch = digest::hex(
+            format!("{}{:?}{name}", machine::describe().host, result::real(&cli.out_dir)),
+            12,
+        );
+        atomic::create_dir(&scratch).map(|()| Self {
+            name,
+            cli,
+            scratch,
+            program: "run_exps".into(),
+            jobs: format!("{HOME}/jobs/{batch}"),
+        })
+    }
+
+    /// Runs a script on the host, and returns the file that holds its output.
+    fn ssh(&self, script: &str, input: Option<&Path>, stop: &Stop) -> Result<PathBuf> {
+        let (output, errors) = (self.scratch.join("output"), self.scratch.join("errors"));
+        let mut command = Command::new("ssh");
+        command
+            .args(self.cli.ssh_config.iter().flat_map(|file| ["-F".as_ref(), file.as_os_str()]))
+            .args(OPTIONS.iter().flat_map(|option| ["-o", option]));
+        // The login shell may be any, so it is given nothing but a call of `sh`.
+        command.args(["--", self.name, &format!("sh -c {}", shell_quote(script))]);
+        command
+            .stdin(input.map(File::open).transpose()?.map_or(Stdio::null(), Stdio::from))
+            .stdout(File::create(&output)?)
+            .stderr(File::create(&errors)?);
+        let status = Child::spawn(&mut command)
+            .context("is OpenSSH installed?")?
+            .wait(stop, None)?
+            .and_then(|status| status.code());
+        match status {
+            Some(0) => Ok(output),
+            Some(SSH_FAILED) | None => Err(Unreachable(work::tail(&errors)).into()),
+            Some(code) => bail!(
+                "a command on {} ended with exit status {code}{}",
+                self.name,
+                work::tail(&errors)
+            ),
+        }
+    }
+
+    fn agent(
+        &self,
+        verb: &str,
+        job: &str,
+        rest: &[String],
+        input: Option<&Path>,
+        stop: &Stop,
+    ) -> Result<PathBuf> {
+        let words = [&self.program, child::HELPER, "agent", verb, &format!("{}/{job}", self.jobs)]
+            .map(String::from);
+        self.ssh(&shell_join(words.iter().chain(rest)), input, stop)
+    }
+
+    pub fn hello(&self) -> Result<Hello> {
+        reply(&self.agent("hello", "", &self.cli.running_flags(), None, &Stop::default())?)
+    }
+
+    /// Finds a `run_exps` on the host that fits, or copies one there.
+    pub fn connect(&mut self) -> Result<Hello> {
+        let binary = self.cli.remote_binary.clone().unwrap_or_else(child::own_executable);
+        let bytes =
+            fs::read(&binary).with_context(|| format!("cannot read {}", binary.display()))?;
+        let copy = format!("{HOME}/bin/{}/run_exps", digest::hex(&bytes, 16));
+        let theirs = fs::read_to_string(self.ssh("uname -m", None, &Stop::default())?)?
+            .lines()
+            .last()
+            .unwrap_or_default()
+            .to_owned();
+        let is_ours = |hello: &Hello| hello.version == env!("CARGO_PKG_VERSION");
+        for program in [&copy]
+            .into_iter()
+            .chain(self.cli.remote_binary.is_none().then_some(&"run_exps".into()))
+        {
+            self.program.clone_from(program);
+            if let Some(hello) = self.hello().ok().filter(is_ours) {
+                return Ok(hello);
+            }
+        }
+        let own = rustix::system::uname().machine().to_string_lossy().into_owned();
+        let advice = "build run_exps static for that machine, and give it with --remote-binary or put it in the host's PATH";
+        ensure!(
+            self.cli.remote_binary.is_some() || theirs == own,
+            "it is {theirs} and this machine is {own}; {advice}"
+        );
+        // The size shows an upload that a broken connection cut short.
+        let dir = atomic::parent(copy.as_ref()).display();
+        let script = format!(
+            "mkdir -p {dir} && cat > {copy}.$$ && [ $(wc -c < {copy}.$$) -eq {} ] && chmod +x {copy}.$$ && mv {copy}.$$ {copy} && sync",
+            bytes.len()
+        );
+        self.ssh(&script, Some(&binary), &Stop::default())?;
+        self.program = copy;
+        let hello = self.hello().with_context(|| {
+            format!("the run_exps that was copied does not run there; {advice}")
+        })?;
+        ensure!(
+            is_ours(&hello),
+            "its run_exps is version {} for {}, and this one is {}; {advice}",
+            hello.version,
+            hello.architecture,
+            env!("CARGO_PKG_VERSION")
+        );
+        Ok(hello)
+    }
+
+    /// Runs an experiment, or takes up its job, and brings home what it left. There is no verdict
+    /// if the host lost it in a crash.
+    pub fn run(&self, experiment: &Experiment, stop: &Stop) -> Result<Option<Verdict>> {
+        let (job, name) = (job(experiment, self.cli), std::slice::from_ref(&experiment.name));
+        let ran = self.agent(
+            "run",
+            &job,
+            &[name, &self.cli.running_flags()].concat(),
+            Some(&self.pack(experiment)?),
+            stop,
+        );
+        if ran.is_err() && stop.check().is_err() && Stop::default().check().is_ok() {
+            // It is this experiment that was stopped, and not just our watching of it.
+            self.agent("stop", &job, name, None, &Stop::default())?;
+        }
+        let Some(verdict) = reply::<Option<Verdict>>(&ran?)? else { return Ok(None) };
+        if !matches!(verdict, Verdict::Invalid(_)) {
+            self.import(experiment, &self.agent("fetch", &job, name, None, stop)?, stop)?;
+        }
+        // The result is safe here, and a job that stays there is merely untidy.
+        let _ = self.agent("forget", &job, &[], None, &Stop::default());
+        match verdict {
+            Verdict::Stopped => self.run(experiment, stop),
+            Verdict::AlreadyDone => Ok(Some(Verdict::Successful)),
+            verdict => Ok(Some(verdict)),
+        }
+    }
+
+    /// An archive of the experiment with the flags applied, and of a result that is to get more runs.
+    fn pack(&self, experiment: &Experiment) -> Result<PathBuf> {
+        let (path, staged) = (self.scratch.join("upload.tar"), self.scratch.join("experiment"));
+        let _ = fs::remove_dir_all(&staged);
+        atomic::create_dir(&staged).and_then(|()| experiment.save(&staged, &experiment.params))?;
+        Meta { generated: experiment.generated.clone(), ..Meta::default() }.save(&staged)?;
+        let (mut archive, inside) = (
+            tar::Builder::new(File::create(&path)?),
+            Path::new(agent::EXPERIMENTS).join(&experiment.name),
+        );
+        let siblings = experiment
+            .dir()
+            .read_dir()?
+            .flatten()
+            .filter(|_| experiment.owns_dir)
+            .map(|entry| entry.file_name().to_string_lossy().into_owned());
+        let is_replaced = |name: &String| {
+            names::is_scratch(name)
+                || [params::Format::Ron, params::Format::Py]
+                    .iter()
+                    .any(|own| own.file_name() == name)
+        };
+        for name in siblings
+            .filter(|name| !is_replaced(name) && !staged.join(name).exists())
+            .chain(experiment.inputs.keys().cloned())
+        {
+            let (from, name) = (experiment.dir().join(&name), name.trim_start_matches("./"));
+            ensure!(
+                names::stays_inside(name.as_ref()),
+                "{name} is outside the experiment's directory, and cannot be copied; move it there"
+            );
+            if from.is_dir() {
+                archive.append_dir_all(inside.join(name), from)?
+            } else {
+                archive.append_path_with_name(from, inside.join(name))?
+            }
+        }
+        archive.append_dir_all(&inside, &staged)?;
+        if result::exists(experiment, self.cli, &[])? {
+            archive.follow_symlinks(false);
+            archive.append_dir_all(
+                Path::new(agent::RESULTS).join(&experiment.name),
+                result::dir(experiment, self.cli),
+            )?;
+        }
+        archive.append_path_with_name(staged.join(meta::FILE), agent::COMPLETE)?;
+        archive.finish().map(|()| path).context("cannot pack the experiment")
+    }
+
+    /// A finished result is published. Anything else stays in `tmp/`, as a failure here would.
+    fn import(&self, experiment: &Experiment, archive: &Path, stop: &Stop) -> Result<()> {
+        let _claim = work::claim(experiment, stop)?;
+        let mut work = Work::empty(experiment, self.cli)?;
+        let garbled = || {
+            format!(
+                "cannot unpack the result; does a start-up file of your shell on {} print something?",
+                self.name
+            )
+        };
+        tar::Archive::new(File::open(archive)?).unpack(&work.dir).with_context(garbled)?;
+        fs::remove_file(archive)?;
+        let Some(run) = Meta::load(&work.dir)?.and_then(|meta| meta.run) else {
+            return Ok(fs::remove_dir_all(&work.dir)?);
+        };
+        let status = run.status;
+        work.run =
+            meta::Run { source: work.run.source.clone(), ssh_host: Some(self.name.into()), ..run };
+        work.run
+            .notes
+            .iter()
+            .for_each(|note| exps_common::ui::warn(format_args!("{}: {note}", experiment.name)));
+        work.spent(0.0);
+        if status == Status::Done { work.publish() } else { work.save(status) }
+    }
+}
+
+fn reply<T: DeserializeOwned>(output: &Path) -> Result<T> {
+    let text = String::from_utf8_lossy(&fs::read(output)?).into_owned();
+    serde_json::from_str(text.lines().last().unwrap_or_default())
+        .context("the host's run_exps gave no reply that we understand")
+}

@@ -1,0 +1,138 @@
+//! What the page's buttons do.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use anyhow::{Context, Result, bail, ensure};
+use exps_common::{atomic, meta, text};
+use serde::Deserialize;
+
+use super::Server;
+use crate::batch::board;
+use crate::cli::Cli;
+use crate::experiment::find::{self, Found};
+use crate::experiment::result::NOTE;
+use crate::experiment::work;
+use crate::status;
+use crate::system::{child, locked};
+
+/// Among the results, and hidden so that no later stage sees what it holds.
+const ASIDE: &str = ".aside";
+const MOST_NOTE_BYTES: usize = 16_000;
+
+#[derive(Deserialize)]
+pub struct Request {
+    names: Vec<String>,
+    /// For a note.
+    #[serde(default)]
+    text: String,
+}
+
+/// Holds each result of this name that was set aside, numbered from 1.
+pub fn aside_dir(cli: &Cli, name: &str) -> PathBuf {
+    cli.out_dir.join(ASIDE).join(name)
+}
+
+/// Returns what was done, in words.
+pub fn perform(server: &Server, action: &str, request: &Request) -> Result<String> {
+    let (cli, mut chosen) = (&server.cli, locked(&server.table).find_all(&request.names)?);
+    if ["start", "rerun", "aside", "restore"].contains(&action) {
+        let activities = status::activities(cli);
+        chosen.retain(|found| !activities.contains_key(&found.name));
+    }
+    let each = |act: &dyn Fn(&Found) -> Result<bool>| {
+        chosen.iter().try_fold(0, |count, found| act(found).map(|done| count + usize::from(done)))
+    };
+    let (verb, count) = match action {
+        "start" | "rerun" => {
+            ("Queued", start(cli, &chosen, action == "rerun").map(|()| chosen.len())?)
+        }
+        "stop" => (
+            "Asked to stop",
+            board::request_stop(&cli.out_dir, &request.names).map(|()| chosen.len())?,
+        ),
+        "aside" => ("Set aside the results of", each(&|found| set_aside(cli, &found.name))?),
+        "restore" => ("Restored the results of", each(&|found| restore(cli, &found.name))?),
+        "note" => {
+            ("Saved the note of", each(&|found| note(cli, found, &request.text).map(|()| true))?)
+        }
+        _ => bail!("there is no action {action}"),
+    };
+    Ok(format!("{verb} {}.", text::count(count, "experiment")))
+}
+
+/// The batch is a `run_exps` of its own, so it outlives this server.
+fn start(cli: &Cli, chosen: &[Found], force: bool) -> Result<()> {
+    if chosen.is_empty() {
+        return Ok(());
+    }
+    let dir = cli.out_dir.join(super::plots::DIR).join("batches");
+    let list = dir.join(format!("{}-{}.ron", meta::now(), &super::guard::secret()?[..4]));
+    atomic::create_dir(&dir).and_then(|()| find::write_list(&list, chosen.iter().cloned()))?;
+    let (mut command, log) =
+        (Command::new(child::own_executable()), work::append(&list.with_extension("log"))?);
+    command
+        .args(Cli { force, ..cli.clone() }.batch_flags(&meta::now()))
+        .arg("--from-list")
+        .arg(&list);
+    let mut batch =
+        child::detach(command.stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log))
+            .spawn()
+            .context("cannot start run_exps")?;
+    std::thread::spawn(move || batch.wait());
+    Ok(())
+}
+
+fn numbers(dir: &Path) -> impl Iterator<Item = usize> {
+    dir.read_dir()
+        .into_iter()
+        .flatten()
+        .flatten()
+        .filter_map(|entry| entry.file_name().to_str()?.parse().ok())
+}
+
+fn set_aside(cli: &Cli, name: &str) -> Result<bool> {
+    let (result, dir) = (cli.out_dir.join(name), aside_dir(cli, name));
+    if !result.exists() {
+        return Ok(false);
+    }
+    atomic::create_dir(&dir)?;
+    fs::rename(&result, dir.join((numbers(&dir).max().unwrap_or(0) + 1).to_string()))
+        .with_context(|| format!("cannot move {}", result.display()))?;
+    Ok(true)
+}
+
+fn restore(cli: &Cli, name: &str) -> Result<bool> {
+    let (result, dir) = (cli.out_dir.join(name), aside_dir(cli, name));
+    let Some(latest) = numbers(&dir).max() else { return Ok(false) };
+    let kept = dir.join(latest.to_string());
+    ensure!(
+        result.symlink_metadata().is_err(),
+        "{name} has a newer result; the earlier one stays in {}",
+        kept.display()
+    );
+    fs::rename(kept, &result).with_context(|| format!("cannot restore {}", result.display()))?;
+    let _ = fs::remove_dir(dir);
+    Ok(true)
+}
+
+/// Before there is a result, the note waits with the experiment and is published with it.
+fn note(cli: &Cli, found: &Found, text: &str) -> Result<()> {
+    ensure!(
+        text.len() <= MOST_NOTE_BYTES,
+        "the note is over the limit of {MOST_NOTE_BYTES} bytes; shorten it"
+    );
+    let result = cli.out_dir.join(&found.name);
+    let has_result = result.symlink_metadata().is_ok_and(|own| own.is_dir());
+    ensure!(
+        has_result || found.owns_dir,
+        "{} has no result to keep a note with; run it first",
+        found.name
+    );
+    let path = if has_result { &result } else { atomic::parent(&found.file) }.join(NOTE);
+    // Renaming over a link replaces it, where writing would follow it.
+    let staged = atomic::hidden_sibling(&path, &super::guard::secret()?);
+    atomic::write_synced(&staged, text)?;
+    fs::rename(staged, &path).with_context(|| format!("cannot write {}", path.display()))
+}

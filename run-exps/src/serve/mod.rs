@@ -1,0 +1,98 @@
+//! `--serve`: a page on which to watch and steer a batch. All its state is on disk.
+
+mod actions;
+mod files;
+mod guard;
+mod plots;
+mod routes;
+mod table;
+
+use std::net::{IpAddr, Ipv4Addr, SocketAddr, TcpListener};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use exps_common::ui;
+use hyper::server::conn::http1;
+use hyper_util::rt::{TokioIo, TokioTimer};
+
+use self::guard::Guard;
+use self::table::Table;
+use crate::backend::{self, Chosen};
+use crate::cli::Cli;
+
+const USUAL_PORT: u16 = 8642;
+
+pub struct Server {
+    cli: Cli,
+    chosen: Chosen,
+    guard: Guard,
+    table: Mutex<Table>,
+    view: Mutex<Arc<plots::View>>,
+}
+
+fn listen(cli: &Cli) -> Result<TcpListener> {
+    let on_loopback = |port| SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), port);
+    let bound = match &cli.listen {
+        None => TcpListener::bind(on_loopback(USUAL_PORT))
+            .or_else(|_| TcpListener::bind(on_loopback(0))),
+        Some(typed) => typed
+            .parse()
+            .map_or_else(|_| TcpListener::bind(typed), |port| TcpListener::bind(on_loopback(port))),
+    };
+    bound.context("cannot listen; give --listen a free PORT, or ADDRESS:PORT")
+}
+
+pub fn run(cli: &Cli) -> Result<()> {
+    // On the page, running again is a button; the flag would show every result as missing.
+    let (cli, listener) = (Cli { force: false, ..cli.clone() }, listen(cli)?);
+    let address = listener.local_addr()?;
+    let (chosen, table) = (backend::choose(&cli)?, Mutex::new(Table::new(&cli)?));
+    let server = Arc::new(Server {
+        guard: Guard::new(address)?,
+        cli,
+        chosen,
+        table,
+        view: Mutex::default(),
+    });
+    ui::result(format_args!("Open {}", server.guard.url()));
+    if address.ip().is_loopback() {
+        ui::status(format_args!(
+            "From another machine, first run: ssh -L {0}:localhost:{0} {1}",
+            address.port(),
+            crate::system::machine::describe().host
+        ));
+    } else {
+        ui::warn(
+            "the page is open to the network without encryption, and whoever sees its address can start experiments; prefer ssh -L",
+        );
+    }
+    let refresher = server.clone();
+    std::thread::spawn(move || plots::keep_fresh(&refresher));
+
+    listener.set_nonblocking(true)?;
+    // Reading happens on these threads, which get a CPU only when nothing else wants it.
+    let idle = || {
+        // SAFETY: the kernel's `struct sched_param` is one int, and 0 names this thread.
+        unsafe { libc::syscall(libc::SYS_sched_setscheduler, 0, libc::SCHED_IDLE, &0) };
+    };
+    let runtime =
+        tokio::runtime::Builder::new_current_thread().enable_all().on_thread_start(idle).build()?;
+    runtime.block_on(async {
+        let listener = tokio::net::TcpListener::from_std(listener)?;
+        loop {
+            let Ok((stream, _)) = listener.accept().await else {
+                tokio::time::sleep(Duration::from_millis(100)).await;
+                continue;
+            };
+            let server = server.clone();
+            let service =
+                hyper::service::service_fn(move |request| routes::respond(server.clone(), request));
+            tokio::spawn(
+                http1::Builder::new()
+                    .timer(TokioTimer::new())
+                    .serve_connection(TokioIo::new(stream), service),
+            );
+        }
+    })
+}

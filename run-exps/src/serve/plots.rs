@@ -1,0 +1,159 @@
+//! Results and plots for the page, made by the sibling stages while nothing is being measured.
+
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, ensure};
+use exps_common::{atomic, digest, host};
+use serde::{Deserialize, Serialize};
+
+use super::Server;
+use crate::system::signals::Stop;
+use crate::system::{child, lock, locked};
+
+/// Among the results: what the page has made.
+pub const DIR: &str = ".serve";
+const SAVED: &str = "view.json";
+
+#[derive(Default, Serialize, Deserialize)]
+pub struct View {
+    /// A digest of the results that it was made from.
+    pub version: String,
+    /// The average of each field, by experiment.
+    results: BTreeMap<String, BTreeMap<String, f64>>,
+    plots: Vec<String>,
+    /// Why there are no plots, or some are missing.
+    remark: String,
+}
+
+pub fn keep_fresh(server: &Server) {
+    let (out, mut seen) = (&server.cli.out_dir, None);
+    let saved = fs::read(out.join(DIR).join(SAVED))
+        .ok()
+        .and_then(|bytes| serde_json::from_slice(&bytes).ok());
+    *locked(&server.view) = Arc::new(saved.unwrap_or_default());
+    loop {
+        let began = Instant::now();
+        // A result that comes or goes changes its parent's time, and so does a batch's end.
+        let now = out.metadata().and_then(|dir| dir.modified()).ok();
+        let mut pause = Duration::ZERO;
+        if std::mem::replace(&mut seen, now) != now
+            && results(server).1 != locked(&server.view).version
+        {
+            let lock = lock::machine(&Stop::default(), false);
+            let ((dirs, version), waited) = (results(server), began.elapsed());
+            let made = lock.and_then(|lock| make(&out.join(DIR), &dirs, &lock));
+            let view = View {
+                version,
+                ..made.unwrap_or_else(|error| View {
+                    remark: format!("{error:#}"),
+                    ..View::default()
+                })
+            };
+            let _ = serde_json::to_vec(&view)
+                .map(|bytes| atomic::write(&out.join(DIR).join(SAVED), bytes));
+            *locked(&server.view) = Arc::new(view);
+            // The batch waits for us, so we take at most a fifth of its time.
+            pause = (began.elapsed() - waited) * 4;
+        }
+        std::thread::sleep(pause.max(Duration::from_secs(1)));
+    }
+}
+
+/// The results of the page's experiments, and a digest that changes when they do.
+fn results(server: &Server) -> (Vec<PathBuf>, String) {
+    let names = locked(&server.table).names();
+    // Parsing adds to a result's directory, so its time would not do.
+    let stamp = |dir: &Path| {
+        Some((
+            dir.join(exps_common::meta::FILE).metadata().and_then(|file| file.modified()).ok(),
+            dir.read_dir().ok()?.flatten().filter(|own| own.file_name() != "tmp").count(),
+        ))
+    };
+    let (dirs, stamps): (Vec<_>, Vec<_>) = names
+        .iter()
+        .map(|name| server.cli.out_dir.join(name))
+        .filter_map(|dir| Some((dir.clone(), stamp(&dir)?)))
+        .unzip();
+    let version = if dirs.is_empty() {
+        String::new()
+    } else {
+        digest::hex(format!("{dirs:?}{stamps:?}"), 12)
+    };
+    (dirs, version)
+}
+
+/// The stage shares the lock, so no measurement starts beside it even if we are killed.
+fn stage(
+    name: &str,
+    lock: &File,
+    arguments: impl FnOnce(&mut Command) -> &mut Command,
+) -> Result<Output> {
+    let program = Some(child::own_executable().with_file_name(name))
+        .filter(|path| path.is_file())
+        .or_else(|| host::find_program(name));
+    let mut command = Command::new(program.with_context(|| {
+        format!("There are no plots because {name} is neither beside run_exps nor in PATH.")
+    })?);
+    arguments(command.arg("--quiet").stdin(lock.try_clone()?))
+        .output()
+        .with_context(|| format!("cannot run {name}"))
+}
+
+fn make(dir: &Path, results: &[PathBuf], lock: &File) -> Result<View> {
+    #[derive(Deserialize)]
+    struct Parsed {
+        path: PathBuf,
+        fields: BTreeMap<String, Average>,
+    }
+    #[derive(Deserialize)]
+    #[serde(rename_all = "PascalCase")]
+    struct Average {
+        avg: f64,
+    }
+    let (mut view, tree, plots) = (View::default(), dir.join("parse-data"), dir.join("plots"));
+    let _ = fs::remove_dir_all(&plots);
+    if results.is_empty() {
+        return Ok(view);
+    }
+    let json = stage("parse_exps", lock, |command| command.args(["--json", "--"]).args(results))?;
+    for parsed in serde_json::from_slice::<Vec<Parsed>>(&json.stdout).unwrap_or_default() {
+        let name = parsed.path.file_name().unwrap_or_default().to_string_lossy().into();
+        view.results
+            .insert(name, parsed.fields.into_iter().map(|(field, own)| (field, own.avg)).collect());
+    }
+    let parsed = stage("parse_exps", lock, |command| {
+        command.args(["--stats", "Avg", "-o"]).arg(&tree).arg("--").args(results)
+    })?;
+    stage("plot_exps", lock, |command| {
+        command.args(["--format", "svg,pdf", "-o"]).arg(&plots).arg("--").arg(&tree)
+    })?;
+    let names = plots
+        .read_dir()
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.file_name().to_string_lossy().into_owned());
+    view.plots = names.filter_map(|name| name.strip_suffix(".svg").map(String::from)).collect();
+    view.plots.sort();
+    view.remark = String::from_utf8_lossy(&parsed.stderr).chars().take(4000).collect();
+    Ok(view)
+}
+
+pub fn read(server: &Server, name: &str, format: &str) -> Result<Vec<u8>> {
+    let path = server
+        .cli
+        .out_dir
+        .join(DIR)
+        .join("plots")
+        .join(format!("{name}.{}", if format == "pdf" { "pdf" } else { "svg" }));
+    let is_plot = locked(&server.view).plots.iter().any(|own| own == name)
+        && !name.contains('/')
+        && !path.is_symlink();
+    ensure!(is_plot, "there is no plot {name}");
+    Ok(fs::read(path)?)
+}

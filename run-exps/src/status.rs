@@ -1,0 +1,194 @@
+//! How far each experiment is, from the disk alone. `--status` prints it and the page shows it.
+
+use std::collections::{BTreeMap, HashMap};
+use std::time::SystemTime;
+
+use anyhow::Result;
+use exps_common::command::runs;
+use exps_common::meta::{Meta, Status};
+use exps_common::ui;
+use serde::Serialize;
+
+use crate::backend::{self, Backend};
+use crate::batch::board::{self, Activity, Mark};
+use crate::batch::tally::{self, Verdict};
+use crate::cli::Cli;
+use crate::experiment::find::{self, Found};
+use crate::experiment::{Experiment, result, work};
+use crate::{batch, command, remote};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(into = "&str")]
+pub enum State {
+    NotReady,
+    #[default]
+    Ready,
+    Queued,
+    Preparing,
+    Running,
+    Done,
+    Failed,
+    Invalid,
+}
+
+impl From<State> for &str {
+    fn from(state: State) -> Self {
+        ["not ready", "ready", "queued", "preparing", "running", "done", "failed", "invalid"]
+            [state as usize]
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+pub struct Row {
+    pub name: String,
+    pub state: State,
+    /// How long it took.
+    pub seconds: Option<f64>,
+    /// When it began, in seconds since 1970, while it runs.
+    pub since: Option<f64>,
+    pub host: String,
+    /// Why it is not simply ready or done.
+    pub reason: String,
+    pub params: BTreeMap<String, String>,
+}
+
+/// What is queued or running, here, through ssh or under Slurm.
+pub fn activities(cli: &Cli) -> HashMap<String, Activity> {
+    let submitted = remote::slurm::queued(&cli.out_dir).unwrap_or_default();
+    let submitted =
+        submitted.into_iter().map(|name| (name, Activity { mark: Mark::Queued, running: None }));
+    submitted.chain(board::activities(&cli.out_dir)).collect()
+}
+
+/// Nothing is returned for an experiment that `--where` leaves out.
+pub fn row(
+    found: &Found,
+    cli: &Cli,
+    backend: Option<&dyn Backend>,
+    activity: Option<&Activity>,
+) -> Option<Row> {
+    let mut row = Row { name: found.name.clone(), ..Row::default() };
+    let judged = match Experiment::load(found, cli) {
+        Ok(experiment) if !find::is_chosen(&experiment, cli) => return None,
+        Ok(experiment) => {
+            row.params = experiment
+                .params
+                .iter()
+                .map(|(key, value)| (key.clone(), value.to_string()))
+                .collect();
+            judge(&mut row, &experiment, cli, backend, activity)
+        }
+        Err(error) => Err(error),
+    };
+    (row.state, row.reason) = match judged.map_err(Verdict::from) {
+        Ok(state) => (state, row.reason),
+        Err(Verdict::Invalid(reason)) => (State::Invalid, reason),
+        Err(Verdict::Failed(reason)) => (State::Failed, reason),
+        Err(_) => (State::Ready, String::new()),
+    };
+    Some(row)
+}
+
+fn judge(
+    row: &mut Row,
+    experiment: &Experiment,
+    cli: &Cli,
+    backend: Option<&dyn Backend>,
+    activity: Option<&Activity>,
+) -> Result<State> {
+    if let Some(activity) = activity {
+        if let Some((host, since)) = &activity.running {
+            (row.host, row.since) = (
+                host.clone(),
+                since.duration_since(SystemTime::UNIX_EPOCH).ok().map(|since| since.as_secs_f64()),
+            );
+        }
+        return Ok([State::Queued, State::Queued, State::Preparing, State::Running]
+            [activity.mark as usize]);
+    }
+    // A result may come from another machine, whose backend need not be this one's.
+    let asked = cli.asked_backends();
+    let dir = result::dir(experiment, cli);
+    let is_done = !batch::is_pending(experiment, cli, &asked)?;
+    let run = if is_done {
+        Meta::load(&dir)?.and_then(|meta| meta.run)
+    } else {
+        work::unfinished(experiment, cli)
+    };
+    if let Some(run) = &run {
+        (row.host, row.seconds) =
+            (run.ssh_host.clone().unwrap_or(run.machine.host.clone()), Some(run.seconds));
+        row.reason = run.error.clone().unwrap_or(if run.status == Status::Running {
+            "its last run was cut short".into()
+        } else {
+            run.notes.join("; ")
+        });
+        row.params.extend(is_done.then(|| ("backend".into(), run.backend.clone())));
+    }
+    if is_done {
+        let statuses: Vec<_> =
+            runs::list(&dir)?.values().filter_map(|run| runs::Status::load(run).ok()).collect();
+        let bad: Vec<_> =
+            statuses.iter().filter(|status| status.outcome != runs::Outcome::Ok).collect();
+        let Some(last) = bad.last() else { return Ok(State::Done) };
+        let how = last
+            .exit_code
+            .map(|code| format!(", exit status {code}"))
+            .or(last.note.as_ref().map(|note| format!(", {note}")));
+        row.reason = format!(
+            "{} of {} runs gave no result: {}{}",
+            bad.len(),
+            statuses.len(),
+            last.outcome.code(),
+            how.unwrap_or_default()
+        );
+        return Ok(if bad.len() == statuses.len() && last.outcome != runs::Outcome::Skipped {
+            State::Failed
+        } else {
+            State::Done
+        });
+    }
+    if run.is_some_and(|run| run.status == Status::Failed) {
+        return Ok(State::Failed);
+    }
+    batch::check(experiment, cli, backend)?;
+    Ok(if command::needs_setup(experiment) { State::NotReady } else { State::Ready })
+}
+
+pub fn print(cli: &Cli) -> Result<()> {
+    let ((found, errors), activities, chosen) =
+        (find::find(cli)?, activities(cli), backend::choose(cli)?);
+    errors.iter().for_each(ui::error);
+    let rows: Vec<Row> = found
+        .iter()
+        .filter_map(|found| {
+            row(found, cli, Some(chosen.backend.as_ref()), activities.get(&found.name))
+        })
+        .collect();
+    let now = SystemTime::UNIX_EPOCH.elapsed().map_or(0.0, |now| now.as_secs_f64());
+    let cells = |row: &Row| {
+        let seconds = row.since.map(|since| now - since).or(row.seconds).map(tally::duration);
+        let reason = row.reason.lines().next().unwrap_or_default();
+        vec![
+            <&str>::from(row.state).into(),
+            seconds.unwrap_or_default(),
+            row.host.clone(),
+            row.name.clone(),
+            reason.into(),
+        ]
+    };
+    let heading = ["status", "duration", "host", "experiment"].map(String::from).into();
+    ui::result(ui::columns(
+        &[heading].into_iter().chain(rows.iter().map(cells)).collect::<Vec<_>>(),
+    ));
+    let mut counts: BTreeMap<State, usize> = BTreeMap::new();
+    rows.iter().for_each(|row| *counts.entry(row.state).or_default() += 1);
+    ui::result(
+        counts
+            .iter()
+            .map(|(state, count)| format!("{count} {}", <&str>::from(*state)))
+            .collect::<Vec<_>>()
+            .join(", "),
+    );
+    Ok(())
+}

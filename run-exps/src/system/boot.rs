@@ -1,0 +1,149 @@
+//! `--resume-on-boot`: a systemd unit or cron entry that takes a batch up again.
+
+use std::fs;
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use anyhow::{Context, Result, bail, ensure};
+use exps_common::text::{shell_join, shell_quote};
+use exps_common::{atomic, digest, host, meta, ui};
+
+use super::{child, lock, machine};
+use crate::cli::Cli;
+use crate::experiment::{Experiment, find, result};
+
+const PREFIX: &str = "exps-resume-";
+const UNITS: &str = "/etc/systemd/system";
+const WANTS: &str = "/etc/systemd/system/multi-user.target.wants";
+const CRON_D: &str = "/etc/cron.d";
+
+/// There is one entry for each output directory.
+fn name(out: &Path) -> String {
+    format!("{PREFIX}{}", digest::hex(result::real(out).as_os_str().as_encoded_bytes(), 8))
+}
+
+fn files(out: &Path) -> PathBuf {
+    result::real(out).join(".resume")
+}
+
+/// `cli` must name its backend: after a crash the machine may boot another kernel, on which
+/// `auto` would choose differently.
+pub fn install(cli: &Cli, experiments: &[Experiment]) -> Result<()> {
+    let (dir, name) = (files(&cli.out_dir), name(&cli.out_dir));
+    let (script, list) = (dir.join("resume.sh"), dir.join("experiments.ron"));
+    ensure!(
+        !script.to_string_lossy().contains(['\n', '%', '$', '\\', '"']),
+        "{} cannot be named safely in a boot entry; use -o with a plainer path",
+        script.display()
+    );
+    atomic::create_dir(&dir)?;
+    find::write_list(&list, experiments)?;
+    let own = [
+        child::own_executable().to_string_lossy().into(),
+        "--resume-on-boot".into(),
+        format!("--from-list={}", list.display()),
+    ];
+    let export =
+        |name: &&str| Some(format!("export {name}={}\n", shell_quote(&std::env::var(name).ok()?)));
+    let text = format!(
+        "{}cd {} && exec {} >>{} 2>&1\n",
+        ["PATH", "HOME", lock::STATE_DIR].iter().filter_map(export).collect::<String>(),
+        shell_quote(&std::env::current_dir()?.to_string_lossy()),
+        shell_join(own.into_iter().chain(cli.batch_flags(&meta::now()))),
+        shell_quote(&dir.with_extension("log").to_string_lossy()),
+    );
+    atomic::write_synced(&script, text)?;
+
+    let cron_line = |user: &str| {
+        format!("@reboot {user}/bin/sh {} # {name}\n", shell_quote(&script.to_string_lossy()))
+    };
+    let entry = if machine::is_root() && Path::new("/run/systemd/system").is_dir() {
+        let unit = format!("{name}.service");
+        let (path, link) = (Path::new(UNITS).join(&unit), Path::new(WANTS).join(&unit));
+        atomic::create_dir(WANTS.as_ref())?;
+        atomic::write(&path, unit_text(&script))?;
+        let _ = fs::remove_file(&link);
+        std::os::unix::fs::symlink(&path, link)?;
+        format!("the systemd unit {unit}")
+    } else if host::find_program("crontab").is_some() {
+        edit_crontab(&name, &cron_line(""))?;
+        "an entry in your crontab".into()
+    } else if machine::is_root()
+        && Path::new(CRON_D).is_dir()
+        && ["/usr/sbin/cron", "/usr/sbin/crond"].iter().any(|own| Path::new(own).exists())
+    {
+        atomic::write(&Path::new(CRON_D).join(&name), cron_line("root "))?;
+        format!("{CRON_D}/{name}")
+    } else {
+        let _ = fs::remove_dir_all(&dir);
+        bail!("--resume-on-boot needs cron, or systemd and root; install cron, or use sudo");
+    };
+    // The first experiment may be the one that crashes the kernel.
+    rustix::fs::sync();
+    ui::status(format_args!(
+        "After a reboot, {entry} goes on with this batch and logs to {}.",
+        dir.with_extension("log").display()
+    ));
+    Ok(())
+}
+
+fn unit_text(script: &Path) -> String {
+    format!(
+        "[Unit]\nDescription=Go on with a batch of experiments\nAfter=local-fs.target remote-fs.target network.target\n\n\
+         [Service]\nExecStart=/bin/sh \"{}\"\nKillMode=mixed\n\n[Install]\nWantedBy=multi-user.target\n",
+        script.display()
+    )
+}
+
+/// Replaces the lines whose tag starts with `tag` by `line`, and returns how many there were.
+fn edit_crontab(tag: &str, line: &str) -> Result<usize> {
+    let listed = Command::new("crontab")
+        .arg("-l")
+        .stdin(Stdio::null())
+        .output()
+        .context("cannot run crontab")?;
+    let complaint = String::from_utf8_lossy(&listed.stderr).to_lowercase();
+    // Taking any other failure for an empty table would wipe the user's own entries.
+    let is_empty = complaint.trim().is_empty()
+        || complaint.contains("no crontab")
+        || complaint.contains("no such file");
+    ensure!(listed.status.success() || is_empty, "cannot read your crontab: {}", complaint.trim());
+    let lines = listed.stdout.split_inclusive(|byte| *byte == b'\n');
+    let (ours, others): (Vec<_>, Vec<_>) =
+        lines.partition(|own| String::from_utf8_lossy(own).contains(&format!("# {tag}")));
+    if !ours.is_empty() || !line.is_empty() {
+        let mut crontab = Command::new("crontab").arg("-").stdin(Stdio::piped()).spawn()?;
+        crontab
+            .stdin
+            .take()
+            .context("crontab has no input")?
+            .write_all(&[line.as_bytes(), &others.concat()].concat())?;
+        ensure!(crontab.wait()?.success(), "crontab refused the new table");
+    }
+    Ok(ours.len())
+}
+
+/// Removes the entry of the batch in `out`, or with `all` those of every batch.
+pub fn remove(out: &Path, all: bool) -> Result<usize> {
+    let tag = if all { PREFIX.into() } else { name(out) };
+    let mut removed = 0;
+    for dir in [WANTS, UNITS, CRON_D] {
+        for entry in fs::read_dir(dir)
+            .into_iter()
+            .flatten()
+            .flatten()
+            .filter(|entry| entry.file_name().to_string_lossy().starts_with(&tag))
+        {
+            fs::remove_file(entry.path())
+                .with_context(|| format!("cannot remove {}; use sudo", entry.path().display()))?;
+            removed += usize::from(dir != WANTS);
+        }
+    }
+    if host::find_program("crontab").is_some() {
+        removed += edit_crontab(&tag, "")?;
+    }
+    let _ = fs::remove_dir_all(files(out));
+    rustix::fs::sync();
+    Ok(removed)
+}

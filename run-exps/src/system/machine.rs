@@ -1,0 +1,83 @@
+//! What is recorded of the machine with each result.
+
+use std::collections::BTreeSet;
+use std::sync::OnceLock;
+
+use exps_common::host;
+use exps_common::meta::Machine;
+
+/// The machine as it was when first asked.
+pub fn describe() -> &'static Machine {
+    static MACHINE: OnceLock<Machine> = OnceLock::new();
+    MACHINE.get_or_init(|| {
+        let uname = rustix::system::uname();
+        let model = ["model name", "Model", "Hardware", "cpu"]
+            .iter()
+            .find_map(|key| host::field("/proc/cpuinfo", key));
+        Machine {
+            host: uname.nodename().to_string_lossy().into(),
+            kernel: uname.release().to_string_lossy().into(),
+            kernel_command_line: host::setting("/proc/cmdline").unwrap_or_default(),
+            cpu_model: model.unwrap_or_else(|| uname.machine().to_string_lossy().into()),
+            cpus: host::online_cpus().len(),
+            governor: governors(),
+        }
+    })
+}
+
+/// With the governor as it is now, since a hook may set it.
+pub fn describe_now() -> Machine {
+    Machine { governor: governors(), ..describe().clone() }
+}
+
+fn governors() -> String {
+    let governor =
+        |cpu| host::setting(format!("/sys/devices/system/cpu/cpu{cpu}/cpufreq/scaling_governor"));
+    let all: BTreeSet<String> = host::online_cpus().into_iter().filter_map(governor).collect();
+    if all.is_empty() { "none".into() } else { Vec::from_iter(all).join(", ") }
+}
+
+/// Whether the kernel is at least this release.
+pub fn kernel_is_at_least(major: u32, minor: u32) -> bool {
+    let mut numbers = describe()
+        .kernel
+        .split(|c: char| !c.is_ascii_digit())
+        .map(|part| part.parse().unwrap_or(0));
+    (numbers.next(), numbers.next()) >= (Some(major), Some(minor))
+}
+
+/// The mount points of a kind of file system, each with its options.
+pub fn mounts(kind: &str) -> Vec<(String, String)> {
+    let table = host::setting("/proc/self/mounts").unwrap_or_default();
+    let mount = |line: &str| match line.split(' ').collect::<Vec<_>>()[..] {
+        [_, point, own, options, ..] if own == kind => Some((point.into(), options.into())),
+        _ => None,
+    };
+    table.lines().filter_map(mount).collect()
+}
+
+/// The ids of all processes.
+pub fn processes() -> impl Iterator<Item = i32> {
+    std::fs::read_dir("/proc")
+        .into_iter()
+        .flatten()
+        .flatten()
+        .filter_map(|entry| entry.file_name().to_str()?.parse().ok())
+}
+
+/// The fields of a process's `stat` after its name: its state, its parent, and so on.
+pub fn process_stat(pid: i32) -> Option<Vec<String>> {
+    let stat = std::fs::read(format!("/proc/{pid}/stat")).ok()?;
+    Some(String::from_utf8_lossy(&stat).rsplit_once(") ")?.1.split(' ').map(String::from).collect())
+}
+
+pub fn is_root() -> bool {
+    rustix::process::geteuid().is_root()
+}
+
+/// Whether this process has the capability with this bit.
+pub fn has_capability(bit: u64) -> bool {
+    let mask = host::field("/proc/self/status", "CapEff")
+        .and_then(|mask| u64::from_str_radix(&mask, 16).ok());
+    mask.is_some_and(|mask| mask & bit != 0)
+}

@@ -1,0 +1,16 @@
+//! The machine that we run on, and our dealings with it.
+
+pub mod boot;
+pub mod check;
+pub mod child;
+pub mod journal;
+pub mod lock;
+pub mod machine;
+pub mod perf;
+pub mod session;
+pub mod signals;
+
+/// Locks a mutex. Ours guard plain bookkeeping, which a panic elsewhere leaves usable.
+pub fn locked<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+}
