@@ -60,8 +60,14 @@ pub(crate) fn from_ron<T: DeserializeOwned>(text: &str) -> Result<T> {
 
 /// `value` as RON, one field a line.
 pub fn to_ron(value: &impl Serialize) -> Result<String> {
-    let style = ron::ser::PrettyConfig::new().depth_limit(2).compact_arrays(false);
-    Ok(options().to_string_pretty(value, style)? + "\n")
+    let style = ron::ser::PrettyConfig::new().depth_limit(2);
+    // RON escapes single quotes needlessly, and a saved command line should paste into a shell.
+    let parts: Vec<_> = options()
+        .to_string_pretty(value, style)?
+        .split(r"\\")
+        .map(|part| part.replace(r"\'", "'"))
+        .collect();
+    Ok(parts.join(r"\\") + "\n")
 }
 
 /// Reads a stored file.

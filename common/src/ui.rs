@@ -97,6 +97,8 @@ pub struct Progress {
     label: &'static str,
     total: usize,
     done: AtomicUsize,
+    /// Plain lines so far, which is more than `done` where work overlaps.
+    shown: AtomicUsize,
     bar: Option<ProgressBar>,
 }
 
@@ -112,7 +114,7 @@ impl Progress {
         if let Ok(mut shared) = BAR.lock() {
             shared.clone_from(&bar);
         }
-        Self { label, total, done: AtomicUsize::new(0), bar }
+        Self { label, total, done: AtomicUsize::new(0), shown: AtomicUsize::new(0), bar }
     }
 
     /// Says what is being worked on.
@@ -122,11 +124,11 @@ impl Progress {
                 bar.set_message(text.to_string());
                 bar.force_draw();
             }
-            None => status(format_args!(
-                "[{}/{}] {text}",
-                (self.done.load(Relaxed) + 1).min(self.total),
-                self.total
-            )),
+            None => {
+                let number =
+                    (self.done.load(Relaxed) + 1).max(self.shown.fetch_add(1, Relaxed) + 1);
+                status(format_args!("[{}/{}] {text}", number.min(self.total), self.total));
+            }
         }
     }
 

@@ -96,12 +96,12 @@ fn without_repeats(experiments: Vec<Experiment>) -> Result<Vec<Experiment>> {
 }
 
 fn check_same(experiment: &Experiment, dir: &Path) -> Result<()> {
+    let seed = Meta::load(dir)?.and_then(|meta| meta.generated?.seed);
     ensure!(
         is_experiment(dir),
         "it is not an experiment, or it holds results; move it away, or use -o"
     );
     let mut differences = params::differences(&params::load(dir)?.params, &experiment.params);
-    let seed = Meta::load(dir)?.and_then(|meta| meta.generated?.seed);
     match &experiment.body {
         Body::RealTime(design) => {
             let other = seed.filter(|seed| *seed != design.seed);

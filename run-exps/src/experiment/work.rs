@@ -86,7 +86,7 @@ impl Work {
         work.run = Run {
             backend: backend.into(),
             inputs: experiment.inputs.clone(),
-            command_line: meta::command_line("run_exps"),
+            command_line: command_line(),
             version: env!("CARGO_PKG_VERSION").into(),
             machine: machine::describe_now(),
             started: meta::now(),
@@ -200,4 +200,14 @@ pub fn tail(path: &Path) -> String {
         .replace(|c: char| c.is_control() && !c.is_whitespace(), "?");
     let lines: Vec<_> = text.lines().filter(|line| !line.trim().is_empty()).collect();
     lines[lines.len().saturating_sub(8)..].iter().map(|line| format!("\n    | {line}")).collect()
+}
+
+/// With `exps/*` it names every experiment, and each result would hold all their names.
+fn command_line() -> String {
+    static LINE: std::sync::LazyLock<String> =
+        std::sync::LazyLock::new(|| meta::command_line("run_exps"));
+    const END: usize = 1000;
+    let (head, tail) =
+        (LINE.floor_char_boundary(END), LINE.ceil_char_boundary(LINE.len().saturating_sub(END)));
+    if head < tail { format!("{} ... {}", &LINE[..head], &LINE[tail..]) } else { LINE.clone() }
 }

@@ -2,15 +2,18 @@
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::OnceLock;
 
 use anyhow::{Context as _, Result};
 use exps_common::host;
 
 use crate::backend::tracer::{Kind, Tracer};
 use crate::backend::{Context, programs};
+use crate::experiment::environment::unmet;
 use crate::system::machine;
 
 const EVENTS: [&str; 3] = ["sched:sched_switch", "sched:sched_wakeup", "sched:sched_migrate_task"];
+const FTRACE_SWITCH: &str = "/proc/sys/kernel/ftrace_enabled";
 const USUAL_MOUNT: &str = "/sys/kernel/tracing";
 
 fn mounted() -> Option<PathBuf> {
@@ -26,8 +29,35 @@ pub fn is_available() -> bool {
     host::find_program("trace-cmd").is_some() && mounted().map_or_else(may_mount, is_usable)
 }
 
+/// Only starting `trace-cmd` shows whether the kernel lets it record. If not, the tracer is not
+/// available after all, which matters only to an experiment that `requires` it.
+pub fn start(requires: bool, context: &mut Context) -> Result<Option<Tracer>> {
+    static REFUSAL: OnceLock<String> = OnceLock::new();
+    if REFUSAL.get().is_none() {
+        let error = match launch(context) {
+            Ok(tracer) => return Ok(Some(tracer)),
+            Err(error) => context.stop.check().map(|()| error)?,
+        };
+        let _ = REFUSAL.set(format!("{error:#}"));
+        if !requires {
+            context
+                .work
+                .note(format!("trace-cmd cannot record here, so there is no trace.dat: {error:#}"));
+        }
+        let _ = std::fs::remove_file(context.work.dir.join("trace.dat"));
+    }
+    match REFUSAL.get().filter(|_| requires) {
+        Some(refusal) => unmet!("the tracer kernelshark is not available here: {refusal}"),
+        None => Ok(None),
+    }
+}
+
 /// Records in a buffer of its own, which leaves the system's tracing as it is.
-pub fn start(context: &mut Context) -> Result<Tracer> {
+fn launch(context: &mut Context) -> Result<Tracer> {
+    if host::setting(FTRACE_SWITCH).is_some_and(|state| state == "0") {
+        // trace-cmd would turn it on, and leave it so.
+        context.session.set(FTRACE_SWITCH.as_ref(), "1")??;
+    }
     let root = match mounted() {
         Some(root) => root,
         None => {

@@ -92,9 +92,10 @@ impl Backend for Linux {
             .as_ref()
             .map(|hierarchy| hierarchy.create(context.session, &plan.layout.domains))
             .transpose()?;
-        let mut tracers = Vec::from_iter(
-            kinds.contains(&Kind::Kernelshark).then(|| kernelshark::start(context)).transpose()?,
-        );
+        let requires = experiment.param("tracers").is_some() && !self.lenient;
+        let kernelshark =
+            kinds.contains(&Kind::Kernelshark).then(|| kernelshark::start(requires, context));
+        let mut tracers = Vec::from_iter(kernelshark.transpose()?.flatten());
         let ran = measure(experiment, &plan, cpusets.as_deref(), &kinds, &mut tracers, context);
         ran.and(Tracer::stop_all(&mut tracers))
     }

@@ -266,7 +266,7 @@ impl Engine {
             }
             let least_urgent = || domain.cpus.iter().map(|cpu| self.running[*cpu]).max();
             let victim = if domain.idle.is_empty() { least_urgent() } else { None };
-            if victim.is_some_and(|(own, _)| own < priority) {
+            if victim.is_some_and(|(own, _)| own.0 <= priority.0) {
                 break;
             }
             domain.ready.pop();

@@ -6,8 +6,7 @@ use rand_chacha::ChaCha8Rng;
 
 use crate::backend::spin::{self, Spin};
 
-/// Lower runs first. Ties go to the task that comes first in the schedule, as LITMUS^RT gives
-/// them to the lower pid.
+/// Lower runs first. A tie preempts nothing, and goes to the task that is first in the schedule.
 pub type Priority = (u64, u32);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

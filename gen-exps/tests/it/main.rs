@@ -1,0 +1,6 @@
+//! `gen_exps` as its users meet it.
+
+mod command;
+mod real_time;
+#[path = "../../../fixtures/testkit/mod.rs"]
+mod testkit;

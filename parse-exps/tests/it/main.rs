@@ -1,0 +1,8 @@
+//! `parse_exps` as its users meet it.
+
+mod commands;
+mod exports;
+#[path = "../../../fixtures/testkit/mod.rs"]
+mod testkit;
+mod traces;
+mod tree;

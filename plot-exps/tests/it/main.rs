@@ -1,0 +1,8 @@
+//! `plot_exps` as its users meet it.
+
+mod docs;
+mod page;
+mod pipeline;
+mod plots;
+#[path = "../../../fixtures/testkit/mod.rs"]
+mod testkit;

@@ -1,0 +1,128 @@
+//! The static `run_exps` in a QEMU guest with a busybox root: cgroup v2, settings of the whole
+//! system, and a power cut.
+
+use crate::testkit::{Background, Scratch, assert_has, have_programs, service, stat};
+
+/// Builds an initramfs that mounts a disk, starts cron, and runs the disk's `main.sh`. It goes
+/// through the modules twice, since their order differs between releases.
+const BUILD: &str = r#"
+mkdir -p root/bin root/modules disk/crontabs
+cp "$(command -v busybox)" "$EXPS_TEST_STATIC" root/bin
+for file in "$(command -v trace-cmd)" $(ldd "$(command -v trace-cmd)" | grep -o '/[^ ]*'); do cp -L --parents "$file" root; done
+modules='virtio virtio_ring virtio_pci_modern_dev virtio_pci_legacy_dev virtio_pci virtio_blk crc16 crc32c_generic mbcache jbd2 ext4'
+for name in $modules; do find "$EXPS_TEST_KERNEL" -name "$name.ko*" -exec cp {} root/modules \; ; done
+cat > root/init <<END
+#!/bin/busybox sh
+/bin/busybox --install -s /bin
+export PATH=/bin:/usr/bin
+mkdir -p /proc /sys /dev /tmp /data /etc /var/spool/cron /var/run
+mount -t proc none /proc; mount -t sysfs none /sys; mount -t devtmpfs none /dev; mount -t cgroup2 none /sys/fs/cgroup
+echo root:x:0:0::/:/bin/sh > /etc/passwd
+for name in $modules $modules; do insmod /modules/\$name.ko* 2>/dev/null; done
+mount -t ext4 /dev/vda /data || poweroff -f
+ln -s /data/crontabs /var/spool/cron/crontabs
+crond
+cd /data; sh main.sh; cd /; sync; echo THE END; poweroff -f
+END
+chmod +x root/init
+(cd root; find . | cpio --quiet -o -H newc) > initramfs
+cp -r exps disk; mke2fs -q -t ext4 -d disk disk.img 200M"#;
+
+fn prepare(main: &str, experiments: impl Fn(&Scratch)) -> Option<Scratch> {
+    service("EXPS_TEST_STATIC").and(service("EXPS_TEST_KERNEL"))?;
+    have_programs(&["qemu-system-x86_64", "busybox", "cpio", "mke2fs", "debugfs", "trace-cmd"])
+        .then_some(())?;
+    let scratch = Scratch::new();
+    experiments(&scratch);
+    scratch.write("disk/main.sh", main);
+    scratch.ok(BUILD);
+    Some(scratch)
+}
+
+fn boot(scratch: &Scratch) -> Background {
+    scratch.spawn(
+        "qemu-system-x86_64 -accel tcg -smp 2 -m 512 -nic none -nographic -no-reboot -kernel $EXPS_TEST_KERNEL/boot/vmlinuz-* \
+         -initrd initramfs -append 'console=ttyS0 quiet panic=-1' -drive file=disk.img,format=raw,if=virtio",
+    )
+}
+
+/// Boots the guest, waits for its end, and copies its results out.
+fn boot_to_the_end(scratch: &Scratch) -> String {
+    let mut guest = boot(scratch);
+    guest.wait_for("THE END");
+    guest.finish();
+    scratch.ok("e2fsck -fp disk.img || [ $? = 1 ]; debugfs -R 'rdump run-data .' disk.img");
+    guest.output().replace('\r', "")
+}
+
+#[test]
+fn cgroup_v2_tracing_and_admission_control_are_used_and_put_back() {
+    let main = r#"
+        state() { echo "state: $(cat /proc/sys/kernel/sched_rt_runtime_us /sys/fs/cgroup/cgroup.subtree_control | xargs) $(ls /sys/fs/cgroup | grep -c exps) $(grep -c tracefs /proc/mounts)"; }
+        state; run_exps exps/pinned; state
+        run_exps --no-admission-control exps/lifted; state
+        run_exps --no-admission-control -d 600 -o killed exps/lifted & until grep -qs . exps/lifted/tmp/exec-out.txt; do sleep 0.2; done
+        kill -9 $!; run_exps -s P-FP -o after exps/pinned; state
+        mkdir -p /run/systemd/system; run_exps --resume-on-boot -o units exps/unit; ls /etc/systemd/system/* | grep -c exps"#;
+    let Some(scratch) = prepare(main, |scratch| {
+        scratch.experiment(
+            "pinned",
+            "'scheduler': 'PSN-EDF', 'duration': 2",
+            "-p 0 20 200\n-p 1 20 200\nshow.sh -p 1 100 200",
+        );
+        scratch.experiment(
+            "lifted",
+            "'scheduler': 'GSN-EDF', 'duration': 1, 'tracers': ['sched']",
+            "-s 0.1 90 100\n-s 0.1 90 100\nshow.sh 90 100",
+        );
+        for name in ["pinned", "lifted"] {
+            scratch.script(&format!("exps/{name}/show.sh"), "cat /proc/sys/kernel/sched_rt_runtime_us; grep Cpus_allowed_list /proc/$$/status; cut -d' ' -f41 /proc/$$/stat");
+        }
+        scratch.experiment("unit", "'scheduler': 'GSN-EDF', 'duration': 0.1, 'tracers': [], 'pre-experiment': 'cat /etc/systemd/system/multi-user.target.wants/exps-* > /dev/console'", "1 100");
+    }) else {
+        return;
+    };
+    let console = boot_to_the_end(&scratch);
+    assert_eq!(console.matches("state: 950000 0 0\n").count(), 4, "{console}");
+    assert_has(&console, &["ExecStart=/bin/sh \"/data/units/.resume/resume.sh\"", "\n0\nTHE END"]);
+    // Policy 6 is SCHED_DEADLINE.
+    assert_eq!(scratch.read("run-data/pinned/exec-out.txt"), "950000\nCpus_allowed_list:\t1\n6\n");
+    assert!(
+        scratch.read("run-data/lifted/exec-out.txt").starts_with("-1\n")
+            && !scratch.read("run-data/lifted/meta.ron").contains("reservation_scale")
+    );
+    assert_eq!(stat(&scratch.parsed("run-data/pinned")[0], "migrations", "Max"), 0.0);
+    assert!(
+        scratch
+            .ok("trace-cmd report run-data/pinned/trace.dat")
+            .lines()
+            .filter(|line| line.contains("sched_switch") && line.contains("exps-task"))
+            .count()
+            >= 40
+    );
+}
+
+#[test]
+fn after_a_power_cut_the_batch_finishes_by_itself() {
+    // On its second boot the guest starts nothing but cron, and waits.
+    let main = "if [ -e booted ]; then while grep -q exps crontabs/root; do sleep 0.5; done; sleep 1; cat run-data/.resume.log
+                else touch booted; run_exps --resume-on-boot exps/* 2>&1 | cat; fi";
+    let Some(scratch) =
+        prepare(main, |scratch| {
+            drop(scratch.ok(
+                "gen_exps G-EDF cpus=2 tasks=1..4 utils=0.05 periods=100 duration=2 tracers=sched",
+            ))
+        })
+    else {
+        return;
+    };
+    let mut guest = boot(&scratch);
+    guest.wait_for("[3/4]");
+    std::thread::sleep(std::time::Duration::from_secs(1));
+    drop(guest);
+    assert_has(&boot_to_the_end(&scratch), &["2 successful, 0 failed, 2 already done"]);
+    for (tasks, name) in (1..).zip(scratch.list("run-data")) {
+        assert_eq!(scratch.jobs(&format!("run-data/{name}")).len(), tasks * 20);
+    }
+    assert_eq!(scratch.list("run-data").len(), 4);
+}

@@ -1,0 +1,15 @@
+//! `run_exps` as its users meet it.
+
+mod batch;
+mod commands;
+mod crashes;
+mod guest;
+mod linux;
+mod litmus;
+mod page;
+mod sim;
+mod slurm;
+mod ssh;
+mod stand_in;
+#[path = "../../../fixtures/testkit/mod.rs"]
+mod testkit;
