@@ -5,6 +5,8 @@
 //! segment's start is the one in which the previous segment really ended. Otherwise the segment
 //! is done again from that state. Either way the samples are those of one pass from the start.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
 use anyhow::Result;
 use exps_common::trace::TraceFile;
 use exps_common::trace::overhead::{BYTES, Record};
@@ -56,6 +58,28 @@ impl Segment {
     }
 }
 
+/// Counts the files that are being read. While each thread has one, none needs to be cut up.
+struct Busy;
+
+static BUSY: AtomicUsize = AtomicUsize::new(0);
+
+impl Busy {
+    fn enter() -> Self {
+        BUSY.fetch_add(1, Relaxed);
+        Self
+    }
+
+    fn threads_each() -> u64 {
+        rayon::current_num_threads().div_ceil(BUSY.load(Relaxed).max(1)) as u64
+    }
+}
+
+impl Drop for Busy {
+    fn drop(&mut self) {
+        BUSY.fetch_sub(1, Relaxed);
+    }
+}
+
 pub struct Job<'a> {
     pub file: &'a TraceFile,
     pub cuts: Cuts,
@@ -68,7 +92,7 @@ impl Job<'_> {
     /// Hands finished segments to `keep`, in order. Returns the spikes that were found too late:
     /// if there are any, the samples are void and the job must run again knowing them.
     pub fn run(&self, mut keep: impl FnMut(&[Segment]) -> Result<()>) -> Result<Vec<u64>> {
-        let (total, length) = (self.file.records(), self.cuts.segment);
+        let _busy = Busy::enter();
         let pairs = Pairs::new(self.rt_only, 0);
         let mut state = State {
             held: Vec::new(),
@@ -78,34 +102,42 @@ impl Job<'_> {
             spikes: Spikes::default(),
             pairs,
         };
-        let (mut segments, mut late_spikes) = (Vec::new(), Vec::new());
-        while state.read < total {
-            let count =
-                (total - state.read).div_ceil(length).min(rayon::current_num_threads() as u64);
-            segments.resize_with(count as usize, Segment::default);
-            let work = |(index, segment): (usize, &mut Segment)| {
-                let mut own = if index == 0 {
-                    state.clone()
-                } else {
-                    self.guess(&state, state.read + index as u64 * length, segment)?
-                };
-                let start = (index > 0).then(|| own.clone());
-                self.advance(&mut own, length, segment).map(|()| (start, own))
-            };
-            let spans: Vec<_> =
-                segments.par_iter_mut().enumerate().map(work).collect::<Result<_>>()?;
-            for ((start, end), segment) in spans.into_iter().zip(&mut segments) {
-                if start.is_none_or(|start| start.same_as(&state)) {
-                    state = end;
-                } else {
-                    self.advance(&mut state, length, segment)?;
-                }
-                late_spikes.append(&mut segment.late_spikes);
+        let (mut segments, mut late_spikes) = (Vec::<Segment>::new(), Vec::new());
+        while state.read < self.file.records() {
+            let left = (self.file.records() - state.read).div_ceil(self.cuts.segment);
+            segments.resize_with(left.min(Busy::threads_each()) as usize, Segment::default);
+            match &mut segments[..] {
+                // A block at a time, its samples are still in the cache when they are counted.
+                [only] => self.advance(&mut state, self.cuts.block, only)?,
+                several => self.advance_in_parallel(&mut state, several)?,
             }
+            late_spikes.extend(segments.iter().flat_map(|segment| &segment.late_spikes));
             keep(&segments)?;
         }
         late_spikes.sort_unstable();
         Ok(late_spikes)
+    }
+
+    fn advance_in_parallel(&self, state: &mut State, segments: &mut [Segment]) -> Result<()> {
+        let length = self.cuts.segment;
+        let work = |(index, segment): (usize, &mut Segment)| {
+            let mut own = if index == 0 {
+                state.clone()
+            } else {
+                self.guess(state, state.read + index as u64 * length, segment)?
+            };
+            let start = own.clone();
+            self.advance(&mut own, length, segment).map(|()| (start, own))
+        };
+        let spans: Vec<_> = segments.par_iter_mut().enumerate().map(work).collect::<Result<_>>()?;
+        for ((start, end), segment) in spans.into_iter().zip(segments) {
+            if start.same_as(state) {
+                *state = end;
+            } else {
+                self.advance(state, length, segment)?;
+            }
+        }
+        Ok(())
     }
 
     /// The likely state at record `at`, from one block before it.

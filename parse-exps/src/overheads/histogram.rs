@@ -4,15 +4,17 @@ use rand::RngExt;
 
 use crate::summary::{Bins, Stat};
 
-/// Values below this get a counter each, once there are enough samples to pay for the table.
-const DENSE: usize = 1 << 20;
+/// Once there are enough samples to pay for it, values below a million get a counter each, in
+/// pages that are made as they are needed.
+const PAGE: usize = 1 << 8;
+const PAGES: usize = 1 << 12;
 /// Other values are sorted into the list of counts this many at a time.
-const BATCH: usize = 1 << 16;
+const BATCH: usize = 1 << 14;
 
 /// Takes samples in any order.
 #[derive(Default)]
 pub struct Counter {
-    dense: Vec<u32>,
+    pages: Vec<Option<Box<[u32; PAGE]>>>,
     recent: Vec<u64>,
     sorted: Histogram,
 }
@@ -20,21 +22,23 @@ pub struct Counter {
 impl Counter {
     #[inline]
     pub fn add(&mut self, value: u64) {
-        match self.dense.get_mut(value as usize) {
-            Some(count) if *count < u32::MAX => *count += 1,
-            _ => self.add_sparse(value),
+        match self.pages.get_mut((value / PAGE as u64) as usize) {
+            Some(Some(page)) if page[value as usize % PAGE] < u32::MAX => {
+                page[value as usize % PAGE] += 1
+            }
+            _ => self.add_slowly(value),
         }
     }
 
     #[inline(never)]
-    fn add_sparse(&mut self, value: u64) {
+    fn add_slowly(&mut self, value: u64) {
+        if let Some(page @ None) = self.pages.get_mut((value / PAGE as u64) as usize) {
+            *page = Some(Box::new([0; PAGE]));
+        }
         self.recent.push(value);
         if self.recent.len() >= BATCH.max(self.sorted.0.len() / 4) {
             self.sort_recent();
-            if self.dense.is_empty() {
-                // Zeroed pages cost memory only once they are written.
-                self.dense = vec![0; DENSE];
-            }
+            self.pages.resize(PAGES, None);
         }
     }
 
@@ -48,7 +52,11 @@ impl Counter {
 
     pub fn finish(mut self) -> Histogram {
         self.sort_recent();
-        let counted = (0..).zip(self.dense).filter(|(_, count)| *count > 0);
+        let pages = (0..)
+            .step_by(PAGE)
+            .zip(self.pages)
+            .filter_map(|(first, page)| Some((first..).zip(*page?)));
+        let counted = pages.flatten().filter(|(_, count)| *count > 0);
         self.sorted.merge(Histogram(counted.map(|(value, count)| (value, count.into())).collect()));
         self.sorted
     }

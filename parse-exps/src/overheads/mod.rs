@@ -63,9 +63,10 @@ fn read_in_cuts(
 ) -> Result<Overheads> {
     let mut known_spikes = vec![Vec::new(); files.len()];
     loop {
-        let idle: Mutex<Vec<Tally>> = Mutex::default();
+        let tallies: Vec<Mutex<Tally>> =
+            (0..rayon::current_num_threads()).map(|_| Mutex::default()).collect();
         let count =
-            |segments: &[Segment]| segments.par_iter().for_each(|segment| add(&idle, segment));
+            |segments: &[Segment]| segments.par_iter().for_each(|segment| add(&tallies, segment));
         let jobs: Vec<_> = files
             .iter()
             .zip(&known_spikes)
@@ -87,10 +88,15 @@ fn read_in_cuts(
         } else if files.iter().map(TraceFile::records).sum::<u64>() < cuts.segment / 4 {
             jobs.iter().map(counted).collect::<Result<_>>()?
         } else {
-            jobs.par_iter().map(counted).collect::<Vec<_>>().into_iter().collect::<Result<_>>()?
+            jobs.par_iter()
+                .with_max_len(1)
+                .map(counted)
+                .collect::<Vec<_>>()
+                .into_iter()
+                .collect::<Result<_>>()?
         };
         if late.iter().all(Vec::is_empty) {
-            return Ok(total(idle.into_inner().unwrap_or_default()));
+            return Ok(total(tallies.into_iter().filter_map(|tally| tally.into_inner().ok())));
         }
         for (known, late) in known_spikes.iter_mut().zip(late) {
             known.extend(late);
@@ -99,19 +105,19 @@ fn read_in_cuts(
     }
 }
 
-fn add(idle: &Mutex<Vec<Tally>>, segment: &Segment) {
-    let lock = || idle.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
-    let mut tally = lock().pop().unwrap_or_default();
+/// Each thread keeps to its own tally, which stays in its core's cache.
+fn add(tallies: &[Mutex<Tally>], segment: &Segment) {
+    let own = &tallies[rayon::current_thread_index().unwrap_or(0) % tallies.len()];
+    let tally = &mut *own.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
     for sample in segment.harvest.samples() {
         tally.counters[sample.field()].add(sample.value());
     }
     tally.holes += segment.holes;
     tally.spikes += segment.spikes;
     tally.dropped.add(&segment.harvest.dropped);
-    lock().push(tally);
 }
 
-fn total(tallies: Vec<Tally>) -> Overheads {
+fn total(tallies: impl Iterator<Item = Tally>) -> Overheads {
     let mut total = Overheads::default();
     for tally in tallies {
         total

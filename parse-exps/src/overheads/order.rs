@@ -31,12 +31,19 @@ impl Default for Spikes {
     }
 }
 
+/// Whether the rule on spikes is for this record.
+#[inline]
+fn is_checked(record: Record) -> bool {
+    (record.event() < 200) & (record.event() != SEND_RESCHED_START)
+}
+
 impl Spikes {
     /// Looks at the next records of the file, the first at `index`, and adds the index of each
     /// spike that they reveal to `found`.
     pub fn scan(&mut self, records: &[Raw], index: u64, found: &mut Vec<u64>) {
-        for (record, index) in records.iter().map(Record).zip(index..) {
-            let applies = (record.event() < 200) & (record.event() != SEND_RESCHED_START);
+        let calm = self.skip_rising(records, index);
+        for (record, index) in records[calm..].iter().map(Record).zip(index + calm as u64..) {
+            let applies = is_checked(record);
             let recent = &mut self.recent[if applies { usize::from(record.cpu()) } else { 256 }];
             let (a, b, c) = (recent.first, recent.second, record.timestamp() + 1);
             if applies & ((b >= c) | (b <= a)) && a != 0 && a < c {
@@ -47,6 +54,43 @@ impl Spikes {
             (recent.second, recent.index) = (c, index);
         }
         self.recent[256] = Recent::default();
+    }
+
+    /// Most files have one CPU whose timestamps only rise, and that needs no table. Returns how
+    /// many records are of that kind.
+    fn skip_rising(&mut self, records: &[Raw], index: u64) -> usize {
+        let Some(cpu) =
+            records.iter().map(Record).find(|record| is_checked(*record)).map(Record::cpu)
+        else {
+            return 0;
+        };
+        let recent = &mut self.recent[usize::from(cpu)];
+        if recent.first >= recent.second {
+            return 0;
+        }
+        let mut latest = recent.second - 1;
+        let breaks = |record: Record| {
+            is_checked(record)
+                && (record.cpu() != cpu
+                    || record.timestamp() <= std::mem::replace(&mut latest, record.timestamp()))
+        };
+        let calm = records.iter().map(Record).position(breaks).unwrap_or(records.len());
+        let last_two: Vec<_> = records[..calm]
+            .iter()
+            .map(Record)
+            .enumerate()
+            .rev()
+            .filter(|(_, record)| is_checked(*record))
+            .take(2)
+            .collect();
+        for (offset, record) in last_two.into_iter().rev() {
+            *recent = Recent {
+                first: recent.second,
+                second: record.timestamp() + 1,
+                index: index + offset as u64,
+            };
+        }
+        calm
     }
 
     pub fn erase(record: &mut Raw) {

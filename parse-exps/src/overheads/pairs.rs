@@ -31,7 +31,7 @@ impl Sample {
     }
 }
 
-/// What an event is to the pairs that match by CPU, as masks so that the loop need not branch.
+/// What an event is to the pairs that match by CPU, as masks of fields.
 #[derive(Clone, Copy)]
 #[repr(align(16))]
 struct Role {
@@ -93,7 +93,7 @@ pub struct Pairs {
 /// What a stretch of records gave.
 #[derive(Default)]
 pub struct Harvest {
-    /// Only the first `count` are samples; the loop always writes one further.
+    /// Only the first `count` are samples. The rest is room, so that the loop need not grow it.
     slots: Vec<Sample>,
     count: usize,
     pub dropped: Dropped,
@@ -136,7 +136,7 @@ impl Pairs {
 
     /// Takes records while their sequence numbers count up from `first`, and returns how many.
     pub fn take(&mut self, records: &[Raw], first: u32, harvest: &mut Harvest) -> usize {
-        let needed = harvest.count + records.len() + 1;
+        let needed = harvest.count + records.len();
         if harvest.slots.len() < needed {
             harvest.slots.resize(needed, Sample::default());
         }
@@ -144,7 +144,7 @@ impl Pairs {
         loop {
             if self.requests.is_empty() && !self.rt_only {
                 done +=
-                    self.take_ordinary(&records[done..], first.wrapping_add(done as u32), harvest);
+                    self.take_adjacent(&records[done..], first.wrapping_add(done as u32), harvest);
             }
             match records.get(done).map(Record) {
                 Some(record) if record.sequence() == first.wrapping_add(done as u32) => {
@@ -156,56 +156,49 @@ impl Pairs {
         }
     }
 
-    /// The loop that nearly all records go through. It stops at one that needs more care, and
-    /// must give what [`Self::take_any`] would.
-    fn take_ordinary(
-        &mut self,
-        records: &[Raw],
-        mut sequence: u32,
-        harvest: &mut Harvest,
-    ) -> usize {
-        let (slots, mut count, unseen) = (&mut harvest.slots[..], harvest.count, !self.seen);
-        let mut done = 0;
-        for record in records.iter().map(Record) {
-            let role = ROLES[usize::from(record.event())];
-            let Some(started) = self.started.get_mut(usize::from(record.cpu())) else { break };
-            let open = &mut self.open[usize::from(record.cpu())];
-            let start = &mut started[usize::from(role.field & 31)];
-            let (now, real_time) = (record.timestamp(), record.task_type() == REAL_TIME);
-            let ends = *open & role.closes != 0;
-            let upset = (*open & role.opens | (role.opens | role.closes) & unseen) != 0;
-            if (record.sequence() != sequence)
-                | (record.event() < 100)
-                | upset
-                | (ends & (now <= *start >> 1))
-                | (role.single & !real_time)
+    /// Nearly every START is followed at once by its END, on a CPU where nothing else is open.
+    /// This takes such pairs whole, and must give what [`Self::take_any`] would.
+    #[inline]
+    fn take_adjacent(&self, records: &[Raw], mut sequence: u32, harvest: &mut Harvest) -> usize {
+        /// In a record's second half: the next sequence number, the same CPU, and the next event.
+        const STEP: u64 = 1 | 1 << 40;
+        let mut taken = 0;
+        for ([start, end], slot) in
+            records.as_chunks().0.iter().zip(&mut harvest.slots[harvest.count..])
+        {
+            let step = u64::from_le_bytes(end.as_chunks().0[1])
+                .wrapping_sub(u64::from_le_bytes(start.as_chunks().0[1]));
+            let (start, end) = (Record(start), Record(end));
+            let role = ROLES[usize::from(start.event())];
+            let is_pair = step << 16 == STEP << 16
+                && start.sequence() == sequence
+                && sequence != u32::MAX
+                && role.opens & self.seen != 0;
+            if !is_pair
+                || self.open[usize::from(start.cpu())] != 0
+                || end.irq()
+                || end.timestamp() <= start.timestamp()
             {
                 break;
             }
-            if record.irq() & (*open != 0) {
-                harvest.dropped.interrupted += u64::from(open.count_ones());
-                *open = 0;
-            }
-            let value = if role.single { now } else { now.wrapping_sub(*start >> 1) };
-            slots[count] = Sample::new(role.field, value);
-            count += usize::from((*open & role.closes != 0) | role.single);
-            *open = *open & !role.closes | role.opens;
-            *start = now << 1;
-            sequence = sequence.wrapping_add(1);
-            done += 1;
+            *slot = Sample::new(role.field, end.timestamp() - start.timestamp());
+            (taken, sequence) = (taken + 1, sequence.wrapping_add(2));
         }
-        harvest.count = count;
-        done
+        harvest.count += taken;
+        taken * 2
     }
 
+    #[inline]
     fn take_any(&mut self, record: Record, harvest: &mut Harvest) {
         let (cpu, role) = (usize::from(record.cpu()), ROLES[usize::from(record.event())]);
         if self.started.len() <= cpu {
             self.started.resize(cpu + 1, [0; 32]);
         }
-        self.by_pid(record, harvest);
+        if record.event() < 100 || !self.requests.is_empty() {
+            self.by_pid(record, harvest);
+        }
         let (now, real_time) = (record.timestamp(), record.task_type() == REAL_TIME);
-        if record.irq() {
+        if record.irq() && self.open[cpu] != 0 {
             harvest.dropped.interrupted +=
                 u64::from(std::mem::take(&mut self.open[cpu]).count_ones());
         }
@@ -219,8 +212,7 @@ impl Pairs {
         } else if role.opens != 0 {
             harvest.dropped.unmatched += u64::from(open & role.opens != 0);
             self.open[cpu] |= role.opens;
-            self.started[cpu][usize::from(role.field)] =
-                now << 1 | u64::from(real_time && self.rt_only);
+            self.started[cpu][usize::from(role.field)] = now << 1 | u64::from(real_time);
         } else if open & role.closes != 0 && now > start >> 1 {
             self.emit(role.field, now - (start >> 1), real_time || start & 1 == 1, harvest);
         } else if open & role.closes != 0 {
@@ -240,6 +232,7 @@ impl Pairs {
         }
     }
 
+    #[inline(never)]
     fn by_pid(&mut self, record: Record, harvest: &mut Harvest) {
         if record.irq() {
             let before = self.requests.len();

@@ -115,14 +115,14 @@ fn best_effort_counts_for_pairs_unless_refused_and_never_for_single_records() {
     assert_eq!(values(&read_lines(lines, true)), [2, 80]);
 }
 
-/// Several CPUs, one of them mostly idle, with spikes, holes, locks and records out of order.
+/// A few CPUs, one of them mostly idle, with spikes, holes, locks and records out of order.
 fn random_records(rng: &mut fuzz::Rng) -> Vec<Raw> {
     const EVENTS: [[u8; 2]; 7] =
         [[100, 101], [104, 105], [30, 38], [39, 31], [30, 31], [190, 191], [208, 100]];
     let (mut records, mut sequence) = (Vec::new(), u32::MAX - 3000);
-    let spikes = rng.random_range(0..3);
+    let (spikes, cpus) = (rng.random_range(0..3), rng.random_range(1..4));
     for time in (1000..40_000).step_by(10) {
-        let cpu = if rng.random_ratio(1, 1500) { 3 } else { rng.random_range(0..3) };
+        let cpu = if rng.random_ratio(1, 1500) { 3 } else { rng.random_range(0..cpus) };
         for (event, time) in EVENTS[rng.random_range(0..EVENTS.len())]
             .into_iter()
             .zip([time, time + rng.random_range(1..9)])
