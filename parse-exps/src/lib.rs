@@ -98,7 +98,9 @@ fn read_all(reading: &Reading, sources: &[Source]) -> Vec<Experiment> {
             progress.advance();
         },
     );
-    results.into_iter().flatten().collect()
+    // Unlike `flatten`, this reuses the vector's memory.
+    results.retain(Option::is_some);
+    results.into_iter().map(Option::unwrap_or_default).collect()
 }
 
 fn write(reading: &Reading, mut experiments: Vec<Experiment>) -> Result<()> {

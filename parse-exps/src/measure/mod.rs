@@ -90,6 +90,7 @@ impl<'a> Reading<'a> {
             Content::Runs => runs::read_command(self, source, &mut experiment)?,
             Content::Execution => runs::read_execution(self, source, &mut experiment)?,
         }
+        experiment.summary.fields.shrink_to_fit();
         Ok(experiment)
     }
 

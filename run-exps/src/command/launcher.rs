@@ -6,21 +6,20 @@
 
 use std::io::{self, BufRead, Write};
 use std::os::fd::AsFd;
-use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::os::unix::process::ExitStatusExt;
 use std::path::PathBuf;
-use std::process::{Command, ExitStatus, Stdio};
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::process::ExitStatus;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use exps_common::command::runs::{ALWAYS_MEASURED, OUTPUTS, Outcome, Status};
 use exps_common::time::Nanos;
-use rustix::mm::{MapFlags, ProtFlags};
 use serde::{Deserialize, Serialize};
 
 use super::counters::Counters;
 use super::output::Output;
 use super::process_tree::{self, Usage};
+use super::start::Start;
 use crate::backend::linux::task::now;
 use crate::system::signals::{self, Stopped};
 
@@ -47,18 +46,9 @@ pub struct Reply {
 pub fn serve() -> Result<()> {
     signals::catch()?;
     rustix::process::set_child_subreaper(Some(rustix::process::getpid()))?;
-    // SAFETY: the kernel gives a fresh, zeroed page, which is never unmapped.
-    let clock = unsafe {
-        let page = rustix::mm::mmap_anonymous(
-            std::ptr::null_mut(),
-            8,
-            ProtFlags::READ | ProtFlags::WRITE,
-            MapFlags::SHARED,
-        )?;
-        AtomicU64::from_ptr(page.cast())
-    };
+    let start = Start::new()?;
     for line in io::stdin().lock().lines() {
-        let reply = launch(&serde_json::from_str(&line?)?, clock);
+        let reply = launch(&serde_json::from_str(&line?)?, start);
         if reply.is_err() {
             process_tree::kill(&mut Usage::default());
         }
@@ -73,38 +63,20 @@ pub fn serve() -> Result<()> {
     Ok(())
 }
 
-/// The child sets `clock` just before `exec`, so that our `fork` is not counted as its time.
-fn launch(request: &Request, clock: &'static AtomicU64) -> Result<Reply> {
-    let (program, args) = request.argv.split_first().context("the command is empty")?;
+fn launch(request: &Request, start: &Start) -> Result<Reply> {
+    let program = request.argv.first().context("the command is empty")?;
     let [stdout, stderr] = OUTPUTS.map(|name| Output::create(&request.outdir.join(name)));
     let ((stdout, out), (stderr, err)) = (stdout?, stderr?);
     let (counters, missing_counters) = Counters::open(&request.perf)?;
-    let mut command = Command::new(program);
-    command
-        .args(args)
-        .current_dir(&request.from)
-        .envs(request.env.iter().cloned())
-        .stdin(Stdio::null())
-        .stdout(out)
-        .stderr(err)
-        .process_group(0);
-    // SAFETY: the closure makes two async-signal-safe calls and an atomic store.
-    unsafe {
-        command.pre_exec(move || {
-            rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::KILL))?;
-            clock.store(now().0, Relaxed);
-            Ok(())
-        })
-    };
-    let spawned = command.spawn();
-    drop(command);
     let mut outputs = [stdout, stderr];
-    let mut status = match spawned {
-        Ok(child) => watch(child.id() as i32, Nanos(clock.load(Relaxed)), request, &mut outputs)?,
-        Err(error) => {
-            Status { note: Some(format!("cannot start {program}: {error}")), ..Status::default() }
-        }
-    };
+    let pid = start.spawn(request, out.as_fd(), err.as_fd())?;
+    let mut status = watch(pid, start, request, &mut outputs)?;
+    if let Some(error) = start.failure() {
+        status =
+            Status { note: Some(format!("cannot start {program}: {error}")), ..Status::default() };
+    }
+    // Open until here, or their closing would wake us just before the exit.
+    drop((out, err));
     status.measured.extend(counters.read());
     for (output, bytes) in outputs.into_iter().zip(&mut status.output_bytes) {
         let (size, note) = output.finish()?;
@@ -113,7 +85,8 @@ fn launch(request: &Request, clock: &'static AtomicU64) -> Result<Reply> {
     Ok(Reply { status, missing_counters })
 }
 
-fn watch(pid: i32, began: Nanos, request: &Request, outputs: &mut [Output; 2]) -> Result<Status> {
+fn watch(pid: i32, start: &Start, request: &Request, outputs: &mut [Output; 2]) -> Result<Status> {
+    let began = now();
     let deadline =
         request.timeout.map_or(Nanos::NEVER, |seconds| began + Nanos::from_secs(seconds));
     let (mut usage, mut next_look) =
@@ -141,7 +114,9 @@ fn watch(pid: i32, began: Nanos, request: &Request, outputs: &mut [Output; 2]) -
         if has_input[0] || signals::received().is_some() {
             return Err(Stopped.into());
         }
-        outputs.iter_mut().try_for_each(|output| output.drain().map(drop))?;
+        if has_input.contains(&true) {
+            outputs.iter_mut().try_for_each(|output| output.drain().map(drop))?;
+        }
     };
     // What it left running would disturb the next run.
     process_tree::kill(&mut usage);
@@ -155,7 +130,7 @@ fn watch(pid: i32, began: Nanos, request: &Request, outputs: &mut [Output; 2]) -
         Err(limit) => limit,
     };
     let values = [
-        (time - began).0 as f64 / 1e9,
+        (time - start.time()).0 as f64 / 1e9,
         usage.user.as_secs_f64(),
         usage.system.as_secs_f64(),
         usage.peak_bytes as f64 / f64::from(1 << 20),

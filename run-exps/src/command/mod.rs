@@ -8,6 +8,7 @@ mod process_tree;
 mod queue;
 mod run;
 mod setup;
+mod start;
 mod track;
 
 use std::sync::{Condvar, Mutex};
