@@ -35,13 +35,13 @@ const DASHES: [&[f64]; 8] = [
 pub const MARKERS: usize = 11;
 const CAPACITIES: [usize; 3] = [COLOURS.len(), DASHES.len(), MARKERS];
 
-/// Indices of a colour, a dash and a marker.
+/// Indices of a colour, a dash and a marker; and the percentage of white in the colour.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Style([usize; 3]);
+pub struct Style([usize; 3], u16);
 
 impl Style {
     pub fn colour(self) -> Colour {
-        COLOURS[self.0[0]]
+        COLOURS[self.0[0]].map(|part| part + (u16::from(255 - part) * self.1 / 100) as u8)
     }
 
     pub fn dash_index(self) -> usize {
@@ -119,19 +119,36 @@ impl Styles {
             }
         }
         // A spare channel repeats the colour, which keeps lines apart in greyscale.
-        Style([0, 1, 2].map(|channel| {
-            indices[if self.used[channel] { channel } else { 0 }] % CAPACITIES[channel]
-        }))
+        Style(
+            [0, 1, 2].map(|channel| {
+                indices[if self.used[channel] { channel } else { 0 }] % CAPACITIES[channel]
+            }),
+            0,
+        )
     }
 
     /// A style for each series. Where shared styles would give two the same, the plot gets its own.
     pub fn of(&self, figure: &Figure) -> Vec<Style> {
-        let shared: Vec<Style> = figure.series.iter().map(|series| self.shared(series)).collect();
-        if shared.iter().collect::<HashSet<_>>().len() == shared.len() {
-            return shared;
+        let mut styles: Vec<Style> =
+            figure.series.iter().map(|series| self.shared(series)).collect();
+        if styles.iter().collect::<HashSet<_>>().len() < styles.len() {
+            let own = |index| Style(CAPACITIES.map(|capacity| index % capacity), 0);
+            styles = (0..styles.len()).map(own).collect();
         }
-        (0..shared.len()).map(|index| Style(CAPACITIES.map(|capacity| index % capacity))).collect()
+        if figure.categories.is_empty() { styles } else { tinted(&styles) }
     }
+}
+
+/// Bars have no markers, so those of one colour get lighter and lighter. None is black, which
+/// would hide its interval.
+fn tinted(styles: &[Style]) -> Vec<Style> {
+    let tint = |style: &Style| {
+        let kin = || styles.iter().filter(|other| other.0[0] == style.0[0]);
+        let rank = kin().filter(|other| other.0 < style.0).count();
+        let darkest = if style.colour() == [0; 3] { 35 } else { 0 };
+        Style(style.0, (darkest + (85 - darkest) * rank / kin().count()) as u16)
+    };
+    styles.iter().map(tint).collect()
 }
 
 #[cfg(test)]
@@ -156,8 +173,22 @@ mod tests {
             figure(["scheduler=B_tasks=8", "scheduler=B_tasks=16"]),
         ];
         let styles = Styles::new(&figures);
-        assert_eq!(styles.of(&figures[0]), [Style([0, 0, 0]), Style([0, 1, 0]), Style([1, 0, 1])]);
-        assert_eq!(styles.of(&figures[1]), [Style([1, 0, 1]), Style([1, 1, 1])]);
+        assert_eq!(
+            styles.of(&figures[0]),
+            [Style([0, 0, 0], 0), Style([0, 1, 0], 0), Style([1, 0, 1], 0)]
+        );
+        assert_eq!(styles.of(&figures[1]), [Style([1, 0, 1], 0), Style([1, 1, 1], 0)]);
+    }
+
+    #[test]
+    fn bars_differ_without_markers_and_none_is_black() {
+        let mut figures =
+            [figure((0..12).map(|n| format!("a={}_b={}_c={}", n / 4, n / 2 % 2, n % 2)))];
+        figures[0].categories = vec!["x".into()];
+        let styles = Styles::new(&figures).of(&figures[0]);
+        let colours: HashSet<_> = styles.iter().map(|style| style.colour()).collect();
+        assert_eq!(colours.len(), 12);
+        assert!(!colours.contains(&[0, 0, 0]));
     }
 
     #[test]

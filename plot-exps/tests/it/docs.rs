@@ -4,7 +4,9 @@
 //! `output` block must be among what the block before it printed; `...` stands for anything. A
 //! block that needs more than this machine, marked as in `sh root`, only has its flags checked.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
+
+use rayon::prelude::*;
 
 use crate::testkit::{STAGES, Scratch, have_programs, project};
 
@@ -81,9 +83,7 @@ fn every_page_works_as_written() {
         .chain([project().join("README.md")])
         .collect();
     assert!(pages.len() > 10);
-    std::thread::scope(|scope| {
-        pages
-            .chunks(pages.len().div_ceil(2))
-            .for_each(|half| _ = scope.spawn(|| half.iter().for_each(|page| follow(page))))
-    });
+    let is_broken = |page: &&PathBuf| std::panic::catch_unwind(|| follow(page)).is_err();
+    let broken: Vec<_> = pages.par_iter().filter(is_broken).collect();
+    assert!(broken.is_empty(), "{broken:?}");
 }
