@@ -15,7 +15,7 @@ pub fn field(path: impl AsRef<Path>, key: &str) -> Option<String> {
 }
 
 /// Reads a list of CPUs such as `0-3,8`.
-pub fn cpu_list(text: &str) -> Option<Vec<usize>> {
+pub(crate) fn cpu_list(text: &str) -> Option<Vec<usize>> {
     let mut cpus = Vec::new();
     for part in text.trim().split(',') {
         let (first, last) = part.split_once('-').unwrap_or((part, part));

@@ -5,7 +5,7 @@ pub const SWEEP: usize = 1_000_000;
 /// Depth of brackets in a params file, a schedule or a `-u` expression.
 pub const NESTING: usize = 32;
 /// Size of a text file that is read whole.
-pub const TEXT_BYTES: u64 = 64 << 20;
+pub(crate) const TEXT_BYTES: u64 = 64 << 20;
 /// Tasks in one experiment: a trace names each by 16 bits, and keeps 0 for the system.
 pub const TASKS: usize = 65_535;
 /// CPUs in one experiment: a trace names each by 8 bits.

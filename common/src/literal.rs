@@ -8,7 +8,7 @@ use crate::text::{self, plain_char};
 use crate::{Value, limits};
 
 /// Reads every literal in `text`, in order.
-pub fn parse_all(text: &str) -> Result<Vec<Value>> {
+pub(crate) fn parse_all(text: &str) -> Result<Vec<Value>> {
     let mut parser = Parser { text, at: 0 };
     let mut values = Vec::new();
     while parser.peek_token().is_some() {
@@ -18,7 +18,7 @@ pub fn parse_all(text: &str) -> Result<Vec<Value>> {
 }
 
 /// Reads text that holds exactly one literal.
-pub fn parse_one(text: &str) -> Result<Value> {
+pub(crate) fn parse_one(text: &str) -> Result<Value> {
     let mut parser = Parser { text, at: 0 };
     let value = parser.value(0)?;
     match parser.peek_token() {

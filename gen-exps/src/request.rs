@@ -80,6 +80,12 @@ pub fn read(cli: &Cli) -> Result<Vec<Request<'_>>> {
         let file = source.map_or(Ok(Params::new()), |path| {
             params::read_map(Path::new(path)).map(|(map, _)| map)
         })?;
+        if let Some(path) = source {
+            ensure!(
+                !file.is_empty(),
+                "{path}: it is empty; `gen_exps --init` writes a sweep file to start from"
+            );
+        }
         let made = from_file(cli, source, file, &named, &typed);
         requests.extend(made.map_err(|error| match source {
             Some(path) => error.context(path.to_owned()),

@@ -152,7 +152,7 @@ impl Record {
 }
 
 /// The text of a NAME record.
-pub fn name_text(name: &[u8; 16]) -> String {
+pub(crate) fn name_text(name: &[u8; 16]) -> String {
     String::from_utf8_lossy(name.split(|byte| *byte == 0).next().unwrap_or_default()).into()
 }
 

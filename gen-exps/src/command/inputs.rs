@@ -5,6 +5,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 use exps_common::text::{self, table};
+use exps_common::ui;
 
 use super::space::Factor;
 
@@ -16,10 +17,15 @@ const DEFAULT_SET: &str = "default";
 /// columns are spelled.
 pub fn read(path: &Path, input_set: Option<&str>, templates: &str) -> Result<Factor> {
     let rows = table::read(path, false)?.rows;
-    factor(rows, input_set, templates).with_context(|| path.display().to_string())
+    factor(path, rows, input_set, templates).with_context(|| path.display().to_string())
 }
 
-fn factor(mut rows: Vec<table::Row>, input_set: Option<&str>, templates: &str) -> Result<Factor> {
+fn factor(
+    path: &Path,
+    mut rows: Vec<table::Row>,
+    input_set: Option<&str>,
+    templates: &str,
+) -> Result<Factor> {
     let filled = |row: &table::Row| {
         row.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
     };
@@ -59,6 +65,14 @@ fn factor(mut rows: Vec<table::Row>, input_set: Option<&str>, templates: &str) -
             row.line,
             filled(row)
         );
+    }
+    if let Some(row) = rows.iter().find(|row| row.cells.len() < width) {
+        ui::warn(format_args!(
+            "{}: line {} has {} of {width} cells, and the rest count as empty",
+            path.display(),
+            row.line,
+            row.cells.len()
+        ));
     }
     let mut rows: Vec<Vec<String>> = rows.into_iter().map(|row| row.cells).collect();
     rows.iter_mut().for_each(|row| row.resize(width, String::new()));

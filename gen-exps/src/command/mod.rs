@@ -37,6 +37,15 @@ pub fn plan(request: &Request) -> Result<Vec<Experiment>> {
 fn experiments(settings: Settings, trials: usize) -> Result<Vec<Experiment>> {
     let space = Space::new(&settings)?;
     ensure!(space.points.len().saturating_mul(trials) <= limits::SWEEP, values::too_many());
+    if let Some(table) = &settings.inputs {
+        let run = format!("{:?}", settings.command.work.run);
+        ensure!(
+            !(run.contains("{input}") || run.contains("{input...}"))
+                || space.names().any(|name| name == inputs::INPUT),
+            "{}: it has no column `default` for {{input}}; choose one with --input-set",
+            table.display()
+        );
+    }
     warn_of_slips(&settings.command.work, &space);
     let mut experiments = Vec::new();
     for point in &space.points {

@@ -130,8 +130,8 @@ impl Parameter {
                 }
                 _ => None,
             };
-            let hint = nearest.map(|word| format!(" did you mean {word}?")).unwrap_or_default();
-            format!("`{typed}` is not allowed;{hint} Use {}", self.allowed_text())
+            let hint = nearest.map_or("use".into(), |word| format!("did you mean {word}? Use"));
+            format!("`{typed}` is not allowed; {hint} {}", self.allowed_text())
         })
     }
 

@@ -105,3 +105,18 @@ fn init_overwrites_nothing() {
     assert_has(&scratch.exits(1, "gen_exps --init suite"), &["inputs.csv exists already"]);
     assert_eq!(scratch.list(""), ["inputs.csv"]);
 }
+
+#[test]
+fn files_that_lack_something_are_not_read_in_silence() {
+    let scratch = Scratch::new();
+    let said = scratch.ok("printf 'name,small\\nfft,1\\nlu\\n' > in.csv; : > empty.ron
+        gen_exps --inputs in.csv -- echo {name} {small}
+        ! gen_exps -o other --inputs in.csv -- echo {name} {input} && ! gen_exps -o other empty.ron && test ! -e other");
+    for expected in [
+        "in.csv: line 3 has 1 of 2 cells",
+        "in.csv: it has no column `default`",
+        "empty.ron: it is empty",
+    ] {
+        assert!(said.contains(expected), "{said}");
+    }
+}

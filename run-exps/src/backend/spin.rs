@@ -181,6 +181,16 @@ impl Spin {
     }
 }
 
+/// Refuses a task set that has more than `most` jobs; `place` says where that limit holds.
+pub fn limit_jobs(spins: &[Spin], duration: Nanos, most: u64, place: &str) -> Result<()> {
+    let jobs = spins.iter().fold(0u64, |jobs, spin| jobs.saturating_add(spin.jobs(duration)));
+    ensure!(
+        jobs <= most,
+        "it has {jobs} jobs, over the limit of {most} {place}; shorten the duration"
+    );
+    Ok(())
+}
+
 /// The seed of a task's random choices. It is the same under every scheduler and backend.
 pub fn seed(experiment: RealTime, task: usize) -> u64 {
     let sweep =

@@ -11,7 +11,7 @@ use super::policy::Policy;
 use super::{OPTIONS, WHO};
 use crate::backend::layout::{self, Layout};
 use crate::backend::programs;
-use crate::backend::spin::Spin;
+use crate::backend::spin::{self, Spin};
 use crate::experiment::RealTime;
 use crate::experiment::environment::{Unmet, unmet};
 
@@ -51,13 +51,7 @@ impl Plan {
                 spin(experiment, task, scheduler).with_context(|| experiment.place(task))
             });
         let spins = spins.collect::<Result<Vec<_>>>()?;
-        let jobs = spins
-            .iter()
-            .fold(0u64, |jobs, spin| jobs.saturating_add(spin.jobs(experiment.duration())));
-        ensure!(
-            jobs <= MOST_JOBS,
-            "it has {jobs} jobs, over the limit of {MOST_JOBS} on stock Linux; shorten the duration"
-        );
+        spin::limit_jobs(&spins, experiment.duration(), MOST_JOBS, "on stock Linux")?;
         let mut online = host::online_cpus();
         let layout = Layout::new(experiment, scheduler, &spins, Some(&online))?;
         if layout.cpus.iter().any(|cpu| *cpu >= limits::CPUS) {

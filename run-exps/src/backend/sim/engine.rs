@@ -28,6 +28,8 @@ struct Domain {
     idle: Vec<usize>,
     /// An entry is stale unless its task is ready at that very priority.
     ready: BinaryHeap<Reverse<(Priority, u32)>>,
+    /// No running job is less urgent than this, which spares most searches for one.
+    laxest: u64,
     changed: bool,
 }
 
@@ -59,6 +61,7 @@ impl Engine {
             cpus: cpus.clone(),
             idle: cpus.iter().rev().copied().collect(),
             ready: BinaryHeap::new(),
+            laxest: 0,
             changed: false,
         };
         Ok(Self {
@@ -183,7 +186,11 @@ impl Engine {
         task.priority = priority;
         match task.state {
             State::Ready => self.domains[task.domain].ready.push(Reverse((priority, index as u32))),
-            State::Running => self.running[task.cpu].0 = priority,
+            State::Running => {
+                self.running[task.cpu].0 = priority;
+                let domain = &mut self.domains[task.domain];
+                domain.laxest = domain.laxest.max(priority.0);
+            }
             State::Asleep | State::Blocked => return,
         }
         self.touch(self.tasks[index].domain);
@@ -264,11 +271,17 @@ impl Engine {
                 domain.ready.pop();
                 continue;
             }
-            let least_urgent = || domain.cpus.iter().map(|cpu| self.running[*cpu]).max();
-            let victim = if domain.idle.is_empty() { least_urgent() } else { None };
-            if victim.is_some_and(|(own, _)| own.0 <= priority.0) {
-                break;
+            let mut victim = None;
+            if domain.idle.is_empty() {
+                if priority.0 < domain.laxest {
+                    victim = domain.cpus.iter().map(|cpu| self.running[*cpu]).max();
+                    domain.laxest = victim.map_or(0, |(own, _)| own.0);
+                }
+                if priority.0 >= domain.laxest {
+                    break;
+                }
             }
+            domain.laxest = domain.laxest.max(priority.0);
             domain.ready.pop();
             if let Some((_, victim)) = victim {
                 self.tasks[victim].charge(self.now);

@@ -47,13 +47,7 @@ impl Sim {
             .iter()
             .map(|task| spin(task).with_context(|| experiment.place(task)))
             .collect::<Result<Vec<_>>>()?;
-        let jobs = spins
-            .iter()
-            .fold(0u64, |jobs, spin| jobs.saturating_add(spin.jobs(experiment.duration())));
-        ensure!(
-            jobs <= MOST_JOBS,
-            "it has {jobs} jobs, over the limit of {MOST_JOBS} for a simulation; shorten the duration"
-        );
+        spin::limit_jobs(&spins, experiment.duration(), MOST_JOBS, "for a simulation")?;
         let layout = Layout::new(experiment, scheduler, &spins, None)?;
         Ok((scheduler, spins, layout))
     }
