@@ -134,8 +134,7 @@ pub fn spin(args: &[String]) -> Result<()> {
     let (end, mut rng, mut left) = (start + duration, spin::rng(seed.parse()?), Nanos::ZERO);
     for index in 0..spin.jobs(duration) {
         // From the start, not from the previous job, so that an overrun shifts nothing.
-        let (wake, began) = queue_clock.sleep_until(spin.release(start, index));
-        let cpu_before = read(ClockId::ThreadCPUTime);
+        let (wake, began, cpu_before) = queue_clock.sleep_until(spin.release(start, index));
         if left == Nanos::ZERO {
             left = spin.demand(&mut rng);
         }
@@ -181,14 +180,15 @@ impl QueueClock {
         Some((Nanos(numbers.next()??), numbers.next()??)).filter(|(_, turns)| *turns > 0)
     }
 
-    /// Returns how the task came to run again, and when.
-    fn sleep_until(&self, release: Nanos) -> (Wake, Nanos) {
+    /// Returns how the task came to run again, when, and its CPU time then. Our reading of the
+    /// count comes after that, so it is part of the job's work and not a delay.
+    fn sleep_until(&self, release: Nanos) -> (Wake, Nanos, Nanos) {
         let (before, time) = (self.read(), now());
         if time >= release {
-            return (Wake::Unmeasured, time);
+            return (Wake::Unmeasured, time, read(ClockId::ThreadCPUTime));
         }
         sleep_until(release);
-        let woke = now();
+        let (woke, cpu_time) = (now(), read(ClockId::ThreadCPUTime));
         let wake = match before.zip(self.read()) {
             // With a second turn in between, some of the waiting may be from before the sleep.
             Some(((from, turns), (to, turns_now))) if turns_now == turns + 1 => {
@@ -197,6 +197,6 @@ impl QueueClock {
             Some(_) => Wake::Unmeasured,
             None => Wake::Unknown,
         };
-        (wake, woke)
+        (wake, woke, cpu_time)
     }
 }
