@@ -56,7 +56,7 @@ pub fn plan(spins: &[Spin], layout: &Layout, per_cpu: Option<f64>) -> Budgets {
             total(&wish),
             per_cpu.map_or(f64::INFINITY, |share| (share - 1e-4) * cpus.len() as f64),
         );
-        let scale = (room / needed).min(1.0);
+        let scale = if needed > room { room / needed } else { 1.0 };
         let margin =
             if wished <= room { 1.0 } else { ((room - needed) / (wished - needed)).max(0.0) };
         for task in members() {
