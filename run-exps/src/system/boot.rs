@@ -17,6 +17,7 @@ const PREFIX: &str = "exps-resume-";
 const UNITS: &str = "/etc/systemd/system";
 const WANTS: &str = "/etc/systemd/system/multi-user.target.wants";
 const CRON_D: &str = "/etc/cron.d";
+const BOOT_ID: &str = "/proc/sys/kernel/random/boot_id";
 
 /// There is one entry for each output directory.
 fn name(out: &Path) -> String {
@@ -46,8 +47,12 @@ pub fn install(cli: &Cli, experiments: &[Experiment]) -> Result<()> {
     ];
     let export =
         |name: &&str| Some(format!("export {name}={}\n", shell_quote(&std::env::var(name).ok()?)));
+    // The script acts once in each later boot, however often it is started.
+    let seen = dir.join("boot-id");
+    atomic::write(&seen, fs::read(BOOT_ID).with_context(|| format!("cannot read {BOOT_ID}"))?)?;
+    let seen = shell_quote(&seen.to_string_lossy()).to_string();
     let text = format!(
-        "{}cd {} && exec {} >>{} 2>&1\n",
+        "cmp -s {BOOT_ID} {seen} && exit\ncat {BOOT_ID} >{seen}\n{}cd {} && exec {} >>{} 2>&1\n",
         ["PATH", "HOME", lock::STATE_DIR].iter().filter_map(export).collect::<String>(),
         shell_quote(&std::env::current_dir()?.to_string_lossy()),
         shell_join(own.into_iter().chain(cli.batch_flags(&meta::now()))),
@@ -55,8 +60,12 @@ pub fn install(cli: &Cli, experiments: &[Experiment]) -> Result<()> {
     );
     atomic::write_synced(&script, text)?;
 
+    // BusyBox's cron does not reliably act on `@reboot`.
+    let is_busybox =
+        host::find_program("crontab").is_some_and(|path| result::real(&path).ends_with("busybox"));
+    let when = if is_busybox { "* * * * *" } else { "@reboot" };
     let cron_line = |user: &str| {
-        format!("@reboot {user}/bin/sh {} # {name}\n", shell_quote(&script.to_string_lossy()))
+        format!("{when} {user}/bin/sh {} # {name}\n", shell_quote(&script.to_string_lossy()))
     };
     let entry = if machine::is_root() && Path::new("/run/systemd/system").is_dir() {
         let unit = format!("{name}.service");
