@@ -42,17 +42,20 @@ pub fn threads(asked: Option<u16>) -> usize {
     asked.map_or((cpus / 2).max(cpus.min(2)), usize::from)
 }
 
+/// Whether this is a file that we may execute.
+pub fn is_program(path: &Path) -> bool {
+    path.is_file() && rustix::fs::access(path, rustix::fs::Access::EXEC_OK).is_ok()
+}
+
 /// The executable of this name in `PATH`, or at this path if it has a slash.
 pub fn find_program(name: &str) -> Option<PathBuf> {
-    let runs = |path: &PathBuf| {
-        path.is_file() && rustix::fs::access(path, rustix::fs::Access::EXEC_OK).is_ok()
-    };
     let dirs = if name.contains('/') {
         vec![PathBuf::new()]
     } else {
         std::env::split_paths(&std::env::var_os("PATH")?).collect()
     };
-    std::path::absolute(dirs.into_iter().map(|dir| dir.join(name)).find(runs)?).ok()
+    std::path::absolute(dirs.into_iter().map(|dir| dir.join(name)).find(|path| is_program(path))?)
+        .ok()
 }
 
 /// Raises the limit on open files as far as it goes: an experiment has several for each CPU.

@@ -113,6 +113,13 @@ pub struct Machine {
     pub governor: String,
 }
 
+impl Run {
+    /// Reads the record of the run in `dir`, if it has one.
+    pub fn load(dir: &Path) -> Result<Option<Self>> {
+        Ok(Meta::load(dir)?.and_then(|meta| meta.run))
+    }
+}
+
 impl Meta {
     /// Reads the metadata in `dir`, if it has any.
     pub fn load(dir: &Path) -> Result<Option<Self>> {

@@ -1,6 +1,7 @@
 //! File names made from parameters, and parameters read from other people's file names.
 
 use std::cmp::Ordering;
+use std::fs::DirEntry;
 use std::path::{Component, Path, PathBuf};
 
 use crate::{digest, text};
@@ -33,6 +34,21 @@ pub fn inputs_or(given: &[PathBuf], previous: &str) -> Vec<PathBuf> {
 /// Whether a search for experiments or results passes over a directory of this name.
 pub fn is_scratch(name: &str) -> bool {
     name.starts_with('.') || name == "tmp" || name.starts_with("tmp.")
+}
+
+/// The last part of `path`, as text.
+pub fn of(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+}
+
+/// What `dir` holds, as far as it can be listed.
+pub fn entries(dir: impl AsRef<Path>) -> impl Iterator<Item = DirEntry> {
+    dir.as_ref().read_dir().into_iter().flatten().flatten()
+}
+
+/// The names of the [`entries`] of `dir`.
+pub fn listed(dir: impl AsRef<Path>) -> impl Iterator<Item = String> {
+    entries(dir).map(|entry| entry.file_name().to_string_lossy().into_owned())
 }
 
 /// `text` as one safe part of a file name. Different texts give different parts.

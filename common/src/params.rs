@@ -139,6 +139,26 @@ pub fn is_command(params: &Params) -> bool {
     params.get("backend") == Some(&"command".into())
 }
 
+/// Whether these are the parameters of a simulation.
+pub fn is_simulated(params: &Params) -> bool {
+    params.get("backend") == Some(&"sim".into())
+}
+
+/// The name that a params file has for one that a directory's name or a person may use.
+pub fn filed_name(name: &str) -> &str {
+    match name {
+        "sched" => "scheduler",
+        "num-tasks" | "num_tasks" => "tasks",
+        other => other,
+    }
+}
+
+/// Whether `typed` means the parameter `name`.
+pub fn is_called(name: &str, typed: &str) -> bool {
+    let spelled = |name: &str| filed_name(name.trim()).replace('_', "-");
+    spelled(name) == spelled(typed)
+}
+
 /// Says how `asked` differs from `stored`, one phrase for each key.
 pub fn differences(stored: &Params, asked: &Params) -> Vec<String> {
     let as_typed = is_command(asked);

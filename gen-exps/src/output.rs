@@ -135,13 +135,7 @@ fn update(path: &Path, command: &Command) -> Result<()> {
 
 /// Whether `dir` holds an experiment, and no result.
 fn is_experiment(dir: &Path) -> bool {
-    let names = || {
-        dir.read_dir()
-            .into_iter()
-            .flatten()
-            .flatten()
-            .map(|entry| entry.file_name().to_string_lossy().into_owned())
-    };
+    let names = || names::listed(dir);
     names().any(|name| name == schedule::FILE || name == command::FILE)
         && !names().any(|name| Kind::of(&name).is_some() || name == names::dirs::RUN)
         && Meta::load(dir).is_ok_and(|meta| meta.is_none_or(|meta| meta.run.is_none()))
@@ -149,7 +143,7 @@ fn is_experiment(dir: &Path) -> bool {
 
 /// The experiments in `out`, sorted.
 fn deletable(out: &Path) -> Result<Vec<PathBuf>> {
-    let entries = out.read_dir().into_iter().flatten().flatten();
+    let entries = names::entries(out);
     let dirs = entries
         .filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_dir()))
         .map(|entry| entry.path());

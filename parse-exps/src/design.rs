@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use anyhow::{Result, ensure};
+use exps_common::params::is_called;
 use exps_common::tree::Label;
 use exps_common::{Value, names, text, ui};
 
@@ -193,16 +194,6 @@ impl Design {
             .map(|own| own.name.as_str())
             .collect()
     }
-}
-
-/// Directory names spell some parameters differently from params files.
-fn is_called(name: &str, typed: &str) -> bool {
-    let spelled = |name: &str| match name.trim().replace('_', "-").as_str() {
-        "num-tasks" => "tasks".to_owned(),
-        "sched" => "scheduler".to_owned(),
-        other => other.to_owned(),
-    };
-    spelled(name) == spelled(typed)
 }
 
 pub fn warn_of_unknown_names(experiments: &[Experiment], cli: &Cli) {

@@ -64,7 +64,7 @@ pub fn find(inputs: &[PathBuf]) -> Found {
     let mut found = Found::default();
     let mut loose: BTreeMap<&Path, Vec<String>> = BTreeMap::new();
     for input in inputs {
-        let name = input.file_name().unwrap_or_default().to_string_lossy();
+        let name = names::of(input);
         if input.is_dir() {
             found.visit(input, 0);
         } else if !input.exists() {
@@ -73,7 +73,7 @@ pub fn find(inputs: &[PathBuf]) -> Found {
                 input.display()
             ));
         } else if Kind::of(&name).is_some() {
-            loose.entry(atomic::parent(input)).or_default().push(name.into());
+            loose.entry(atomic::parent(input)).or_default().push(name);
         }
     }
     for (dir, names) in loose {

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use exps_common::command::{Place, metrics};
-use exps_common::params::Params;
+use exps_common::params::{self, Params};
 use exps_common::tree::{self, Over};
 
 use crate::export::jobs::SpooledTask;
@@ -47,7 +47,7 @@ impl Experiment {
     }
 
     pub fn is_simulated(&self) -> bool {
-        self.params.get("backend") == Some(&"sim".into())
+        params::is_simulated(&self.params)
     }
 
     pub fn reservation_scale(&self) -> Option<f64> {

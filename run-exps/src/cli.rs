@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use clap::{ArgGroup, Parser, ValueEnum};
 use exps_common::command::Repeat;
 use exps_common::names::dirs;
-use exps_common::{limits, schedule, text};
+use exps_common::{schedule, text};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -57,7 +57,7 @@ pub struct Cli {
     #[arg(short, long, value_name = "NAME", help_heading = "Real-time experiments")]
     pub scheduler: Option<String>,
     /// The duration, instead of the one in the params [default: 30]
-    #[arg(short, long, value_name = "SECONDS", value_parser = seconds, help_heading = "Real-time experiments")]
+    #[arg(short, long, value_name = "SECONDS", value_parser = text::seconds, help_heading = "Real-time experiments")]
     pub duration: Option<f64>,
     /// The name of each experiment's params file [default: params.ron and params.py]
     #[arg(short, long, value_name = "NAME", help_heading = "Real-time experiments")]
@@ -162,14 +162,6 @@ impl Choice {
     pub fn name(self) -> &'static str {
         ["auto", "litmus", "linux", "sim"][self as usize]
     }
-}
-
-pub fn seconds(typed: &str) -> Result<f64> {
-    let seconds =
-        text::number(typed).filter(|seconds| *seconds > 0.0 && *seconds <= limits::SECONDS);
-    seconds.with_context(|| {
-        format!("`{typed}` is not a number of seconds above 0 and up to the limit of a year")
-    })
 }
 
 /// Part 0 is part N, so that counting from 0 covers everything too.

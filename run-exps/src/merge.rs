@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use exps_common::cli::Outcome;
-use exps_common::meta::{Meta, Status};
+use exps_common::meta::{Meta, Run, Status};
 use exps_common::{atomic, names, ui};
 
 use crate::cli::Cli;
@@ -56,7 +56,7 @@ fn results(tree: &Path) -> Result<Vec<PathBuf>> {
 
 /// Returns whether it was new.
 fn import(source: &Path, cli: &Cli) -> Result<bool> {
-    let run = Meta::load(source)?.and_then(|meta| meta.run);
+    let run = Run::load(source)?;
     ensure!(
         run.is_none_or(|run| run.status == Status::Done),
         "{} did not finish, and is left out",

@@ -5,13 +5,13 @@ use std::time::SystemTime;
 
 use anyhow::Result;
 use exps_common::command::runs;
-use exps_common::meta::{Meta, Status};
-use exps_common::ui;
+use exps_common::meta::{Run, Status};
+use exps_common::{text, ui};
 use serde::Serialize;
 
 use crate::backend::{self, Backend};
 use crate::batch::board::{self, Activity, Mark};
-use crate::batch::tally::{self, Verdict};
+use crate::batch::verdict::Verdict;
 use crate::cli::Cli;
 use crate::experiment::find::{self, Found};
 use crate::experiment::{Experiment, result, work};
@@ -110,11 +110,7 @@ fn judge(
     let asked = cli.asked_backends();
     let dir = result::dir(experiment, cli);
     let is_done = !batch::is_pending(experiment, cli, &asked)?;
-    let run = if is_done {
-        Meta::load(&dir)?.and_then(|meta| meta.run)
-    } else {
-        work::unfinished(experiment, cli)
-    };
+    let run = if is_done { Run::load(&dir)? } else { work::unfinished(experiment, cli) };
     if let Some(run) = &run {
         (row.host, row.seconds) =
             (run.ssh_host.clone().unwrap_or(run.machine.host.clone()), Some(run.seconds));
@@ -167,7 +163,7 @@ pub fn print(cli: &Cli) -> Result<()> {
         .collect();
     let now = SystemTime::UNIX_EPOCH.elapsed().map_or(0.0, |now| now.as_secs_f64());
     let cells = |row: &Row| {
-        let seconds = row.since.map(|since| now - since).or(row.seconds).map(tally::duration);
+        let seconds = row.since.map(|since| now - since).or(row.seconds).map(text::duration);
         let reason = row.reason.lines().next().unwrap_or_default();
         vec![
             <&str>::from(row.state).into(),

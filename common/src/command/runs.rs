@@ -43,6 +43,11 @@ impl Outcome {
     /// Every outcome that gives no number.
     pub const GAPS: [Self; 4] = [Self::TimedOut, Self::OutOfMemory, Self::Failed, Self::Skipped];
 
+    /// Whether it was started and gave no number.
+    pub fn is_failure(self) -> bool {
+        !matches!(self, Self::Ok | Self::Skipped)
+    }
+
     /// As tables write it.
     pub fn code(self) -> &'static str {
         ["OK", "ERR_TME", "ERR_MEM", "ERR", "SKP"][self as usize]

@@ -38,10 +38,7 @@ fn factor(
     );
     let header = rows.remove(0);
     let width = filled(&header);
-    let placeholders: Vec<_> = templates
-        .split('{')
-        .filter_map(|rest| Some(rest.split_once('}')?.0.trim_end_matches("...")))
-        .collect();
+    let placeholders: Vec<_> = super::placeholders(templates).collect();
     let spelled = |cell: &String| {
         let used = placeholders
             .iter()

@@ -40,8 +40,7 @@ fn experiments(settings: Settings, trials: usize) -> Result<Vec<Experiment>> {
     if let Some(table) = &settings.inputs {
         let run = format!("{:?}", settings.command.work.run);
         ensure!(
-            !(run.contains("{input}") || run.contains("{input...}"))
-                || space.names().any(|name| name == inputs::INPUT),
+            !uses(&run, inputs::INPUT) || space.names().any(|name| name == inputs::INPUT),
             "{}: it has no column `default` for {{input}}; choose one with --input-set",
             table.display()
         );
@@ -86,11 +85,17 @@ fn experiments(settings: Settings, trials: usize) -> Result<Vec<Experiment>> {
     Ok(experiments)
 }
 
+/// The words in braces in `text`, whether or not they name a parameter.
+fn placeholders(text: &str) -> impl Iterator<Item = &str> {
+    text.split('{').skip(1).filter_map(|rest| Some(rest.split_once('}')?.0.trim_end_matches("...")))
+}
+
+fn uses(text: &str, name: &str) -> bool {
+    placeholders(text).any(|word| word == name)
+}
+
 /// Points out sweeps that run, but would not measure what they seem to.
 fn warn_of_slips(work: &Work, space: &Space) {
-    let uses = |text: &str, name: &str| {
-        [format!("{{{name}}}"), format!("{{{name}...}}")].iter().any(|form| text.contains(form))
-    };
     let each_run =
         format!("{:?}{}", (&work.run, &work.prepare, &work.cleanup, &work.env), space.table_text());
     let once = format!("{:?}", work.setup);
@@ -104,8 +109,7 @@ fn warn_of_slips(work: &Work, space: &Space) {
             format!("{{{name}}} is nowhere in the command, so all its values run the same thing")
         });
     }
-    let words = each_run.split('{').skip(1).filter_map(|rest| Some(rest.split_once('}')?.0));
-    for word in values::distinct(words.collect(), |word| word.to_string()) {
+    for word in values::distinct(placeholders(&each_run).collect(), |word| word.to_string()) {
         let slip = |name: &&str| {
             word != *name && word.len() > 2 && exps_common::text::is_slip_for(word, name)
         };

@@ -9,7 +9,7 @@ use exps_common::command::metrics::{self, Finder};
 use exps_common::command::template::{Line, OUTDIR};
 use exps_common::command::{Command, Repeat, Setup, Work, fraction};
 use exps_common::params::Params;
-use exps_common::{Value, limits, text};
+use exps_common::{Value, text};
 
 use super::bare;
 use crate::request::Request;
@@ -250,22 +250,15 @@ impl Layer {
     fn work(&self, braced: &dyn Fn(&str) -> String) -> Result<Work> {
         let words: Vec<String> =
             self.list("command").iter().map(|word| braced(&word.to_string())).collect();
+        let truth = |typed: &str| typed.to_lowercase().parse().ok().context("write true or false");
+        let in_shell = self.parsed("shell", truth)?.unwrap_or(false);
         let run = match self.settings.get("command") {
             _ if words.concat().trim().is_empty() => bail!(
                 "there is no command; give it after `--`, as in `gen_exps command n=1,2 -- sleep {{n}}`"
             ),
-            _ if self.settings.get("shell") == Some(&Value::Bool(true)) => {
-                Line::Shell(words.join(" "))
-            }
+            _ if in_shell => Line::Shell(words.join(" ")),
             Some(Value::Str(_)) => Line::Args(text::shell_split(&words[0])?),
             _ => Line::Args(words),
-        };
-        let seconds = |typed: &str| {
-            let seconds =
-                text::number(typed).filter(|seconds| *seconds > 0.0 && *seconds <= limits::SECONDS);
-            seconds.with_context(|| {
-                format!("`{typed}` is not a number of seconds above 0 and up to a year")
-            })
         };
         let events: Vec<_> = self.list("perf").iter().map(Value::to_string).collect();
         Ok(Work {
@@ -279,7 +272,7 @@ impl Layer {
                 .flat_map(|list| list.split(','))
                 .map(|event| event.trim().into())
                 .collect(),
-            timeout: self.parsed("timeout", seconds)?,
+            timeout: self.parsed("timeout", text::seconds)?,
             max_memory: self.parsed("max-memory", str::parse)?,
         })
     }

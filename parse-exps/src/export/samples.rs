@@ -17,7 +17,7 @@ pub fn dirs(root: &Path, sources: &[Source]) -> Vec<PathBuf> {
     let mut taken = HashSet::new();
     let dir = |source: &Source| {
         let path = source.path.canonicalize().unwrap_or(source.path.clone());
-        let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        let name = names::of(&path);
         root.join(if taken.insert(name.clone()) {
             name
         } else {

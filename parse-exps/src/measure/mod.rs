@@ -114,15 +114,8 @@ impl<'a> Reading<'a> {
 
 /// The parameters in a directory's name, under the names that a params file would give them.
 fn from_name(dir: &Path) -> Params {
-    let pairs =
-        names::split(&dir.file_name().unwrap_or_default().to_string_lossy(), Underscores::InValues);
-    let entry = |(key, value): (String, String)| {
-        let key = match key.as_str() {
-            "sched" => "scheduler".into(),
-            "num-tasks" => "tasks".into(),
-            _ => key,
-        };
-        (key, Value::Str(value))
-    };
+    let pairs = names::split(&names::of(dir), Underscores::InValues);
+    let entry =
+        |(key, value): (String, String)| (params::filed_name(&key).into(), Value::Str(value));
     pairs.into_iter().map(entry).collect()
 }

@@ -8,7 +8,7 @@ use exps_common::command::metrics::{self, Finder, OUTPUT_MAP};
 use exps_common::command::runs::{self, ALWAYS_MEASURED, Outcome, Status, WALL_TIME};
 use exps_common::command::{self, Command};
 use exps_common::tree::Over;
-use exps_common::{Value, stored, text};
+use exps_common::{Value, names, stored, text};
 
 use super::Reading;
 use crate::cache::Cache;
@@ -72,11 +72,8 @@ fn summarize(
 ) -> Result<Summary> {
     let cli = reading.cli;
     patterns.extend(reading.patterns.clone());
-    let mut files: Vec<_> = dirs
-        .iter()
-        .flat_map(|dir| dir.read_dir().into_iter().flatten().flatten())
-        .map(|entry| entry.path())
-        .collect();
+    let mut files: Vec<_> =
+        dirs.iter().flat_map(names::entries).map(|entry| entry.path()).collect();
     files.retain(|file| !file.ends_with("tmp"));
     files.sort();
     let cache = Cache::new(

@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use exps_common::host;
 use exps_common::trace::overhead::FIELDS;
 use exps_common::trace::{Kind, TraceFile};
 use exps_common::tree::Over;
+use exps_common::{host, names};
 
 use super::{Reading, tasks};
 use crate::cache::Cache;
@@ -47,10 +47,7 @@ pub fn read(
         let (schedule, overhead) = (open(Kind::Schedule)?, open(Kind::Overheads)?);
         let mut summary = Summary::default();
         for file in schedule.iter().chain(&overhead).filter(|file| file.leftover() > 0) {
-            summary.health.truncated.push((
-                file.path().file_name().unwrap_or_default().to_string_lossy().into(),
-                file.leftover(),
-            ));
+            summary.health.truncated.push((names::of(file.path()), file.leftover()));
         }
         experiment.jobs = tasks::read(reading, &schedule, &mut summary)?;
         add_overheads(reading, &overhead, clock, samples, &mut summary, experiment)?;

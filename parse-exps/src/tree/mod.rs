@@ -9,7 +9,6 @@ use std::collections::HashSet;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use exps_common::command::runs::Outcome;
 use exps_common::tree::{Label, Origin};
 use exps_common::{names, text, ui};
 use rayon::prelude::*;
@@ -90,12 +89,8 @@ fn origin<'a>(experiments: impl Iterator<Item = &'a Experiment>) -> Origin {
             .into_iter()
             .chain(experiment.reservation_scale())
             .reduce(f64::min);
-        let failed = experiment
-            .summary
-            .health
-            .runs
-            .iter()
-            .filter(|(outcome, _)| !matches!(outcome, Outcome::Ok | Outcome::Skipped));
+        let failed =
+            experiment.summary.health.runs.iter().filter(|(outcome, _)| outcome.is_failure());
         origin.failed_runs += failed.map(|(_, count)| count).sum::<usize>();
         let ran = experiment.ran.as_ref().map(|ran| (&ran.host, &ran.kernel, &ran.cpu_model));
         *places.entry((!experiment.is_simulated()).then_some(ran)).or_default() += 1;

@@ -39,7 +39,7 @@ pub fn figure(
     let mut xs = Positions::new(named.then_some(&mut figure.categories));
     let mut unfiled = known.clone();
     for (file, entries) in read {
-        let described = unfiled.remove(&*file.file_name().unwrap_or_default().to_string_lossy());
+        let described = unfiled.remove(&*names::of(file));
         let label = described.map_or_else(|| label(file, files.len()), |line| line.label.clone());
         let mut points: Vec<Point> = entries.into_iter().map(|entry| xs.point(entry)).collect();
         described

@@ -64,7 +64,7 @@ pub fn read(inputs: &[PathBuf], out: &Path) -> (Vec<Figure>, Vec<Error>) {
         roots.iter().filter(|(_, real)| roots.len() == 1 || Some(real) != out.as_ref()).collect();
     let (mut taken, mut seen) = (HashSet::new(), HashSet::new());
     for (input, real) in roots.iter().filter(|(_, real)| seen.insert(real)) {
-        let root = real.file_name().unwrap_or_default().to_string_lossy().into_owned();
+        let root = names::of(real);
         let own = if taken.insert(root.clone()) {
             root.clone()
         } else {

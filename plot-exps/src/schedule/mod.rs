@@ -22,8 +22,8 @@ pub fn plot(dir: &Path, cli: &Cli) -> Result<()> {
     host::allow_many_files();
     let files = traces(dir)?;
     let overview = Overview::read(&files).with_context(|| dir.display().to_string())?;
-    let name = dir.canonicalize()?.file_name().unwrap_or_default().to_string_lossy().into_owned();
-    let simulated = params::load(dir)?.params.get("backend") == Some(&"sim".into());
+    let name = names::of(&dir.canonicalize()?);
+    let simulated = params::is_simulated(&params::load(dir)?.params);
     let reservation_scale = Meta::load(dir)?.and_then(|meta| meta.run?.reservation_scale);
     let notes = figure::origin_notes(&Origin {
         experiments: 1,

@@ -8,8 +8,9 @@ use exps_common::schedule::Task;
 use exps_common::{host, text};
 
 use super::Context;
+use crate::experiment::RealTime;
 use crate::experiment::environment::unmet;
-use crate::experiment::{RealTime, work};
+use crate::system::log;
 use crate::system::session::Role;
 
 /// Each with where it comes from.
@@ -62,5 +63,5 @@ pub fn task_failed(task: &Task, when: &str, status: ExitStatus, context: &Contex
 
 /// The end of what the tasks wrote to standard error.
 pub fn errors(context: &Context) -> String {
-    work::tail(&context.work.dir.join(ERRORS))
+    log::tail(&context.work.dir.join(ERRORS))
 }

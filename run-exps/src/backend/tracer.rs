@@ -5,15 +5,15 @@ use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result, bail, ensure};
-use exps_common::text;
+use exps_common::{names, text};
 use rustix::process::Signal;
 
 use super::Context;
+use crate::experiment::RealTime;
 use crate::experiment::environment::unmet;
-use crate::experiment::{RealTime, work};
 use crate::system::child::Child;
-use crate::system::machine;
 use crate::system::session::Role;
+use crate::system::{log, machine};
 
 /// Allocating or draining a buffer of some gigabytes can take this long.
 const PATIENCE: Duration = Duration::from_secs(120);
@@ -77,19 +77,19 @@ impl Tracer {
     pub fn start(kind: Kind, command: &mut Command, name: &str, context: &Context) -> Result<Self> {
         let errors = context.work.dir.join(format!("{}.stderr", name.trim_end_matches(".bin")));
         let output = if kind == Kind::Kernelshark {
-            work::append(&errors)?
+            log::append(&errors)?
         } else {
             context.work.log(name)?
         };
         context.session.adopt(command, Role::Task).current_dir(&context.work.dir);
         let child = Child::spawn(
-            command.stdin(Stdio::null()).stdout(output).stderr(work::append(&errors)?),
+            command.stdin(Stdio::null()).stdout(output).stderr(log::append(&errors)?),
         )?;
         Ok(Self { child, kind, name: name.into(), errors })
     }
 
     pub fn errors(&self) -> String {
-        work::tail(&self.errors)
+        log::tail(&self.errors)
     }
 
     pub fn check_alive(&mut self) -> Result<()> {
@@ -131,8 +131,7 @@ impl Tracer {
         self.wait_until(context, |_| {
             let is_asleep = machine::process_stat(pid).is_none_or(|stat| stat[0] == "S");
             busy = if is_asleep { busy } else { Instant::now() };
-            let mut open =
-                std::fs::read_dir(format!("/proc/{pid}/fd")).into_iter().flatten().flatten();
+            let mut open = names::entries(format!("/proc/{pid}/fd"));
             is_asleep
                 && (busy.elapsed() > Duration::from_millis(100)
                     || open.any(|file| file.path().read_link().is_ok_and(|path| is_proof(&path))))

@@ -93,7 +93,7 @@ impl Drop for Board {
 }
 
 fn dirs(out: &Path) -> impl Iterator<Item = PathBuf> {
-    let entries = out.read_dir().into_iter().flatten().flatten();
+    let entries = names::entries(out);
     entries
         .filter(|entry| entry.file_name().as_encoded_bytes().starts_with(PREFIX.as_bytes()))
         .map(|entry| entry.path())
@@ -128,7 +128,7 @@ pub fn activities(out: &Path) -> HashMap<String, Activity> {
             .map(|name| (name, Activity { mark: Mark::Queued, running: None }))
             .collect();
         for (mark, subdir) in [(Mark::Over, STOP)].into_iter().chain(MARKS) {
-            for entry in dir.join(subdir).read_dir().into_iter().flatten().flatten() {
+            for entry in names::entries(dir.join(subdir)) {
                 let running = (mark > Mark::Queued).then(|| {
                     fs::read_to_string(entry.path())
                         .ok()

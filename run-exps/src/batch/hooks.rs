@@ -7,8 +7,9 @@ use anyhow::{Context as _, Result, ensure};
 use exps_common::{Value, host};
 
 use crate::backend::Context;
-use crate::experiment::{RealTime, work};
+use crate::experiment::RealTime;
 use crate::system::child::{self, Child};
+use crate::system::log;
 use crate::system::session::Role;
 
 pub const PRE: &str = "pre-experiment";
@@ -56,7 +57,7 @@ pub fn run(experiment: RealTime, key: &str, context: &Context) -> Result<()> {
         ensure!(
             status.success(),
             "{key} `{hook}` failed, with {status}{}",
-            work::tail(&context.work.dir.join(&errors))
+            log::tail(&context.work.dir.join(&errors))
         );
     }
     Ok(())

@@ -3,15 +3,18 @@
 pub mod attempts;
 pub mod board;
 mod hooks;
+mod notify;
 mod real_time;
 pub mod tally;
+pub mod verdict;
 
 use anyhow::{Error, Result, ensure};
 use exps_common::cli::Outcome;
 use exps_common::ui;
 
 use self::board::Board;
-use self::tally::{Tally, Verdict};
+use self::tally::Tally;
+use self::verdict::Verdict;
 use crate::backend::{self, Backend};
 use crate::cli::Cli;
 use crate::command;

@@ -7,12 +7,13 @@ use std::time::Instant;
 use anyhow::Result;
 use exps_common::params::Params;
 use exps_common::ui::Progress;
-use exps_common::{host, ui};
+use exps_common::{host, text, ui};
 
 use super::attempts::{self, Attempts};
 use super::board::{Board, Mark};
 use super::hooks;
-use super::tally::{self, Tally, Verdict};
+use super::tally::Tally;
+use super::verdict::{self, Verdict};
 use crate::backend::{Backend, Context};
 use crate::cli::{Choice, Cli};
 use crate::experiment::work::{self, Work};
@@ -86,7 +87,7 @@ impl<'a> Batch<'a> {
         };
         let left = left * if is_real { pace.max(1.0) } else { pace };
         let left = if left >= 1.0 || is_real {
-            format!(" (about {} left)", tally::duration(left))
+            format!(" (about {} left)", text::duration(left))
         } else {
             String::new()
         };
@@ -99,7 +100,7 @@ impl<'a> Batch<'a> {
             let name = &own.experiment.name;
             let mut attempts = Attempts::load(own.experiment, self.cli);
             let result = attempts.around(|| self.live(own));
-            let is_full = result.as_ref().is_err_and(tally::is_disk_full);
+            let is_full = result.as_ref().is_err_and(verdict::is_disk_full);
             let verdict = result.unwrap_or_else(Verdict::from);
             if let (Verdict::Failed(reason), true) = (&verdict, attempts.may_retry() && !is_full) {
                 ui::warn(format_args!(

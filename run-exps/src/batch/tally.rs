@@ -1,71 +1,18 @@
-//! What became of each experiment: counted, printed, and passed to `--notify`.
+//! The verdicts of a batch, counted and printed.
 
-use std::io::Write;
-use std::process::Stdio;
 use std::sync::Mutex;
-use std::time::Duration;
 
-use anyhow::{Error, Result, anyhow, ensure};
+use anyhow::{Error, Result, anyhow};
 use exps_common::cli::Outcome;
 use exps_common::command::template;
 use exps_common::{atomic, text, ui};
-use serde::{Deserialize, Serialize};
 
+use super::notify;
+use super::verdict::{Verdict, WORDS};
 use crate::cli::Cli;
 use crate::experiment::Experiment;
-use crate::experiment::environment::Unmet;
-use crate::system::child::{self, Child};
-use crate::system::signals::{self, Stopped};
+use crate::system::signals::{self};
 use crate::system::{locked, machine};
-
-/// A notifier that hangs must not hold up the batch for longer.
-const NOTIFY_PATIENCE: Duration = Duration::from_secs(60);
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub enum Verdict {
-    Successful,
-    Failed(String),
-    AlreadyDone,
-    Invalid(String),
-    Stopped,
-}
-
-impl From<Error> for Verdict {
-    fn from(error: Error) -> Self {
-        let advice = if is_disk_full(&error) {
-            "; the disk is full, so free some space and run again"
-        } else {
-            ""
-        };
-        match error.downcast_ref::<Unmet>() {
-            Some(_) => Self::Invalid(format!("{error:#}")),
-            None if error.is::<Stopped>() => Self::Stopped,
-            None => Self::Failed(format!("{error:#}{advice}")),
-        }
-    }
-}
-
-pub fn is_disk_full(error: &Error) -> bool {
-    use std::io::ErrorKind::{QuotaExceeded, StorageFull};
-    error
-        .chain()
-        .filter_map(|cause| cause.downcast_ref::<std::io::Error>())
-        .any(|cause| matches!(cause.kind(), StorageFull | QuotaExceeded))
-}
-
-const WORDS: [&str; 5] = ["successful", "failed", "already done", "invalid environment", "stopped"];
-
-impl Verdict {
-    fn index(&self) -> usize {
-        match self {
-            Self::Successful => 0,
-            Self::Failed(_) => 1,
-            Self::AlreadyDone => 2,
-            Self::Invalid(_) => 3,
-            Self::Stopped => 4,
-        }
-    }
-}
 
 pub struct Tally<'a> {
     cli: &'a Cli,
@@ -116,7 +63,8 @@ impl<'a> Tally<'a> {
         counts.1 = Some(verdict);
         drop(counts);
         if is_news {
-            self.notify(
+            notify::send(
+                self.cli,
                 "experiment",
                 name,
                 word,
@@ -139,25 +87,6 @@ impl<'a> Tally<'a> {
     pub fn failures(&self) -> usize {
         let [_, failed, _, invalid, stopped] = locked(&self.counts).0;
         failed + invalid + stopped
-    }
-
-    fn notify(&self, event: &str, name: &str, status: &str, text: &str) {
-        let Some(script) = self.cli.notify.as_ref().filter(|_| !self.cli.dry_run) else { return };
-        let attempt = || {
-            let mut command = child::shell(script);
-            command.envs([("EXPS_EVENT", event), ("EXPS_NAME", name), ("EXPS_STATUS", status)]);
-            let mut child = Child::spawn(command.stdin(Stdio::piped()))?;
-            // The text is far smaller than a pipe, and need not be read.
-            let _ = child.process.stdin.take().map(|mut input| input.write_all(text.as_bytes()));
-            let status = child.linger(NOTIFY_PATIENCE);
-            ensure!(
-                status.is_some_and(|status| status.success()),
-                "it {}",
-                status.map_or("hung".into(), |status| format!("ended with {status}"))
-            );
-            Ok(())
-        };
-        attempt().unwrap_or_else(|error: Error| ui::warn(format_args!("--notify: {error:#}")));
     }
 
     /// Ends a dry run.
@@ -196,7 +125,8 @@ impl<'a> Tally<'a> {
         let outcome = signals::received()
             .map_or(Outcome::from_failures(self.failures() + left), Outcome::Interrupted);
         let status = if outcome == Outcome::Success { WORDS[0] } else { WORDS[1] };
-        self.notify(
+        notify::send(
+            self.cli,
             "end",
             "",
             status,
@@ -206,15 +136,5 @@ impl<'a> Tally<'a> {
             atomic::write_synced(path, serde_json::to_vec(&last)?)?;
         }
         Ok(outcome)
-    }
-}
-
-/// A length of time, for people.
-pub fn duration(seconds: f64) -> String {
-    match seconds.round() as u64 {
-        ..10 => format!("{seconds:.1} s"),
-        whole @ ..120 => format!("{whole} s"),
-        whole @ ..7200 => format!("{} min", (whole + 30) / 60),
-        whole => format!("{} h {} min", whole / 3600, whole / 60 % 60),
     }
 }

@@ -68,15 +68,15 @@ pub fn attributes(event: &str) -> Result<Attributes> {
     })
 }
 
-/// They are opened on this process, which never turns them on, and inherited by its next child.
+/// They are opened on the starter, which never turns them on, and inherited by its next child.
 pub struct Counters(Vec<(String, File)>);
 
 impl Counters {
     /// Also returns the events that this machine cannot count, each with the reason.
-    pub fn open(events: &[String]) -> Result<(Self, Vec<String>)> {
+    pub fn open(events: &[String], starter: i32) -> Result<(Self, Vec<String>)> {
         let (mut counters, mut missing) = (Vec::new(), Vec::new());
         for event in events {
-            let opened = perf::open(attributes(event)?, 0)
+            let opened = perf::open(attributes(event)?, starter)
                 .map(|file| (event.clone(), file))
                 .or_else(|error| {
                     // Most systems let an ordinary user count user mode only; `perf` names that so too.
@@ -85,7 +85,7 @@ impl Counters {
                         .ok()
                         .filter(|_| error.kind() == ErrorKind::PermissionDenied);
                     allowed.map_or(Err(error), |allowed| {
-                        perf::open(allowed, 0).map(|file| (narrowed, file))
+                        perf::open(allowed, starter).map(|file| (narrowed, file))
                     })
                 });
             opened.map_or_else(

@@ -1,30 +1,32 @@
-//! The hidden mode that starts commands and measures them.
-//!
-//! A process inherits its parent's peak memory across `exec`, so commands are forked from this
-//! small process and not from `run_exps`. It also adopts their orphans, which lets it find and end
-//! a command's whole process tree. Requests and replies are lines of JSON.
+//! The hidden mode that watches over commands: it saves their output and enforces their limits,
+//! also while `run_exps` is suspended, and ends them when it is gone. Requests and replies are
+//! lines of JSON.
 
 use std::io::{self, BufRead, Write};
 use std::os::fd::AsFd;
 use std::os::unix::process::ExitStatusExt;
 use std::path::PathBuf;
 use std::process::ExitStatus;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use exps_common::command::runs::{ALWAYS_MEASURED, OUTPUTS, Outcome, Status};
-use exps_common::time::Nanos;
+use rustix::process::WaitOptions;
 use serde::{Deserialize, Serialize};
 
 use super::counters::Counters;
 use super::output::Output;
-use super::process_tree::{self, Usage};
-use super::start::Start;
-use crate::backend::linux::task::now;
+use super::process_tree;
+use super::start::Packed;
+use super::starter::{Report, Starter};
 use crate::system::signals::{self, Stopped};
 
 /// How often a command's memory is looked at, if it has a limit.
-const WATCH_EVERY: Nanos = Nanos(10_000_000);
+const WATCH_EVERY: Duration = Duration::from_millis(10);
+/// How long killed processes get to die.
+const PATIENCE: Duration = Duration::from_secs(10);
+/// A longer command stays in the starter's peak memory, and so in that of later commands.
+const LONG_COMMAND_BYTES: usize = 64 << 10;
 
 #[derive(Serialize, Deserialize)]
 pub struct Request {
@@ -41,106 +43,131 @@ pub struct Request {
 pub struct Reply {
     pub status: Status,
     pub missing_counters: Vec<String>,
+    /// Whether this launcher is fit for another run.
+    pub is_reusable: bool,
 }
 
 pub fn serve() -> Result<()> {
-    signals::catch()?;
+    // Should the starter die, what it started becomes ours.
     rustix::process::set_child_subreaper(Some(rustix::process::getpid()))?;
-    let start = Start::new()?;
-    for line in io::stdin().lock().lines() {
-        let reply = launch(&serde_json::from_str(&line?)?, start);
-        if reply.is_err() {
-            process_tree::kill(&mut Usage::default());
-        }
-        if reply.as_ref().is_err_and(|error| error.is::<Stopped>()) {
-            break;
-        }
-        io::stdout().write_all(
-            (serde_json::to_string(&reply.map_err(|error| format!("{error:#}")))? + "\n")
-                .as_bytes(),
-        )?;
-    }
-    Ok(())
+    let starter = Starter::fork()?;
+    signals::catch()?;
+    let served = io::stdin().lock().lines().try_for_each(|line| -> Result<()> {
+        let reply = match launch(&serde_json::from_str(&line?)?, &starter) {
+            Err(error) if error.is::<Stopped>() => return Err(error),
+            reply => reply.map_err(|error| format!("{error:#}")),
+        };
+        Ok(io::stdout().write_all((serde_json::to_string(&reply)? + "\n").as_bytes())?)
+    });
+    signals::wait_until(Some(PATIENCE), || {
+        process_tree::kill(std::process::id() as i32);
+        let mut collected = std::iter::repeat_with(|| rustix::process::wait(WaitOptions::NOHANG));
+        Ok(collected.find(|child| !matches!(child, Ok(Some(_)))).is_some_and(|none| none.is_err()))
+    })?;
+    served.or_else(|error| if error.is::<Stopped>() { Ok(()) } else { Err(error) })
 }
 
-fn launch(request: &Request, start: &Start) -> Result<Reply> {
-    let program = request.argv.first().context("the command is empty")?;
+fn launch(request: &Request, starter: &Starter) -> Result<Reply> {
+    let command = Packed::new(request)?;
     let [stdout, stderr] = OUTPUTS.map(|name| Output::create(&request.outdir.join(name)));
     let ((stdout, out), (stderr, err)) = (stdout?, stderr?);
-    let (counters, missing_counters) = Counters::open(&request.perf)?;
+    let (counters, missing_counters) = Counters::open(&request.perf, starter.pid)?;
     let mut outputs = [stdout, stderr];
-    let pid = start.spawn(request, out.as_fd(), err.as_fd())?;
-    let mut status = watch(pid, start, request, &mut outputs)?;
-    if let Some(error) = start.failure() {
-        status =
-            Status { note: Some(format!("cannot start {program}: {error}")), ..Status::default() };
-    }
-    // Open until here, or their closing would wake us just before the exit.
+    starter.start(&command, [out.as_fd(), err.as_fd()])?;
+    let (report, limit) = watch(starter, request, &mut outputs)?;
+    let mut status = status(&report, limit, request);
+    // Open until here, or their closing would wake us just before the report.
     drop((out, err));
     status.measured.extend(counters.read());
     for (output, bytes) in outputs.into_iter().zip(&mut status.output_bytes) {
         let (size, note) = output.finish()?;
         (*bytes, status.note) = (size, status.note.take().or(note));
     }
-    Ok(Reply { status, missing_counters })
+    let is_reusable = report.is_last && command.words.len() < LONG_COMMAND_BYTES;
+    Ok(Reply { status, missing_counters, is_reusable })
 }
 
-fn watch(pid: i32, start: &Start, request: &Request, outputs: &mut [Output; 2]) -> Result<Status> {
-    let began = now();
-    let deadline =
-        request.timeout.map_or(Nanos::NEVER, |seconds| began + Nanos::from_secs(seconds));
-    let (mut usage, mut next_look) =
-        (Usage::default(), request.max_bytes.map_or(Nanos::NEVER, |_| began + WATCH_EVERY));
-    let (ended, time): (Result<ExitStatus, Outcome>, _) = loop {
-        let (exit, time) = (process_tree::reap(pid, &mut usage), now());
-        if let Some(exit) = exit {
-            break (Ok(ExitStatus::from_raw(exit)), time);
-        } else if time >= deadline {
-            break (Err(Outcome::TimedOut), time);
-        } else if time >= next_look {
-            if request.max_bytes.is_some_and(process_tree::uses_more_than) {
-                break (Err(Outcome::OutOfMemory), time);
+/// Waits until the command and all that it started are gone. Also returns the limit that it hit.
+fn watch(
+    starter: &Starter,
+    request: &Request,
+    outputs: &mut [Output; 2],
+) -> Result<(Report, Option<Outcome>)> {
+    let began = Instant::now();
+    let timeout = request.timeout.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    let timeout = timeout.unwrap_or(Duration::MAX);
+    let mut next_look = request.max_bytes.map_or(Duration::MAX, |_| WATCH_EVERY);
+    let limit = loop {
+        if await_report(starter, outputs, timeout.min(next_look).saturating_sub(began.elapsed()))? {
+            break None;
+        } else if began.elapsed() >= timeout {
+            break Some(Outcome::TimedOut);
+        } else if began.elapsed() >= next_look {
+            if request.max_bytes.is_some_and(|most| process_tree::uses_more_than(starter.pid, most))
+            {
+                break Some(Outcome::OutOfMemory);
             }
-            next_look = now() + WATCH_EVERY;
-        }
-        let stdin = io::stdin();
-        let files: Vec<_> =
-            [stdin.as_fd()].into_iter().chain(outputs.iter().filter_map(Output::pipe)).collect();
-        let has_input = signals::sleep(
-            Duration::from(deadline.min(next_look) - time).min(Duration::from_secs(3600)),
-            &files,
-        );
-        // No request comes during a run, so input means that `run_exps` has hung up.
-        if has_input[0] || signals::received().is_some() {
-            return Err(Stopped.into());
-        }
-        if has_input.contains(&true) {
-            outputs.iter_mut().try_for_each(|output| output.drain().map(drop))?;
+            next_look = began.elapsed() + WATCH_EVERY;
         }
     };
+    let wall = began.elapsed();
+    let mut report =
+        limit.map_or_else(|| starter.report(), |_| Ok(Report { wall, ..Report::default() }))?;
     // What it left running would disturb the next run.
-    process_tree::kill(&mut usage);
-    let outcome = match ended {
+    while !report.is_last && began.elapsed() < wall + PATIENCE {
+        process_tree::kill(starter.pid);
+        if await_report(starter, outputs, WATCH_EVERY)? {
+            report = starter.report()?;
+        }
+    }
+    Ok((report, limit))
+}
+
+/// Sleeps for at most `timeout`, saves the output that came, and returns whether there is a report.
+fn await_report(starter: &Starter, outputs: &mut [Output; 2], timeout: Duration) -> Result<bool> {
+    let stdin = io::stdin();
+    let pipes = outputs.iter().filter_map(Output::pipe);
+    let files: Vec<_> = [stdin.as_fd(), starter.as_fd()].into_iter().chain(pipes).collect();
+    let has_input = signals::sleep(timeout.min(Duration::from_secs(3600)), &files);
+    // No request comes during a run, so input means that `run_exps` has hung up.
+    if has_input[0] || signals::received().is_some() {
+        return Err(Stopped.into());
+    }
+    if has_input[2..].contains(&true) {
+        outputs.iter_mut().try_for_each(|output| output.drain().map(drop))?;
+    }
+    Ok(has_input[1])
+}
+
+fn status(report: &Report, limit: Option<Outcome>, request: &Request) -> Status {
+    if report.errno != 0 {
+        let error = io::Error::from_raw_os_error(report.errno);
+        let note = format!("cannot start {}: {error}", request.argv[0]);
+        return Status { note: Some(note), ..Status::default() };
+    }
+    let exit = limit.is_none().then(|| ExitStatus::from_raw(report.status));
+    let outcome = match limit {
+        Some(limit) => limit,
         // A peak between two looks counts too.
-        Ok(_) if request.max_bytes.is_some_and(|most| usage.peak_bytes > most) => {
+        None if request.max_bytes.is_some_and(|most| report.peak_bytes > most) => {
             Outcome::OutOfMemory
         }
-        Ok(exit) if exit.success() => Outcome::Ok,
-        Ok(_) => Outcome::Failed,
-        Err(limit) => limit,
+        None if exit.is_some_and(|exit| exit.success()) => Outcome::Ok,
+        None => Outcome::Failed,
     };
+    let seconds = |time: Duration| time.as_nanos() as f64 / 1e9;
     let values = [
-        (time - start.time()).0 as f64 / 1e9,
-        usage.user.as_secs_f64(),
-        usage.system.as_secs_f64(),
-        usage.peak_bytes as f64 / f64::from(1 << 20),
+        seconds(report.wall),
+        seconds(report.user),
+        seconds(report.system),
+        report.peak_bytes as f64 / f64::from(1 << 20),
     ];
     let measured = ALWAYS_MEASURED.iter().map(|(name, _)| name.to_string()).zip(values).collect();
-    Ok(Status {
+    Status {
         outcome,
-        exit_code: ended.ok().and_then(|exit| exit.code()),
-        signal: ended.ok().and_then(|exit| exit.signal()),
+        exit_code: exit.and_then(|exit| exit.code()),
+        signal: exit.and_then(|exit| exit.signal()),
         measured,
         ..Status::default()
-    })
+    }
 }

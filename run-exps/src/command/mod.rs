@@ -2,13 +2,16 @@
 //! machine hits them alike.
 
 mod counters;
+mod git;
 pub mod launcher;
+mod link;
 mod output;
 mod process_tree;
 mod queue;
 mod run;
 mod setup;
 mod start;
+mod starter;
 mod track;
 
 use std::sync::{Condvar, Mutex};

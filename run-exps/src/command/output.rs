@@ -7,6 +7,7 @@ use std::os::fd::{AsFd, BorrowedFd};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
+use exps_common::names;
 
 /// The start is kept, and the end, where a program's results usually are.
 const HEAD_BYTES: u64 = 16 << 20;
@@ -73,10 +74,7 @@ impl Output {
             .write_all(&rest)
             .with_context(|| format!("cannot write {}", self.path.display()))?;
         let note = || {
-            format!(
-                "{} is cut to the cap: its first 16 MiB and last 1 MiB",
-                self.path.file_name().unwrap_or_default().display()
-            )
+            format!("{} is cut to the cap: its first 16 MiB and last 1 MiB", names::of(&self.path))
         };
         Ok((self.seen.min(HEAD_BYTES) + rest.len() as u64, (dropped > 0).then(note)))
     }

@@ -6,13 +6,14 @@ use std::time::{Duration, Instant};
 use anyhow::{Error, Result};
 use exps_common::command::runs::Status;
 use exps_common::ui::Progress;
-use exps_common::{atomic, ui};
+use exps_common::{atomic, text, ui};
 
 use super::run::Ticket;
 use super::setup::Setups;
 use super::track::Track;
 use crate::batch::board::{Board, Mark};
-use crate::batch::tally::{self, Tally, Verdict};
+use crate::batch::tally::Tally;
+use crate::batch::verdict::Verdict;
 use crate::cli::Cli;
 use crate::experiment::Experiment;
 use crate::system::session::Session;
@@ -191,7 +192,7 @@ impl<'a> Queue<'a> {
             let left =
                 self.began.elapsed().as_secs_f64() / self.runs.0 as f64 * (self.runs.1 + 1) as f64;
             let left = if self.runs.0 > 0 && self.runs.1 > 0 {
-                format!(" (about {} left)", tally::duration(left))
+                format!(" (about {} left)", text::duration(left))
             } else {
                 String::new()
             };

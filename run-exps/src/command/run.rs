@@ -1,24 +1,22 @@
 //! One run of a command, with all that goes before and after it.
 
-use std::io::{BufRead, BufReader, Write};
 use std::path::{Path, PathBuf};
-use std::process::{ChildStdout, ExitStatus, Stdio};
-use std::time::Duration;
+use std::process::ExitStatus;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result};
 use exps_common::command::metrics::Finder;
 use exps_common::command::runs::{self, Outcome, Status};
 use exps_common::command::template::{self, Values};
 use exps_common::command::{Command, Memory};
 use exps_common::{atomic, host, meta, stored, ui};
-use rustix::event::{PollFd, PollFlags, Timespec};
 
-use super::launcher::{Reply, Request};
-use crate::experiment::{Experiment, work};
+use super::launcher::Request;
+use super::link::Link;
+use crate::experiment::Experiment;
 use crate::system::child::{self, Child};
 use crate::system::session::{Role, Session};
 use crate::system::signals::Stop;
-use crate::system::{locked, machine};
+use crate::system::{locked, log, machine};
 
 /// A run that is to be made.
 pub struct Ticket<'a> {
@@ -54,19 +52,19 @@ pub fn shell(
         .adopt(&mut shell, Role::Hook)
         .current_dir(&command.dir)
         .envs(environment(command, values));
-    let mut child = Child::spawn(shell.stdout(work::append(log)?).stderr(work::append(log)?))?;
+    let mut child = Child::spawn(shell.stdout(log::append(log)?).stderr(log::append(log)?))?;
     child.wait(stop, None)?.context("the shell did not end")
 }
 
 /// Makes runs, one at a time, through a launcher of its own.
 pub struct Runner<'a> {
     session: &'a Session,
-    launcher: Option<(Child, BufReader<ChildStdout>)>,
+    link: Link<'a>,
 }
 
 impl<'a> Runner<'a> {
     pub fn new(session: &'a Session) -> Self {
-        Self { session, launcher: None }
+        Self { session, link: Link::new(session) }
     }
 
     /// An error leaves the run unfinished. A command that fails is a finished run.
@@ -134,69 +132,9 @@ impl<'a> Runner<'a> {
             perf: work.perf.clone(),
         };
         let started = meta::now();
-        let reply = self
-            .ask(&request, &ticket.stop)
-            .inspect_err(|_| self.dismiss())?
-            .map_err(|error| anyhow!(error))?;
+        let reply = self.link.launch(&request, &ticket.stop)?;
         warn_once_of(&reply.missing_counters);
         Ok(Status { started, ..reply.status })
-    }
-
-    fn ask(&mut self, request: &Request, stop: &Stop) -> Result<Result<Reply, String>> {
-        let (child, replies) = match &mut self.launcher {
-            Some(launcher) => launcher,
-            none => {
-                let mut command = child::helper("launcher");
-                let mut child = Child::spawn(
-                    self.session
-                        .adopt(&mut command, Role::Task)
-                        .stdin(Stdio::piped())
-                        .stdout(Stdio::piped()),
-                )?;
-                let replies = BufReader::new(
-                    child.process.stdout.take().context("the launcher has no output")?,
-                );
-                none.insert((child, replies))
-            }
-        };
-        child
-            .process
-            .stdin
-            .as_mut()
-            .context("the launcher has no input")?
-            .write_all((serde_json::to_string(request)? + "\n").as_bytes())?;
-        let pause = Timespec { tv_sec: 0, tv_nsec: 250_000_000 };
-        while rustix::event::poll(
-            &mut [PollFd::new(replies.get_ref(), PollFlags::IN)],
-            Some(&pause),
-        )
-        .unwrap_or(0)
-            == 0
-        {
-            stop.check()?;
-        }
-        let mut line = String::new();
-        replies.read_line(&mut line)?;
-        let reply = serde_json::from_str::<Result<Reply, String>>(&line);
-        if !matches!(&reply, Ok(Ok(reply)) if reply.status.outcome == Outcome::Ok) {
-            // A signal to all our processes also ends the command, and that is not its failure.
-            stop.check()?;
-        }
-        reply.context("the launcher died")
-    }
-
-    /// The end of its input tells the launcher to kill the command and leave.
-    fn dismiss(&mut self) {
-        if let Some((mut child, _)) = self.launcher.take() {
-            drop(child.process.stdin.take());
-            child.linger(Duration::from_secs(5));
-        }
-    }
-}
-
-impl Drop for Runner<'_> {
-    fn drop(&mut self) {
-        self.dismiss();
     }
 }
 

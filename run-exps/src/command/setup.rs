@@ -11,7 +11,8 @@ use exps_common::{atomic, digest, ui};
 use super::run;
 use super::track::Track;
 use crate::batch::board::{Board, Mark};
-use crate::experiment::{Experiment, work};
+use crate::experiment::Experiment;
+use crate::system::log;
 use crate::system::session::Session;
 
 pub struct Step {
@@ -102,7 +103,7 @@ impl<'a> Setups<'a> {
                     "the setup `{}` {failure}; its log is {}{}",
                     step.script,
                     log.display(),
-                    work::tail(&log)
+                    log::tail(&log)
                 ));
             }
         }

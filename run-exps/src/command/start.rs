@@ -1,121 +1,123 @@
-//! Starts a command with as little of us as possible in its figures.
+//! A command as `exec` takes it, and the one step that starts it.
 //!
-//! `std::process::Command` would wait for the `exec`, which costs every run a wake-up, and the
-//! code that it runs in the child counts towards the command's peak memory.
+//! `std::process::Command` cannot tie a child to our life without a `fork`, whose copy of us the
+//! command would be timed discarding.
 
 use std::collections::BTreeMap;
-use std::ffi::{CString, OsStr, OsString, c_char};
-use std::fs::File;
+use std::ffi::{OsStr, OsString, c_char, c_int, c_void};
 use std::io;
-use std::os::fd::{AsRawFd, BorrowedFd};
-use std::os::unix::ffi::OsStringExt;
-use std::path::Path;
-use std::sync::atomic::{AtomicI32, AtomicU64, Ordering::Relaxed};
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
-use exps_common::time::Nanos;
-use rustix::mm::{MapFlags, ProtFlags};
+use anyhow::{Result, ensure};
+use exps_common::host;
 
 use super::launcher::Request;
-use crate::backend::linux::task::now;
 
 unsafe extern "C" {
     static mut environ: *const *const c_char;
 }
 
-fn c_string(text: impl Into<OsString>) -> Result<CString> {
-    CString::new(text.into().into_vec())
-        .context("a command and its environment cannot hold a zero byte")
+/// The words of a command, each ended by a zero byte: the directory, the file to execute, the
+/// arguments and the environment.
+#[derive(Default)]
+pub struct Packed {
+    pub words: Vec<u8>,
+    pub arguments: usize,
 }
 
-fn pointers(strings: &[CString]) -> Vec<*const c_char> {
-    strings.iter().map(|string| string.as_ptr()).chain([std::ptr::null()]).collect()
-}
-
-/// Where `program` may be. We try each ourselves, so that the search is not counted as its time.
-fn places(program: &str, path: Option<&OsString>) -> Result<Vec<CString>> {
-    if program.contains('/') {
-        return Ok(vec![c_string(program)?]);
+impl Packed {
+    pub fn new(request: &Request) -> Result<Self> {
+        ensure!(!request.argv.is_empty(), "the command is empty");
+        let own: BTreeMap<OsString, OsString> =
+            request.env.iter().map(|(name, value)| (name.into(), value.into())).collect();
+        let path = own.get(OsStr::new("PATH")).cloned().or_else(|| std::env::var_os("PATH"));
+        let file = locate(&request.argv[0], path.as_ref(), &request.from);
+        let mut words = Vec::with_capacity(4096);
+        let mut push = |parts: &[&OsStr]| {
+            let has_zero = parts.iter().any(|part| part.as_bytes().contains(&0));
+            ensure!(!has_zero, "a command and its environment cannot hold a zero byte");
+            parts.iter().for_each(|part| words.extend_from_slice(part.as_bytes()));
+            words.push(0);
+            Ok(())
+        };
+        push(&[request.from.as_ref()])?;
+        push(&[file.as_ref()])?;
+        request.argv.iter().try_for_each(|argument| push(&[argument.as_ref()]))?;
+        let inherited = std::env::vars_os().filter(|(name, _)| !own.contains_key(name));
+        for (name, value) in inherited.chain(own.clone()) {
+            push(&[&name, "=".as_ref(), &value])?;
+        }
+        Ok(Self { words, arguments: request.argv.len() })
     }
-    let dirs = std::env::split_paths(path.map_or("/bin:/usr/bin".as_ref(), OsString::as_os_str));
-    dirs.map(|dir| c_string(Path::new(".").join(dir).join(program))).collect()
 }
 
-/// What a child tells us about its start, in memory that we share with it.
-pub struct Start {
-    /// Taken just before `exec`, so that our `fork` is not counted as the command's time.
-    time: AtomicU64,
-    errno: AtomicI32,
+/// The search is made here, so that it is not counted as the command's time. A name that is not
+/// found is left for `exec` to explain.
+fn locate(program: &str, path: Option<&OsString>, from: &Path) -> PathBuf {
+    let dirs = path.filter(|_| !program.contains('/')).into_iter().flat_map(std::env::split_paths);
+    dirs.map(|dir| Path::new(".").join(dir).join(program))
+        .find(|file| host::is_program(&from.join(file)))
+        .unwrap_or(program.into())
 }
 
-impl Start {
-    pub fn new() -> io::Result<&'static Self> {
-        let access = ProtFlags::READ | ProtFlags::WRITE;
-        // SAFETY: the kernel gives a fresh page, which is never unmapped, and zeroes are a `Start`.
-        unsafe {
-            let page = rustix::mm::mmap_anonymous(
-                std::ptr::null_mut(),
-                size_of::<Self>(),
-                access,
-                MapFlags::SHARED,
-            )?;
-            Ok(&*page.cast())
+/// All that the child needs. It works in our memory until its `exec`, so it must not allocate.
+pub struct Start<'a> {
+    /// Into a [`Packed`], with a null after the arguments and after the environment.
+    pointers: Vec<*const c_char>,
+    packed: &'a Packed,
+    /// Standard input, output and error.
+    files: [c_int; 3],
+    errno: c_int,
+}
+
+impl<'a> Start<'a> {
+    pub fn new(packed: &'a Packed, files: [c_int; 3]) -> Self {
+        let words = packed.words.split_inclusive(|byte| *byte == 0);
+        let mut pointers: Vec<*const c_char> = words.map(|word| word.as_ptr().cast()).collect();
+        pointers.insert(2 + packed.arguments, std::ptr::null());
+        pointers.push(std::ptr::null());
+        Self { pointers, packed, files, errno: 0 }
+    }
+
+    /// Returns the pid of the child, which leads a process group and dies with this process. The
+    /// caller must have one thread and no signal handler, and no more use for its environment.
+    pub fn spawn(&mut self, stack: &mut Vec<u128>) -> io::Result<i32> {
+        // `execvp` copies the arguments to the stack when it gives a script to the shell.
+        stack.reserve(4096 + self.packed.arguments);
+        let top = stack.spare_capacity_mut().as_mut_ptr_range().end;
+        let flags = libc::CLONE_VM | libc::CLONE_VFORK | libc::SIGCHLD;
+        // SAFETY: the stack is aligned and large enough, and we are suspended for as long as the
+        // child uses it and `self`.
+        match unsafe { libc::clone(child, top.cast(), flags, std::ptr::from_mut(self).cast()) } {
+            -1 => Err(io::Error::last_os_error()),
+            pid => Ok(pid),
         }
     }
 
-    /// Returns the pid of the child, which leads a process group and dies with this process.
-    pub fn spawn(&self, request: &Request, out: BorrowedFd, err: BorrowedFd) -> Result<i32> {
-        let own = request.env.iter().map(|(name, value)| (name.into(), value.into()));
-        let env: BTreeMap<OsString, OsString> = std::env::vars_os().chain(own).collect();
-        let places = places(&request.argv[0], env.get(OsStr::new("PATH")))?;
-        let env = env.into_iter().map(|(name, value)| c_string([name, value].join("=".as_ref())));
-        let env = env.collect::<Result<Vec<_>>>()?;
-        let args = request.argv.iter().map(c_string).collect::<Result<Vec<_>>>()?;
-        let (argv, envp, dir) = (pointers(&args), pointers(&env), c_string(&request.from)?);
-        let nothing = File::open("/dev/null")?;
-        self.time.store(now().0, Relaxed);
-        self.errno.store(0, Relaxed);
-        // SAFETY: the child only makes system calls on data that is prepared above, and never returns.
-        unsafe {
-            match libc::fork() {
-                -1 => Err(io::Error::last_os_error()).context("cannot start a process"),
-                0 => {
-                    let is_ready = libc::dup2(nothing.as_raw_fd(), 0) == 0
-                        && libc::dup2(out.as_raw_fd(), 1) == 1
-                        && libc::dup2(err.as_raw_fd(), 2) == 2
-                        && libc::chdir(dir.as_ptr()) == 0
-                        && libc::setpgid(0, 0) == 0
-                        && libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL as libc::c_ulong) == 0
-                        // Rust ignores it, and a command would inherit that.
-                        && libc::signal(libc::SIGPIPE, libc::SIG_DFL) != libc::SIG_ERR;
-                    self.errno.store(
-                        if is_ready { libc::ENOENT } else { *libc::__errno_location() },
-                        Relaxed,
-                    );
-                    environ = envp.as_ptr();
-                    for place in places.iter().filter(|_| is_ready) {
-                        let worst = self.errno.swap(0, Relaxed);
-                        self.time.store(now().0, Relaxed);
-                        // Unlike `execve`, this gives a script without `#!` to the shell.
-                        libc::execvp(place.as_ptr(), argv.as_ptr());
-                        let errno = *libc::__errno_location();
-                        self.errno
-                            .store(if errno == libc::ENOENT { worst } else { errno }, Relaxed);
-                    }
-                    libc::_exit(127)
-                }
-                pid => Ok(pid),
-            }
+    /// Why the command did not begin, as an `errno`, or 0 if it did.
+    pub fn errno(&self) -> c_int {
+        self.errno
+    }
+}
+
+extern "C" fn child(start: *mut c_void) -> c_int {
+    // SAFETY: `spawn` passes its `Start`, whose pointers are to words that end in a zero byte.
+    unsafe {
+        let start = &mut *start.cast::<Start>();
+        let pointers = start.pointers.as_ptr();
+        if (0..).zip(start.files).all(|(to, from)| libc::dup2(from, to) == to)
+            && libc::chdir(*pointers) == 0
+            && libc::setpgid(0, 0) == 0
+            && libc::prctl(libc::PR_SET_PDEATHSIG, libc::SIGKILL as libc::c_ulong) == 0
+            // Rust ignores it, and a command would inherit that.
+            && libc::signal(libc::SIGPIPE, libc::SIG_DFL) != libc::SIG_ERR
+        {
+            environ = pointers.add(3 + start.packed.arguments);
+            // Unlike `execve`, this gives a script without `#!` to the shell.
+            libc::execvp(*pointers.add(1), pointers.add(2));
         }
-    }
-
-    /// When the command began. Valid once the child has ended.
-    pub fn time(&self) -> Nanos {
-        Nanos(self.time.load(Relaxed))
-    }
-
-    /// Why the command did not begin. Valid once the child has ended.
-    pub fn failure(&self) -> Option<io::Error> {
-        Some(self.errno.load(Relaxed)).filter(|errno| *errno != 0).map(io::Error::from_raw_os_error)
+        start.errno = *libc::__errno_location();
+        libc::_exit(127)
     }
 }

@@ -5,20 +5,21 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::process::{Command as Process, Stdio};
 
 use anyhow::{Context, Result};
 use exps_common::command::Command;
 use exps_common::command::metrics::Finder;
 use exps_common::command::runs::{self, Outcome, Status, WALL_TIME};
 use exps_common::meta::{self, Run};
-use exps_common::{atomic, stats, text};
+use exps_common::{atomic, names, stats, text};
 
+use super::git;
 use crate::batch::attempts;
-use crate::batch::tally::Verdict;
+use crate::batch::verdict::Verdict;
 use crate::cli::Cli;
 use crate::experiment::work::{self, Work};
 use crate::experiment::{Experiment, result};
+use crate::system::log;
 
 /// Is in a `tmp/` whose runs are to be added to a result.
 const ADDITION: &str = ".addition";
@@ -89,7 +90,7 @@ impl<'a> Track<'a> {
 
     pub fn add(&mut self, dir: &Path, status: &Status) -> Result<()> {
         self.outcomes.push(status.outcome);
-        if !matches!(status.outcome, Outcome::Ok | Outcome::Skipped) {
+        if status.outcome.is_failure() {
             let how = status
                 .exit_code
                 .map(|code| format!("exit status {code}"))
@@ -99,10 +100,7 @@ impl<'a> Track<'a> {
                 .clone()
                 .or(how.filter(|_| status.outcome == Outcome::Failed))
                 .unwrap_or(status.outcome.code().into());
-            self.failure = Some((
-                dir.file_name().unwrap_or_default().to_string_lossy().into(),
-                how + &work::tail(&dir.join(runs::OUTPUTS[1])),
-            ));
+            self.failure = Some((names::of(dir), how + &log::tail(&dir.join(runs::OUTPUTS[1]))));
         }
         if status.outcome == Outcome::Ok && self.command.repeat.accuracy.is_some() {
             let metric = self.command.repeat.watch.as_deref().unwrap_or(WALL_TIME);
@@ -199,7 +197,7 @@ impl<'a> Track<'a> {
                 if self.has_result {
                     atomic::write(&work.dir.join(ADDITION), "")?;
                 }
-                work.run.git_commit = git_commit(&self.command.dir);
+                work.run.git_commit = git::commit(&self.command.dir);
                 work.save(meta::Status::Running).map(|()| work)?
             }
         };
@@ -228,10 +226,7 @@ impl<'a> Track<'a> {
             work.publish()?
         }
         let fresh = &self.outcomes[self.published..];
-        let failed = fresh
-            .iter()
-            .filter(|outcome| !matches!(outcome, Outcome::Ok | Outcome::Skipped))
-            .count();
+        let failed = fresh.iter().filter(|outcome| outcome.is_failure()).count();
         let is_made_up =
             self.cli.retry && self.count(Outcome::Ok) >= self.command.repeat.bounds().0;
         Ok(match self.failure.as_ref().filter(|_| failed > 0 && !is_made_up) {
@@ -272,32 +267,4 @@ fn add_to(work: &mut Work, result: &Path) -> Result<()> {
         .find(|dir| !dir.exists())
         .unwrap_or_default();
     atomic::publish(&work.dir, &record)
-}
-
-/// Asking git takes milliseconds, and a sweep's experiments share their directory.
-fn git_commit(dir: &Path) -> Option<String> {
-    static KNOWN: std::sync::Mutex<Option<(PathBuf, Option<String>)>> = std::sync::Mutex::new(None);
-    let git = |args: &[&str]| {
-        let output = Process::new("git")
-            .args(args)
-            .current_dir(dir)
-            .stdin(Stdio::null())
-            .output()
-            .ok()
-            .filter(|output| output.status.success())?;
-        Some(String::from_utf8_lossy(&output.stdout).trim().to_owned())
-    };
-    let mut known = crate::system::locked(&KNOWN);
-    if known.as_ref().is_none_or(|(own, _)| own != dir) {
-        let is_dirty = || {
-            git(&["--no-optional-locks", "status", "--porcelain", "--untracked-files=no"])
-                .is_some_and(|changes| !changes.is_empty())
-        };
-        *known = Some((
-            dir.into(),
-            git(&["rev-parse", "HEAD"])
-                .map(|commit| commit + if is_dirty() { "-dirty" } else { "" }),
-        ));
-    }
-    known.as_ref()?.1.clone()
 }

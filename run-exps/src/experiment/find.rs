@@ -7,11 +7,12 @@ use anyhow::{Context, Error, Result, anyhow, ensure};
 use exps_common::meta::Meta;
 use exps_common::stored::{self, Version};
 use exps_common::trace::Kind;
-use exps_common::{Value, atomic, command, names};
+use exps_common::{Value, atomic, command, names, params};
 use serde::{Deserialize, Serialize};
 
-use super::{Experiment, result};
+use super::Experiment;
 use crate::cli::Cli;
+use crate::system::paths;
 
 /// An experiment that is not read yet.
 #[derive(Clone, Serialize, Deserialize)]
@@ -120,7 +121,7 @@ impl Finder<'_> {
         if !self.seen.insert(dir.into()) {
             return is_argument;
         }
-        let entries = dir.read_dir().into_iter().flatten().flatten();
+        let entries = names::entries(dir);
         let mut subdirs: Vec<_> = entries
             .map(|entry| entry.file_name().to_string_lossy().into_owned())
             .filter(|name| !names::is_scratch(name))
@@ -151,24 +152,20 @@ impl Finder<'_> {
 /// Whether `dir` holds what a run left: ours, or the traces of another tool.
 pub fn is_result(dir: &Path) -> bool {
     let has_traces = || {
-        dir.read_dir()
-            .into_iter()
-            .flatten()
-            .flatten()
-            .any(|entry| Kind::of(&entry.file_name().to_string_lossy()).is_some())
+        names::entries(dir).any(|entry| Kind::of(&entry.file_name().to_string_lossy()).is_some())
     };
     Meta::load(dir).is_ok_and(|meta| meta.map_or_else(has_traces, |meta| meta.run.is_some()))
 }
 
 /// Tags the name of an experiment whose plain name belongs to a namesake elsewhere.
 fn name_apart(found: &mut [Found], out: &Path) {
-    let out = result::real(out);
+    let out = paths::real(out);
     let mut owners: HashMap<String, PathBuf> = HashMap::new();
     for own in found {
         let tagged = names::tagged(&own.name, &names::relative(&own.file, &out).to_string_lossy());
         let saved_owner = || {
             let source = Meta::load(&out.join(&own.name)).ok()??.run?.source;
-            result::lexical(&out.join(source))
+            paths::lexical(&out.join(source))
                 .canonicalize()
                 .ok()
                 .filter(|file| Some(file) != own.file.canonicalize().ok().as_ref())
@@ -187,12 +184,8 @@ fn name_apart(found: &mut [Found], out: &Path) {
 /// Whether an experiment meets every `--where`.
 pub fn is_chosen(experiment: &Experiment, cli: &Cli) -> bool {
     cli.conditions.iter().all(|(key, values)| {
-        let alias = match key.as_str() {
-            "sched" => "scheduler",
-            "num_tasks" | "num-tasks" => "tasks",
-            other => &other.replace('-', "_"),
-        };
-        let Some(own) = experiment.params.get(key).or(experiment.params.get(alias)) else {
+        let respelled = || experiment.params.iter().find(|(name, _)| params::is_called(name, key));
+        let Some((_, own)) = experiment.params.get_key_value(key).or_else(respelled) else {
             return false;
         };
         let is_same = |typed: &str| match own {

@@ -17,7 +17,7 @@ use exps_common::schedule::Schedule;
 use exps_common::time::Nanos;
 use exps_common::{Value, atomic, digest, stored, text};
 
-use crate::cli::{self, Cli};
+use crate::cli::Cli;
 
 const DEFAULT_SECONDS: f64 = 30.0;
 /// Files that a schedule names are saved with the result up to this size.
@@ -139,7 +139,7 @@ fn complete(params: &mut Params, schedule: &Schedule, cli: &Cli) -> Result<()> {
         Scheduler::named(&scheduler).map_or(scheduler.trim(), |known| known.plugin()).into(),
     );
     let saved =
-        params.get("duration").map(|value| cli::seconds(&value.to_string()).context("duration"));
+        params.get("duration").map(|value| text::seconds(&value.to_string()).context("duration"));
     params.insert(
         "duration".into(),
         cli.duration.map(Ok).or(saved).unwrap_or(Ok(DEFAULT_SECONDS))?.into(),

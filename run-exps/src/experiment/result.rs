@@ -1,37 +1,20 @@
 //! Whether the result under an experiment's name is the one that is asked for.
 
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use exps_common::command::{self, Command};
-use exps_common::meta::{Meta, Run, Status};
+use exps_common::meta::{Run, Status};
 use exps_common::schedule::{self, Schedule};
 use exps_common::trace::Kind;
-use exps_common::{Value, atomic, params, stored};
+use exps_common::{Value, names, params, stored};
 
 use super::{Body, Experiment};
 use crate::cli::Cli;
+use crate::system::paths;
 
 /// A person's remark on a result.
 pub const NOTE: &str = "note.txt";
-
-/// `path` made absolute and free of links, as far as it exists.
-pub fn real(path: &Path) -> PathBuf {
-    match (path.canonicalize(), path.file_name()) {
-        (Ok(real), _) => real,
-        (Err(_), Some(name)) => real(atomic::parent(path)).join(name),
-        (Err(_), None) => path.into(),
-    }
-}
-
-/// `path` without `..`, for a path whose earlier parts hold no links.
-pub fn lexical(path: &Path) -> PathBuf {
-    let mut plain = PathBuf::new();
-    for part in path.components() {
-        if part == Component::ParentDir { _ = plain.pop() } else { plain.push(part) }
-    }
-    plain
-}
 
 pub fn dir(experiment: &Experiment, cli: &Cli) -> PathBuf {
     cli.out_dir.join(&experiment.name)
@@ -49,22 +32,16 @@ pub fn exists(experiment: &Experiment, cli: &Cli, backends: &[&str]) -> Result<b
     if dir.symlink_metadata().is_err() {
         return Ok(false);
     }
-    let names: Vec<String> = dir
-        .read_dir()
-        .into_iter()
-        .flatten()
-        .flatten()
-        .map(|entry| entry.file_name().to_string_lossy().into())
-        .collect();
+    let names: Vec<String> = names::listed(&dir).collect();
     if dir.is_dir() && names.is_empty() {
         return Ok(false);
     }
-    let run = Meta::load(&dir)?.and_then(|meta| meta.run);
+    let run = Run::load(&dir)?;
     // The Python scripts leave no metadata.
     let is_result = run.is_some()
         || names.iter().any(|name| Kind::of(name).is_some() || name == "exec-out.txt");
     ensure!(
-        is_result && real(&dir) != experiment.dir(),
+        is_result && paths::real(&dir) != experiment.dir(),
         "{} is in the way and is not a result; move it, or use -o",
         dir.display()
     );

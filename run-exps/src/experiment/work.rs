@@ -1,6 +1,6 @@
 //! The directory in which an experiment runs, from its creation to its publication.
 
-use std::fs::{self, File, OpenOptions};
+use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
@@ -11,8 +11,9 @@ use exps_common::{atomic, names, ui};
 
 use super::{Experiment, INPUT_BYTES, result};
 use crate::cli::Cli;
-use crate::system::machine;
+use crate::system::log;
 use crate::system::signals::{Stop, Stopped};
+use crate::system::{machine, paths};
 
 /// Keeps every other `run_exps` off an experiment's directory, until it is dropped.
 pub fn claim(experiment: &Experiment, stop: &Stop) -> Result<File> {
@@ -27,7 +28,7 @@ pub fn claim(experiment: &Experiment, stop: &Stop) -> Result<File> {
 pub fn dir(experiment: &Experiment, cli: &Cli) -> PathBuf {
     let tmp = experiment.dir().join("tmp");
     if rustix::fs::access(experiment.dir(), rustix::fs::Access::WRITE_OK).is_err() {
-        atomic::hidden_sibling(&result::real(&result::dir(experiment, cli)), "tmp")
+        atomic::hidden_sibling(&paths::real(&result::dir(experiment, cli)), "tmp")
     } else if !experiment.owns_dir && tmp.exists() && !tmp.join(meta::FILE).exists() {
         // A schedule file in a home directory must not move its owner's `tmp`.
         experiment.dir().join("tmp.run_exps")
@@ -38,13 +39,13 @@ pub fn dir(experiment: &Experiment, cli: &Cli) -> PathBuf {
 
 /// What the unpublished work on an experiment says of itself, if it is that experiment's.
 pub fn unfinished(experiment: &Experiment, cli: &Cli) -> Option<Run> {
-    let run = Meta::load(&dir(experiment, cli)).ok()??.run?;
+    let run = Run::load(&dir(experiment, cli)).ok()??;
     (run.source.file_name() == experiment.file.file_name()).then_some(run)
 }
 
 /// Moves `dir` to the first free name of the form `NAME.WORD.N` beside it, if it exists.
 pub fn keep_aside(dir: &Path, word: &str) -> Result<Option<PathBuf>> {
-    let name = dir.file_name().unwrap_or_default().display();
+    let name = names::of(dir);
     let free = (1..)
         .map(|number| dir.with_file_name(format!("{name}.{word}.{number}")))
         .find(|path| !path.exists());
@@ -107,7 +108,7 @@ impl Work {
 
     /// Takes up the directory that is there, with the record of its run so far.
     pub fn resume(experiment: &Experiment, cli: &Cli, run: Run) -> Self {
-        let source = names::relative(&experiment.file, &result::real(&cli.out_dir));
+        let source = names::relative(&experiment.file, &paths::real(&cli.out_dir));
         Self {
             dir: dir(experiment, cli),
             run: Run { source, error: None, ..run },
@@ -119,16 +120,13 @@ impl Work {
 
     /// Opens a file for output to be added to.
     pub fn log(&self, name: &str) -> Result<File> {
-        append(&self.dir.join(name))
+        log::append(&self.dir.join(name))
     }
 
     /// Warns, and keeps the warning with the result.
     pub fn note(&mut self, note: String) {
         if !self.run.notes.contains(&note) {
-            ui::warn(format_args!(
-                "{}: {note}",
-                self.target.file_name().unwrap_or_default().display()
-            ));
+            ui::warn(format_args!("{}: {note}", names::of(&self.target)));
             self.run.notes.push(note);
         }
     }
@@ -180,26 +178,6 @@ impl Work {
         self.save(Status::Done)?;
         atomic::publish(&self.dir, &self.target)
     }
-}
-
-pub fn append(path: &Path) -> Result<File> {
-    OpenOptions::new()
-        .create(true)
-        .append(true)
-        .open(path)
-        .with_context(|| format!("cannot write {}", path.display()))
-}
-
-/// The last lines of a log, set off for a message.
-pub fn tail(path: &Path) -> String {
-    use std::os::unix::fs::FileExt;
-    let mut bytes = vec![0; 2000];
-    let read = File::open(path)
-        .and_then(|file| file.read_at(&mut bytes, file.metadata()?.len().saturating_sub(2000)));
-    let text = String::from_utf8_lossy(&bytes[..read.unwrap_or(0)])
-        .replace(|c: char| c.is_control() && !c.is_whitespace(), "?");
-    let lines: Vec<_> = text.lines().filter(|line| !line.trim().is_empty()).collect();
-    lines[lines.len().saturating_sub(8)..].iter().map(|line| format!("\n    | {line}")).collect()
 }
 
 /// With `exps/*` it names every experiment, and each result would hold all their names.

@@ -11,14 +11,13 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, bail, ensure};
 use clap::Parser;
-use exps_common::{atomic, ui};
+use exps_common::{atomic, names, ui};
 use serde::{Deserialize, Serialize};
 
 use crate::backend;
-use crate::batch::tally::Verdict;
+use crate::batch::verdict::Verdict;
 use crate::cli::Cli;
-use crate::experiment::work;
-use crate::system::child;
+use crate::system::{child, log};
 
 pub const EXPERIMENTS: &str = "exps";
 pub const RESULTS: &str = "out";
@@ -68,13 +67,7 @@ fn hello(jobs: &Path, flags: &[String]) -> Result<Hello> {
         backend: backend::choose(&cli)
             .map(|chosen| (chosen.backend.kind().name().into(), chosen.reason))
             .map_err(|error| error.to_string()),
-        jobs: jobs
-            .read_dir()
-            .into_iter()
-            .flatten()
-            .flatten()
-            .map(|entry| entry.file_name().to_string_lossy().into())
-            .collect(),
+        jobs: names::listed(jobs).collect(),
     })
 }
 
@@ -102,7 +95,7 @@ fn run(dir: &Path, name: &str, flags: &[String]) -> Result<Option<Verdict>> {
             .args(["--report", REPORT, "-o", RESULTS])
             .arg(Path::new(EXPERIMENTS).join(name))
             .current_dir(dir);
-        let log = work::append(&dir.join("log"))?;
+        let log = log::append(&dir.join("log"))?;
         child::detach(
             command.stdin(Stdio::from(lock.try_clone()?)).stdout(log.try_clone()?).stderr(log),
         )

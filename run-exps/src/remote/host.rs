@@ -6,19 +6,19 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, bail, ensure};
-use exps_common::meta::{Meta, Status};
+use exps_common::meta::{Meta, Run, Status};
 use exps_common::text::{shell_join, shell_quote};
 use exps_common::{atomic, digest, meta, names, params};
 use serde::de::DeserializeOwned;
 
 use super::agent::{self, Hello};
-use crate::batch::tally::Verdict;
+use crate::batch::verdict::Verdict;
 use crate::cli::Cli;
 use crate::experiment::work::{self, Work};
 use crate::experiment::{Experiment, result};
 use crate::system::child::{self, Child};
-use crate::system::machine;
 use crate::system::signals::Stop;
+use crate::system::{log, machine, paths};
 
 /// Below the user's home directory on the host.
 const HOME: &str = ".cache/exps";
@@ -74,7 +74,7 @@ impl<'a> Host<'a> {
         let scratch = scratch.join(names::tagged("ssh", name));
         // Hosts may share their home directories.
         let batch = digest::hex(
-            format!("{}{:?}{name}", machine::describe().host, result::real(&cli.out_dir)),
+            format!("{}{:?}{name}", machine::describe().host, paths::real(&cli.out_dir)),
             12,
         );
         atomic::create_dir(&scratch).map(|()| Self {
@@ -105,11 +105,11 @@ impl<'a> Host<'a> {
             .and_then(|status| status.code());
         match status {
             Some(0) => Ok(output),
-            Some(SSH_FAILED) | None => Err(Unreachable(work::tail(&errors)).into()),
+            Some(SSH_FAILED) | None => Err(Unreachable(log::tail(&errors)).into()),
             Some(code) => bail!(
                 "a command on {} ended with exit status {code}{}",
                 self.name,
-                work::tail(&errors)
+                log::tail(&errors)
             ),
         }
     }
@@ -268,7 +268,7 @@ impl<'a> Host<'a> {
         };
         tar::Archive::new(File::open(archive)?).unpack(&work.dir).with_context(garbled)?;
         fs::remove_file(archive)?;
-        let Some(run) = Meta::load(&work.dir)?.and_then(|meta| meta.run) else {
+        let Some(run) = Run::load(&work.dir)? else {
             return Ok(fs::remove_dir_all(&work.dir)?);
         };
         let status = run.status;

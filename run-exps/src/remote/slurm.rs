@@ -13,15 +13,16 @@ use anyhow::{Context, Result, ensure};
 use exps_common::cli::Outcome;
 use exps_common::stored::{self, Version};
 use exps_common::text::{self, shell_join, shell_quote};
-use exps_common::{atomic, digest, meta, ui};
+use exps_common::{atomic, digest, meta, names, ui};
 use serde::{Deserialize, Serialize};
 
-use crate::batch::tally::{Tally, Verdict};
+use crate::batch::tally::Tally;
+use crate::batch::verdict::Verdict;
 use crate::batch::{self, Chosen};
 use crate::cli::{Choice, Cli};
-use crate::experiment::{Experiment, find, result, work};
-use crate::system::child;
+use crate::experiment::{Experiment, find, work};
 use crate::system::signals::{self, Stop};
+use crate::system::{child, paths};
 
 const DIR: &str = ".slurm";
 const RECORD: &str = "submission.ron";
@@ -63,7 +64,7 @@ fn slurm(program: &str, args: &[String]) -> Result<String> {
 }
 
 fn job_names(out: &Path) -> Vec<String> {
-    let dirs = out.join(DIR).read_dir().into_iter().flatten().flatten();
+    let dirs = names::entries(out.join(DIR));
     dirs.filter(|dir| dir.path().join(RECORD).exists())
         .map(|dir| dir.file_name().to_string_lossy().into())
         .collect()
@@ -185,7 +186,7 @@ fn array_limit() -> usize {
 }
 
 fn submit(cli: &Cli, experiments: &[&Experiment]) -> Result<()> {
-    let (out, tasks) = (result::real(&cli.out_dir), experiments.len().min(array_limit()));
+    let (out, tasks) = (paths::real(&cli.out_dir), experiments.len().min(array_limit()));
     let name =
         format!("exps-{}", digest::hex(format!("{out:?}{}{}", meta::now(), std::process::id()), 8));
     let dir: PathBuf = out.join(DIR).join(&name);

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, bail, ensure};
-use exps_common::{atomic, meta, text};
+use exps_common::{atomic, meta, names, text};
 use serde::Deserialize;
 
 use super::Server;
@@ -13,9 +13,8 @@ use crate::batch::board;
 use crate::cli::Cli;
 use crate::experiment::find::{self, Found};
 use crate::experiment::result::NOTE;
-use crate::experiment::work;
 use crate::status;
-use crate::system::{child, locked};
+use crate::system::{child, locked, log};
 
 /// Among the results, and hidden so that no later stage sees what it holds.
 const ASIDE: &str = ".aside";
@@ -71,7 +70,7 @@ fn start(cli: &Cli, chosen: &[Found], force: bool) -> Result<()> {
     let list = dir.join(format!("{}-{}.ron", meta::now(), &super::guard::secret()?[..4]));
     atomic::create_dir(&dir).and_then(|()| find::write_list(&list, chosen.iter().cloned()))?;
     let (mut command, log) =
-        (Command::new(child::own_executable()), work::append(&list.with_extension("log"))?);
+        (Command::new(child::own_executable()), log::append(&list.with_extension("log"))?);
     command
         .args(Cli { force, ..cli.clone() }.batch_flags(&meta::now()))
         .arg("--from-list")
@@ -85,11 +84,7 @@ fn start(cli: &Cli, chosen: &[Found], force: bool) -> Result<()> {
 }
 
 fn numbers(dir: &Path) -> impl Iterator<Item = usize> {
-    dir.read_dir()
-        .into_iter()
-        .flatten()
-        .flatten()
-        .filter_map(|entry| entry.file_name().to_str()?.parse().ok())
+    names::entries(dir).filter_map(|entry| entry.file_name().to_str()?.parse().ok())
 }
 
 fn set_aside(cli: &Cli, name: &str) -> Result<bool> {

@@ -12,7 +12,8 @@ use serde_json::{Value, json};
 
 use crate::cli::Cli;
 use crate::experiment::find::Found;
-use crate::experiment::result::{self, NOTE};
+use crate::experiment::result::NOTE;
+use crate::system::paths;
 
 const MOST_FILES: usize = 2000;
 const SHOWN_BYTES: u64 = 16 << 10;
@@ -30,7 +31,7 @@ fn roots(found: &Found, cli: &Cli) -> Vec<(&'static str, PathBuf)> {
     } else {
         work.map(|work| ("work", work))
     };
-    [("result", result::real(&cli.out_dir).join(&found.name))].into_iter().chain(own).collect()
+    [("result", paths::real(&cli.out_dir).join(&found.name))].into_iter().chain(own).collect()
 }
 
 /// Opens a path such as `result/meta.ron`.
@@ -80,8 +81,7 @@ pub fn note(found: &Found, cli: &Cli) -> String {
 /// Regular files only; links are not followed.
 fn list(dir: &Path, shown: &str, files: &mut Vec<(String, std::fs::Metadata)>) {
     let is_real = dir.symlink_metadata().is_ok_and(|own| own.is_dir());
-    let mut entries: Vec<_> =
-        dir.read_dir().into_iter().flatten().flatten().filter(|_| is_real).collect();
+    let mut entries: Vec<_> = names::entries(dir).filter(|_| is_real).collect();
     entries.sort_by_key(|entry| {
         (entry.file_type().is_ok_and(|kind| kind.is_dir()), entry.file_name())
     });

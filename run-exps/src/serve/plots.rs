@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
-use exps_common::{atomic, digest, host};
+use exps_common::{atomic, digest, host, names};
 use serde::{Deserialize, Serialize};
 
 use super::Server;
@@ -122,7 +122,7 @@ fn make(dir: &Path, results: &[PathBuf], lock: &File) -> Result<View> {
     }
     let json = stage("parse_exps", lock, |command| command.args(["--json", "--"]).args(results))?;
     for parsed in serde_json::from_slice::<Vec<Parsed>>(&json.stdout).unwrap_or_default() {
-        let name = parsed.path.file_name().unwrap_or_default().to_string_lossy().into();
+        let name = names::of(&parsed.path);
         view.results
             .insert(name, parsed.fields.into_iter().map(|(field, own)| (field, own.avg)).collect());
     }
@@ -132,12 +132,7 @@ fn make(dir: &Path, results: &[PathBuf], lock: &File) -> Result<View> {
     stage("plot_exps", lock, |command| {
         command.args(["--format", "svg,pdf", "-o"]).arg(&plots).arg("--").arg(&tree)
     })?;
-    let names = plots
-        .read_dir()
-        .into_iter()
-        .flatten()
-        .flatten()
-        .map(|entry| entry.file_name().to_string_lossy().into_owned());
+    let names = names::listed(plots);
     view.plots = names.filter_map(|name| name.strip_suffix(".svg").map(String::from)).collect();
     view.plots.sort();
     view.remark = String::from_utf8_lossy(&parsed.stderr).chars().take(4000).collect();

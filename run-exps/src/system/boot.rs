@@ -7,25 +7,25 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, bail, ensure};
 use exps_common::text::{shell_join, shell_quote};
-use exps_common::{atomic, digest, host, meta, ui};
+use exps_common::{atomic, digest, host, meta, names, ui};
 
-use super::{child, lock, machine};
+use super::machine::BOOT_ID;
+use super::{child, lock, machine, paths};
 use crate::cli::Cli;
-use crate::experiment::{Experiment, find, result};
+use crate::experiment::{Experiment, find};
 
 const PREFIX: &str = "exps-resume-";
 const UNITS: &str = "/etc/systemd/system";
 const WANTS: &str = "/etc/systemd/system/multi-user.target.wants";
 const CRON_D: &str = "/etc/cron.d";
-const BOOT_ID: &str = "/proc/sys/kernel/random/boot_id";
 
 /// There is one entry for each output directory.
 fn name(out: &Path) -> String {
-    format!("{PREFIX}{}", digest::hex(result::real(out).as_os_str().as_encoded_bytes(), 8))
+    format!("{PREFIX}{}", digest::hex(paths::real(out).as_os_str().as_encoded_bytes(), 8))
 }
 
 fn files(out: &Path) -> PathBuf {
-    result::real(out).join(".resume")
+    paths::real(out).join(".resume")
 }
 
 /// `cli` must name its backend: after a crash the machine may boot another kernel, on which
@@ -60,9 +60,10 @@ pub fn install(cli: &Cli, experiments: &[Experiment]) -> Result<()> {
     );
     atomic::write_synced(&script, text)?;
 
-    // BusyBox's cron does not reliably act on `@reboot`.
+    // BusyBox's cron does not reliably act on `@reboot`. Others get it, since a job in every
+    // minute would run during measurements.
     let is_busybox =
-        host::find_program("crontab").is_some_and(|path| result::real(&path).ends_with("busybox"));
+        host::find_program("crontab").is_some_and(|path| paths::real(&path).ends_with("busybox"));
     let when = if is_busybox { "* * * * *" } else { "@reboot" };
     let cron_line = |user: &str| {
         format!("{when} {user}/bin/sh {} # {name}\n", shell_quote(&script.to_string_lossy()))
@@ -138,10 +139,7 @@ pub fn remove(out: &Path, all: bool) -> Result<usize> {
     let tag = if all { PREFIX.into() } else { name(out) };
     let mut removed = 0;
     for dir in [WANTS, UNITS, CRON_D] {
-        for entry in fs::read_dir(dir)
-            .into_iter()
-            .flatten()
-            .flatten()
+        for entry in names::entries(dir)
             .filter(|entry| entry.file_name().to_string_lossy().starts_with(&tag))
         {
             fs::remove_file(entry.path())

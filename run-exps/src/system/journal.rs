@@ -43,7 +43,7 @@ pub struct Journal {
 }
 
 fn boot() -> String {
-    host::setting("/proc/sys/kernel/random/boot_id").unwrap_or_default()
+    host::setting(machine::BOOT_ID).unwrap_or_default()
 }
 
 /// The journal says what to write where, so it lives where no other user can.

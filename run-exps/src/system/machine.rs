@@ -3,8 +3,11 @@
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
 
-use exps_common::host;
 use exps_common::meta::Machine;
+use exps_common::{host, names};
+
+/// Differs in each boot.
+pub const BOOT_ID: &str = "/proc/sys/kernel/random/boot_id";
 
 /// The machine as it was when first asked.
 pub fn describe() -> &'static Machine {
@@ -58,11 +61,7 @@ pub fn mounts(kind: &str) -> Vec<(String, String)> {
 
 /// The ids of all processes.
 pub fn processes() -> impl Iterator<Item = i32> {
-    std::fs::read_dir("/proc")
-        .into_iter()
-        .flatten()
-        .flatten()
-        .filter_map(|entry| entry.file_name().to_str()?.parse().ok())
+    names::entries("/proc").filter_map(|entry| entry.file_name().to_str()?.parse().ok())
 }
 
 /// The fields of a process's `stat` after its name: its state, its parent, and so on.

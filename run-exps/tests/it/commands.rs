@@ -1,4 +1,4 @@
-use crate::testkit::{Scratch, assert_has, eventually, is_running, stat};
+use crate::testkit::{Scratch, assert_has, eventually, have_programs, is_running, service, stat};
 
 const LOG: &str = "--shell -- 'printf {n} >> order'";
 
@@ -62,6 +62,54 @@ fn memory_and_time_are_the_commands_own() {
         stat(sleep, "wall-time", "Avg") >= 0.3
             && stat(sleep, "user-time", "Avg") + stat(sleep, "sys-time", "Avg") < 0.1
     );
+}
+
+#[test]
+fn a_small_command_inherits_no_memory_from_us_or_from_earlier_commands() {
+    // A build for debugging has another MiB of data, which every command would start with.
+    if service("EXPS_TEST_STATIC").is_none() || !have_programs(&["cc", "time"]) {
+        return;
+    }
+    let scratch = Scratch::new();
+    // Linked statically, its peak is its array and a few hundred KiB.
+    scratch.write(
+        "small.c",
+        "volatile char a[1 << 20]; int main() { for (int i = 0; i < sizeof a; i++) a[i] = 1; }",
+    );
+    scratch.ok("cc -static -o small small.c; gen_exps command -- ./small; gen_exps command -- head -c 30000000 /dev/zero");
+    let long = vec![format!("\"{}\"", "x".repeat(100_000)); 15].join(", ");
+    scratch.write("long.ron", &format!("{{\"command\": [\"true\", {long}]}}"));
+    scratch.ok("gen_exps long.ron; $EXPS_TEST_STATIC --runs 2 exps/command=head exps/command=true exps/command=small");
+    let theirs: f64 = scratch.ok("env time -f %M ./small").trim().parse().unwrap();
+    let ours = stat(&scratch.parsed("run-data/command=small")[0], "max-rss", "Max");
+    assert!((ours - theirs / 1024.0).abs() < 0.4, "{ours} MiB, and time says {theirs} KiB");
+}
+
+#[test]
+fn programs_are_found_as_a_shell_finds_them() {
+    let scratch = Scratch::new();
+    scratch.write("first/tool", "not executable");
+    scratch.write("second/tool", "echo $1 $PATH");
+    scratch.ok("chmod +x second/tool; gen_exps command p=tool,missing,first/tool --env PATH=first:second -- {p} hello");
+    let output = scratch.exits(1, "run_exps");
+    assert_has(
+        &output,
+        &["cannot start missing: No such file", "cannot start first/tool: Permission denied"],
+    );
+    assert_eq!(scratch.read("run-data/p=tool/run-0001/stdout"), "hello first:second\n");
+}
+
+#[test]
+fn what_a_command_leaves_running_is_ended_and_a_suspended_runner_holds_nothing_up() {
+    let scratch = Scratch::new();
+    scratch.script("work", "setsid sleep 600 & echo $! > left; until [ -e go ]; do sleep 0.01; done; head -c 1000000 /dev/zero");
+    scratch.ok("gen_exps command -- ./work");
+    let mut runner = scratch.spawn("run_exps");
+    eventually("it runs", || scratch.exists("left") && scratch.read("left").ends_with('\n'));
+    scratch.ok(&format!("kill -STOP {}; touch go", runner.pid()));
+    eventually("the orphan is gone", || !is_running(&scratch.read("left")));
+    assert_eq!(runner.signal("CONT"), 0);
+    assert_eq!(scratch.read("run-data/command=work/run-0001/stdout").len(), 1_000_000);
 }
 
 #[test]

@@ -10,8 +10,9 @@ use exps_common::schedule::{RTSPIN, Task};
 use exps_common::time::Nanos;
 use rustix::process::{Pid, Signal};
 
+use super::entry::Entry;
 use super::switches::Recorder;
-use super::task::{self, Entry};
+use super::task;
 use super::traces::Log;
 use crate::backend::spin::{self, Spin};
 use crate::backend::tracer::Tracer;

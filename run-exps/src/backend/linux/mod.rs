@@ -1,8 +1,10 @@
 //! The backend for stock Linux: SCHED_DEADLINE for the EDF schedulers, and SCHED_FIFO for P-FP.
 
+mod admission;
 mod budget;
 mod cpuset;
 mod crew;
+mod entry;
 mod kernelshark;
 mod plan;
 mod policy;
@@ -10,17 +12,12 @@ mod switches;
 pub mod task;
 mod traces;
 
-use std::io::ErrorKind;
 use std::path::Path;
-use std::time::Duration;
 
-use anyhow::{Context as _, Result, anyhow};
+use anyhow::{Context as _, Result};
 use exps_common::schedule::RTSPIN;
 use exps_common::time::Nanos;
-use exps_common::{host, text};
-use rustix::process::Pid;
 
-use self::crew::Crew;
 use self::plan::{Plan, SMALL_RESERVATION};
 use self::policy::Policy;
 use super::tracer::{self, Kind, Tracer};
@@ -31,9 +28,6 @@ use crate::experiment::RealTime;
 const WHO: &str = "the linux backend";
 /// The options of `rtspin` that the built-in task honours.
 const OPTIONS: &str = "wpdosqeuU";
-/// The bandwidth of a task that has exited is freed within its period, which is at most this.
-const LONGEST_PERIOD: Duration = Duration::from_millis(4300);
-
 pub struct Linux {
     pub lenient: bool,
     pub admission_control: bool,
@@ -112,7 +106,7 @@ fn measure(
     if experiment.schedule.tasks.iter().any(|task| task.program != RTSPIN) {
         context.work.note("only rtspin lines are traced; other programs run under their reservations, with their output saved".into());
     }
-    let (mut crew, policies) = admit(experiment, plan, context)?;
+    let (mut crew, policies) = admission::admit(experiment, plan, context)?;
     for ((pid, policy), home) in crew.pids().into_iter().zip(policies).zip(&plan.layout.homes) {
         // Only this order works: the kernel refuses the policy to a task that is already confined.
         cpusets.map_or(Ok(()), |cpusets| cpuset::join(&cpusets[*home], pid))?;
@@ -151,88 +145,4 @@ fn measure(
         traces::write_latencies(&context.work.dir, &logs, span)?;
     }
     Ok(())
-}
-
-/// Starts the tasks and gives each its policy, with smaller budgets if others hold bandwidth.
-fn admit<'a>(
-    experiment: RealTime<'a>,
-    plan: &Plan,
-    context: &mut Context,
-) -> Result<(Crew<'a>, Vec<Policy>)> {
-    let (mut per_cpu, online) = (budget::admitted(), host::online_cpus());
-    loop {
-        let crew = Crew::start(experiment, context)?;
-        let budgets = budget::plan(&plan.spins, &plan.layout, per_cpu);
-        let policy = |task: usize| match (&plan.priorities, &plan.spins[task]) {
-            (Some(priorities), _) => Policy::Fifo(priorities[task]),
-            (None, spin) => Policy::Deadline {
-                runtime: budgets.runtimes[task],
-                deadline: spin.deadline,
-                period: spin.period,
-            },
-        };
-        let policies: Vec<Policy> = (0..plan.spins.len()).map(policy).collect();
-        let mut refused = None;
-        for (task, pid) in crew.pids().into_iter().enumerate() {
-            policy::set_affinity(
-                Some(pid),
-                if plan.priorities.is_some() {
-                    &plan.layout.domains[plan.layout.homes[task]]
-                } else {
-                    &online
-                },
-            )?;
-            if !give(policies[task], pid, context)
-                .with_context(|| experiment.place(&experiment.schedule.tasks[task]))?
-            {
-                refused = Some(task);
-                break;
-            }
-        }
-        let Some(task) = refused else {
-            explain_limits(plan, budgets.scale, context);
-            return Ok((crew, policies));
-        };
-        // What was admitted before the refusal is what there is to be had.
-        let share = |task: usize| budgets.runtimes[task].share_of(plan.spins[task].period);
-        let (got, wanted) =
-            ((0..task).map(share).sum::<f64>(), (0..policies.len()).map(share).sum::<f64>());
-        let cpus = plan.layout.domains.iter().map(Vec::len).sum::<usize>() as f64;
-        per_cpu = Some((got.max(wanted / 2.0) / cpus).min(per_cpu.unwrap_or(1.0) * 0.95));
-        if per_cpu < Some(0.02) {
-            return Err(policies[task].explain(rustix::io::Errno::BUSY.into()));
-        }
-    }
-}
-
-/// Returns whether the kernel had the bandwidth.
-fn give(policy: Policy, pid: Pid, context: &Context) -> Result<bool> {
-    context.stop.wait_until(Some(LONGEST_PERIOD), || match policy.apply(Some(pid)) {
-        Err(error) if error.kind() == ErrorKind::ResourceBusy => Ok(false),
-        result => result.map(|()| true).map_err(|error| anyhow!(policy.explain(error))),
-    })
-}
-
-fn explain_limits(plan: &Plan, scale: Option<f64>, context: &mut Context) {
-    let load = |domain| {
-        plan.spins
-            .iter()
-            .zip(&plan.layout.homes)
-            .filter(move |(_, home)| **home == domain)
-            .map(|(spin, _)| spin.wcet.share_of(spin.period) * spin.scale)
-    };
-    let heaviest =
-        (0..plan.layout.domains.len()).map(|domain| load(domain).sum::<f64>()).fold(0.0, f64::max);
-    if let Some(scale) = scale.filter(|_| plan.priorities.is_none()) {
-        context.work.run.reservation_scale = Some(scale);
-        context.work.note(format!(
-            "the kernel does not admit this set, so reservations are scaled down to {} of their demand while jobs ask for their \
-             full work; --no-admission-control lifts the limit instead",
-            text::rounded(scale)
-        ));
-    } else if let Some(share) =
-        budget::real_time_share().filter(|share| plan.priorities.is_some() && heaviest > *share)
-    {
-        context.work.note(format!("the kernel lets real-time tasks use only {share} of a CPU, and these ask for more; --no-admission-control lifts the limit"));
-    }
 }

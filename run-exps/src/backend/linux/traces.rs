@@ -8,8 +8,8 @@ use exps_common::time::Nanos;
 use exps_common::trace::overhead::{self, REAL_TIME, RELEASE_LATENCY};
 use exps_common::trace::sched::Event;
 
+use super::entry::{Entry, Wake};
 use super::switches::Switch;
-use super::task::{Entry, Wake};
 use crate::backend::layout::Layout;
 use crate::backend::spin::Spin;
 use crate::backend::trace_writer::{JobId, TraceWriter};

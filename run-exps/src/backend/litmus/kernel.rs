@@ -83,7 +83,7 @@ impl Kernel {
 
     /// The devices named `prefix` and a number, with those numbers.
     pub fn devices(&self, prefix: &str) -> Vec<(String, PathBuf)> {
-        let entries = self.root.join("dev/litmus").read_dir().into_iter().flatten().flatten();
+        let entries = names::entries(self.root.join("dev/litmus"));
         let numbered = |entry: std::fs::DirEntry| {
             let number = entry.file_name().to_str()?.strip_prefix(prefix)?.to_owned();
             number.bytes().all(|byte| byte.is_ascii_digit()).then(|| (number, entry.path()))

@@ -1,0 +1,73 @@
+//! What bears on how far the numbers of one experiment can be trusted.
+
+use std::collections::BTreeMap;
+
+use exps_common::command::runs::Outcome;
+use serde::{Deserialize, Serialize};
+
+/// STARTs and single records that gave no sample, by reason.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Dropped {
+    pub interrupted: u64,
+    pub at_hole: u64,
+    pub unmatched: u64,
+    pub suspended: u64,
+    pub backwards: u64,
+    pub before_first_end: u64,
+    pub best_effort: u64,
+}
+
+impl Dropped {
+    pub fn add(&mut self, other: &Self) {
+        self.interrupted += other.interrupted;
+        self.at_hole += other.at_hole;
+        self.unmatched += other.unmatched;
+        self.suspended += other.suspended;
+        self.backwards += other.backwards;
+        self.before_first_end += other.before_first_end;
+        self.best_effort += other.best_effort;
+    }
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Health {
+    pub holes: u64,
+    pub spikes: u64,
+    pub dropped: Dropped,
+    pub unknown_records: u64,
+    pub synchronous_releases: u64,
+    pub inferred_releases: u64,
+    pub unfinished_jobs: u64,
+    /// Pids without a counted job.
+    pub starved: Vec<u16>,
+    /// Pids that lost too many records.
+    pub excluded: Vec<u16>,
+    /// File names, with the bytes left over.
+    pub truncated: Vec<(String, u64)>,
+    /// This machine's clock in MHz, if it stood in for the missing parameter.
+    pub assumed_clock: Option<f64>,
+    /// The runs of a command, by how they ended.
+    pub runs: BTreeMap<Outcome, usize>,
+    /// Metrics that have an outlier among their runs.
+    pub outliers: Vec<String>,
+    /// Metrics that could not be read.
+    pub problems: Vec<String>,
+}
+
+impl Health {
+    /// The runs that gave no numbers, such as `2 ERR_TME, 1 SKP`.
+    pub fn bad_runs(&self) -> Option<String> {
+        let bad = self.runs.iter().filter(|(outcome, _)| **outcome != Outcome::Ok);
+        Some(
+            bad.map(|(outcome, count)| format!("{count} {}", outcome.code()))
+                .collect::<Vec<_>>()
+                .join(", "),
+        )
+        .filter(|text| !text.is_empty())
+    }
+
+    /// Why a command has no numbers at all.
+    pub fn gap(&self) -> Option<Outcome> {
+        self.runs.keys().next().copied().filter(|first| *first != Outcome::Ok)
+    }
+}

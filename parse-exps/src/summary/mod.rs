@@ -1,0 +1,79 @@
+//! What is kept of one experiment once its files are read.
+
+mod bins;
+mod health;
+mod stat;
+
+use exps_common::stats;
+use exps_common::tree::Over;
+use serde::{Deserialize, Serialize};
+
+pub use self::bins::Bins;
+pub use self::health::{Dropped, Health};
+pub use self::stat::Stat;
+
+/// The confidence of every interval that is shown.
+pub const CONFIDENCE: f64 = 0.95;
+
+/// The statistics of one field within one experiment.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Field {
+    pub over: Over,
+    pub count: u64,
+    /// [`Stat::STANDARD`], then any others that were asked for.
+    pub stats: Vec<f64>,
+    /// Half the interval of the average, where the values are independent runs.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub half_width: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bins: Option<Bins>,
+}
+
+impl Field {
+    /// No values make no field.
+    pub fn new(over: Over, mut values: Vec<f64>, wanted: &[Stat]) -> Option<Self> {
+        values.sort_by(f64::total_cmp);
+        let (count, mean, variance) =
+            (values.len() as u64, stats::mean(&values), stats::variance(&values));
+        (count > 0 && variance.is_finite()).then(|| Self {
+            over,
+            count,
+            stats: wanted
+                .iter()
+                .map(|stat| stat.of(count, mean, variance, |rank| values[rank as usize]))
+                .collect(),
+            half_width: (over == Over::Runs)
+                .then(|| stats::half_width(variance, values.len(), CONFIDENCE))
+                .flatten(),
+            bins: None,
+        })
+    }
+
+    pub fn min(&self) -> f64 {
+        self.stats[0]
+    }
+
+    pub fn max(&self) -> f64 {
+        self.stats[1]
+    }
+
+    pub fn avg(&self) -> f64 {
+        self.stats[2]
+    }
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Summary {
+    pub fields: Vec<(String, Field)>,
+    pub health: Health,
+}
+
+impl Summary {
+    pub fn field(&self, name: &str) -> Option<&Field> {
+        self.fields.iter().find(|(own, _)| own == name).map(|(_, field)| field)
+    }
+
+    pub fn add(&mut self, name: &str, field: Option<Field>) {
+        self.fields.extend(field.map(|field| (name.into(), field)));
+    }
+}

@@ -1,0 +1,78 @@
+//! The statistics that can be asked for.
+
+use std::fmt;
+use std::str::FromStr;
+
+use anyhow::{Context, Error, Result};
+use exps_common::text;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Stat {
+    Min,
+    Max,
+    Avg,
+    /// Of the population.
+    Var,
+    /// Interpolated linearly, as numpy does.
+    Percentile(f64),
+}
+
+impl Stat {
+    pub const BASIC: [Self; 4] = [Self::Min, Self::Max, Self::Avg, Self::Var];
+    /// Always computed, and in this order at the head of [`Field::stats`].
+    pub const STANDARD: [Self; 8] = [
+        Self::Min,
+        Self::Max,
+        Self::Avg,
+        Self::Var,
+        Self::Percentile(50.0),
+        Self::Percentile(95.0),
+        Self::Percentile(99.0),
+        Self::Percentile(99.9),
+    ];
+
+    /// This statistic of `count` values, of which `ranked(0)` is the smallest.
+    pub fn of(self, count: u64, mean: f64, variance: f64, ranked: impl Fn(u64) -> f64) -> f64 {
+        match self {
+            Self::Min => ranked(0),
+            Self::Max => ranked(count - 1),
+            Self::Avg => mean,
+            Self::Var => variance,
+            Self::Percentile(percent) => {
+                let place = percent / 100.0 * (count - 1) as f64;
+                let (below, above) = (ranked(place as u64), ranked(place.ceil() as u64));
+                below + (above - below) * place.fract()
+            }
+        }
+    }
+}
+
+impl FromStr for Stat {
+    type Err = Error;
+
+    fn from_str(typed: &str) -> Result<Self> {
+        let percentile = |digits| {
+            text::number(digits)
+                .filter(|percent| (0.0..=100.0).contains(percent))
+                .map(Self::Percentile)
+        };
+        let stat = match typed.trim().to_lowercase().as_str() {
+            "min" => Some(Self::Min),
+            "max" => Some(Self::Max),
+            "avg" | "mean" => Some(Self::Avg),
+            "var" => Some(Self::Var),
+            "median" => Some(Self::Percentile(50.0)),
+            other => other.strip_prefix('p').and_then(percentile),
+        };
+        stat.context("use Min, Max, Avg, Var, or a percentile such as P99.9")
+    }
+}
+
+impl fmt::Display for Stat {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Percentile(percent) => write!(f, "P{percent}"),
+            other => write!(f, "{other:?}"),
+        }
+    }
+}

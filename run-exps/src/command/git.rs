@@ -1,0 +1,32 @@
+//! The commit of the directory that a command runs from.
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+/// Asking git takes milliseconds, and a sweep's experiments share their directory.
+pub fn commit(dir: &Path) -> Option<String> {
+    static KNOWN: std::sync::Mutex<Option<(PathBuf, Option<String>)>> = std::sync::Mutex::new(None);
+    let git = |args: &[&str]| {
+        let output = Command::new("git")
+            .args(args)
+            .current_dir(dir)
+            .stdin(Stdio::null())
+            .output()
+            .ok()
+            .filter(|output| output.status.success())?;
+        Some(String::from_utf8_lossy(&output.stdout).trim().to_owned())
+    };
+    let mut known = crate::system::locked(&KNOWN);
+    if known.as_ref().is_none_or(|(own, _)| own != dir) {
+        let is_dirty = || {
+            git(&["--no-optional-locks", "status", "--porcelain", "--untracked-files=no"])
+                .is_some_and(|changes| !changes.is_empty())
+        };
+        *known = Some((
+            dir.into(),
+            git(&["rev-parse", "HEAD"])
+                .map(|commit| commit + if is_dirty() { "-dirty" } else { "" }),
+        ));
+    }
+    known.as_ref()?.1.clone()
+}
