@@ -3,39 +3,54 @@
 
 use crate::testkit::{Background, Scratch, assert_has, have_programs, service, stat};
 
-/// Builds an initramfs that mounts a disk, starts cron, and runs the disk's `main.sh`. It goes
-/// through the modules twice, since their order differs between releases.
+/// Builds an initramfs that mounts a disk, starts `$STARTER`, and runs the disk's `main.sh`. It
+/// goes through the modules twice, since their order differs between releases.
 const BUILD: &str = r#"
-mkdir -p root/bin root/modules disk/crontabs
+mkdir -p root/bin root/modules root/etc/pam.d disk/crontabs disk/systemd/system
 cp "$(command -v busybox)" "$EXPS_TEST_STATIC" root/bin
-for file in "$(command -v trace-cmd)" $(ldd "$(command -v trace-cmd)" | grep -o '/[^ ]*'); do cp -L --parents "$file" root; done
+add() { for file in "$@" $(ldd "$@" | grep -o '\s/[^ ]*'); do cp -L --parents "$file" root; done; }
+add "$(command -v trace-cmd)"
+case $STARTER in
+busybox) start='crond; exec sh /main' ;;
+cron)
+    start='rm /bin/crontab; /usr/sbin/cron; exec sh /main'
+    add /usr/sbin/cron /usr/bin/crontab /lib/*/security/pam_permit.so
+    printf '%s required pam_permit.so\n' auth account session > root/etc/pam.d/cron ;;
+systemd)
+    start='umount /sys/fs/cgroup; exec /lib/systemd/systemd'
+    add /lib/systemd/systemd $(ls /lib/systemd/systemd-executor 2>/dev/null)
+    cp -L --parents /lib/systemd/system/*.target /etc/os-release root
+    printf '[Service]\nExecStart=/bin/sh /main\nStandardOutput=tty\n' > disk/systemd/system/main.service
+    mkdir disk/systemd/system/multi-user.target.wants; ln -s ../main.service disk/systemd/system/multi-user.target.wants ;;
+esac
 modules='virtio virtio_ring virtio_pci_modern_dev virtio_pci_legacy_dev virtio_pci virtio_blk crc16 crc32c_generic mbcache jbd2 ext4'
 for name in $modules; do find "$EXPS_TEST_KERNEL" -name "$name.ko*" -exec cp {} root/modules \; ; done
+echo 'cd /data; sh main.sh; cd /; sync; echo THE END; poweroff -f' > root/main
 cat > root/init <<END
 #!/bin/busybox sh
 /bin/busybox --install -s /bin
 export PATH=/bin:/usr/bin
-mkdir -p /proc /sys /dev /tmp /data /etc /var/spool/cron /var/run
+mkdir -p /proc /sys /dev /tmp /data /run /var/spool/cron /var/run
 mount -t proc none /proc; mount -t sysfs none /sys; mount -t devtmpfs none /dev; mount -t cgroup2 none /sys/fs/cgroup
-echo root:x:0:0::/:/bin/sh > /etc/passwd
+echo root:x:0:0::/:/bin/sh > /etc/passwd; printf 'root:x:0:\ncrontab:x:1:\n' > /etc/group
 for name in $modules $modules; do insmod /modules/\$name.ko* 2>/dev/null; done
 mount -t ext4 /dev/vda /data || poweroff -f
-ln -s /data/crontabs /var/spool/cron/crontabs
-crond
-cd /data; sh main.sh; cd /; sync; echo THE END; poweroff -f
+ln -s /data/crontabs /var/spool/cron/crontabs; ln -s /data/systemd /etc/systemd
+$start
 END
 chmod +x root/init
 (cd root; find . | cpio --quiet -o -H newc) > initramfs
 cp -r exps disk; mke2fs -q -t ext4 -d disk disk.img 200M"#;
 
-fn prepare(main: &str, experiments: impl Fn(&Scratch)) -> Option<Scratch> {
+/// `starter` is what starts programs at boot: `busybox`, `cron` or `systemd`.
+fn prepare(starter: &str, main: &str, experiments: impl Fn(&Scratch)) -> Option<Scratch> {
     service("EXPS_TEST_STATIC").and(service("EXPS_TEST_KERNEL"))?;
-    have_programs(&["qemu-system-x86_64", "busybox", "cpio", "mke2fs", "debugfs", "trace-cmd"])
-        .then_some(())?;
+    let tools = ["qemu-system-x86_64", "busybox", "cpio", "mke2fs", "debugfs", "trace-cmd"];
+    (have_programs(&tools) && have_programs(&[starter])).then_some(())?;
     let scratch = Scratch::new();
     experiments(&scratch);
     scratch.write("disk/main.sh", main);
-    scratch.ok(BUILD);
+    scratch.ok(&format!("STARTER={starter}{BUILD}"));
     Some(scratch)
 }
 
@@ -62,9 +77,8 @@ fn cgroup_v2_tracing_and_admission_control_are_used_and_put_back() {
         state; run_exps exps/pinned; state
         run_exps --no-admission-control exps/lifted; state
         run_exps --no-admission-control -d 600 -o killed exps/lifted & until grep -qs . exps/lifted/tmp/exec-out.txt; do sleep 0.2; done
-        kill -9 $!; run_exps -s P-FP -o after exps/pinned; state
-        mkdir -p /run/systemd/system; run_exps --resume-on-boot -o units exps/unit; ls /etc/systemd/system/* | grep -c exps"#;
-    let Some(scratch) = prepare(main, |scratch| {
+        kill -9 $!; run_exps -s P-FP -o after exps/pinned; state"#;
+    let Some(scratch) = prepare("busybox", main, |scratch| {
         scratch.experiment(
             "pinned",
             "'scheduler': 'PSN-EDF', 'duration': 2",
@@ -78,13 +92,11 @@ fn cgroup_v2_tracing_and_admission_control_are_used_and_put_back() {
         for name in ["pinned", "lifted"] {
             scratch.script(&format!("exps/{name}/show.sh"), "cat /proc/sys/kernel/sched_rt_runtime_us; grep Cpus_allowed_list /proc/$$/status; cut -d' ' -f41 /proc/$$/stat");
         }
-        scratch.experiment("unit", "'scheduler': 'GSN-EDF', 'duration': 0.1, 'tracers': [], 'pre-experiment': 'cat /etc/systemd/system/multi-user.target.wants/exps-* > /dev/console'", "1 100");
     }) else {
         return;
     };
     let console = boot_to_the_end(&scratch);
     assert_eq!(console.matches("state: 950000 0 0\n").count(), 4, "{console}");
-    assert_has(&console, &["ExecStart=/bin/sh \"/data/units/.resume/resume.sh\"", "\n0\nTHE END"]);
     // Policy 6 is SCHED_DEADLINE.
     assert_eq!(scratch.read("run-data/pinned/exec-out.txt"), "950000\nCpus_allowed_list:\t1\n6\n");
     assert!(
@@ -103,21 +115,29 @@ fn cgroup_v2_tracing_and_admission_control_are_used_and_put_back() {
 }
 
 #[test]
-fn after_a_power_cut_the_batch_finishes_by_itself() {
-    // On its second boot the guest starts nothing but cron, and waits.
-    let main = "if [ -e booted ]; then while grep -q exps crontabs/root; do sleep 0.5; done; sleep 1; cat run-data/.resume.log
+fn after_a_power_cut_systemd_finishes_the_batch() {
+    cut_the_power("systemd");
+}
+
+#[test]
+fn after_a_power_cut_cron_finishes_the_batch() {
+    cut_the_power("cron");
+}
+
+#[test]
+fn after_a_power_cut_the_cron_of_busybox_finishes_the_batch() {
+    cut_the_power("busybox");
+}
+
+fn cut_the_power(starter: &str) {
+    // On its second boot the guest starts nothing itself, and waits for the entry to be removed.
+    let main = "if [ -e booted ]; then while grep -rq resume.sh crontabs systemd; do sleep 0.5; done; sleep 1; cat run-data/.resume.log
                 else touch booted; run_exps --resume-on-boot exps/* 2>&1 | cat; fi";
-    let Some(scratch) =
-        prepare(main, |scratch| {
-            drop(scratch.ok(
-                "gen_exps G-EDF cpus=2 tasks=1..4 utils=0.05 periods=100 duration=2 tracers=sched",
-            ))
-        })
-    else {
-        return;
-    };
+    let sweep = "gen_exps P-EDF cpus=2 tasks=1..4 utils=0.05 periods=100 duration=2 tracers=sched";
+    let Some(scratch) = prepare(starter, main, |scratch| drop(scratch.ok(sweep))) else { return };
     let mut guest = boot(&scratch);
     guest.wait_for("[3/4]");
+    assert_has(&guest.output(), &[if starter == "systemd" { "systemd unit" } else { "crontab" }]);
     std::thread::sleep(std::time::Duration::from_secs(1));
     drop(guest);
     assert_has(&boot_to_the_end(&scratch), &["2 successful, 0 failed, 2 already done"]);
