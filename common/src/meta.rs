@@ -134,7 +134,7 @@ impl Meta {
 
 /// The present time: UTC, in RFC 3339.
 pub fn now() -> String {
-    format!("{:.3}", jiff::Timestamp::now())
+    humantime::format_rfc3339_millis(std::time::SystemTime::now()).to_string()
 }
 
 /// The command that started this process, quoted for a shell.

@@ -71,6 +71,8 @@ fn a_file_holds_several_commands_and_flags_win_over_it() {
     );
     scratch.write("s.ron", r#"(command: "true", timout: 3)"#);
     assert_has(&scratch.exits(1, "gen_exps s.ron"), &["s.ron", "did you mean timeout?"]);
+    scratch.write("s.ron", r#"(command: "true", shell: "yes")"#);
+    assert_has(&scratch.exits(1, "gen_exps s.ron"), &["s.ron", "shell", "write true or false"]);
 }
 
 #[test]
