@@ -76,7 +76,7 @@ impl Counters {
     pub fn open(events: &[String], starter: i32) -> Result<(Self, Vec<String>)> {
         let (mut counters, mut missing) = (Vec::new(), Vec::new());
         for event in events {
-            let opened = perf::open(attributes(event)?, starter)
+            let opened = perf::open(attributes(event)?, perf::Target::Process(starter))
                 .map(|file| (event.clone(), file))
                 .or_else(|error| {
                     // Most systems let an ordinary user count user mode only; `perf` names that so too.
@@ -85,7 +85,8 @@ impl Counters {
                         .ok()
                         .filter(|_| error.kind() == ErrorKind::PermissionDenied);
                     allowed.map_or(Err(error), |allowed| {
-                        perf::open(allowed, starter).map(|file| (narrowed, file))
+                        perf::open(allowed, perf::Target::Process(starter))
+                            .map(|file| (narrowed, file))
                     })
                 });
             opened.map_or_else(

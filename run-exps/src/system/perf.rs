@@ -33,12 +33,24 @@ pub const SAMPLE_ID_ALL: u64 = 1 << 18;
 pub const USE_CLOCK: u64 = 1 << 25;
 pub const CONTEXT_SWITCH: u64 = 1 << 26;
 
-/// Opens an event on a process, on whichever CPU it runs; 0 is this one.
-pub fn open(attributes: Attributes, pid: i32) -> io::Result<File> {
+/// What an event watches.
+#[derive(Clone, Copy)]
+pub enum Target {
+    /// A process, on whichever CPU it runs.
+    Process(i32),
+    /// A CPU, whatever runs on it.
+    Cpu(usize),
+}
+
+pub fn open(attributes: Attributes, target: Target) -> io::Result<File> {
+    let (pid, cpu) = match target {
+        Target::Process(pid) => (pid, -1),
+        Target::Cpu(cpu) => (-1, cpu as i32),
+    };
     let attributes = Attributes { size: size_of::<Attributes>() as u32, ..attributes };
     // SAFETY: the pointer is to a struct of the size that it states, and outlives the call.
     let descriptor =
-        unsafe { libc::syscall(libc::SYS_perf_event_open, &raw const attributes, pid, -1, -1, 0) };
+        unsafe { libc::syscall(libc::SYS_perf_event_open, &raw const attributes, pid, cpu, -1, 0) };
     if descriptor < 0 {
         return Err(io::Error::last_os_error());
     }

@@ -9,7 +9,7 @@ const BUILD: &str = r#"
 mkdir -p root/bin root/modules root/etc/pam.d disk/crontabs disk/systemd/system
 cp "$(command -v busybox)" "$EXPS_TEST_STATIC" root/bin
 add() { for file in "$@" $(ldd "$@" | grep -o '\s/[^ ]*'); do cp -L --parents "$file" root; done; }
-add "$(command -v trace-cmd)"
+add "$(command -v trace-cmd)" /usr/bin/setpriv
 case $STARTER in
 busybox) start='crond; exec sh /main' ;;
 cron)
@@ -112,6 +112,21 @@ fn cgroup_v2_tracing_and_admission_control_are_used_and_put_back() {
             .count()
             >= 40
     );
+}
+
+#[test]
+fn without_perf_events_preemptions_are_absent_and_not_zero() {
+    // At level 3, Debian's kernel refuses all events to a process that lacks these capabilities.
+    let main = "echo 3 > /proc/sys/kernel/perf_event_paranoid
+                /usr/bin/setpriv --bounding-set -sys_admin,-perfmon run_exps exps/e";
+    let params = "'scheduler': 'GSN-EDF', 'duration': 1, 'tracers': ['sched', 'overhead']";
+    let experiments = |scratch: &Scratch| scratch.experiment("e", params, "10 100");
+    let Some(scratch) = prepare("busybox", main, experiments) else { return };
+    assert_has(&boot_to_the_end(&scratch), &["context switches could not be recorded"]);
+    let entry = &scratch.parsed("run-data/e")[0];
+    let has = |field: &str| entry["fields"].get(field).is_some();
+    let fields = ["miss-ratio", "RELEASE_LATENCY", "preemptions", "migrations"];
+    assert_eq!(fields.map(has), [true, true, false, false]);
 }
 
 #[test]

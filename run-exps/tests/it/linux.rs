@@ -1,7 +1,9 @@
 //! The linux backend, for real. These tests share the machine's lock, and so take turns. Settings
 //! of the whole system are tested in a guest instead.
 
-use crate::testkit::{Scratch, assert_has, eventually, have, is_root, is_running, stat};
+use crate::testkit::{
+    Scratch, assert_has, eventually, have, have_programs, is_root, is_running, stat,
+};
 
 const RUN: &str = "run_exps --backend linux";
 
@@ -64,6 +66,17 @@ fn jobs_are_released_on_time_and_burn_what_they_should() {
 
 #[test]
 fn preemptions_are_the_kernels_own_and_waiting_is_not_latency() {
+    preempt(RUN);
+}
+
+#[test]
+fn switches_are_recorded_without_the_right_to_watch_whole_cpus() {
+    if have_programs(&["setpriv"]) {
+        preempt(&format!("setpriv --bounding-set -sys_admin,-perfmon {RUN}"));
+    }
+}
+
+fn preempt(run: &str) {
     let Some(scratch) = privileged() else { return };
     // The third task waits 20 ms at each release, and is preempted at 100 ms.
     experiment(
@@ -73,7 +86,7 @@ fn preemptions_are_the_kernels_own_and_waiting_is_not_latency() {
         1.0,
         "-p 1 -q 1 -s 1 20 100\n-p 0 -q 2 1 100\n-p 1 -q 3 -s 1 100 200",
     );
-    scratch.ok(&format!("{RUN}; parse_exps --samples raw"));
+    scratch.ok(&format!("{run}; parse_exps --samples raw"));
     let jobs = scratch.jobs("");
     assert_eq!(
         median(
@@ -94,6 +107,21 @@ fn preemptions_are_the_kernels_own_and_waiting_is_not_latency() {
         latencies.len() >= 20 && latencies.iter().filter(|micros| **micros > 19_000.0).count() < 4,
         "{latencies:?}"
     );
+}
+
+#[test]
+fn no_switch_is_lost_among_those_of_a_busy_machine() {
+    let Some(scratch) = privileged() else { return };
+    experiment(&scratch, "e", "GSN-EDF", 3.0, "1 100");
+    // Two processes pass a line back and forth, which fills a CPU's buffer several times over.
+    scratch.script("echo.sh", "while read -r line; do echo; done");
+    scratch.script("noise.sh", "mkfifo ring; { echo; ./echo.sh; } <ring | ./echo.sh >ring");
+    let output = scratch.ok(&format!(
+        "setsid taskset -c 0 ./noise.sh >/dev/null 2>&1 & trap \"kill -- -$!\" EXIT; {RUN} 2>&1"
+    ));
+    assert!(!output.contains("could not be recorded"), "{output}");
+    let jobs = scratch.jobs("");
+    assert_eq!(jobs.iter().filter(|job| job["preemptions"].is_u64()).count(), 30);
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! The processes of one experiment's tasks, from their start to their logs.
 
-use std::io::{self, Read, Write};
+use std::io::{Read, Write};
 use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
@@ -11,7 +11,7 @@ use exps_common::time::Nanos;
 use rustix::process::{Pid, Signal};
 
 use super::entry::Entry;
-use super::switches::Recorder;
+use super::switches::{Recorder, Switches};
 use super::task;
 use super::traces::Log;
 use crate::backend::spin::{self, Spin};
@@ -30,7 +30,6 @@ struct Member<'a> {
     task: &'a Task,
     child: Child,
     socket: UnixStream,
-    recorder: Option<Recorder>,
 }
 
 pub struct Crew<'a>(Vec<Member<'a>>);
@@ -74,7 +73,7 @@ impl<'a> Crew<'a> {
             let child = Child::spawn(
                 programs::as_task(&mut command, context)?.stdin(OwnedFd::from(theirs)),
             )?;
-            crew.0.push(Member { task, child, socket, recorder: None });
+            crew.0.push(Member { task, child, socket });
             context.stop.check()?;
         }
         for member in &mut crew.0 {
@@ -90,17 +89,9 @@ impl<'a> Crew<'a> {
         self.0.iter().map(|member| member.child.pid()).collect()
     }
 
-    /// Records the context switches of all built-in tasks, or of none.
-    pub fn record_switches(&mut self) -> io::Result<()> {
-        let attach = |member: &Member| {
-            member
-                .is_built_in()
-                .then(|| Recorder::attach(member.child.pid().as_raw_nonzero().get()))
-                .transpose()
-        };
-        let recorders = self.0.iter().map(attach).collect::<io::Result<Vec<_>>>()?;
-        self.0.iter_mut().zip(recorders).for_each(|(member, recorder)| member.recorder = recorder);
-        Ok(())
+    pub fn built_in_pids(&self) -> Vec<Pid> {
+        let built_in = self.0.iter().filter(|member| member.is_built_in());
+        built_in.map(|member| member.child.pid()).collect()
     }
 
     /// Releases the tasks at `start`, and sleeps until `end` unless something needs us.
@@ -108,6 +99,7 @@ impl<'a> Crew<'a> {
         &mut self,
         (start, end): (Nanos, Nanos),
         tracers: &mut [Tracer],
+        mut recorder: Option<&mut Recorder>,
         context: &Context,
     ) -> Result<()> {
         for member in &mut self.0 {
@@ -127,19 +119,23 @@ impl<'a> Crew<'a> {
                 if member.child.ended().is_some_and(|status| !status.success()) {
                     bail!(member.failure("early", context));
                 }
-                member.recorder.iter_mut().for_each(Recorder::drain);
             }
-            let rings: Vec<_> =
-                self.0.iter().filter_map(|member| Some(member.recorder.as_ref()?.file())).collect();
+            recorder.iter_mut().for_each(|recorder| recorder.drain());
+            let rings: Vec<_> = recorder.iter().flat_map(|recorder| recorder.files()).collect();
             signals::sleep((end - task::now()).into(), &rings);
         }
         Ok(())
     }
 
-    /// Ends the tasks, and returns their logs and whether those hold every context switch.
-    pub fn finish(mut self, spins: &[Spin], context: &mut Context) -> Result<(Vec<Log>, bool)> {
+    /// Ends the tasks, and returns their logs.
+    pub fn finish(
+        mut self,
+        spins: &[Spin],
+        mut switches: Switches,
+        context: &mut Context,
+    ) -> Result<Vec<Log>> {
         self.end_programs(context)?;
-        let (mut logs, mut is_whole) = (Vec::new(), true);
+        let mut logs = Vec::new();
         for (task, member) in
             self.0.iter_mut().enumerate().filter(|(_, member)| member.is_built_in())
         {
@@ -149,8 +145,7 @@ impl<'a> Crew<'a> {
             {
                 bail!(member.failure("without its log", context));
             }
-            let switches = member.recorder.take().and_then(Recorder::finish);
-            is_whole &= switches.is_some();
+            let switches = switches.remove(&(member.child.pid().as_raw_pid() as u32));
             let entries = bytes.as_chunks().0.iter().map(Entry::decode).collect();
             logs.push(Log {
                 task,
@@ -159,9 +154,7 @@ impl<'a> Crew<'a> {
                 switches: switches.unwrap_or_default(),
             });
         }
-        // Counts from part of the switches would be too low.
-        logs.iter_mut().filter(|_| !is_whole).for_each(|log| log.switches.clear());
-        Ok((logs, is_whole))
+        Ok(logs)
     }
 
     fn end_programs(&mut self, context: &mut Context) -> Result<()> {

@@ -6,8 +6,10 @@ mod cpuset;
 mod crew;
 mod entry;
 mod kernelshark;
+mod latency;
 mod plan;
 mod policy;
+mod ring;
 mod switches;
 pub mod task;
 mod traces;
@@ -19,11 +21,13 @@ use exps_common::schedule::RTSPIN;
 use exps_common::time::Nanos;
 
 use self::plan::{Plan, SMALL_RESERVATION};
-use self::policy::Policy;
+use self::policy::{Policy, Precedence};
+use self::switches::Recorder;
 use super::tracer::{self, Kind, Tracer};
 use super::{Backend, Context};
 use crate::cli::Choice;
 use crate::experiment::RealTime;
+use crate::system::perf::Target;
 
 const WHO: &str = "the linux backend";
 /// The options of `rtspin` that the built-in task honours.
@@ -45,7 +49,7 @@ pub fn abilities() -> [(&'static str, Result<()>); 4] {
         ("cpusets", cpuset::Hierarchy::find().map(drop)),
         (
             "context switches",
-            switches::Recorder::attach(0).map(drop).context("perf_event_open failed"),
+            ring::Ring::open(Target::Process(0)).map(drop).context("perf_event_open failed"),
         ),
     ]
 }
@@ -112,7 +116,12 @@ fn measure(
         cpusets.map_or(Ok(()), |cpusets| cpuset::join(&cpusets[*home], pid))?;
         policy::verify(pid, policy, &plan.layout.domains[*home])?;
     }
-    let recording = if kinds.contains(&Kind::Sched) { crew.record_switches() } else { Ok(()) };
+    let is_traced = kinds.contains(&Kind::Sched) || kinds.contains(&Kind::Overhead);
+    let recorder = is_traced.then(|| Recorder::attach(&crew.built_in_pids(), &plan.layout.cpus));
+    let (mut recorder, refusal) = match recorder.transpose() {
+        Ok(recorder) => (recorder, None),
+        Err(error) => (None, Some(format!("perf_event_open: {error}"))),
+    };
 
     // Being told the time counts as a job to the kernel, which must be a period in the past.
     let longest = plan
@@ -124,25 +133,23 @@ fn measure(
         .unwrap_or_default();
     let start = task::now() + longest + Nanos(100_000_000 + 500_000 * plan.spins.len() as u64);
     let span = (start, start + experiment.duration());
-    let is_raised = plan.priorities.is_some() && Policy::Fifo(99).apply(None).is_ok();
-    let finished =
-        crew.run(span, tracers, context).and_then(|()| crew.finish(&plan.spins, context));
-    if is_raised {
-        Policy::Normal.apply(None)?;
+    let precedence = Precedence::take(plan.priorities.is_some());
+    let ran = crew.run(span, tracers, recorder.as_mut(), context);
+    let switches = recorder.and_then(Recorder::finish);
+    let has_switches = switches.is_some();
+    // The closure owns the tasks, so a failure too ends them while we still come first.
+    let logs = ran.and_then(|()| crew.finish(&plan.spins, switches.unwrap_or_default(), context));
+    precedence.give_up()?;
+    let logs = logs?;
+    if is_traced && !has_switches {
+        let why = refusal.unwrap_or_else(|| "the kernel dropped some".into());
+        context.work.note(format!("context switches could not be recorded ({why}), so there are no preemptions or migrations, and RELEASE_LATENCY includes the return from the kernel"));
     }
-    let (logs, has_switches) = finished?;
     if kinds.contains(&Kind::Sched) {
-        if !has_switches {
-            let why = recording.map_or_else(
-                |error| format!("perf_event_open: {error}"),
-                |()| "the kernel dropped some".into(),
-            );
-            context.work.note(format!("context switches could not be recorded ({why}), so there are no preemptions or migrations"));
-        }
         traces::write_schedule(&context.work.dir, &logs, &plan.layout, span)?;
     }
     if kinds.contains(&Kind::Overhead) {
-        traces::write_latencies(&context.work.dir, &logs, span)?;
+        latency::write(&context.work.dir, &logs, span)?;
     }
     Ok(())
 }

@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 use anyhow::{Context, Error, Result, anyhow, ensure};
 use exps_common::host;
 use exps_common::time::Nanos;
-use rustix::process::Pid;
+use rustix::process::{Pid, getpriority_process, setpriority_process};
 use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 
 use crate::system::machine;
@@ -147,6 +147,32 @@ pub fn set_affinity(pid: Option<Pid>, cpus: &[usize]) -> Result<()> {
     let mut set = CpuSet::new();
     cpus.iter().filter(|cpu| **cpu < CpuSet::MAX_CPU).for_each(|cpu| set.set(*cpu));
     sched_setaffinity(pid, &set).with_context(|| format!("cannot pin a task to the CPUs {cpus:?}; they are offline, or outside the cpuset of run_exps"))
+}
+
+/// This thread's place ahead of other work while it watches an experiment, so that a busy machine
+/// does not keep it from emptying the kernel's buffers.
+pub struct Precedence {
+    is_real_time: bool,
+    nice: Option<i32>,
+}
+
+impl Precedence {
+    /// Takes as much as is permitted. SCHED_FIFO is only for getting `past_fifo_tasks`, since
+    /// beside SCHED_DEADLINE tasks it may get no time at all.
+    pub fn take(past_fifo_tasks: bool) -> Self {
+        let nice = getpriority_process(None).ok();
+        Self {
+            nice: nice.filter(|_| setpriority_process(None, -20).is_ok()),
+            is_real_time: past_fifo_tasks && Policy::Fifo(99).apply(None).is_ok(),
+        }
+    }
+
+    pub fn give_up(self) -> Result<()> {
+        if self.is_real_time {
+            Policy::Normal.apply(None)?;
+        }
+        Ok(self.nice.map_or(Ok(()), |nice| setpriority_process(None, nice))?)
+    }
 }
 
 /// Fails unless the process has exactly this policy and these CPUs.

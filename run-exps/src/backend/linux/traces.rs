@@ -1,15 +1,13 @@
-//! Writes the logs of the tasks as LITMUS^RT's traces.
+//! Writes the logs of the tasks as LITMUS^RT's schedule traces.
 
 use std::path::Path;
 
 use anyhow::Result;
-use exps_common::atomic;
 use exps_common::time::Nanos;
-use exps_common::trace::overhead::{self, REAL_TIME, RELEASE_LATENCY};
 use exps_common::trace::sched::Event;
 
-use super::entry::{Entry, Wake};
-use super::switches::Switch;
+use super::entry::Entry;
+use super::ring::Switch;
 use crate::backend::layout::Layout;
 use crate::backend::spin::Spin;
 use crate::backend::trace_writer::{JobId, TraceWriter};
@@ -27,7 +25,7 @@ impl Log {
         &self.entries[..self.entries.partition_point(|entry| entry.completed != Nanos::ZERO)]
     }
 
-    fn job(&self, index: usize) -> JobId {
+    pub fn job(&self, index: usize) -> JobId {
         JobId { task: self.task, index: index as u64 }
     }
 }
@@ -80,7 +78,8 @@ pub fn write_schedule(
             records.push((switch.at, log.job(index).record(switch.cpu.into(), event)));
         }
     }
-    records.sort_by_key(|(time, _)| *time);
+    // One task leaves a CPU at the very time that the next gets it.
+    records.sort_by_key(|(time, record)| (*time, matches!(record.event(), Event::SwitchTo { .. })));
     records.into_iter().for_each(|(_, record)| writer.write(record));
     for log in logs {
         let first = log.completed().len();
@@ -88,49 +87,4 @@ pub fn write_schedule(
         writer.cut_off(log.job(first), &log.spin, home(log), (start, end), executed, false);
     }
     writer.finish()
-}
-
-/// RELEASE_LATENCY is from a timer's expiry to the wake-up, without the wait for a CPU.
-pub fn write_latencies(dir: &Path, logs: &[Log], (start, end): (Nanos, Nanos)) -> Result<()> {
-    let mut moments: Vec<Nanos> = logs
-        .iter()
-        .flat_map(|log| &log.entries)
-        .flat_map(|entry| [entry.began, entry.completed])
-        .collect();
-    moments.sort();
-    let mut samples = Vec::new();
-    for log in logs {
-        for (index, entry) in log.entries.iter().enumerate().filter(|(_, entry)| entry.began <= end)
-        {
-            let release = log.spin.release(start, index as u64);
-            let woke = match entry.wake {
-                Wake::Queued(waited) => entry.began - waited,
-                // The kernel does not say, so only jobs count that no other job came before.
-                Wake::Unknown
-                    if moments.get(moments.partition_point(|moment| *moment < release))
-                        == Some(&entry.began) =>
-                {
-                    entry.began
-                }
-                _ => continue,
-            };
-            samples.extend((woke > release).then_some((
-                entry.cpu,
-                woke,
-                woke - release,
-                log.job(index).pid(),
-            )));
-        }
-    }
-    samples.sort();
-    for own in samples.chunk_by(|a, b| a.0 == b.0) {
-        let record = |(sequence, (cpu, _, latency, pid)): (u32, &(u8, Nanos, Nanos, u16))| {
-            overhead::Record::encode(latency.0, *pid, sequence, *cpu, RELEASE_LATENCY, REAL_TIME)
-        };
-        atomic::write(
-            &dir.join(format!("ft-cpu-{}.bin", own[0].0)),
-            (0..).zip(own).flat_map(record).collect::<Vec<u8>>(),
-        )?;
-    }
-    Ok(())
 }
