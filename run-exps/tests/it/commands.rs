@@ -78,7 +78,7 @@ fn a_small_command_inherits_no_memory_from_us_or_from_earlier_commands() {
     );
     scratch.ok("cc -static -o small small.c; gen_exps command -- ./small; gen_exps command -- head -c 30000000 /dev/zero");
     let long = vec![format!("\"{}\"", "x".repeat(100_000)); 15].join(", ");
-    scratch.write("long.ron", &format!("{{\"command\": [\"true\", {long}]}}"));
+    scratch.write("long.ron", format!("{{\"command\": [\"true\", {long}]}}"));
     scratch.ok("gen_exps long.ron; $EXPS_TEST_STATIC --runs 2 exps/command=head exps/command=true exps/command=small");
     let theirs: f64 = scratch.ok("env time -f %M ./small").trim().parse().unwrap();
     let ours = stat(&scratch.parsed("run-data/command=small")[0], "max-rss", "Max");
