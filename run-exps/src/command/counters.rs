@@ -74,9 +74,10 @@ pub struct Counters(Vec<(String, File)>);
 impl Counters {
     /// Also returns the events that this machine cannot count, each with the reason.
     pub fn open(events: &[String], starter: i32) -> Result<(Self, Vec<String>)> {
+        let target = perf::Target::Process(starter);
         let (mut counters, mut missing) = (Vec::new(), Vec::new());
         for event in events {
-            let opened = perf::open(attributes(event)?, perf::Target::Process(starter))
+            let opened = perf::open(attributes(event)?, target)
                 .map(|file| (event.clone(), file))
                 .or_else(|error| {
                     // Most systems let an ordinary user count user mode only; `perf` names that so too.
@@ -85,8 +86,7 @@ impl Counters {
                         .ok()
                         .filter(|_| error.kind() == ErrorKind::PermissionDenied);
                     allowed.map_or(Err(error), |allowed| {
-                        perf::open(allowed, perf::Target::Process(starter))
-                            .map(|file| (narrowed, file))
+                        perf::open(allowed, target).map(|file| (narrowed, file))
                     })
                 });
             opened.map_or_else(

@@ -45,7 +45,8 @@ cp -r exps disk; mke2fs -q -t ext4 -d disk disk.img 200M"#;
 /// `starter` is what starts programs at boot: `busybox`, `cron` or `systemd`.
 fn prepare(starter: &str, main: &str, experiments: impl Fn(&Scratch)) -> Option<Scratch> {
     service("EXPS_TEST_STATIC").and(service("EXPS_TEST_KERNEL"))?;
-    let tools = ["qemu-system-x86_64", "busybox", "cpio", "mke2fs", "debugfs", "trace-cmd"];
+    let tools =
+        ["qemu-system-x86_64", "busybox", "cpio", "mke2fs", "debugfs", "trace-cmd", "setpriv"];
     (have_programs(&tools) && have_programs(&[starter])).then_some(())?;
     let scratch = Scratch::new();
     experiments(&scratch);

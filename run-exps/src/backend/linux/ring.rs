@@ -20,7 +20,7 @@ const SWITCH_OUT: u16 = 1 << 13;
 const HEAD: usize = 1024;
 const TAIL: usize = 1032;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy)]
 pub struct Switch {
     pub at: Nanos,
     pub cpu: u8,

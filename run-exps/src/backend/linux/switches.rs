@@ -21,6 +21,8 @@ pub type Switches = BTreeMap<u32, Vec<Switch>>;
 impl Recorder {
     /// Starts recording processes that have one thread each, and stay on `cpus`.
     pub fn attach(pids: &[Pid], cpus: &[usize]) -> io::Result<Self> {
+        // With no task to record, watching the CPUs would only slow the programs on them.
+        let cpus = if pids.is_empty() { &[] } else { cpus };
         let each_cpu = cpus.iter().map(|cpu| Ring::open(Target::Cpu(*cpu)));
         let each_task = pids.iter().map(|pid| Ring::open(Target::Process(pid.as_raw_pid())));
         // An event on a task needs less privilege, but the kernel sets it up at each wake-up,
