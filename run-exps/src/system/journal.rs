@@ -12,14 +12,11 @@ use exps_common::stored::{self, Version};
 use exps_common::{host, meta};
 use rustix::io::Errno;
 use rustix::mount::UnmountFlags;
-use rustix::process::{Pid, Signal};
 use serde::{Deserialize, Serialize};
 
-use super::{lock, machine, signals};
+use super::{lock, machine, marked, signals};
 use crate::backend::litmus;
 
-/// In the environment of every process that we start, and so of all that they start.
-pub const MARK: &str = "EXPS_RUN";
 /// How long the kernel gets to let go of tasks and their bandwidth.
 const PATIENCE: Duration = Duration::from_secs(10);
 
@@ -35,8 +32,11 @@ pub struct Journal {
     format: Version,
     /// A reboot undoes everything by itself.
     boot: String,
-    /// The start of the value of [`MARK`].
+    /// The start of the value of [`marked::MARK`].
     pub token: String,
+    /// None of its processes is older, in clock ticks since the boot.
+    #[serde(default)]
+    began: u64,
     /// `release_ts`, while tasks may be waiting for it: a kernel may not survive their death.
     pub releaser: Option<PathBuf>,
     steps: Vec<Undo>,
@@ -80,6 +80,7 @@ impl Journal {
         let journal = Self {
             boot: boot(),
             token: format!("{}@{}", std::process::id(), meta::now()),
+            began: marked::ticks(),
             ..Self::default()
         };
         journal.save().map(|()| journal)
@@ -125,7 +126,7 @@ impl Journal {
             litmus::release_stragglers(&program);
         }
         let mut failures = Vec::from_iter(
-            kill_marked(&format!("{MARK}={}/{role}", self.token))
+            marked::kill(&format!("{}/{role}", self.token), self.began)
                 .err()
                 .map(|error| error.to_string()),
         );
@@ -180,24 +181,4 @@ impl Undo {
             (Ok(()), _) => Ok(()),
         }
     }
-}
-
-/// Finding processes by their mark also finds those that have left their process group, and
-/// never one that merely has the id of an earlier child.
-fn kill_marked(mark: &str) -> Result<()> {
-    let is_marked = |pid: &i32| {
-        let environment = fs::read(format!("/proc/{pid}/environ")).unwrap_or_default();
-        environment.split(|byte| *byte == 0).any(|entry| entry.starts_with(mark.as_bytes()))
-    };
-    let mut marked = Vec::new();
-    let all_gone = signals::wait_until(Some(PATIENCE), || {
-        marked = machine::processes().filter(is_marked).collect();
-        marked
-            .iter()
-            .filter_map(|pid| Pid::from_raw(*pid))
-            .for_each(|pid| _ = rustix::process::kill_process(pid, Signal::KILL));
-        Ok(marked.is_empty())
-    })?;
-    ensure!(all_gone, "the processes {marked:?} do not die");
-    Ok(())
 }

@@ -7,6 +7,7 @@ pub mod journal;
 pub mod lock;
 pub mod log;
 pub mod machine;
+pub mod marked;
 pub mod paths;
 pub mod perf;
 pub mod session;

@@ -9,7 +9,8 @@ use std::process::{self, Command, Stdio};
 use anyhow::{Context, Result};
 use exps_common::{host, ui};
 
-use super::journal::{self, Journal, MARK, Undo};
+use super::journal::{self, Journal, Undo};
+use super::marked::MARK;
 use super::signals::Stop;
 use super::{child, lock};
 

@@ -134,7 +134,7 @@ fn a_signal_restores_the_kernel_and_after_sigkill_the_watchdog_or_the_next_run_d
     for (signal, with_watchdog) in
         [("INT", false), ("TERM", false), ("KILL", false), ("KILL", true)]
     {
-        let mut runner = scratch.spawn("run_exps exps/e");
+        let mut runner = scratch.spawn("env LARGE=ft_msg_trace1 run_exps exps/e");
         eventually("the task runs", || {
             scratch.exists("hanging") && scratch.read("hanging").ends_with('\n')
         });

@@ -34,7 +34,7 @@ command exec 3< $EXPS_LITMUS_ROOT/task || { echo "could not become RT task: Inva
 exec 4< $EXPS_LITMUS_ROOT/wait
 until read state < $EXPS_LITMUS_ROOT/released && [ $state = 1 ]; do sleep 0.01 3<&- 4<&-; done
 exec 4<&-
-case "$*" in *hang*) echo $$ > ../../../hanging; exec sleep 600;; esac
+case "$*" in *hang*) echo $$ > ../../../hanging; exec sleep 600;; *victim*) exec $HOME/victim;; esac
 for seconds; do :; done
 exec sleep $seconds"#;
 
@@ -53,6 +53,8 @@ case $device in
         known='(SCHED2?|CXS|TICK|RELEASE|SEND_RESCHED|LOCK|UNLOCK)_(START|END)|LOCK_(SUSPEND|RESUME)|RELEASE_LATENCY';;
 esac
 [ $# = $count ] && [ $(printf '%s\n' "$@" | grep -cxE "$known") = $count ] || { echo "unknown or missing event" >&2; exit 2; }
+# A process that is killed keeps its files open until its memory is freed.
+case $device in *"${LARGE:-nothing}") buffer=$(printf %50000000s x);; esac
 # The buffer is drained only on SIGTERM or SIGINT, and the kernel is told when it has been.
 mkfifo .idle$$; exec 5<> .idle$$; rm .idle$$
 trap 'cat $FIXTURES/traces/cases/$replay; exec 3<&-; exit 0' TERM INT
