@@ -5,13 +5,12 @@ use std::process::{ChildStdout, Stdio};
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow};
-use exps_common::command::runs::Outcome;
 use rustix::event::{PollFd, PollFlags, Timespec};
 
 use super::launcher::{Reply, Request};
 use crate::system::child::{self, Child};
 use crate::system::session::{Role, Session};
-use crate::system::signals::Stop;
+use crate::system::signals::{self, Stop};
 
 pub struct Link<'a> {
     session: &'a Session,
@@ -68,10 +67,13 @@ impl<'a> Link<'a> {
         let mut line = String::new();
         replies.read_line(&mut line)?;
         let reply = serde_json::from_str::<Result<Reply, String>>(&line);
-        if !matches!(&reply, Ok(Ok(reply)) if reply.status.outcome == Outcome::Ok) {
-            // A signal to all our processes also ends the command, and that is not its failure.
-            stop.check()?;
-        }
+        stop.confirm(match &reply {
+            Ok(Ok(Reply { status, .. })) => {
+                signals::looks_cancelled(status.exit_code, status.signal)
+            }
+            Ok(Err(_)) => false,
+            Err(_) => true,
+        })?;
         reply.context("the launcher died")?.map_err(|error| anyhow!(error))
     }
 

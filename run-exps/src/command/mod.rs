@@ -31,7 +31,7 @@ use crate::experiment::environment::unmet;
 use crate::experiment::{Experiment, result};
 use crate::system::locked;
 use crate::system::session::Session;
-use crate::system::signals::Stop;
+use crate::system::signals::{Stop, Stopped};
 
 /// Whether it needs more runs, or has some that are not published.
 pub fn is_pending(experiment: &Experiment, cli: &Cli) -> Result<bool> {
@@ -82,9 +82,12 @@ pub fn update_finished(experiments: &[Experiment], cli: &Cli) {
             stored::write_synced(&dir.join(command::FILE), &updated)
         }
     };
-    experiments.iter().for_each(|experiment| {
-        update(experiment).unwrap_or_else(|error| ui::warn(format_args!("{error:#}")))
-    });
+    for error in experiments.iter().filter_map(|experiment| update(experiment).err()) {
+        if error.is::<Stopped>() {
+            return;
+        }
+        ui::warn(format_args!("{error:#}"));
+    }
 }
 
 /// Runs what is `pending`. The finished among `all` may show which runs are hopeless.

@@ -116,7 +116,7 @@ impl<'a> Runner<'a> {
         (status.command, status.host) =
             (work.run.shown(&values)?, machine::describe().host.clone());
         status.note = status.note.take().or(hook("cleanup", &work.cleanup)?);
-        extract(ticket.command, dir, &mut status);
+        extract(ticket.command, dir, &mut status, &ticket.stop)?;
         stored::write(&dir.join(runs::STATUS), &status).map(|()| status)
     }
 
@@ -165,9 +165,10 @@ fn warn_once_of(missing: &[String]) {
 }
 
 /// The scripts run here, so that `parse_exps` needs neither them nor trust in a result's commands.
-fn extract(command: &Command, dir: &Path, status: &mut Status) {
+fn extract(command: &Command, dir: &Path, status: &mut Status, stop: &Stop) -> Result<()> {
     for script in command.extract.iter().filter(|_| status.outcome == Outcome::Ok) {
         let found = Finder::default().extract(script, &command.dir, dir);
+        stop.confirm(false)?;
         let problem = found.as_ref().map_or_else(
             |error| Some(format!("{error:#}")),
             |found| found.problems.first().cloned(),
@@ -175,11 +176,12 @@ fn extract(command: &Command, dir: &Path, status: &mut Status) {
         status.note = status.note.take().or(problem);
         status.measured.extend(found.into_iter().flat_map(|found| found.values));
     }
+    Ok(())
 }
 
 /// Applies a command's extraction scripts to a run that was made without them.
 pub fn extract_again(command: &Command, dir: &Path) -> Result<()> {
     let mut status = Status::load(dir)?;
-    extract(command, dir, &mut status);
+    extract(command, dir, &mut status, &Stop::default())?;
     stored::write_synced(&dir.join(runs::STATUS), &status)
 }

@@ -1,6 +1,6 @@
 //! Child processes that do not outlive the value that owns them.
 
-use std::os::unix::process::CommandExt;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::PathBuf;
 use std::process::{self, Command, ExitStatus, Stdio};
 use std::time::Duration;
@@ -79,7 +79,9 @@ impl Child {
 
     /// Nothing is returned if `timeout` ran out.
     pub fn wait(&mut self, stop: &Stop, timeout: Option<Duration>) -> Result<Option<ExitStatus>> {
-        stop.wait_until(timeout, || Ok(self.ended().is_some())).map(|_| self.status)
+        stop.wait_until(timeout, || Ok(self.ended().is_some()))?;
+        let looks_cancelled = |own: ExitStatus| signals::looks_cancelled(own.code(), own.signal());
+        stop.confirm(self.status.is_some_and(looks_cancelled)).map(|()| self.status)
     }
 
     /// Waits for a child that has been told to end, even if we have been told to stop.

@@ -1,6 +1,7 @@
 //! `run_exps` as its users meet it.
 
 mod batch;
+mod cancelled;
 mod commands;
 mod crashes;
 mod guest;

@@ -29,8 +29,9 @@ fn only_what_is_neither_done_nor_queued_is_submitted() {
     let job = scratch.read("starts").split_whitespace().nth(1).unwrap().to_owned();
     scratch.ok(&format!("scancel {job}_0"));
     eventually("the killed task has left the queue", || {
-        scratch.ok("run_exps --slurm --dry-run").contains("3 would run")
+        !scratch.ok("squeue --noheader --array --format=%i").contains(&format!("{job}_0"))
     });
+    assert_has(&scratch.ok("run_exps --slurm --dry-run"), &["3 would run"]);
     assert_has(
         &scratch.ok("touch go; run_exps --slurm --wait --sbatch=--time=5"),
         &["3 submitted", "0 failed"],

@@ -152,7 +152,7 @@ impl Litmus {
             context.stop.check()?;
             signals::sleep(allowed.saturating_sub(began.elapsed()), &[]);
         }
-        Ok(())
+        context.stop.confirm(false)
     }
 
     /// The proc entries are read when a plugin is activated, so they come first.
