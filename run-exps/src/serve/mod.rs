@@ -7,19 +7,23 @@ mod plots;
 mod routes;
 mod table;
 
+use std::fs::File;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr, TcpListener};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use exps_common::ui;
 use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
+use tokio::runtime::Handle;
+use tokio::sync::oneshot;
 
 use self::guard::Guard;
 use self::table::Table;
 use crate::backend::{self, Chosen};
 use crate::cli::Cli;
+use crate::system::{lock, locked};
 
 const USUAL_PORT: u16 = 8642;
 
@@ -29,6 +33,26 @@ pub struct Server {
     guard: Guard,
     table: Mutex<Table>,
     view: Mutex<Arc<plots::View>>,
+    /// The machine's lock, while we hold it to make plots.
+    plotting: Mutex<Weak<File>>,
+}
+
+impl Server {
+    /// Does `work` on another thread. That has idle priority during a measurement, and only then:
+    /// a batch of simulations keeps every CPU busy, and would starve it.
+    async fn read<T: Send + 'static>(
+        &self,
+        work: impl FnOnce() -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let machine = locked(&self.plotting).upgrade().or_else(|| lock::if_free().map(Arc::new));
+        let Some(machine) = machine else { return tokio::task::spawn_blocking(work).await? };
+        let (runtime, (sender, receiver)) = (Handle::current(), oneshot::channel());
+        std::thread::Builder::new().spawn(move || {
+            let _held = (machine, runtime.enter());
+            let _ = sender.send(work());
+        })?;
+        receiver.await?
+    }
 }
 
 fn listen(cli: &Cli) -> Result<TcpListener> {
@@ -54,6 +78,7 @@ pub fn run(cli: &Cli) -> Result<()> {
         chosen,
         table,
         view: Mutex::default(),
+        plotting: Mutex::default(),
     });
     ui::result(format_args!("Open {}", server.guard.url()));
     if address.ip().is_loopback() {
@@ -71,7 +96,7 @@ pub fn run(cli: &Cli) -> Result<()> {
     std::thread::spawn(move || plots::keep_fresh(&refresher));
 
     listener.set_nonblocking(true)?;
-    // Reading happens on these threads, which get a CPU only when nothing else wants it.
+    // The threads of `spawn_blocking` get a CPU only when nothing else wants it.
     let idle = || {
         // SAFETY: the kernel's `struct sched_param` is one int, and 0 names this thread.
         unsafe { libc::syscall(libc::SYS_sched_setscheduler, 0, libc::SCHED_IDLE, &0) };

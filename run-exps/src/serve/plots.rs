@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
@@ -18,6 +18,9 @@ use crate::system::{child, lock, locked};
 /// Among the results: what the page has made.
 pub const DIR: &str = ".serve";
 const SAVED: &str = "view.json";
+const PLOTS: &str = "plots";
+/// The plots that are being made. Until they are whole, the page shows the ones before.
+const NEXT_PLOTS: &str = "next-plots";
 
 #[derive(Default, Serialize, Deserialize)]
 pub struct View {
@@ -44,9 +47,12 @@ pub fn keep_fresh(server: &Server) {
         if std::mem::replace(&mut seen, now) != now
             && results(server).1 != locked(&server.view).version
         {
-            let lock = lock::machine(&Stop::default(), false);
+            let lock = lock::machine(&Stop::default(), false).map(Arc::new);
+            *locked(&server.plotting) = lock.as_ref().map(Arc::downgrade).unwrap_or_default();
             let ((dirs, version), waited) = (results(server), began.elapsed());
             let made = lock.and_then(|lock| make(&out.join(DIR), &dirs, &lock));
+            // Or reads that overlap would pass the lock on for ever.
+            *locked(&server.plotting) = Weak::new();
             let view = View {
                 version,
                 ..made.unwrap_or_else(|error| View {
@@ -54,14 +60,21 @@ pub fn keep_fresh(server: &Server) {
                     ..View::default()
                 })
             };
-            let _ = serde_json::to_vec(&view)
-                .map(|bytes| atomic::write(&out.join(DIR).join(SAVED), bytes));
-            *locked(&server.view) = Arc::new(view);
+            show(server, view);
             // The batch waits for us, so we take at most a fifth of its time.
             pause = (began.elapsed() - waited) * 4;
         }
         std::thread::sleep(pause.max(Duration::from_secs(1)));
     }
+}
+
+/// Puts a view and its plots in the place of the last, in one step for whoever reads a plot.
+fn show(server: &Server, view: View) {
+    let (dir, mut shown) = (server.cli.out_dir.join(DIR), locked(&server.view));
+    let _ = fs::remove_dir_all(dir.join(PLOTS));
+    let _ = fs::rename(dir.join(NEXT_PLOTS), dir.join(PLOTS));
+    let _ = serde_json::to_vec(&view).map(|bytes| atomic::write(&dir.join(SAVED), bytes));
+    *shown = Arc::new(view);
 }
 
 /// The results of the page's experiments, and a digest that changes when they do.
@@ -115,7 +128,7 @@ fn make(dir: &Path, results: &[PathBuf], lock: &File) -> Result<View> {
     struct Average {
         avg: f64,
     }
-    let (mut view, tree, plots) = (View::default(), dir.join("parse-data"), dir.join("plots"));
+    let (mut view, tree, plots) = (View::default(), dir.join("parse-data"), dir.join(NEXT_PLOTS));
     let _ = fs::remove_dir_all(&plots);
     if results.is_empty() {
         return Ok(view);
@@ -144,11 +157,11 @@ pub fn read(server: &Server, name: &str, format: &str) -> Result<Vec<u8>> {
         .cli
         .out_dir
         .join(DIR)
-        .join("plots")
+        .join(PLOTS)
         .join(format!("{name}.{}", if format == "pdf" { "pdf" } else { "svg" }));
-    let is_plot = locked(&server.view).plots.iter().any(|own| own == name)
-        && !name.contains('/')
-        && !path.is_symlink();
+    let view = locked(&server.view);
+    let is_plot =
+        view.plots.iter().any(|own| own == name) && !name.contains('/') && !path.is_symlink();
     ensure!(is_plot, "there is no plot {name}");
     Ok(fs::read(path)?)
 }

@@ -60,12 +60,10 @@ pub async fn respond(server: Arc<Server>, request: Request<Incoming>) -> Result<
     }
     let path = request.uri().path().to_owned();
     let (result, failure) = match *request.method() {
-        Method::GET => (
-            tokio::task::spawn_blocking(move || get(&server, &path, &query))
-                .await
-                .unwrap_or_else(|error| Err(error.into())),
-            StatusCode::NOT_FOUND,
-        ),
+        Method::GET => {
+            let own = server.clone();
+            (server.read(move || get(&own, &path, &query)).await, StatusCode::NOT_FOUND)
+        }
         // On this thread, so that a batch does not inherit the idle priority of the others.
         Method::POST => (post(&server, &path, request.into_body()).await, StatusCode::BAD_REQUEST),
         _ => (Err(anyhow::anyhow!("only GET and POST are served")), StatusCode::METHOD_NOT_ALLOWED),

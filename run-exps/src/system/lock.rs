@@ -16,12 +16,24 @@ use super::signals::Stop;
 /// touch a real batch's.
 pub const STATE_DIR: &str = "EXPS_STATE_DIR";
 
+/// The queue's directory, and the machine's.
+fn dirs() -> Result<[PathBuf; 2]> {
+    match std::env::var_os(STATE_DIR).map(PathBuf::from) {
+        Some(dir) => atomic::create_dir(&dir.join("queue")).map(|()| [dir.join("queue"), dir]),
+        None => Ok(["/proc".into(), "/".into()]),
+    }
+}
+
+/// If nothing is being measured or waits to be, keeps it so until the file is closed.
+pub fn if_free() -> Option<File> {
+    let share = |dir| File::open(dir).ok().filter(|file| file.try_lock_shared().is_ok());
+    let [queue, machine] = dirs().ok()?;
+    share(queue).and_then(|_queue| share(machine))
+}
+
 /// Waits for the machine, and holds it until the file is closed.
 pub fn machine(stop: &Stop, say_so: bool) -> Result<File> {
-    let dirs = match std::env::var_os(STATE_DIR).map(PathBuf::from) {
-        Some(dir) => atomic::create_dir(&dir.join("queue")).map(|()| [dir.join("queue"), dir])?,
-        None => ["/proc".into(), "/".into()],
-    };
+    let dirs = dirs()?;
     let mut said = !say_so;
     let mut take = |dir: &PathBuf| -> Result<File> {
         let file =

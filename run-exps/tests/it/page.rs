@@ -8,7 +8,7 @@ struct Server {
     url: String,
     port: u16,
     token: String,
-    _process: Background,
+    process: Background,
 }
 
 impl Server {
@@ -19,12 +19,7 @@ impl Server {
         let url = process.output().split_whitespace().nth(1).unwrap().to_owned();
         let (port, token) =
             url.strip_prefix("http://127.0.0.1:").unwrap().split_once("/?token=").unwrap();
-        Self {
-            port: port.parse().unwrap(),
-            token: token.into(),
-            url: url.clone(),
-            _process: process,
-        }
+        Self { port: port.parse().unwrap(), token: token.into(), url: url.clone(), process }
     }
 
     fn get(&self, path: &str) -> Reply {
@@ -189,6 +184,37 @@ fn plots_are_made_between_measurements_and_never_during_one() {
         server.get("table?").json()["view"]["results"]["n=3"]["value"] == 3.0
     });
     assert_has(&server.get("plot?name=value_n_Avg_Avg").text(), &["<svg", "Value by n"]);
+}
+
+#[test]
+fn a_plot_is_there_while_its_next_version_is_made() {
+    let scratch = Scratch::new();
+    scratch.ok(&format!("{SWEEP}; run_exps exps/n=1 exps/n=2"));
+    let server = Server::start(&scratch, "");
+    let has = |name: &str| server.get("table?").json()["view"]["results"][name].is_object();
+    eventually("there are plots", || has("n=2"));
+    scratch.ok("run_exps");
+    eventually("they are made again", || {
+        (0..20).for_each(|_| assert_eq!(server.get("plot?name=value_n_Avg_Avg").status, 200));
+        has("n=3")
+    });
+}
+
+#[test]
+fn reading_has_idle_priority_during_a_measurement_and_only_then() {
+    let scratch = Scratch::new();
+    scratch.ok(&format!("{SWEEP}; touch hold"));
+    let server = Server::start(&scratch, "");
+    let reads_when_idle = || {
+        assert_eq!(server.get("table?").status, 200);
+        // The 41st field is the policy. A thread may be gone before it is read.
+        let script = format!("cut -d' ' -f41 /proc/{}/task/*/stat || true", server.process.pid());
+        scratch.stdout(&script).lines().any(|policy| policy == libc::SCHED_IDLE.to_string())
+    };
+    assert!(!reads_when_idle());
+    let mut batch = scratch.spawn("run_exps");
+    batch.wait_for("run 1");
+    assert!(reads_when_idle());
 }
 
 #[test]
