@@ -55,9 +55,11 @@ fn prepare(starter: &str, main: &str, experiments: impl Fn(&Scratch)) -> Option<
     Some(scratch)
 }
 
+/// With a thread for each CPU, QEMU 7.2 at times hangs a kernel that patches its own code, as it
+/// does to switch tracepoints on.
 fn boot(scratch: &Scratch) -> Background {
     scratch.spawn(
-        "qemu-system-x86_64 -accel tcg -smp 2 -m 512 -nic none -nographic -no-reboot -kernel $EXPS_TEST_KERNEL/boot/vmlinuz-* \
+        "qemu-system-x86_64 -accel tcg,thread=single -smp 2 -m 512 -nic none -nographic -no-reboot -kernel $EXPS_TEST_KERNEL/boot/vmlinuz-* \
          -initrd initramfs -append 'console=ttyS0 quiet panic=-1' -drive file=disk.img,format=raw,if=virtio",
     )
 }
