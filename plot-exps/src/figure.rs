@@ -118,9 +118,9 @@ pub fn origin_notes(origin: &Origin) -> Vec<String> {
         all if all == origin.experiments => Some("simulated".into()),
         some => Some(format!("{some} of {} experiments simulated", origin.experiments)),
     };
-    let scaled = origin
-        .reservation_scale
-        .map(|scale| format!("reservations scaled down to {} of demand", text::rounded(scale)));
+    let scaled = origin.reservation_scale.map(|scale| {
+        format!("reservations scaled down to as little as {} of demand", text::rounded(scale))
+    });
     let failed = (origin.failed_runs > 0)
         .then(|| format!("{} left out", text::count(origin.failed_runs, "failed run")));
     [simulated, scaled, failed].into_iter().flatten().collect()

@@ -117,7 +117,8 @@ fn judge(
         row.reason = run.error.clone().unwrap_or(if run.status == Status::Running {
             "its last run was cut short".into()
         } else {
-            run.notes.join("; ")
+            // The rest of a note is quoted output, which would hide the notes after it.
+            Vec::from_iter(run.notes.iter().filter_map(|note| note.lines().next())).join("; ")
         });
         row.params.extend(is_done.then(|| ("backend".into(), run.backend.clone())));
     }

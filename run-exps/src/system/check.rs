@@ -45,7 +45,11 @@ pub fn report(cli: &Cli) {
             able.map_or_else(|error| format!("no: {error:#}"), |()| "yes".into()),
         );
     }
-    row("  tracers", tracer::names(&linux::tracers()));
+    let tracers = linux::tracers();
+    // Only starting it would tell, and a check must change nothing.
+    let is_untried = tracers.contains(&tracer::Kind::Kernelshark);
+    let doubt = if is_untried { " (if the kernel lets trace-cmd record)" } else { "" };
+    row("  tracers", tracer::names(&tracers) + doubt);
     row("sim", "available: GSN-EDF, PSN-EDF, C-EDF and P-FP, with the tracer sched".into());
     for (program, source) in backend::PROGRAMS {
         row(

@@ -135,6 +135,17 @@ fn a_strangers_tmp_is_left_alone_and_another_file_system_is_no_obstacle() {
 }
 
 #[test]
+fn a_note_of_several_lines_hides_no_other_from_the_status() {
+    let scratch = Scratch::new();
+    scratch.experiment("a", SHORT, "1 10");
+    scratch.ok(SIM);
+    let notes = r#"notes: ["a tracer died\n    | its output", "scaled down", "#;
+    let meta = scratch.read("run-data/a/meta.ron").replace("notes: [", notes);
+    scratch.write("run-data/a/meta.ron", &meta);
+    assert_has(&scratch.ok("run_exps --status"), &["a tracer died; scaled down"]);
+}
+
+#[test]
 fn hooks_run_with_their_output_saved_and_a_notifier_hears_of_everything() {
     let scratch = Scratch::new();
     scratch.experiment("a", &format!("{SHORT}, 'pre-experiment': 'echo before $EXPS_NAME', 'post-experiment': ['after.sh', '$x y']"), "1 10");

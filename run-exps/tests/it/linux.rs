@@ -160,7 +160,7 @@ fn an_overloaded_set_runs_scaled_down_and_says_so_to_the_end() {
         &scratch.ok(
             "parse_exps --stats Avg; plot_exps --format svg --only miss-ratio; cat plot-data/*.svg",
         ),
-        &["scale 0.", "reservations scaled down to 0."],
+        &["scale 0.", "reservations scaled down to as little as 0."],
     );
 }
 
