@@ -1,5 +1,12 @@
 //! Scheduling domains: the groups of CPUs that `rtspin -p` numbers.
 
+use anyhow::{Context, Result, ensure};
+
+use crate::{Value, host, limits};
+
+/// The parameter that chooses the CPUs.
+pub const CPU_LIST: &str = "cpu_list";
+
 /// The schedulers that exps can generate for, simulate, and run on stock Linux.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scheduler {
@@ -11,6 +18,26 @@ pub enum Scheduler {
     CEdf,
     /// Partitioned fixed priorities.
     Pfp,
+}
+
+/// Where a scheduler lets a task run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Placing {
+    /// On any CPU.
+    Global,
+    /// On one CPU.
+    Partitioned,
+    /// On the CPUs of one cluster.
+    Clustered,
+}
+
+/// Which job a scheduler prefers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ranking {
+    /// The one with the earliest deadline.
+    Deadline,
+    /// That of the task with the lowest `-q`.
+    FixedPriority,
 }
 
 impl Scheduler {
@@ -25,6 +52,23 @@ impl Scheduler {
     /// Its generator.
     pub fn generator(self) -> &'static str {
         ["G-EDF", "P-EDF", "C-EDF", "P-FP"][self as usize]
+    }
+
+    /// Where it lets a task run.
+    pub fn placing(self) -> Placing {
+        match self {
+            Self::GsnEdf => Placing::Global,
+            Self::PsnEdf | Self::Pfp => Placing::Partitioned,
+            Self::CEdf => Placing::Clustered,
+        }
+    }
+
+    /// Which job it prefers.
+    pub fn ranking(self) -> Ranking {
+        match self {
+            Self::GsnEdf | Self::PsnEdf | Self::CEdf => Ranking::Deadline,
+            Self::Pfp => Ranking::FixedPriority,
+        }
     }
 
     /// Finds a scheduler by either name, in any letter case.
@@ -55,9 +99,45 @@ pub fn without_master(mut groups: Vec<Vec<usize>>, master: Option<usize>) -> Vec
     groups
 }
 
+/// The CPUs in a value of [`CPU_LIST`], rising: a list, or text such as `2-3,6`.
+pub fn cpu_list(value: &Value) -> Result<Vec<usize>> {
+    let items: Vec<String> = value.items().iter().map(Value::to_string).collect();
+    let cpus = host::cpu_list(items.join(",").trim_matches(['[', ']', ' ']));
+    let mut cpus =
+        cpus.with_context(|| format!("{CPU_LIST} is `{value}`; write it as in 2,3 or 4-7"))?;
+    cpus.sort();
+    cpus.dedup();
+    ensure!(
+        cpus.iter().all(|cpu| *cpu < limits::CPUS),
+        "{CPU_LIST} is `{value}`, but a trace names only the CPUs below the limit of {}",
+        limits::CPUS
+    );
+    Ok(cpus)
+}
+
+/// CPUs as the kernel lists them, such as `0-2,5`. They must be rising.
+pub fn show_cpus(cpus: &[usize]) -> String {
+    let show = |run: &[usize]| match run {
+        [first, .., last] => format!("{first}-{last}"),
+        _ => run[0].to_string(),
+    };
+    cpus.chunk_by(|a, b| a + 1 == *b).map(show).collect::<Vec<_>>().join(",")
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn cpu_lists_are_read_in_every_form() {
+        for typed in ["'2-4,7'", "'7, 2..4'", "[7, 4, 3, 2, 2]", "['2-4', 7]", "'[2,3,4,7]'"] {
+            let cpus = cpu_list(&Value::from_python(typed).unwrap()).unwrap();
+            assert_eq!(show_cpus(&cpus), "2-4,7", "{typed}");
+        }
+        for typed in ["", "3-1", "a", "1.5", "-1", "256"] {
+            assert!(cpu_list(&typed.into()).is_err(), "{typed}");
+        }
+    }
 
     #[test]
     fn a_release_master_takes_its_cpu_out_of_the_domains() {

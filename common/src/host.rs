@@ -17,9 +17,11 @@ pub fn field(path: impl AsRef<Path>, key: &str) -> Option<String> {
 /// Reads a list of CPUs such as `0-3,8`.
 pub(crate) fn cpu_list(text: &str) -> Option<Vec<usize>> {
     let mut cpus = Vec::new();
-    for part in text.trim().split(',') {
-        let (first, last) = part.split_once('-').unwrap_or((part, part));
-        cpus.extend((first.parse::<u16>().ok()?..=last.parse().ok()?).map(usize::from));
+    for part in text.split(',') {
+        let (first, last) = part.split_once('-').or(part.split_once("..")).unwrap_or((part, part));
+        let first = first.trim().parse::<u16>().ok()?;
+        let last = last.trim().parse().ok().filter(|last| *last >= first)?;
+        cpus.extend((first..=last).map(usize::from));
     }
     Some(cpus)
 }
@@ -28,6 +30,12 @@ pub(crate) fn cpu_list(text: &str) -> Option<Vec<usize>> {
 pub fn online_cpus() -> Vec<usize> {
     let listed = setting("/sys/devices/system/cpu/online").and_then(|text| cpu_list(&text));
     listed.unwrap_or_else(|| (0..usable_cpus()).collect())
+}
+
+/// The CPUs in a file of the kernel's that lists some, if it can be read.
+pub fn listed_cpus(path: impl AsRef<Path>) -> Option<Vec<usize>> {
+    let text = setting(path)?;
+    if text.is_empty() { Some(Vec::new()) } else { cpu_list(&text) }
 }
 
 /// How many CPUs this process may use.
@@ -81,43 +89,54 @@ pub fn cache_groups(level: u8) -> Option<Vec<Vec<usize>>> {
     Some(groups)
 }
 
-/// The rate of the cycle counter that stamps overhead records, in MHz.
+/// The rate in MHz of the counter that stamps overhead records, where we can read that counter.
+/// The CPU's own frequency is no stand-in for it.
 pub fn clock_mhz() -> Option<f64> {
     static MHZ: std::sync::OnceLock<Option<f64>> = std::sync::OnceLock::new();
     *MHZ.get_or_init(|| {
-        let highest = || {
-            setting("/sys/devices/system/cpu/cpu0/cpufreq/cpuinfo_max_freq")?.parse::<f64>().ok()
-        };
-        let stated = || field("/proc/cpuinfo", "cpu MHz")?.parse::<f64>().ok();
-        // The stated rate follows the governor, while the time-stamp counter keeps its own.
-        match (counter_mhz(), stated()) {
-            (Some(counted), Some(stated)) if (stated / counted - 1.0).abs() < 1e-3 => Some(stated),
-            (counted, stated) => counted.or_else(|| Some(highest()? / 1e3)).or(stated),
-        }
+        let counted = counter_mhz()?;
+        // Where the two agree, the stated rate has more digits, and is the same each time.
+        let stated = field("/proc/cpuinfo", "cpu MHz").and_then(|mhz| mhz.parse::<f64>().ok());
+        Some(stated.filter(|stated| (stated / counted - 1.0).abs() < 1e-3).unwrap_or(counted))
     })
 }
 
-#[cfg(target_arch = "x86_64")]
 fn counter_mhz() -> Option<f64> {
     use std::time::{Duration, Instant};
     // The tightest of several tries is one that no interrupt split.
     let reading = || {
         let one = |_| {
             let before = Instant::now();
-            // SAFETY: every x86-64 CPU has the instruction, and it touches no memory.
-            let cycles = unsafe { std::arch::x86_64::_rdtsc() };
-            (before.elapsed(), before, cycles)
+            let count = read_counter()?;
+            Some((before.elapsed(), before, count))
         };
-        (0..16).map(one).min()
+        (0..16).filter_map(one).min()
     };
     let (_, start, first) = reading()?;
     std::thread::sleep(Duration::from_millis(10));
     let (_, end, last) = reading()?;
     let mhz = last.checked_sub(first)? as f64 / (end - start).as_secs_f64() / 1e6;
-    Some((mhz * 10.0).round() / 10.0)
+    let steps_in_a_mhz = if mhz < 100.0 { 100.0 } else { 10.0 };
+    Some((mhz * steps_in_a_mhz).round() / steps_in_a_mhz)
 }
 
-#[cfg(not(target_arch = "x86_64"))]
-fn counter_mhz() -> Option<f64> {
+/// The time-stamp counter.
+#[cfg(target_arch = "x86_64")]
+fn read_counter() -> Option<u64> {
+    // SAFETY: every x86-64 CPU has the instruction, and it touches no memory.
+    Some(unsafe { std::arch::x86_64::_rdtsc() })
+}
+
+/// The architected timer.
+#[cfg(target_arch = "aarch64")]
+fn read_counter() -> Option<u64> {
+    let count: u64;
+    // SAFETY: Linux lets every process read this register, and reading it touches no memory.
+    unsafe { std::arch::asm!("isb", "mrs {}, cntvct_el0", out(reg) count, options(nostack)) };
+    Some(count)
+}
+
+#[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
+fn read_counter() -> Option<u64> {
     None
 }

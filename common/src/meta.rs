@@ -90,6 +90,18 @@ pub struct Run {
     /// The share of their demand that reservations were cut to, if the kernel admitted no more.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reservation_scale: Option<f64>,
+    /// The CPUs of each scheduling domain, as `-p` numbers them.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub domains: Vec<Vec<usize>>,
+    /// The jobs that ran out of their SCHED_DEADLINE budget, if the kernel told.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub throttled_jobs: Option<u64>,
+    /// The schedule records that LITMUS^RT had no room for, if its log told.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dropped_schedule_records: Option<u64>,
+    /// The overhead records that LITMUS^RT had no room for, if its log told.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub dropped_overhead_records: Option<u64>,
     /// What a reader of the results should know.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub notes: Vec<String>,

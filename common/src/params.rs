@@ -11,20 +11,23 @@ use crate::{Value, atomic, literal, stored, text};
 pub type Params = BTreeMap<String, Value>;
 
 /// Names that a stage acts on. In a params file they may be in any letter case.
-const KNOWN: [&str; 13] = [
+const KNOWN: &[&str] = &[
     "backend",
     "clock-frequency",
     "clusters",
     "config-options",
+    "cpu_list",
     "cpus",
     "duration",
     "post-experiment",
     "pre-experiment",
+    "pre-tasks",
     "scheduler",
     "tasks",
     "tracers",
     "trial",
     "uname",
+    "wait-for",
 ];
 
 /// How a params file is written.
@@ -117,7 +120,8 @@ pub fn load_files(paths: &[PathBuf]) -> Result<Loaded> {
         let keep_case = is_command(&params);
         for (key, value) in params {
             let spelled = key.to_lowercase().replace('_', "-");
-            let key = if !keep_case && KNOWN.contains(&spelled.as_str()) { spelled } else { key };
+            let known = KNOWN.iter().find(|known| !keep_case && known.replace('_', "-") == spelled);
+            let key = known.map_or(key, |known| known.to_string());
             if let Some(other) =
                 loaded.params.get(&key).filter(|v| v.canonical() != value.canonical())
             {

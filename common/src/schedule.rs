@@ -4,6 +4,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 
+use crate::rtspin::{self, Line};
 use crate::{Value, limits, literal, text};
 
 /// The usual name of a schedule file.
@@ -35,6 +36,29 @@ pub struct Task {
     pub args: Vec<String>,
 }
 
+impl Task {
+    /// Whether it is best-effort load, which has no jobs and never waits for the release.
+    pub fn is_background(&self) -> bool {
+        self.is_rtspin() && rtspin::is_background(&self.args)
+    }
+
+    /// Whether its program is `rtspin`, wherever that lies.
+    pub fn is_rtspin(&self) -> bool {
+        Path::new(&self.program).ends_with(RTSPIN)
+    }
+
+    /// What it asks of the scheduler, as far as its arguments tell.
+    pub fn line(&self) -> Option<Line> {
+        if self.is_background() {
+            None
+        } else if self.is_rtspin() {
+            Line::parse(&self.args).ok()
+        } else {
+            Line::of_program(&self.args, true, true).ok()
+        }
+    }
+}
+
 impl PartialEq for Task {
     fn eq(&self, other: &Self) -> bool {
         (&self.program, &self.args) == (&other.program, &other.args)
@@ -54,6 +78,16 @@ impl Schedule {
     /// Reads a file in the simple or the Python format.
     pub fn read(path: &Path) -> Result<Self> {
         Self::parse(&text::read(path)?).with_context(|| path.display().to_string())
+    }
+
+    /// Reads the schedule that was saved with a result, if there is one that can be read.
+    pub fn of_result(dir: &Path) -> Option<Self> {
+        Self::read(&dir.join(FILE)).ok()
+    }
+
+    /// The tasks that are not background load.
+    pub fn real_time_tasks(&self) -> impl Iterator<Item = &Task> {
+        self.tasks.iter().filter(|task| !task.is_background())
     }
 
     /// The last value given to a proc entry.

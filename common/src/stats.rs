@@ -1,6 +1,6 @@
 //! Statistics that more than one stage computes.
 
-use statrs::distribution::{ContinuousCDF, StudentsT};
+use statrs::distribution::{ContinuousCDF, Normal, StudentsT};
 
 /// The arithmetic mean; NaN of nothing.
 pub fn mean(values: &[f64]) -> f64 {
@@ -31,6 +31,23 @@ pub fn half_width(variance: f64, count: usize, confidence: f64) -> Option<f64> {
     Some(t * (variance / freedom).sqrt())
 }
 
+/// Wilson's score interval for a proportion, of which `share` was seen in `count` trials.
+pub fn wilson(share: f64, count: usize, confidence: f64) -> Option<(f64, f64)> {
+    if count == 0 || !(0.0..=1.0).contains(&share) {
+        return None;
+    }
+    let z = Normal::standard().inverse_cdf(0.5 + confidence / 2.0);
+    let trials = count as f64;
+    let weight = z * z / trials;
+    let centre = (share + weight / 2.0) / (1.0 + weight);
+    let spread = share * (1.0 - share) / trials + weight / (4.0 * trials);
+    let half = z * spread.sqrt() / (1.0 + weight);
+    // At 0 and 1 an end is the share itself, which rounding must not move.
+    let low = if share == 0.0 { 0.0 } else { centre - half };
+    let high = if share == 1.0 { 1.0 } else { centre + half };
+    Some((low, high))
+}
+
 #[cfg(test)]
 mod tests {
     use rand::RngExt;
@@ -46,6 +63,33 @@ mod tests {
             assert!((half - t).abs() < 6e-4, "{count}: {half}");
         }
         assert_eq!(half_width(0.0, 1, 0.95), None);
+    }
+
+    #[test]
+    fn wilsons_intervals_match_newcombes_examples() {
+        // Newcombe, Statistics in Medicine 17 (1998), table II, method 3.
+        for (successes, count, low, high) in [
+            (81.0, 263, 0.2553, 0.3662),
+            (15.0, 148, 0.0624, 0.1605),
+            (0.0, 20, 0.0, 0.1611),
+            (1.0, 29, 0.0061, 0.1718),
+        ] {
+            let found = wilson(successes / count as f64, count, 0.95).unwrap();
+            assert!((found.0 - low).abs() < 6e-5 && (found.1 - high).abs() < 6e-5, "{found:?}");
+        }
+    }
+
+    #[test]
+    fn wilsons_intervals_cover_a_proportion_near_one() {
+        let mut rng = crate::fuzz::rng(1);
+        let mut covered = 0;
+        for _ in 0..4000 {
+            let successes = (0..20).filter(|_| rng.random_bool(0.95)).count();
+            let (low, high) = wilson(successes as f64 / 20.0, 20, 0.95).unwrap();
+            covered += usize::from((low..=high).contains(&0.95));
+        }
+        // It covers with up to two failures, which has the binomial probability 0.9245.
+        assert!((3640..3760).contains(&covered), "{covered}");
     }
 
     #[test]

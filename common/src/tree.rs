@@ -6,12 +6,16 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::stored::Version;
+use crate::text;
 use crate::trace::overhead;
 
 /// In each `FIELD/PARAM/`: an [`Axis`].
 pub const AXIS_FILE: &str = ".meta.ron";
 /// In each overhead's `FIELD/`: a [`Distributions`].
 pub const DISTRIBUTION_FILE: &str = ".distribution.ron";
+
+/// The field that is 1 for an experiment with no miss, and so averages to a proportion.
+pub const SCHEDULABLE: &str = "schedulable";
 
 /// The unit of a field that comes from traces.
 pub fn field_unit(field: &str) -> Option<&'static str> {
@@ -21,6 +25,7 @@ pub fn field_unit(field: &str) -> Option<&'static str> {
         "avg-response" | "max-response" | "avg-block" | "max-block" | "block-avg" | "block-max" => {
             "ms"
         }
+        "avg-inversion" | "max-inversion" => "ms",
         "preemptions" | "migrations" => "per job",
         _ => return overhead::FIELDS.iter().any(|(_, name)| *name == field).then_some("µs"),
     })
@@ -52,8 +57,43 @@ pub struct Origin {
     pub reservation_scale: Option<f64>,
     /// Runs of commands that failed, and are left out.
     pub failed_runs: usize,
+    /// Experiments whose traces lack records.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub incomplete: usize,
+    /// Jobs that ran out of the budget that exps gave them.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub throttled_jobs: usize,
+    /// Experiments that ran on another number of CPUs than their `cpus`.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub on_other_cpus: usize,
+    /// The shortest and the longest time, in seconds, for which jobs were observed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub observed_seconds: Option<(f64, f64)>,
+    /// The least and the greatest share of their cost that jobs used, if it is known for all.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub demand: Option<(f64, f64)>,
     /// How many experiments each backend, host, kernel and CPU ran.
     pub places: BTreeMap<String, usize>,
+}
+
+fn is_zero(count: &usize) -> bool {
+    *count == 0
+}
+
+/// What [`SCHEDULABLE`] means where it is not proved, as in `no miss observed in 2 s at 95% of cost`.
+pub fn no_miss_observed(seconds: Option<(f64, f64)>, demand: Option<(f64, f64)>) -> String {
+    let span = |low: f64, high: f64| {
+        let [low, high] = [low, high].map(text::rounded);
+        if low == high { low } else { format!("{low}–{high}") }
+    };
+    let mut words = String::from("no miss observed");
+    if let Some((shortest, longest)) = seconds {
+        words += &format!(" in {} s", span(shortest, longest));
+    }
+    if let Some((least, greatest)) = demand {
+        words += &format!(" at {}% of cost", span(least * 100.0, greatest * 100.0));
+    }
+    words
 }
 
 /// The parameters that set a line apart, with their values as typed.
@@ -111,6 +151,9 @@ pub struct Point {
     /// By WITHIN statistic: the average across experiments, and half its 95% interval.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub intervals: BTreeMap<String, (f64, f64)>,
+    /// In place of `intervals` for a proportion: the ends of Wilson's 95% interval.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub wilson: Option<(f64, f64)>,
 }
 
 /// How one overhead's samples are spread.

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use clap::Parser;
 use exps_common::names::dirs;
+use exps_common::trace::inversions::NamedPolicy;
 
 use crate::summary::Stat;
 
@@ -80,6 +81,13 @@ pub struct Cli {
     /// Also write every overhead sample, in microseconds, to DIR/EXPERIMENT/FIELD.csv
     #[arg(long, value_name = "DIR", help_heading = "Other output")]
     pub samples: Option<PathBuf>,
+
+    /// Add max-inversion and avg-inversion: how long jobs waited that the policy should have run
+    #[arg(long, help_heading = "Schedules")]
+    pub inversions: bool,
+    /// The policy of your own plugin: G-EDF, P-EDF, C-EDF, G-FP, P-FP or C-FP; implies --inversions
+    #[arg(long, value_name = "[PLUGIN=]POLICY", value_delimiter = ',', help_heading = "Schedules")]
+    pub policy: Vec<NamedPolicy>,
 
     /// Drop the samples of best-effort tasks
     #[arg(long, help_heading = "Overheads")]

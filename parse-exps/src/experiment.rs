@@ -2,13 +2,15 @@
 
 use std::path::PathBuf;
 
+use exps_common::Value;
 use exps_common::command::{Place, metrics};
+use exps_common::meta::Run;
 use exps_common::params::{self, Params};
 use exps_common::tree::{self, Over};
 
 use crate::export::jobs::SpooledTask;
-use crate::spool::Extent;
 use crate::summary::{Field, Summary};
+use exps_common::spool::Extent;
 
 #[derive(Clone, Default)]
 pub struct Experiment {
@@ -35,9 +37,47 @@ pub struct Ran {
     pub kernel: String,
     pub cpu_model: String,
     pub reservation_scale: Option<f64>,
+    /// The CPUs of each scheduling domain, if they were saved.
+    pub domains: Vec<Vec<usize>>,
+    /// The CPUs that the experiment had, if they are not the `cpus` that it was made for.
+    pub other_cpus: Option<usize>,
+    pub throttled_jobs: u64,
+    pub dropped_schedule_records: u64,
+    pub dropped_overhead_records: u64,
+}
+
+impl Ran {
+    pub fn new(run: Run, params: &Params) -> Self {
+        // A plugin of LITMUS^RT takes every CPU, whatever was asked for.
+        let asked = params.get("cpus").and_then(Value::whole).filter(|_| run.backend == "litmus");
+        let cpus = run.machine.cpus;
+        Self {
+            host: run.machine.host,
+            kernel: run.machine.kernel,
+            cpu_model: run.machine.cpu_model,
+            reservation_scale: run.reservation_scale,
+            domains: run.domains,
+            other_cpus: asked.filter(|asked| *asked != cpus && cpus > 0).map(|_| cpus),
+            throttled_jobs: run.throttled_jobs.unwrap_or(0),
+            dropped_schedule_records: run.dropped_schedule_records.unwrap_or(0),
+            dropped_overhead_records: run.dropped_overhead_records.unwrap_or(0),
+        }
+    }
 }
 
 impl Experiment {
+    /// Whether records are missing of those that a field of this kind is made from.
+    pub fn lacks_records(&self, over: Over) -> bool {
+        let ran = self.ran.as_ref();
+        match over {
+            Over::Samples => ran.is_some_and(|ran| ran.dropped_overhead_records > 0),
+            Over::Tasks | Over::Experiment => {
+                self.summary.health.loss.is_some()
+                    || ran.is_some_and(|ran| ran.dropped_schedule_records > 0)
+            }
+            Over::Runs => false,
+        }
+    }
     pub fn name(&self) -> String {
         self.path.file_name().unwrap_or(self.path.as_os_str()).to_string_lossy().into()
     }

@@ -1,10 +1,11 @@
 //! The short report of whatever bears on trusting the numbers.
 
 use exps_common::text::{self, count};
+use exps_common::tree::Over;
 use exps_common::ui;
 
 use crate::experiment::Experiment;
-use crate::summary::{Dropped, Health};
+use crate::summary::{Dropped, Health, Loss};
 use crate::tree::Axis;
 
 /// The report names this many cases of each kind, unless it is verbose.
@@ -31,7 +32,11 @@ impl Report<'_> {
     }
 
     fn warn(&self, heading: &str, detail: impl Fn(&Health) -> Option<String>) {
-        if let Some(cases) = self.cases(|experiment| detail(&experiment.summary.health)) {
+        self.warn_of(heading, |experiment| detail(&experiment.summary.health));
+    }
+
+    fn warn_of(&self, heading: &str, detail: impl Fn(&Experiment) -> Option<String>) {
+        if let Some(cases) = self.cases(detail) {
             ui::warn(format_args!("{heading}:{cases}"));
         }
     }
@@ -52,6 +57,8 @@ fn some(number: u64, noun: &str) -> Option<String> {
 pub fn report(experiments: &[Experiment], axes: &[Axis], verbose: bool) {
     let report = Report { experiments, verbose };
     facts(&report);
+    missing_records(&report);
+    unlike_what_was_asked(&report);
     let pids = |pids: &[u16]| joined(pids.iter().map(|pid| format!("pid {pid}")));
     report.warn("tasks without a counted job are left out; they may have starved", |health| {
         pids(&health.starved)
@@ -92,28 +99,65 @@ pub fn report(experiments: &[Experiment], axes: &[Axis], verbose: bool) {
         |health| joined(health.outliers.clone()),
     );
     report.warn("some metrics were not read cleanly", |health| joined(health.problems.clone()));
-    let warn = |heading: &str, cases: Option<String>| {
-        cases.into_iter().for_each(|cases| ui::warn(format_args!("{heading}:{cases}")))
-    };
-    warn(
-        "the kernel admitted only reservations that were scaled down",
-        report.cases(|experiment| {
-            Some(format!("scale {}", text::rounded(experiment.reservation_scale()?)))
-        }),
-    );
     let is_empty = |experiment: &Experiment| {
         experiment.summary.fields.is_empty() && experiment.summary.health.gap().is_none()
     };
-    warn(
-        "nothing could be measured",
-        report.cases(|experiment| {
-            is_empty(experiment).then(|| "no counted job, sample or metric".into())
-        }),
+    report.warn_of("nothing could be measured", |experiment| {
+        is_empty(experiment).then(|| "no counted job, sample or metric".into())
+    });
+    let mixed = axes.iter().flat_map(|axis| axis.mixed_lines(experiments));
+    if let Some(cases) = report.listed(mixed.collect()) {
+        ui::warn(format_args!("lines join experiments from different kernels or hosts:{cases}"));
+    }
+}
+
+fn describe_loss(loss: &Loss) -> String {
+    let mut words = format!("{} of {}", loss.jobs, count(loss.of, "job"));
+    if let Some((from, to)) = loss.stretch {
+        words += &format!("; the longest stretch missing is from {from:.2} s to {to:.2} s");
+    }
+    words
+}
+
+fn missing_records(report: &Report) {
+    report.warn("the records of some jobs are lost (see record-loss)", |health| {
+        health.loss.as_ref().map(describe_loss)
+    });
+    report.warn_of("the kernel dropped records that it had no room for", |experiment| {
+        let ran = experiment.ran.as_ref()?;
+        let schedule = some(ran.dropped_schedule_records, "schedule record");
+        joined(schedule.into_iter().chain(some(ran.dropped_overhead_records, "overhead record")))
+    });
+    report.warn_of(
+        "traces end early, so either the run was stopped or the rest is lost",
+        |experiment| {
+            let observation = experiment.summary.observation;
+            let seconds = text::rounded(observation.seconds?);
+            Some(format!("{seconds} s of {} s", observation.planned_seconds?))
+        },
     );
-    warn(
-        "lines join experiments from different kernels or hosts",
-        report.listed(axes.iter().flat_map(|axis| axis.mixed_lines(experiments)).collect()),
+    report.warn(
+        "overhead records span far less than the duration; is clock-frequency the rate of the trace's counter, and not the CPU's?",
+        |health| Some(format!("{} s", text::rounded(health.short_overhead_span?))),
     );
+    report.warn("there are no inversion figures", |health| health.no_inversions.clone());
+    report.warn_of("inversions are unreliable where a lost record hides what ran", |experiment| {
+        experiment.summary.field("max-inversion")?;
+        experiment.lacks_records(Over::Tasks).then(|| "it lacks records".into())
+    });
+}
+
+fn unlike_what_was_asked(report: &Report) {
+    report.warn_of("the kernel admitted only reservations that were scaled down", |experiment| {
+        Some(format!("scale {}", text::rounded(experiment.reservation_scale()?)))
+    });
+    report.warn_of(
+        "jobs ran out of their budget and were throttled, so their lateness is not the scheduler's",
+        |experiment| some(experiment.ran.as_ref()?.throttled_jobs, "job"),
+    );
+    report.warn_of("experiments ran on another number of CPUs than their cpus", |experiment| {
+        Some(count(experiment.ran.as_ref()?.other_cpus?, "CPU"))
+    });
 }
 
 /// What is normal in a trace, but worth knowing.

@@ -11,7 +11,6 @@ mod export;
 mod health;
 mod measure;
 mod overheads;
-mod spool;
 mod summary;
 mod tree;
 

@@ -7,6 +7,7 @@ use anyhow::{Context, Error, Result};
 use clap::Parser;
 use exps_common::names::dirs;
 use exps_common::text;
+use exps_common::trace::inversions::NamedPolicy;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -73,6 +74,18 @@ pub struct Cli {
     /// Centre on the first missed deadline
     #[arg(long, requires = "schedule", conflicts_with_all = ["from", "to"], help_heading = "Schedules")]
     pub first_miss: bool,
+    /// Centre on the longest priority inversion, and mark it
+    #[arg(long, requires = "schedule", conflicts_with_all = ["from", "to", "first_miss"], help_heading = "Schedules")]
+    pub worst_inversion: bool,
+    /// The policy of your own plugin: G-EDF, P-EDF, C-EDF, G-FP, P-FP or C-FP
+    #[arg(
+        long,
+        value_name = "[PLUGIN=]POLICY",
+        requires = "worst_inversion",
+        value_delimiter = ',',
+        help_heading = "Schedules"
+    )]
+    pub policy: Vec<NamedPolicy>,
 }
 
 fn milliseconds(typed: &str) -> Result<f64> {

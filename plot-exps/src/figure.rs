@@ -51,6 +51,9 @@ pub struct Point {
     /// Half the 95% interval.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub half: Option<f64>,
+    /// The ends of the interval, where they are not equally far from `y`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ends: Option<(f64, f64)>,
     /// Why there is a gap, such as `ERR_TME`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub gap: Option<String>,
@@ -81,6 +84,9 @@ impl Figure {
 
     /// The ends of a point's interval, held to what the values can be.
     pub fn interval(&self, point: &Point) -> Option<(f64, f64)> {
+        if point.ends.is_some() {
+            return point.ends;
+        }
         let (y, half) = point.y.zip(point.half)?;
         let can_be_negative = y < 0.0 || self.facets[0].starts_with("overhead");
         let low = if can_be_negative { y - half } else { (y - half).max(0.0) };
@@ -105,7 +111,9 @@ impl Figure {
         if !gaps.is_empty() && self.categories.is_empty() {
             self.notes.push(format!("gaps: {}", Vec::from_iter(gaps).join(", ")));
         }
-        if self.points().any(|point| point.half.is_some_and(|half| half > 0.0)) {
+        if self.points().any(|point| point.ends.is_some()) {
+            self.notes.push("95% Wilson intervals".into());
+        } else if self.points().any(|point| point.half.is_some_and(|half| half > 0.0)) {
             self.notes.push("95% confidence intervals".into());
         }
     }
@@ -123,5 +131,13 @@ pub fn origin_notes(origin: &Origin) -> Vec<String> {
     });
     let failed = (origin.failed_runs > 0)
         .then(|| format!("{} left out", text::count(origin.failed_runs, "failed run")));
-    [simulated, scaled, failed].into_iter().flatten().collect()
+    let of_all = |some: usize, what: &str| {
+        let all = text::count(origin.experiments, "experiment");
+        (some > 0).then(|| format!("{some} of {all} {what}"))
+    };
+    let incomplete = of_all(origin.incomplete, "lost trace records");
+    let elsewhere = of_all(origin.on_other_cpus, "ran on another number of CPUs");
+    let throttled = (origin.throttled_jobs > 0)
+        .then(|| format!("{} throttled", text::count(origin.throttled_jobs, "job")));
+    [simulated, scaled, throttled, incomplete, elsewhere, failed].into_iter().flatten().collect()
 }

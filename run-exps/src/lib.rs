@@ -42,6 +42,7 @@ fn helper(args: &[String]) -> Result<()> {
         ("task", _) => backend::linux::task::spin(args),
         ("gate", _) => backend::linux::task::gate(args),
         ("log", [device]) => backend::litmus::copy_log(device.as_ref()),
+        ("drain", [device]) => backend::litmus::drain(device.as_ref()),
         ("watchdog", []) => system::session::watchdog(),
         ("launcher", []) => command::launcher::serve(),
         ("agent", _) => remote::agent::serve(args),

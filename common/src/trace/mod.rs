@@ -1,5 +1,6 @@
 //! The two binary trace formats of LITMUS^RT, which every real-time backend writes.
 
+pub mod inversions;
 pub mod jobs;
 pub mod overhead;
 pub mod sched;
@@ -123,6 +124,16 @@ impl TraceFile {
     /// The bytes after its last whole record.
     pub fn leftover(&self) -> u64 {
         self.bytes % self.kind.record_bytes() as u64
+    }
+
+    /// The CPU that its name gives, as in `st-3.bin` and `schedule_n=4_cpu=3.bin`.
+    pub fn cpu(&self) -> Option<usize> {
+        let stem = self.path.file_stem()?.to_str()?;
+        let pairs = names::split(stem, Underscores::InValues);
+        match pairs.iter().find(|(key, _)| key == "cpu") {
+            Some((_, cpu)) => cpu.parse().ok(),
+            None => stem.rsplit_once('-')?.1.parse().ok(),
+        }
     }
 
     /// Fills `buffer` from record number `first` on. Reading the first record also checks that

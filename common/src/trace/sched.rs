@@ -10,6 +10,8 @@ pub const BYTES: usize = 24;
 /// The ACTION that our backends write with a forced COMPLETION, for a job that was past its
 /// deadline when the experiment ended.
 pub const CUT_OFF: u8 = 255;
+/// The ACTION that the `linux` backend writes for a job that ran out of its budget.
+pub const THROTTLED: u8 = 254;
 
 /// What a record says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -7,7 +7,7 @@ mod partition;
 mod task_set;
 
 use anyhow::{Context, Result, ensure};
-use exps_common::domains::Scheduler;
+use exps_common::domains::{self, CPU_LIST, Scheduler};
 use exps_common::params::Params;
 use exps_common::{Value, host, text, ui};
 
@@ -57,6 +57,12 @@ fn axes(scheduler: Scheduler, request: &Request) -> Result<Vec<Axis>> {
             "total_util and utils both decide the utilizations; drop one"
         );
         axes.retain(|axis| axis.parameter.key != "utils");
+    }
+    if let Some(listed) = axes.iter().find(|axis| axis.parameter.key == CPU_LIST) {
+        let count = domains::cpu_list(&listed.values[0])?.len();
+        for axis in axes.iter_mut().filter(|axis| axis.parameter.key == "cpus" && !axis.given) {
+            axis.values = vec![count.into()];
+        }
     }
     Ok(axes)
 }

@@ -1,7 +1,7 @@
 //! The parameters of the real-time generators: names, defaults and allowed values.
 
 use anyhow::{Context, Result, bail, ensure};
-use exps_common::domains::Scheduler;
+use exps_common::domains::{self, CPU_LIST, Scheduler};
 use exps_common::{Value, host, limits, text};
 
 use super::distribution::{PERIODS, UTILS};
@@ -42,15 +42,16 @@ const fn parameter(
 const LONGEST_PERIOD_MS: f64 = (limits::TASK_NANOS / 1000) as f64 / 1000.0;
 
 #[rustfmt::skip]
-const ALL: [Parameter; 17] = [
+const ALL: &[Parameter] = &[
     Parameter { key: "tasks", ..parameter("num_tasks", "1,2,3,4", Allowed::Whole(limits::TASKS), "Tasks in each set (also `tasks`). By default 1 to 4 times cpus.") },
     parameter("cpus", "", Allowed::Whole(limits::CPUS), "CPUs of the machine that will run the experiment."),
+    parameter("cpu_list", "", Allowed::PassedThrough, "The CPUs to run on, such as 2,3 or 4-7. By default the first that can be used."),
     parameter("utils", "uni-medium", Allowed::Number(1e-6, 1.0, &UTILS), "Distribution of each task's utilization."),
     parameter("total_util", "", Allowed::Number(1e-6, limits::TASKS as f64, &[]), "Instead of utils, an unbiased set with exactly this utilization."),
     parameter("periods", "harmonic", Allowed::Number(0.001, LONGEST_PERIOD_MS, &PERIODS), "Distribution of periods, in ms."),
     parameter("deadlines", "implicit", Allowed::Word(&["implicit", "constrained"]), "The period, or uniform between cost and period."),
     parameter("duration", "30", Allowed::Number(0.001, limits::SECONDS, &[]), "Length of the experiment, in seconds."),
-    parameter("release_master", "false", Allowed::Bool, "Keep CPU 0 for releasing jobs."),
+    parameter("release_master", "false", Allowed::Bool, "Keep the first CPU for releasing jobs."),
     parameter("partition", "worst-fit", Allowed::Word(&HEURISTICS), "How tasks are placed, by decreasing utilization."),
     parameter("level", "L2", Allowed::Word(&["L1", "L2", "L3", "ALL"]), "The cache that a cluster shares."),
     parameter("clusters", "", Allowed::Whole(limits::CPUS), "Number of clusters. By default from this machine's caches."),
@@ -59,6 +60,7 @@ const ALL: [Parameter; 17] = [
     parameter("config-options", "", Allowed::PassedThrough, "Kernel options that must be set, as in RELEASE_MASTER=y,HZ=1000."),
     parameter("backend", "", Allowed::PassedThrough, "The backend that must run it: litmus, linux or sim."),
     parameter("pre-experiment", "", Allowed::PassedThrough, "A command to run before the experiment."),
+    parameter("pre-tasks", "", Allowed::PassedThrough, "A command to run once the plugin is active, before the tasks start."),
     parameter("post-experiment", "", Allowed::PassedThrough, "A command to run after the experiment."),
 ];
 
@@ -136,6 +138,9 @@ impl Parameter {
     }
 
     fn passed_through(&self, given: &Value) -> Result<Value> {
+        if self.name == CPU_LIST {
+            return Ok(domains::show_cpus(&domains::cpu_list(given)?).as_str().into());
+        }
         let Value::Str(typed) = given else { return Ok(given.clone()) };
         Ok(match self.name {
             "tracers" | "config-options" if typed.trim_start().starts_with(['{', '[']) => {

@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use anyhow::{Result, ensure};
-use exps_common::domains::{self, Scheduler};
+use exps_common::domains::{self, CPU_LIST, Scheduler};
 use exps_common::params::Params;
 use exps_common::time::Nanos;
 use exps_common::{Value, schedule, text};
@@ -26,7 +26,8 @@ pub struct Design {
     load: Load,
     periods: Distribution,
     constrained: bool,
-    release_master: bool,
+    /// Its CPU.
+    release_master: Option<usize>,
     level: Option<String>,
     heuristic: Heuristic,
     /// The CPUs of each domain.
@@ -77,8 +78,12 @@ impl Design {
             }
             None => Load::Each(Distribution::of(&params["utils"])),
         };
-        let groups = scheduler.groups(&Vec::from_iter(0..cpus), clusters);
-        let domains = domains::without_master(groups, release_master.then_some(0));
+        let listed = params.get(CPU_LIST).map(domains::cpu_list).transpose()?;
+        let listed = listed.unwrap_or_else(|| (0..cpus).collect());
+        ensure!(cpus <= listed.len(), "cpus={cpus} is more than {CPU_LIST} has; lower it");
+        let release_master = release_master.then_some(listed[0]);
+        let groups = scheduler.groups(&listed[..cpus], clusters);
+        let domains = domains::without_master(groups, release_master);
         let [utils, total, periods] =
             ["utils", "total_util", "periods"].map(|key| word(key).unwrap_or_default());
         Ok(Self {
@@ -105,8 +110,8 @@ impl Design {
         let priorities = rate_monotonic(&tasks, &domains);
         let ms = |micros: u64| Nanos(micros * 1000);
         let mut text = String::new();
-        if self.release_master {
-            let _ = writeln!(text, "{}{{0}}", schedule::RELEASE_MASTER);
+        if let Some(cpu) = self.release_master {
+            let _ = writeln!(text, "{}{{{cpu}}}", schedule::RELEASE_MASTER);
         }
         if let Some(level) = &self.level {
             let _ = writeln!(text, "{}{{{level}}}", schedule::CLUSTER);

@@ -9,7 +9,7 @@ use exps_common::trace::jobs::Job;
 
 use super::rows::{self, Cell, Type};
 use crate::experiment::Experiment;
-use crate::spool::{Extent, Spool};
+use exps_common::spool::{Extent, Spool};
 
 const WORDS: usize = 7;
 const JOBS_AT_ONCE: usize = 512;

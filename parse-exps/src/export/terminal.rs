@@ -2,13 +2,16 @@
 
 use exps_common::command::runs::Outcome;
 use exps_common::text::rounded;
-use exps_common::ui;
+use exps_common::{tree, ui};
 
 use crate::experiment::{self, Experiment};
 use crate::summary::{Field, Stat};
 
 /// Every field of an experiment.
 pub fn results(experiment: &Experiment, stats: &[Stat], asked: &[Stat]) -> String {
+    let observation = experiment.summary.observation;
+    let seconds = observation.seconds.map(|seconds| (seconds, seconds));
+    let observed = format!("1 for {}", tree::no_miss_observed(seconds, observation.demand));
     let row = |(name, field): &(String, Field)| {
         let value = |wanted: &Stat| {
             Some(format!(
@@ -23,7 +26,11 @@ pub fn results(experiment: &Experiment, stats: &[Stat], asked: &[Stat]) -> Strin
         [format!("  {name}:")]
             .into_iter()
             .chain(values)
-            .chain([experiment::unit(name, field).into()])
+            .chain([if name == tree::SCHEDULABLE {
+                observed.clone()
+            } else {
+                experiment::unit(name, field).into()
+            }])
             .collect()
     };
     let rows: Vec<Vec<String>> = experiment.summary.fields.iter().map(row).collect();

@@ -1,6 +1,8 @@
 //! Reads one experiment: its parameters, and its summary from the cache or its files.
 
 pub mod equal;
+mod inversions;
+mod observation;
 mod runs;
 mod tasks;
 mod traces;
@@ -19,8 +21,8 @@ use crate::cache::Cache;
 use crate::cli::Cli;
 use crate::discover::{Content, Source};
 use crate::experiment::{Experiment, Ran};
-use crate::spool::Spool;
 use crate::summary::{Stat, Summary};
+use exps_common::spool::Spool;
 
 /// The checked flags that bear on reading.
 pub struct Reading<'a> {
@@ -29,6 +31,7 @@ pub struct Reading<'a> {
     pub stats: Vec<Stat>,
     patterns: BTreeMap<String, String>,
     pub spool: Option<Spool>,
+    wants_inversions: bool,
 }
 
 impl<'a> Reading<'a> {
@@ -47,9 +50,10 @@ impl<'a> Reading<'a> {
         Finder::new(&patterns, false)?;
         metrics::check_scripts(&cli.extract)?;
         let beside = atomic::parent(cli.jobs.as_ref().unwrap_or(&cli.out));
-        let spool =
-            (cli.jobs.is_some() || cli.equal_samples).then(|| Spool::new(beside)).transpose()?;
-        Ok(Self { cli, stats, patterns, spool })
+        let wants_inversions = cli.inversions || !cli.policy.is_empty();
+        let needs_spool = cli.jobs.is_some() || cli.equal_samples;
+        let spool = needs_spool.then(|| Spool::new(beside)).transpose()?;
+        Ok(Self { cli, stats, patterns, spool, wants_inversions })
     }
 
     /// `samples` is where this experiment's raw samples go.
@@ -67,13 +71,7 @@ impl<'a> Reading<'a> {
                 run.status == Status::Done,
                 "its run did not finish, so its files are incomplete; run it again"
             );
-            let (machine, reservation_scale) = (run.machine, run.reservation_scale);
-            experiment.ran = Some(Ran {
-                host: machine.host,
-                kernel: machine.kernel,
-                cpu_model: machine.cpu_model,
-                reservation_scale,
-            });
+            experiment.ran = Some(Ran::new(run, &experiment.params));
         }
         match &source.content {
             Content::Traces { files, pairs } => {

@@ -2,13 +2,16 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result};
-use exps_common::trace::overhead::FIELDS;
+use anyhow::{Context, Result, ensure};
+use exps_common::schedule::{self, Schedule};
+use exps_common::trace::inversions::Setting;
+use exps_common::trace::jobs::Plan;
+use exps_common::trace::overhead::{self, FIELDS, Record};
 use exps_common::trace::{Kind, TraceFile};
 use exps_common::tree::Over;
-use exps_common::{host, names};
+use exps_common::{Value, host, names};
 
-use super::{Reading, tasks};
+use super::{Reading, inversions, observation, tasks};
 use crate::cache::Cache;
 use crate::discover::Source;
 use crate::experiment::Experiment;
@@ -31,8 +34,12 @@ pub fn read(
         mhz.with_context(|| format!("{CLOCK} is {value}; give it in MHz, such as 2400"))
     });
     let clock = clock.transpose()?;
-    let settings = format!("{:?}", (clock, reading.cli.rt_only, &reading.stats));
-    let cache = Cache::new(source, &settings, files.iter().map(|(name, _)| source.dir.join(name)));
+    let policies = reading.wants_inversions.then_some(&reading.cli.policy);
+    let domains = experiment.ran.as_ref().map(|ran| &ran.domains);
+    let settings = (&experiment.params, domains, policies, reading.cli.rt_only, &reading.stats);
+    let names = files.iter().map(|(name, _)| name.as_str()).chain([schedule::FILE]);
+    let cache =
+        Cache::new(source, &format!("{settings:?}"), names.map(|name| source.dir.join(name)));
     let needs_records = reading.spool.is_some() || samples.is_some();
     let same_clock =
         |assumed: f64| host::clock_mhz().is_some_and(|own| (own / assumed - 1.0).abs() < 1e-3);
@@ -49,13 +56,67 @@ pub fn read(
         for file in schedule.iter().chain(&overhead).filter(|file| file.leftover() > 0) {
             summary.health.truncated.push((names::of(file.path()), file.leftover()));
         }
-        experiment.jobs = tasks::read(reading, &schedule, &mut summary)?;
+        add_jobs(reading, source, &schedule, &mut summary, experiment)?;
         add_overheads(reading, &overhead, clock, samples, &mut summary, experiment)?;
         dump::st_show_if_small(source, &schedule);
         Ok(summary)
     })?;
     experiment.summary = summary;
     Ok(())
+}
+
+fn add_jobs(
+    reading: &Reading,
+    source: &Source,
+    files: &[TraceFile],
+    summary: &mut Summary,
+    experiment: &mut Experiment,
+) -> Result<()> {
+    if files.is_empty() {
+        return Ok(());
+    }
+    let schedule = Schedule::of_result(&source.dir);
+    let schedule = schedule.as_ref();
+    let params = &experiment.params;
+    let plan = Plan::new(params, schedule);
+    let tasks = tasks::read(reading, files, &plan, summary)?;
+    summary.observation = observation::observe(params, schedule, &tasks.traced);
+    if reading.wants_inversions {
+        let domains = experiment.ran.as_ref().map_or(&[][..], |ran| &ran.domains);
+        let setting = Setting { params, schedule, domains, policies: &reading.cli.policy };
+        inversions::add(reading, files, &plan, &setting, &tasks.counted_jobs, summary)?;
+    }
+    experiment.jobs = tasks.spooled;
+    Ok(())
+}
+
+/// The cycles from the first timestamp of a file to its last.
+fn span(file: &TraceFile) -> Result<u64> {
+    let count = file.records().min(256);
+    let mut timestamps = Vec::new();
+    for first in [0, file.records() - count] {
+        let mut bytes = vec![0; count as usize * overhead::BYTES];
+        file.read(first, &mut bytes)?;
+        let records = bytes.as_chunks().0.iter().map(Record);
+        timestamps.extend(records.filter(|record| record.event() < 200).map(Record::timestamp));
+    }
+    let ends = timestamps.first().zip(timestamps.last());
+    Ok(ends.map_or(0, |(first, last)| last.wrapping_sub(*first) % (1 << 48)))
+}
+
+/// The seconds that the records span, if they are far fewer than `run_exps` ran them for. That
+/// gives away a `clock-frequency` which is the CPU's where the trace counts a slower timer.
+fn short_span(files: &[TraceFile], mhz: f64, experiment: &Experiment) -> Result<Option<f64>> {
+    if experiment.params.get("backend") != Some(&"litmus".into()) {
+        return Ok(None);
+    }
+    let mut cycles = 0;
+    for file in files {
+        cycles = span(file)?.max(cycles);
+    }
+    let seconds = cycles as f64 / mhz / 1e6;
+    let duration = experiment.params.get("duration").and_then(Value::number).unwrap_or(0.0);
+    Ok((cycles > 0 && seconds < duration / 4.0).then_some(seconds))
 }
 
 fn add_overheads(
@@ -69,15 +130,21 @@ fn add_overheads(
     if files.is_empty() {
         return Ok(());
     }
-    let mhz = clock.or_else(host::clock_mhz).with_context(|| {
-        format!("this machine does not tell its clock; add {CLOCK}, in MHz, to the params")
-    })?;
+    let known_mhz = clock.or_else(host::clock_mhz);
+    // Latencies are in nanoseconds, and need no clock.
+    let mhz = known_mhz.unwrap_or(f64::NAN);
+    summary.health.short_overhead_span = short_span(files, mhz, experiment)?;
     let mut sink = samples.map(|dir| SampleFiles::new(dir, mhz));
     let read = overheads::read(
         files,
         reading.cli.rt_only,
         sink.as_mut().map(|sink| sink as &mut dyn SampleSink),
     )?;
+    let mut filled = read.histograms.iter().enumerate().filter(|(_, values)| !values.0.is_empty());
+    ensure!(
+        known_mhz.is_some() || !filled.any(|(index, _)| overheads::is_in_cycles(index)),
+        "the rate of the trace's clock is not known; add {CLOCK}, in MHz, to the params"
+    );
     sink.map_or(Ok(()), SampleFiles::finish)?;
     (summary.health.holes, summary.health.spikes, summary.health.dropped) =
         (read.holes, read.spikes, read.dropped);

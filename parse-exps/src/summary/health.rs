@@ -29,8 +29,22 @@ impl Dropped {
     }
 }
 
+/// Jobs whose records are missing.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Loss {
+    pub jobs: u64,
+    pub of: u64,
+    /// The longest stretch without them, in seconds after the synchronous release.
+    pub stretch: Option<(f64, f64)>,
+}
+
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Health {
+    pub loss: Option<Loss>,
+    /// Why `--inversions` gives no figure.
+    pub no_inversions: Option<String>,
+    /// The time that the overhead records span by their clock, if that is far less than the duration.
+    pub short_overhead_span: Option<f64>,
     pub holes: u64,
     pub spikes: u64,
     pub dropped: Dropped,

@@ -9,7 +9,7 @@ use exps_common::tree::Over;
 use serde::{Deserialize, Serialize};
 
 pub use self::bins::Bins;
-pub use self::health::{Dropped, Health};
+pub use self::health::{Dropped, Health, Loss};
 pub use self::stat::Stat;
 
 /// The confidence of every interval that is shown.
@@ -66,6 +66,22 @@ impl Field {
 pub struct Summary {
     pub fields: Vec<(String, Field)>,
     pub health: Health,
+    pub observation: Observation,
+}
+
+/// The conditions under which jobs were observed.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub struct Observation {
+    pub seconds: Option<f64>,
+    /// The duration, if the trace ends well before it.
+    pub planned_seconds: Option<f64>,
+    /// The least and the greatest share of their cost that jobs used.
+    pub demand: Option<(f64, f64)>,
+}
+
+/// The smallest range that holds two others.
+pub fn widen(a: (f64, f64), b: (f64, f64)) -> (f64, f64) {
+    (a.0.min(b.0), a.1.max(b.1))
 }
 
 impl Summary {

@@ -41,7 +41,7 @@ impl<'a> Values<'a> {
         let involved = members.filter(|index| {
             self.fields[*index].is_some() || self.experiments[*index].summary.health.gap().is_some()
         });
-        super::origin(involved.map(|index| &self.experiments[index]))
+        super::origin(involved.map(|index| &self.experiments[index]), self.over)
     }
 }
 
@@ -126,6 +126,13 @@ impl<'a> Axis<'a> {
             };
             if let (Some(means), Some(variances)) = (result(Stat::Avg), result(Stat::Var)) {
                 for (group, point) in points.iter_mut().enumerate() {
+                    if field.name == tree::SCHEDULABLE && field.over == Over::Experiment {
+                        let share = means[group].filter(|_| *within != Stat::Var);
+                        let wilson =
+                            share.and_then(|share| stats::wilson(share, point.count, CONFIDENCE));
+                        point.wilson = wilson.or(point.wilson);
+                        continue;
+                    }
                     // One experiment has no spread across trials, but its runs have theirs.
                     let of_runs = || {
                         self.points.members[group]

@@ -9,7 +9,7 @@ use std::collections::HashSet;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use exps_common::tree::{Label, Origin};
+use exps_common::tree::{Label, Origin, Over};
 use exps_common::{names, text, ui};
 use rayon::prelude::*;
 
@@ -78,11 +78,19 @@ fn stems(labels: &[Label], fallback: &str) -> Vec<String> {
     labels.iter().map(stem).collect()
 }
 
-fn origin<'a>(experiments: impl Iterator<Item = &'a Experiment>) -> Origin {
+/// Where the numbers of a field of this kind come from.
+fn origin<'a>(experiments: impl Iterator<Item = &'a Experiment>, over: Over) -> Origin {
+    let mut observations = Vec::new();
     let mut origin = Origin::default();
     let mut places = std::collections::BTreeMap::new();
     for experiment in experiments.filter(|experiment| !experiment.is_mean) {
         origin.experiments += 1;
+        origin.incomplete += usize::from(experiment.lacks_records(over));
+        if let Some(ran) = &experiment.ran {
+            origin.throttled_jobs += ran.throttled_jobs as usize;
+            origin.on_other_cpus += usize::from(ran.other_cpus.is_some());
+        }
+        observations.push(experiment.summary.observation);
         origin.simulated += usize::from(experiment.is_simulated());
         origin.reservation_scale = origin
             .reservation_scale
@@ -95,6 +103,11 @@ fn origin<'a>(experiments: impl Iterator<Item = &'a Experiment>) -> Origin {
         let ran = experiment.ran.as_ref().map(|ran| (&ran.host, &ran.kernel, &ran.cpu_model));
         *places.entry((!experiment.is_simulated()).then_some(ran)).or_default() += 1;
     }
+    if over == Over::Experiment {
+        let spans = observations.iter().map(|seen| seen.seconds.map(|seconds| (seconds, seconds)));
+        origin.observed_seconds = range_of_all(spans);
+        origin.demand = range_of_all(observations.iter().map(|seen| seen.demand));
+    }
     let place = |ran| match ran {
         None => "the simulator".to_owned(),
         Some(None) => "a machine that the data does not name".to_owned(),
@@ -102,4 +115,9 @@ fn origin<'a>(experiments: impl Iterator<Item = &'a Experiment>) -> Origin {
     };
     origin.places = places.into_iter().map(|(ran, count)| (place(ran), count)).collect();
     origin
+}
+
+/// The range that holds all of `ranges`, unless one is unknown.
+fn range_of_all(ranges: impl Iterator<Item = Option<(f64, f64)>>) -> Option<(f64, f64)> {
+    ranges.collect::<Option<Vec<_>>>()?.into_iter().reduce(crate::summary::widen)
 }

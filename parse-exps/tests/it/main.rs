@@ -2,6 +2,7 @@
 
 mod commands;
 mod exports;
+mod hard_traces;
 #[path = "../../../fixtures/testkit/mod.rs"]
 mod testkit;
 mod traces;

@@ -18,7 +18,7 @@ pub fn with(traces: &str) -> Scratch {
 
 #[test]
 fn every_figure_agrees_with_the_fields_own_tools() {
-    let scratch = with("*");
+    let scratch = with("[cs]*");
     let entries = scratch.parsed("sweep cases/*");
     assert_eq!(entries.len(), 22);
     for entry in entries {

@@ -54,7 +54,7 @@ function axes(svg, figure, box) {
   const ys = points.map((point) => point.y).filter((y) => y !== null && (!figure.log_y || y > 0));
   const reach = Math.max(highest(ys) - lowest(ys), Math.abs(highest(ys)) / 2);
   const limit = Math.min(highest(ys) + reach, figure.is_share ? 1 : Infinity);
-  const tops = points.filter((point) => point.half).map((point) => Math.min(point.y + point.half, limit));
+  const tops = points.filter((point) => point.half).map((point) => Math.min(point.ends?.[1] ?? point.y + point.half, limit));
   const y = scale([...ys, ...tops, ...(figure.log_y ? [] : [0])], figure.log_y, box.bottom, box.top, false);
   const xs = names.length ? [-0.45, names.length - 0.55] : points.map((point) => point.x);
   const x = scale(xs, figure.log_x, box.left, box.right, xs.every(Number.isInteger));
@@ -80,7 +80,9 @@ function chart(svg, { figure, lines }) {
   const pitch = 0.8 / lines.length;
   const shown = (point) => point.y !== null && (!figure.log_y || point.y > 0);
   const floor = (point) => (point.y < 0 || figure.facets[0].startsWith("overhead") ? -Infinity : 0);
-  const ends = (point) => [Math.max(point.y - point.half, floor(point)), Math.min(point.y + point.half, figure.is_share ? 1 : Infinity)].map(y);
+  const symmetric = (point) => [Math.max(point.y - point.half, floor(point)), Math.min(point.y + point.half, figure.is_share ? 1 : Infinity)];
+  const ends = (point) => (point.ends ?? symmetric(point)).map(y);
+  const spread = (point) => (point.ends ? ` (${point.ends.map(short).join(" to ")})` : point.half ? ` ± ${short(point.half)}` : "");
   return figure.series.flatMap(({ points }, index) => {
     const { legend, style } = lines[index];
     const middle = (point) => x(point.x + (hasBars ? (index + 0.5) * pitch - 0.4 : 0));
@@ -99,7 +101,7 @@ function chart(svg, { figure, lines }) {
       if (points.length <= 24) stretch.forEach((point) => marker(svg, x(point.x), y(point.y), style));
     }
     return points.map((point) => {
-      const value = point.y === null ? point.gap ?? "no value" : short(point.y) + (point.half ? ` ± ${short(point.half)}` : "");
+      const value = point.y === null ? point.gap ?? "no value" : short(point.y) + spread(point);
       const where = hasBars ? figure.categories[point.x] : short(point.x);
       const words = `${legend}\n${figure.x_label || "x"}: ${where}\n${figure.y_label || "y"}: ${value}`.trim();
       return { x: middle(point), y: y(point.y ?? 0), words };

@@ -7,7 +7,7 @@ use anyhow::Result;
 use exps_common::names::{self, Underscores};
 use exps_common::text::table;
 use exps_common::tree::{self, Label};
-use exps_common::{text, ui};
+use exps_common::{stats, text, ui};
 
 use super::line::{self, Entry};
 use super::{Place, words};
@@ -22,6 +22,8 @@ pub fn figure(
     let mut figure =
         Figure { name: place.figure_name(None), source: place.dir.clone(), ..Figure::default() };
     let within = words::describe(&mut figure, place, axis);
+    let is_proportion = axis.is_some_and(words::is_proportion)
+        && within.as_deref().is_some_and(|stat| stat != "Var");
     let known: HashMap<&str, &tree::Line> =
         axis.iter().flat_map(|axis| &axis.lines).map(|line| (line.file.as_str(), line)).collect();
     figure.categories = axis.map(|axis| axis.categories.clone()).unwrap_or_default();
@@ -42,9 +44,12 @@ pub fn figure(
         let described = unfiled.remove(&*names::of(file));
         let label = described.map_or_else(|| label(file, files.len()), |line| line.label.clone());
         let mut points: Vec<Point> = entries.into_iter().map(|entry| xs.point(entry)).collect();
-        described
-            .into_iter()
-            .for_each(|line| annotate(&mut points, line, within.as_deref(), &mut xs));
+        if let Some(line) = described {
+            annotate(&mut points, line, within.as_deref(), &mut xs);
+            if is_proportion {
+                give_wilson_intervals(&mut points, line, &mut xs);
+            }
+        }
         figure.series.push(Series { label, file: Some(file.clone()), points });
     }
     // A line whose every run failed has no file, and must not just vanish.
@@ -95,6 +100,19 @@ fn annotate(points: &mut Vec<Point>, line: &tree::Line, within: Option<&str>, xs
     }
 }
 
+/// They are worked out here, since older trees have Student's, which have no width at 0 and 1.
+fn give_wilson_intervals(points: &mut [Point], line: &tree::Line, xs: &mut Positions) {
+    let mut counts = HashMap::new();
+    for known in &line.points {
+        counts.extend(xs.of_typed(&known.x).map(|x| (x.to_bits(), known.count)));
+    }
+    for point in points {
+        let sample = point.y.zip(counts.get(&point.x.to_bits()));
+        point.ends = sample.and_then(|(share, count)| stats::wilson(share, *count, 0.95));
+        point.half = point.ends.map(|(low, high)| (high - low) / 2.0);
+    }
+}
+
 /// Gives each x its place: its number, or the index of its category.
 struct Positions<'a> {
     categories: Option<&'a mut Vec<String>>,
@@ -127,7 +145,12 @@ impl<'a> Positions<'a> {
                 .unwrap_or(places[0]);
             *self.previous.insert(place) as f64
         });
-        Point { x: x.or(entry.x).unwrap_or_default(), y: entry.y, half: None, gap: entry.gap }
+        Point {
+            x: x.or(entry.x).unwrap_or_default(),
+            y: entry.y,
+            gap: entry.gap,
+            ..Point::default()
+        }
     }
 
     fn of_typed(&mut self, typed: &str) -> Option<f64> {

@@ -118,4 +118,17 @@ fn from_metadata(figure: &mut Figure, axis: &Axis, across: &str, within: &str) {
     figure.is_share = axis.unit == "ratio";
     figure.facets = [axis.field.clone(), axis.param.clone(), stats.join("/")];
     figure.origin = axis.origin.clone();
+    if is_proportion(axis) {
+        let observed = tree::no_miss_observed(axis.origin.observed_seconds, axis.origin.demand);
+        figure.title = format!("{}, by {}", capitalized(&observed), axis.param);
+        figure.y_label = observed;
+        if across == "Avg" && within != "Var" {
+            figure.subtitle = "share of task sets; not a proof".into();
+        }
+    }
+}
+
+/// Whether each experiment is a 1 or a 0, for no miss or some.
+pub fn is_proportion(axis: &Axis) -> bool {
+    axis.field == tree::SCHEDULABLE && axis.over == Over::Experiment
 }

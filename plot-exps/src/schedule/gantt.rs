@@ -41,6 +41,10 @@ pub fn svg(window: &Window, name: &str, notes: &[String], cli: &Cli) -> Result<S
         ),
     ]
     .concat();
+    let mut signs = SIGNS.to_vec();
+    if window.inversion.is_some() {
+        signs.push(("inversion", |canvas, (x, y)| inverted(canvas, x - 8.0, x + 8.0, y)));
+    }
     let frame = Frame {
         size,
         heading: (!cli.no_title).then_some(("Schedule", name)),
@@ -49,7 +53,7 @@ pub fn svg(window: &Window, name: &str, notes: &[String], cli: &Cli) -> Result<S
         legend: cpus
             .iter()
             .map(|cpu| format!("CPU {cpu}"))
-            .chain(SIGNS.map(|(word, _)| word.into()))
+            .chain(signs.iter().map(|(word, _)| word.to_string()))
             .collect(),
         notes: &notes,
         least_height: count * ROW,
@@ -80,11 +84,11 @@ pub fn svg(window: &Window, name: &str, notes: &[String], cli: &Cli) -> Result<S
             1.0,
         );
     }
-    for ((word, draw), (x, y)) in SIGNS.iter().zip(&samples[cpus.len()..]) {
+    for ((word, draw), (x, y)) in signs.iter().zip(&samples[cpus.len()..]) {
         // Arrows stand above a row's middle.
         draw(
             &mut page.canvas,
-            (*x, y + if matches!(*word, "pending" | "blocked") { 0.0 } else { 2.5 }),
+            (*x, y + if matches!(*word, "pending" | "blocked" | "inversion") { 0.0 } else { 2.5 }),
         );
     }
     page.into_svg()
@@ -98,6 +102,10 @@ fn draw_row(page: &mut Page, window: &Window, row: &Row, level: f64) {
                 * (area.right - area.left)
     };
     let canvas = &mut page.canvas;
+    if let Some(inversion) = window.inversion.filter(|inversion| inversion.pid == row.pid) {
+        let from = inversion.longest_from;
+        inverted(canvas, x(from), x(from + inversion.longest), y);
+    }
     row.jobs.iter().for_each(|job| {
         pending(canvas, x(job.release), x(job.completion.unwrap_or(Nanos::NEVER)), y)
     });
@@ -143,6 +151,13 @@ fn blocked(canvas: &mut Canvas, left: f64, right: f64, y: f64) {
             .corners();
     canvas.fill(corners, WHITE, 1.0);
     canvas.outline(&corners, BLACK, 0.6);
+}
+
+fn inverted(canvas: &mut Canvas, left: f64, right: f64, y: f64) {
+    let corners =
+        Rect { left, top: y - BAR, right: right.max(left + 0.6), bottom: y + BAR }.corners();
+    canvas.fill(corners, MISS, 0.2);
+    canvas.outline(&corners, MISS, 1.0);
 }
 
 fn release(canvas: &mut Canvas, (x, y): Xy) {

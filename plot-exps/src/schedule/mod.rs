@@ -7,8 +7,13 @@ mod window;
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
-use exps_common::meta::Meta;
+use anyhow::{Context, Result, anyhow, ensure};
+use exps_common::meta::Run;
+use exps_common::schedule::Schedule;
+use exps_common::spool::Spool;
+use exps_common::time::Nanos;
+use exps_common::trace::inversions::{self, Setting, Suffered};
+use exps_common::trace::jobs::Plan;
 use exps_common::trace::{Kind, TraceFile};
 use exps_common::tree::Origin;
 use exps_common::{atomic, host, names, params, ui};
@@ -21,16 +26,34 @@ use crate::figure;
 pub fn plot(dir: &Path, cli: &Cli) -> Result<()> {
     host::allow_many_files();
     let files = traces(dir)?;
-    let overview = Overview::read(&files).with_context(|| dir.display().to_string())?;
     let name = names::of(&dir.canonicalize()?);
-    let simulated = params::is_simulated(&params::load(dir)?.params);
-    let reservation_scale = Meta::load(dir)?.and_then(|meta| meta.run?.reservation_scale);
-    let notes = figure::origin_notes(&Origin {
+    let params = params::load(dir)?.params;
+    let schedule = Schedule::of_result(dir);
+    let run = Run::load(dir)?.unwrap_or_default();
+    let plan = Plan::new(&params, schedule.as_ref());
+    let mut overview = Overview::read(&files, &plan).with_context(|| dir.display().to_string())?;
+    let mut notes = figure::origin_notes(&Origin {
         experiments: 1,
-        simulated: simulated.into(),
-        reservation_scale,
+        simulated: params::is_simulated(&params).into(),
+        reservation_scale: run.reservation_scale,
+        throttled_jobs: run.throttled_jobs.unwrap_or(0) as usize,
+        incomplete: overview.lacks_records.into(),
         ..Origin::default()
     });
+    if cli.worst_inversion {
+        let setting = Setting {
+            params: &params,
+            schedule: schedule.as_ref(),
+            domains: &run.domains,
+            policies: &cli.policy,
+        };
+        overview.inversion = worst_inversion(&files, &plan, &setting, &cli.out_dir)
+            .with_context(|| dir.display().to_string())?;
+        if let Some(words) = overview.describe_inversion() {
+            ui::summary(format_args!("The {words}."));
+            notes.push(words);
+        }
+    }
     for format in &cli.format {
         let is_trace = *format == Format::Perfetto;
         let window =
@@ -55,6 +78,23 @@ pub fn plot(dir: &Path, cli: &Cli) -> Result<()> {
         ));
     }
     Ok(())
+}
+
+fn worst_inversion(
+    files: &[TraceFile],
+    plan: &Plan,
+    setting: &Setting,
+    out_dir: &Path,
+) -> Result<Option<Suffered>> {
+    let spool = Spool::new(atomic::parent(out_dir))?;
+    let found = inversions::find(files, plan, setting, &spool)?;
+    let tasks = found.map_err(|unknown| anyhow!("its inversions cannot be told: {unknown}"))?;
+    let worst = tasks.into_iter().max_by_key(|task| task.longest);
+    let worst = worst.filter(|task| task.longest > Nanos::ZERO);
+    if worst.is_none() {
+        ui::warn("no job suffered an inversion, so the start is shown");
+    }
+    Ok(worst)
 }
 
 fn traces(dir: &Path) -> Result<Vec<TraceFile>> {

@@ -7,9 +7,10 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use anyhow::{Context, Result, ensure};
 use exps_common::time::Nanos;
 use exps_common::trace::TraceFile;
-use exps_common::trace::jobs::{self, Job, Observer, Task};
+use exps_common::trace::inversions::Suffered;
+use exps_common::trace::jobs::{self, Job, Observer, Plan, Task};
 use exps_common::trace::sched::{Event, Record};
-use exps_common::ui;
+use exps_common::{text, ui};
 
 use crate::cli::Cli;
 
@@ -37,7 +38,11 @@ impl Observer for Extremes {
     fn blocked(&mut self, _: Nanos, _: Nanos) {}
 }
 
-pub struct Overview {
+pub struct Overview<'a> {
+    plan: &'a Plan,
+    pub lacks_records: bool,
+    /// The inversion to show.
+    pub inversion: Option<Suffered>,
     start: Nanos,
     length_ms: f64,
     first_miss: Option<Nanos>,
@@ -51,6 +56,7 @@ pub struct Window {
     start: Nanos,
     pub rows: Vec<Row>,
     pub has_switches: bool,
+    pub inversion: Option<Suffered>,
 }
 
 /// One task.
@@ -82,9 +88,9 @@ impl Window {
     }
 }
 
-impl Overview {
-    pub fn read(files: &[TraceFile]) -> Result<Self> {
-        let trace = jobs::read(files, |_| Extremes::default())?;
+impl<'a> Overview<'a> {
+    pub fn read(files: &[TraceFile], plan: &'a Plan) -> Result<Self> {
+        let trace = jobs::read_planned(files, plan, |_| Extremes::default())?;
         let all = || trace.tasks.iter().map(|task| &task.observer);
         let first = all()
             .filter_map(|own| own.first_release)
@@ -97,6 +103,9 @@ impl Overview {
             (periods[periods.len() - 1].ms() * 2.0).min(periods[0].ms() * 30.0).max(1e-3);
         let length_ms = (all().map(|own| own.last).max().unwrap_or(start) - start).ms();
         Ok(Self {
+            plan,
+            lacks_records: trace.tasks.iter().any(|task| task.lost_stretch.is_some()),
+            inversion: None,
             start,
             length_ms,
             first_miss: all().filter_map(|own| own.first_miss).min(),
@@ -104,21 +113,40 @@ impl Overview {
         })
     }
 
-    /// Without limits from the user, the `whole` trace or else its start.
-    pub fn window(&self, files: &[TraceFile], cli: &Cli, whole: bool) -> Result<Window> {
-        let miss = self.first_miss.filter(|_| cli.first_miss).map(|miss| (miss - self.start).ms());
-        if cli.first_miss && miss.is_none() {
+    pub fn describe_inversion(&self) -> Option<String> {
+        let inversion = self.inversion?;
+        Some(format!(
+            "longest inversion: task {} waits {} ms from {} ms",
+            inversion.pid,
+            text::rounded(inversion.longest.ms()),
+            text::rounded((inversion.longest_from - self.start).ms())
+        ))
+    }
+
+    /// From and to which ms to show. Without limits from the user, the `whole` trace or else its start.
+    fn limits(&self, cli: &Cli, whole: bool) -> (f64, f64) {
+        if let Some(inversion) = self.inversion {
+            // A latency of microseconds would vanish in a span of several periods.
+            let from_ms = (inversion.longest_from - self.start).ms();
+            let length = inversion.longest.ms();
+            let margin = (self.usual_ms / 2.0).min(length * 5.0);
+            return ((from_ms - margin).max(0.0), from_ms + length + margin);
+        }
+        if cli.first_miss {
+            if let Some(miss) = self.first_miss {
+                let miss = (miss - self.start).ms();
+                let from_ms = (miss - self.usual_ms / 2.0).max(0.0);
+                return (from_ms, miss + (miss - from_ms).max(1e-3));
+            }
             ui::warn("no deadline was missed, so the start is shown");
         }
-        let from_ms =
-            miss.map_or(cli.from.unwrap_or(0.0), |miss| (miss - self.usual_ms / 2.0).max(0.0));
-        let usual_end = if whole {
-            self.length_ms
-        } else {
-            (from_ms + self.usual_ms).min(self.length_ms.ceil())
-        };
-        let to_ms =
-            miss.map_or(cli.to.unwrap_or(usual_end), |miss| miss + (miss - from_ms).max(1e-3));
+        let from_ms = cli.from.unwrap_or(0.0);
+        let usual_end = (from_ms + self.usual_ms).min(self.length_ms.ceil());
+        (from_ms, cli.to.unwrap_or(if whole { self.length_ms } else { usual_end }))
+    }
+
+    pub fn window(&self, files: &[TraceFile], cli: &Cli, whole: bool) -> Result<Window> {
+        let (from_ms, to_ms) = self.limits(cli, whole);
         ensure!(from_ms < self.length_ms, "the trace ends at {} ms; lower --from", self.length_ms);
         ensure!(from_ms < to_ms, "--to must be after --from");
 
@@ -127,7 +155,7 @@ impl Overview {
             AtomicUsize::new(0),
         );
         let most = MOST_EVENTS[usize::from(whole)];
-        let trace = jobs::read(files, |_| Collector {
+        let trace = jobs::read_planned(files, self.plan, |_| Collector {
             span: span.clone(),
             events: &events,
             most,
@@ -138,7 +166,14 @@ impl Overview {
             "that span has more events than the limit of {most}; narrow it with --from and --to"
         );
         let rows = trace.tasks.into_iter().map(|task| row(task, &span)).collect();
-        Ok(Window { from_ms, to_ms, start: self.start, rows, has_switches: trace.has_switches })
+        Ok(Window {
+            from_ms,
+            to_ms,
+            start: self.start,
+            rows,
+            has_switches: trace.has_switches,
+            inversion: self.inversion,
+        })
     }
 }
 

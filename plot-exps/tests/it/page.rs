@@ -17,7 +17,10 @@ fn the_index_opens_on_a_few_plots_and_leads_to_any_other() {
     ) else {
         return;
     };
-    assert_eq!(browser.texts("h2")[..2], ["Schedulable by tasks", "Miss-ratio by tasks"]);
+    assert_eq!(
+        browser.texts("h2")[..2],
+        ["No miss observed in 3 s at 96–112% of cost, by tasks", "Miss-ratio by tasks"]
+    );
     assert_eq!(browser.texts("h2").len(), 6);
     assert_has(&browser.texts("#origin")[0], &["12 experiments on a machine"]);
 

@@ -158,3 +158,27 @@ fn a_schedule_shows_what_ran_where() {
     assert_has(&scratch.exits(1, "plot_exps --schedule run-data/e --from 5000"), &["lower --from"]);
     assert_has(&scratch.ok("plot_exps --schedule $FIXTURES/traces/cases/locking --format perfetto; cat plot-data/locking*"), &["\"blocked\""]);
 }
+
+#[test]
+fn an_observed_share_says_so_and_has_wilsons_interval_even_at_one() {
+    let scratch = Scratch::new();
+    scratch.ok(
+        "gen_exps P-EDF cpus=1 tasks=3 total_util=0.5,1.5 duration=2 -n 20; run_exps --backend sim
+        parse_exps --stats Avg; plot_exps --only schedulable --format svg --gnuplot",
+    );
+    let svg = scratch.read("plot-data/schedulable_total_util_Avg_Avg.svg");
+    assert_has(
+        &svg,
+        &["No miss observed in 2 s at 95% of cost", "no miss observed in 2 s", "Wilson"],
+    );
+    assert!(!svg.to_lowercase().contains("schedulable"));
+    let data = scratch.read("plot-data/schedulable_total_util_Avg_Avg.dat");
+    let rows = data.lines().filter(|line| !line.starts_with('#'));
+    let numbers: Vec<f64> =
+        rows.flat_map(str::split_whitespace).map(|n| n.parse().unwrap()).collect();
+    // For 0 of 20, Newcombe (Statistics in Medicine 17, 1998) gives 0 to 0.1611.
+    for (found, expected) in numbers.iter().zip([0.5, 1.0, 0.8389, 1.0, 1.5, 0.0, 0.0, 0.1611]) {
+        assert!((found - expected).abs() < 1e-4, "{data}");
+    }
+    assert_eq!(numbers.len(), 8);
+}

@@ -1,13 +1,14 @@
 //! Which CPUs each task may use, for the backends that stand in for a LITMUS^RT plugin.
 
-use anyhow::{Context, Result, bail, ensure};
-use exps_common::domains::{self, Scheduler};
+use anyhow::{Context, Error, Result, anyhow, bail, ensure};
+use exps_common::domains::{self, CPU_LIST, Placing, Scheduler, show_cpus};
 use exps_common::schedule::{CLUSTER, RELEASE_MASTER};
 use exps_common::{host, limits, text};
 
 use super::spin::Spin;
 use crate::experiment::RealTime;
-use crate::experiment::environment::unmet;
+use crate::experiment::environment::{Unmet, unmet};
+use crate::system::cpus::Cpus;
 
 pub struct Layout {
     /// All the CPUs that take part, the release master too.
@@ -19,119 +20,230 @@ pub struct Layout {
 }
 
 pub fn scheduler(experiment: RealTime, who: &str) -> Result<Scheduler> {
-    let (name, known) = (experiment.scheduler(), Scheduler::ALL.map(Scheduler::plugin).join(", "));
+    let name = experiment.scheduler();
     Scheduler::named(&name).with_context(|| {
+        let known = Scheduler::ALL.map(Scheduler::plugin).join(", ");
         format!("{who} has no scheduler {name}; use one of {known}, or run on LITMUS^RT")
     })
 }
 
+/// What an experiment asks of the CPUs.
+struct Request<'a> {
+    experiment: RealTime<'a>,
+    scheduler: Scheduler,
+    /// Absent in a simulation.
+    machine: Option<&'a Cpus>,
+    master: Option<usize>,
+    /// How many domains the tasks name with `-p`.
+    named_domains: usize,
+}
+
 impl Layout {
-    /// On the `real` CPUs of this machine, or on as many simulated ones as it takes.
+    /// On the CPUs of a `machine`, or on as many simulated ones as it takes.
     pub fn new(
         experiment: RealTime,
         scheduler: Scheduler,
         spins: &[Spin],
-        real: Option<&[usize]>,
+        machine: Option<&Cpus>,
     ) -> Result<Self> {
-        let count = |key: &str| {
-            let wrong = |value| {
-                format!(
-                    "{key} is {value}; it must be a whole number from 1 to the limit of {}",
-                    limits::CPUS
-                )
-            };
-            experiment
-                .param(key)
-                .map(|value| {
-                    value
-                        .whole()
-                        .filter(|count| (1..=limits::CPUS).contains(count))
-                        .with_context(|| wrong(value))
-                })
-                .transpose()
-        };
-        let master =
-            experiment.schedule.proc_value(RELEASE_MASTER).filter(|value| *value != "NO_CPU");
-        let master = master
-            .map(|value| {
-                value.parse::<u8>().map(usize::from).with_context(|| {
-                    format!("{RELEASE_MASTER} is `{value}`; give a CPU's number, or NO_CPU")
-                })
-            })
-            .transpose()?;
-        let named = spins
-            .iter()
-            .filter_map(|spin| spin.domain)
-            .max()
-            .map_or(1, |highest| highest.saturating_add(1));
-        let cpus: Vec<usize> = match (count("cpus")?, real) {
-            (Some(wanted), Some(real)) if wanted > real.len() => unmet!(
-                "it is for {wanted} CPUs and this machine has {}; use --backend sim",
-                real.len()
-            ),
-            (wanted, Some(real)) => {
-                real.iter().copied().take(wanted.unwrap_or(limits::CPUS)).collect()
-            }
-            (Some(wanted), None) => (0..wanted).collect(),
-            (None, None) => {
-                let needed = master.map_or(named, |master| named.saturating_add(1).max(master + 1));
-                (0..host::online_cpus().len().max(needed).min(limits::CPUS)).collect()
-            }
-        };
-        if let Some(master) = master.filter(|master| !cpus.contains(master) || cpus.len() < 2) {
-            let problem = format!(
-                "CPU {master} cannot be the release master among {}; choose another, or raise cpus",
-                text::count(cpus.len(), "CPU")
-            );
-            if real.is_some() { unmet!("{problem}") } else { bail!(problem) }
+        let master = release_master(experiment)?;
+        let highest_domain = spins.iter().filter_map(|spin| spin.domain).max();
+        let named_domains = highest_domain.map_or(1, |highest| highest.saturating_add(1));
+        let request = Request { experiment, scheduler, machine, master, named_domains };
+        let cpus = request.cpus()?;
+        request.check_master(&cpus)?;
+        let domains = domains::without_master(request.groups(&cpus)?, master);
+        request.check_isolation(&domains)?;
+        let mut homes = Vec::new();
+        for (spin, task) in spins.iter().zip(&experiment.schedule.tasks) {
+            let home = request.home(spin, domains.len(), cpus.len());
+            homes.push(home.with_context(|| experiment.place(task))?);
         }
-        let clusters = count("clusters")?;
+        Ok(Self { cpus, master, domains, homes })
+    }
+
+    /// The CPUs of a task.
+    pub fn cpus_of(&self, task: usize) -> &[usize] {
+        &self.domains[self.homes[task]]
+    }
+}
+
+fn release_master(experiment: RealTime) -> Result<Option<usize>> {
+    match experiment.schedule.proc_value(RELEASE_MASTER) {
+        None | Some("NO_CPU") => Ok(None),
+        Some(value) => match value.parse::<u8>() {
+            Ok(cpu) => Ok(Some(cpu.into())),
+            Err(_) => bail!("{RELEASE_MASTER} is `{value}`; give a CPU's number, or NO_CPU"),
+        },
+    }
+}
+
+impl Request<'_> {
+    fn count(&self, key: &str) -> Result<Option<usize>> {
+        let Some(value) = self.experiment.param(key) else { return Ok(None) };
+        let count = value.whole().filter(|count| (1..=limits::CPUS).contains(count));
+        ensure!(
+            count.is_some(),
+            "{key} is {value}; it must be a whole number from 1 to the limit of {}",
+            limits::CPUS
+        );
+        Ok(count)
+    }
+
+    /// On a real machine, too few CPUs are its fault and not the experiment's.
+    fn lack_of_cpus(&self, problem: String) -> Error {
+        if self.machine.is_some() { Unmet(problem).into() } else { anyhow!(problem) }
+    }
+
+    fn cpus(&self) -> Result<Vec<usize>> {
+        let wanted = self.count("cpus")?;
+        let listed = self.experiment.param(CPU_LIST).map(domains::cpu_list).transpose()?;
+        let Some(mut listed) = listed else {
+            return match self.machine {
+                Some(machine) => self.first_usable(machine, wanted),
+                None => Ok((0..wanted.unwrap_or_else(|| self.simulated_count())).collect()),
+            };
+        };
+        if let Some(wanted) = wanted {
+            ensure!(wanted <= listed.len(), "cpus={wanted} is more than {CPU_LIST} has; lower it");
+            listed.truncate(wanted);
+        }
+        if let Some(machine) = self.machine {
+            check_usable(&listed, machine)?;
+        }
+        Ok(listed)
+    }
+
+    fn simulated_count(&self) -> usize {
+        let needed = match self.master {
+            Some(master) => self.named_domains.saturating_add(1).max(master + 1),
+            None => self.named_domains,
+        };
+        host::online_cpus().len().max(needed).min(limits::CPUS)
+    }
+
+    fn first_usable(&self, machine: &Cpus, wanted: Option<usize>) -> Result<Vec<usize>> {
+        let is_partitioned = self.scheduler.placing() == Placing::Partitioned
+            || (self.scheduler.placing() == Placing::Clustered
+                && self.count("clusters")? == wanted
+                && wanted.is_some());
+        let mut usable = if is_partitioned { machine.allowed.clone() } else { machine.balanced() };
+        usable.retain(|cpu| *cpu < limits::CPUS);
+        let needed = wanted.unwrap_or(1);
+        if needed > machine.online.len() {
+            let offline = Cpus::offline();
+            let offline = match offline.is_empty() {
+                true => String::new(),
+                false => format!(" online ({} offline)", show_cpus(&offline)),
+            };
+            unmet!(
+                "it is for {needed} CPUs and this machine has {}{offline}; use --backend sim",
+                machine.online.len()
+            );
+        } else if needed > machine.allowed.len() {
+            unmet!(
+                "it is for {needed} CPUs and the cpuset of run_exps has only {}; leave that cpuset, or lower cpus",
+                show_cpus(&machine.allowed)
+            );
+        } else if needed > usable.len() {
+            unmet!(
+                "it is for {}, but the CPUs {} are isolated, and {} cannot move tasks to those; lower cpus, \
+                 use a partitioned scheduler, or boot without isolcpus",
+                text::count(needed, "CPU"),
+                show_cpus(&machine.isolated),
+                self.scheduler.plugin()
+            );
+        }
+        usable.truncate(wanted.unwrap_or(limits::CPUS));
+        Ok(usable)
+    }
+
+    fn check_master(&self, cpus: &[usize]) -> Result<()> {
+        match self.master {
+            Some(master) if !cpus.contains(&master) || cpus.len() < 2 => {
+                Err(self.lack_of_cpus(format!(
+                    "CPU {master} cannot be the release master among {} ({}); choose another, or raise cpus",
+                    text::count(cpus.len(), "CPU"),
+                    show_cpus(cpus)
+                )))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// The CPUs that share a cache, if those fit the experiment; else equal parts.
+    fn groups(&self, cpus: &[usize]) -> Result<Vec<Vec<usize>>> {
+        let clusters = self.count("clusters")?;
         ensure!(
             clusters.is_none_or(|clusters| clusters <= cpus.len()),
             "there are more clusters than CPUs; lower clusters"
         );
-        let level =
-            experiment.schedule.proc_value(CLUSTER).filter(|_| scheduler == Scheduler::CEdf);
+        let is_clustered = self.scheduler.placing() == Placing::Clustered;
+        let level = self.experiment.schedule.proc_value(CLUSTER).filter(|_| is_clustered);
         ensure!(
             level.is_none_or(|level| ["L1", "L2", "L3", "ALL"].contains(&level)),
             "{CLUSTER} must be L1, L2, L3 or ALL"
         );
+        let has_whole_machine = self.machine.is_some_and(|machine| machine.online == cpus);
+        let level = level.filter(|_| has_whole_machine);
         let caches =
             level.and_then(|level| host::cache_groups(level.strip_prefix('L')?.parse().ok()?));
-        let fits = |groups: &Vec<Vec<usize>>| {
-            real == Some(&cpus[..])
-                && clusters.map_or(groups.len() >= named, |clusters| clusters == groups.len())
+        let fits = |groups: &Vec<Vec<usize>>| match clusters {
+            Some(clusters) => groups.len() == clusters,
+            None => groups.len() >= self.named_domains,
         };
-        let groups = caches
-            .filter(fits)
-            .unwrap_or_else(|| scheduler.groups(&cpus, clusters.unwrap_or(named)));
-        let domains = domains::without_master(groups, master);
-
-        let home = |(spin, task): (&Spin, _)| match spin.domain {
-            Some(domain) if domain < domains.len() => Ok(domain),
-            None if domains.len() == 1 => Ok(0),
-            None => bail!(
-                "{}: under {} a task needs -p and its domain, from 0 to {}",
-                experiment.place(task),
-                scheduler.plugin(),
-                domains.len() - 1
-            ),
-            Some(domain) => {
-                let (place, plugin, last) =
-                    (experiment.place(task), scheduler.plugin(), domains.len() - 1);
-                let problem = format!(
-                    "{place}: there is no domain -p {domain}; {plugin} on {} has 0 to {last}",
-                    text::count(cpus.len(), "CPU")
-                );
-                if real.is_some() && scheduler != Scheduler::GsnEdf {
-                    unmet!("{problem}")
-                } else {
-                    bail!(problem)
-                }
-            }
-        };
-        let homes =
-            spins.iter().zip(&experiment.schedule.tasks).map(home).collect::<Result<_>>()?;
-        Ok(Self { cpus, master, domains, homes })
+        let equal_parts = || self.scheduler.groups(cpus, clusters.unwrap_or(self.named_domains));
+        Ok(caches.filter(fits).unwrap_or_else(equal_parts))
     }
+
+    fn check_isolation(&self, domains: &[Vec<usize>]) -> Result<()> {
+        let Some(machine) = self.machine else { return Ok(()) };
+        let mut isolated = domains.concat();
+        isolated.retain(|cpu| machine.isolated.contains(cpu));
+        if !isolated.is_empty() && domains.iter().any(|domain| domain.len() > 1) {
+            unmet!(
+                "the CPUs {} are isolated, and {} cannot move tasks to those; choose others with {CPU_LIST}, \
+                 or use a partitioned scheduler",
+                show_cpus(&isolated),
+                self.scheduler.plugin()
+            );
+        }
+        Ok(())
+    }
+
+    fn home(&self, spin: &Spin, domains: usize, cpus: usize) -> Result<usize> {
+        let plugin = self.scheduler.plugin();
+        let last = domains - 1;
+        match spin.domain {
+            Some(domain) if domain <= last => Ok(domain),
+            None if last == 0 => Ok(0),
+            None => bail!("under {plugin} a task needs -p and its domain, from 0 to {last}"),
+            Some(domain) => {
+                let cpus = text::count(cpus, "CPU");
+                let problem =
+                    format!("there is no domain -p {domain}; {plugin} on {cpus} has 0 to {last}");
+                let more_cpus_would_help = self.scheduler.placing() != Placing::Global;
+                Err(if more_cpus_would_help {
+                    self.lack_of_cpus(problem)
+                } else {
+                    anyhow!(problem)
+                })
+            }
+        }
+    }
+}
+
+fn check_usable(listed: &[usize], machine: &Cpus) -> Result<()> {
+    for cpu in listed {
+        if !machine.online.contains(cpu) {
+            let online = show_cpus(&machine.online);
+            unmet!("CPU {cpu} of {CPU_LIST} is offline or does not exist; choose among {online}");
+        } else if !machine.allowed.contains(cpu) {
+            let allowed = show_cpus(&machine.allowed);
+            unmet!(
+                "CPU {cpu} of {CPU_LIST} is outside the cpuset of run_exps; choose among {allowed}"
+            );
+        }
+    }
+    Ok(())
 }

@@ -1,5 +1,6 @@
 //! How a real-time experiment executes. Every backend writes the same trace formats.
 
+pub mod hooks;
 mod layout;
 pub mod linux;
 pub mod litmus;
@@ -28,6 +29,9 @@ pub struct Context<'a> {
 pub trait Backend: Send + Sync {
     fn kind(&self) -> Choice;
 
+    /// The rate of the counter in its overhead records, if that is known.
+    fn clock_mhz(&self) -> Option<f64>;
+
     /// Refuses what it cannot run, before anything is changed.
     fn check(&self, experiment: RealTime) -> Result<()>;
 
@@ -47,7 +51,7 @@ pub fn choose(cli: &Cli) -> Result<Chosen> {
     let sim = |reason| Chosen { backend: Box::new(sim::Sim { lenient }), reason };
     Ok(match (cli.backend, litmus::Kernel::find()) {
         (Choice::Auto | Choice::Litmus, Some(kernel)) => Chosen {
-            backend: Box::new(litmus::Litmus { kernel, lenient }),
+            backend: Box::new(litmus::Litmus::new(kernel, lenient)),
             reason: format!("litmus, {}.", why("because /proc/litmus exists")),
         },
         (Choice::Litmus, None) => bail!(

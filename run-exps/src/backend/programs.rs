@@ -61,7 +61,7 @@ pub fn task_failed(task: &Task, when: &str, status: ExitStatus, context: &Contex
     anyhow!("the task of {} (`{line}`) ended {when}, with {status}{}", task.place, errors(context))
 }
 
-/// The end of what the tasks wrote to standard error.
+/// What the tasks' standard error says of a failure.
 pub fn errors(context: &Context) -> String {
-    log::tail(&context.work.dir.join(ERRORS))
+    log::reason(&context.work.dir.join(ERRORS))
 }

@@ -1,16 +1,26 @@
 //! What an `rtspin` line asks for, for the backends that stand in for `rtspin`.
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
+use exps_common::domains::{Placing, Scheduler};
+use exps_common::limits;
+use exps_common::rtspin::{self, DEFAULT_SCALE, LOWEST_PRIORITY, Line};
 use exps_common::time::Nanos;
-use exps_common::{limits, text};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use crate::experiment::RealTime;
+use crate::experiment::work::Work;
 
-/// LITMUS^RT's lowest fixed priority.
-const LOWEST_PRIORITY: u16 = 511;
-const TAKES_A_VALUE: &str = "pdosqcuUXLQmraCADE";
+/// `rtspin`'s critical section, unless `-L` gives another.
+const DEFAULT_SECTION: Nanos = Nanos(1_000_000);
+
+/// What a backend can do of all that `rtspin` can.
+#[derive(Clone, Copy)]
+pub struct Support {
+    /// The backend, for messages.
+    pub who: &'static str,
+    pub locks: bool,
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Spin {
@@ -36,123 +46,72 @@ pub struct Lock {
     pub length: Nanos,
 }
 
-fn number(what: &str, typed: &str) -> Result<f64> {
-    let number = text::number(typed).filter(|number| *number >= 0.0);
-    number.with_context(|| {
-        format!("{what} is `{typed}`; write a number from 0 up, with a point for decimals")
-    })
+impl Support {
+    fn refuse(self, option: &str) -> anyhow::Error {
+        let who = self.who;
+        anyhow::anyhow!(
+            "{who} cannot honour rtspin's option {option}; remove it, or run on LITMUS^RT"
+        )
+    }
+
+    fn lock(self, line: &Line) -> Result<Option<Lock>> {
+        let Some(protocol) = &line.protocol else {
+            return match (line.section, line.resource) {
+                (Some(_), _) if !self.locks => Err(self.refuse("-L")),
+                (_, Some(_)) if !self.locks => Err(self.refuse("-Q")),
+                _ => Ok(None),
+            };
+        };
+        ensure!(self.locks, self.refuse("-X"));
+        ensure!(
+            protocol.eq_ignore_ascii_case("FMLP"),
+            "{} cannot honour the lock protocol -X {protocol}; use FMLP, or run on LITMUS^RT",
+            self.who
+        );
+        let length = traceable("-L", line.section.unwrap_or(DEFAULT_SECTION))?.max(Nanos(1));
+        Ok(Some(Lock { resource: line.resource.unwrap_or(0), length }))
+    }
 }
 
-fn whole(what: &str, typed: &str) -> Result<usize> {
-    typed
-        .parse()
-        .ok()
-        .with_context(|| format!("{what} is `{typed}`; write a whole number from 0 up"))
-}
-
-fn time(what: &str, typed: &str) -> Result<Nanos> {
-    let time = Nanos::from_ms(number(what, typed)?);
+fn traceable(what: &str, time: Nanos) -> Result<Nanos> {
     ensure!(
         time.0 <= limits::TASK_NANOS,
-        "{what} is {typed} ms, over the limit of 4294.967 ms that the 32 bits of a trace hold"
+        "{what} is {time} ms, over the limit of 4294.967 ms that the 32 bits of a trace hold"
     );
     Ok(time)
 }
 
 impl Spin {
-    /// Reads `[OPTIONS] WCET PERIOD`. Options outside `honoured` are refused in the name of `who`.
-    pub fn parse(args: &[String], honoured: &str, who: &str) -> Result<Self> {
-        let (mut options, mut operands, mut words) = (Vec::new(), Vec::new(), args.iter());
-        while let Some(word) = words.next() {
-            let Some(mut letters) =
-                word.strip_prefix('-').filter(|_| text::number(word).is_none()).map(str::chars)
-            else {
-                operands.push(word);
-                continue;
-            };
-            while let Some(letter) = letters.next() {
-                ensure!(
-                    honoured.contains(letter),
-                    "{who} cannot honour rtspin's option -{letter}; remove it, or run on LITMUS^RT"
-                );
-                let value = match letters.as_str() {
-                    _ if !TAKES_A_VALUE.contains(letter) => "",
-                    "" => words
-                        .next()
-                        .with_context(|| format!("-{letter} has no value; give it one"))?,
-                    rest => {
-                        letters = "".chars();
-                        rest
-                    }
-                };
-                options.push((letter, value));
-            }
+    /// Reads `[OPTIONS] WCET PERIOD`.
+    pub fn parse(args: &[String], support: Support) -> Result<Self> {
+        ensure!(!rtspin::is_background(args), support.refuse("-B"));
+        Self::new(&Line::parse(args)?, support)
+    }
+
+    pub fn new(line: &Line, support: Support) -> Result<Self> {
+        if let Some(option) = line.unknown.first() {
+            bail!(support.refuse(option));
         }
-        let [wcet, period] = operands[..] else {
-            bail!(
-                "expected [OPTIONS] WCET PERIOD in ms, as in `10 20`; the duration is added for you"
-            )
-        };
-        Self::new(wcet, period, &options, who)
-    }
-
-    /// The reservation of another program, whose line ends in WCET and PERIOD. Only the options
-    /// that place a task are taken to mean what they do to `rtspin`.
-    pub fn of_program(args: &[String], placing: &str) -> Result<Self> {
-        let [rest @ .., wcet, period] = args else {
-            bail!("a program's line must end in its WCET and PERIOD in ms")
-        };
-        let letter = |word: &str| {
-            word.strip_prefix('-')?.parse().ok().filter(|letter| placing.contains(*letter))
-        };
-        let options: Vec<_> = rest
-            .windows(2)
-            .filter(|pair| text::number(&pair[1]).is_some())
-            .filter_map(|pair| Some((letter(&pair[0])?, pair[1].as_str())))
-            .collect();
-        Self::new(wcet, period, &options, "")
-            .context("a program's line must end in its WCET and PERIOD in ms")
-    }
-
-    fn new(wcet: &str, period: &str, options: &[(char, &str)], who: &str) -> Result<Self> {
-        let given =
-            |letter| options.iter().rfind(|(own, _)| *own == letter).map(|(_, value)| *value);
-        let (wcet, period) = (time("WCET", wcet)?, time("PERIOD", period)?);
-        let lock = given('X').map(|protocol| {
-            ensure!(
-                protocol.eq_ignore_ascii_case("FMLP"),
-                "{who} cannot honour the lock protocol -X {protocol}; use FMLP, or run on LITMUS^RT"
-            );
-            Ok(Lock {
-                resource: whole("-Q", given('Q').unwrap_or("0"))?,
-                length: time("-L", given('L').unwrap_or("1"))?.max(Nanos(1)),
-            })
-        });
-        let priority = given('q').map_or(Ok(LOWEST_PRIORITY.into()), |typed| whole("-q", typed))?;
-        ensure!(
-            (1..=LOWEST_PRIORITY.into()).contains(&priority),
-            "-q is {priority}; priorities go from 1, the highest, to {LOWEST_PRIORITY}"
-        );
-        let share = number("-U", given('U').unwrap_or("0"))?;
         let spin = Self {
-            wcet,
-            period,
-            deadline: given('d').map_or(Ok(period), |typed| time("-d", typed))?,
-            phase: time("-o", given('o').unwrap_or("0"))?,
-            domain: given('p').map(|typed| whole("-p", typed)).transpose()?,
-            priority: priority as u16,
-            scale: number("-s", given('s').unwrap_or("0.95"))?,
-            under_run: time("-u", given('u').unwrap_or("0"))?.max(wcet.scaled(share)),
-            enforced: given('e').is_some(),
-            lock: lock.transpose()?,
+            wcet: traceable("WCET", line.cost)?,
+            period: traceable("PERIOD", line.period)?,
+            deadline: traceable("-d", line.relative_deadline())?,
+            phase: traceable("-o", line.phase.unwrap_or_default())?,
+            domain: line.domain,
+            priority: line.priority.unwrap_or(LOWEST_PRIORITY),
+            scale: line.scale.unwrap_or(DEFAULT_SCALE),
+            under_run: line.longest_under_run(),
+            enforced: line.enforced,
+            lock: support.lock(line)?,
         };
-        ensure!(wcet > Nanos::ZERO, "WCET is 0; give the task a cost");
+        ensure!(spin.wcet > Nanos::ZERO, "WCET is 0; give the task a cost");
         ensure!(
-            wcet <= period.min(spin.deadline),
-            "WCET {wcet} is more than the period or deadline; lower it, or use -s above 1 to overrun"
+            spin.wcet <= spin.period.min(spin.deadline),
+            "WCET {} is more than the period or deadline; lower it, or use -s above 1 to overrun",
+            spin.wcet
         );
         ensure!(
-            share <= 1.0 && spin.scale <= 1e6,
+            line.under_run_share.unwrap_or(0.0) <= 1.0 && spin.scale <= 1e6,
             "-U is a share of WCET up to 1, and -s a factor up to a million; lower it"
         );
         Ok(spin)
@@ -175,9 +134,45 @@ impl Spin {
         start + self.phase + Nanos(self.period.0.saturating_mul(index))
     }
 
-    /// How many jobs are released within `duration`.
+    /// How many jobs are released within `duration`, which for `rtspin` starts after the phase.
+    #[inline]
     pub fn jobs(&self, duration: Nanos) -> u64 {
-        (duration - self.phase).0.div_ceil(self.period.0)
+        duration.0.div_ceil(self.period.0)
+    }
+}
+
+/// From the synchronous release until the duration of the last task to start is over.
+pub fn length(spins: &[Spin], duration: Nanos) -> Nanos {
+    duration + spins.iter().map(|spin| spin.phase).max().unwrap_or_default()
+}
+
+/// Why `rtspin` or the plugin would not run a line that we do.
+fn litmus_refusal(line: &Line, scheduler: Scheduler) -> Option<&'static str> {
+    let is_lower_case = |name: &String| *name != name.to_uppercase();
+    if line.protocol.as_ref().is_some_and(is_lower_case) {
+        Some("a lock protocol's name is in capitals")
+    } else if line.protocol.is_some() && scheduler.placing() == Placing::Clustered {
+        Some("C-EDF has no lock protocol")
+    } else if line.domain.is_none() && scheduler.placing() == Placing::Partitioned {
+        Some("a partitioned plugin needs -p")
+    } else if line.under_run == Some(Nanos::ZERO) || line.under_run_share == Some(0.0) {
+        Some("-u and -U must be above 0")
+    } else if line.section == Some(Nanos::ZERO) {
+        Some("-L must be above 0")
+    } else {
+        None
+    }
+}
+
+/// Warns of lines that run here, and that would stop the same experiment on LITMUS^RT.
+pub fn note_litmus_refusals(experiment: RealTime, scheduler: Scheduler, work: &mut Work) {
+    let mut reasons = Vec::new();
+    for task in experiment.schedule.tasks.iter().filter(|task| task.is_rtspin()) {
+        let reason = task.line().and_then(|line| litmus_refusal(&line, scheduler));
+        if let Some(reason) = reason.filter(|reason| !reasons.contains(reason)) {
+            work.note(format!("{} runs here, but LITMUS^RT would refuse it: {reason}", task.place));
+            reasons.push(reason);
+        }
     }
 }
 
@@ -210,7 +205,7 @@ mod tests {
     use super::*;
 
     fn parse(line: &str) -> Result<Spin> {
-        Spin::parse(&text::shell_split(line)?, "wpdosqeuUXLQ", "it")
+        Spin::parse(&exps_common::text::shell_split(line)?, Support { who: "it", locks: true })
     }
 
     #[test]

@@ -9,11 +9,27 @@ use exps_common::schedule::RTSPIN;
 use exps_common::time::Nanos;
 use exps_common::trace::sched::{self, Event, Record};
 
-use super::spin::Spin;
+use super::spin::{self, Spin};
 
 /// Readers of a trace without a synchronous release take job 1 for warm-up.
 const FIRST_JOB: u64 = 2;
 const BUFFER_BYTES: usize = 48 << 10;
+
+/// When an experiment runs.
+#[derive(Clone, Copy)]
+pub struct Span {
+    /// The synchronous release.
+    pub start: Nanos,
+    /// For how long each task releases jobs, after its phase.
+    pub duration: Nanos,
+    pub end: Nanos,
+}
+
+impl Span {
+    pub fn new(start: Nanos, duration: Nanos, spins: &[Spin]) -> Self {
+        Self { start, duration, end: start + spin::length(spins, duration) }
+    }
+}
 
 /// A job, as its task's place in the schedule and its own place in the task, both from 0.
 #[derive(Clone, Copy)]
@@ -107,12 +123,12 @@ impl TraceWriter {
         first: JobId,
         spin: &Spin,
         cpu: usize,
-        (start, end): (Nanos, Nanos),
+        Span { start, duration, end }: Span,
         executed: Nanos,
         released: bool,
     ) {
         let at = end + Nanos(1);
-        for job in (first.index..spin.jobs(end - start)).map(|index| JobId { index, ..first }) {
+        for job in (first.index..spin.jobs(duration)).map(|index| JobId { index, ..first }) {
             let is_first = job.index == first.index;
             if !(is_first && released) {
                 self.write(job.record(cpu, job.release(spin, start)));

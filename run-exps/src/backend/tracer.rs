@@ -89,7 +89,7 @@ impl Tracer {
     }
 
     pub fn errors(&self) -> String {
-        log::tail(&self.errors)
+        log::reason(&self.errors)
     }
 
     pub fn check_alive(&mut self) -> Result<()> {

@@ -2,7 +2,7 @@
 
 pub mod attempts;
 pub mod board;
-mod hooks;
+
 mod notify;
 mod real_time;
 pub mod tally;

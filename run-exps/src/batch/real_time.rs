@@ -11,19 +11,16 @@ use exps_common::{host, text, ui};
 
 use super::attempts::{self, Attempts};
 use super::board::{Board, Mark};
-use super::hooks;
+
 use super::tally::Tally;
 use super::verdict::{self, Verdict};
-use crate::backend::{Backend, Context};
+use crate::backend::{Backend, Context, hooks};
 use crate::cli::{Choice, Cli};
 use crate::experiment::work::{self, Work};
 use crate::experiment::{Experiment, RealTime, result};
 use crate::system::session::Session;
 use crate::system::signals::{self, Stop};
 use crate::system::{locked, machine};
-
-/// The simulator has no cycle counter, and its records count nanoseconds.
-const SIMULATED_MHZ: f64 = 1000.0;
 
 struct Batch<'a> {
     cli: &'a Cli,
@@ -132,8 +129,12 @@ impl<'a> Batch<'a> {
         if result::exists(experiment, self.cli, &[kind.name()])? {
             return Ok(Verdict::AlreadyDone);
         }
-        let mut work =
-            Work::begin(experiment, self.cli, kind.name(), &saved_params(experiment, kind))?;
+        let mut work = Work::begin(
+            experiment,
+            self.cli,
+            kind.name(),
+            &saved_params(experiment, self.backend),
+        )?;
         let done = self.execute(own, &mut work, &mut session, &stop).and_then(|()| work.publish());
         done.map(|()| Verdict::Successful).map_err(|error| work.fail(error))
     }
@@ -161,12 +162,13 @@ impl<'a> Batch<'a> {
     }
 }
 
-fn saved_params(experiment: &Experiment, kind: Choice) -> Params {
+fn saved_params(experiment: &Experiment, backend: &dyn Backend) -> Params {
     let mut params = experiment.params.clone();
-    params.insert("backend".into(), kind.name().into());
-    if !params.contains_key("clock-frequency") {
-        let mhz = if kind == Choice::Sim { Some(SIMULATED_MHZ) } else { host::clock_mhz() };
-        params.extend(mhz.map(|mhz| ("clock-frequency".into(), mhz.into())));
+    params.insert("backend".into(), backend.kind().name().into());
+    if !params.contains_key("clock-frequency")
+        && let Some(mhz) = backend.clock_mhz()
+    {
+        params.insert("clock-frequency".into(), mhz.into());
     }
     params
 }

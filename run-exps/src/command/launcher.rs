@@ -16,9 +16,9 @@ use serde::{Deserialize, Serialize};
 
 use super::counters::Counters;
 use super::output::Output;
-use super::process_tree;
 use super::start::Packed;
 use super::starter::{Report, Starter};
+use crate::system::process_tree;
 use crate::system::signals::{self, Stopped};
 
 /// How often a command's memory is looked at, if it has a limit.

@@ -6,7 +6,7 @@ mod git;
 pub mod launcher;
 mod link;
 mod output;
-mod process_tree;
+
 mod queue;
 mod run;
 mod setup;

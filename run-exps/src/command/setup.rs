@@ -103,7 +103,7 @@ impl<'a> Setups<'a> {
                     "the setup `{}` {failure}; its log is {}{}",
                     step.script,
                     log.display(),
-                    log::tail(&log)
+                    log::reason(&log)
                 ));
             }
         }

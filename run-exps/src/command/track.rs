@@ -100,7 +100,7 @@ impl<'a> Track<'a> {
                 .clone()
                 .or(how.filter(|_| status.outcome == Outcome::Failed))
                 .unwrap_or(status.outcome.code().into());
-            self.failure = Some((names::of(dir), how + &log::tail(&dir.join(runs::OUTPUTS[1]))));
+            self.failure = Some((names::of(dir), how + &log::reason(&dir.join(runs::OUTPUTS[1]))));
         }
         if status.outcome == Outcome::Ok && self.command.repeat.accuracy.is_some() {
             let metric = self.command.repeat.watch.as_deref().unwrap_or(WALL_TIME);

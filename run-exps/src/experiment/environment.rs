@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
-use std::io::Read;
+
 use std::sync::OnceLock;
 
 use anyhow::{Context, Result, bail};
@@ -64,15 +64,7 @@ pub fn check(experiment: &Experiment, backend: &str) -> Result<()> {
 fn check_config(options: &BTreeMap<String, Value>) -> Result<()> {
     static CONFIG: OnceLock<Option<String>> = OnceLock::new();
     let boot = format!("/boot/config-{}", machine::describe().kernel);
-    let unzipped = || {
-        let mut text = String::new();
-        flate2::read::GzDecoder::new(std::fs::File::open("/proc/config.gz").ok()?)
-            .read_to_string(&mut text)
-            .ok()
-            .map(|_| text)
-    };
-    let Some(config) = CONFIG.get_or_init(|| std::fs::read_to_string(&boot).ok().or_else(unzipped))
-    else {
+    let Some(config) = CONFIG.get_or_init(|| machine::kernel_config("/".as_ref())) else {
         unmet!(
             "config-options cannot be checked without {boot} or /proc/config.gz; install one, or {OVERRIDE}"
         );

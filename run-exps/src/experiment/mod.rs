@@ -144,7 +144,7 @@ fn complete(params: &mut Params, schedule: &Schedule, cli: &Cli) -> Result<()> {
         "duration".into(),
         cli.duration.map(Ok).or(saved).unwrap_or(Ok(DEFAULT_SECONDS))?.into(),
     );
-    params.insert("tasks".into(), schedule.tasks.len().into());
+    params.insert("tasks".into(), schedule.real_time_tasks().count().into());
     Ok(())
 }
 

@@ -105,11 +105,11 @@ impl<'a> Host<'a> {
             .and_then(|status| status.code());
         match status {
             Some(0) => Ok(output),
-            Some(SSH_FAILED) | None => Err(Unreachable(log::tail(&errors)).into()),
+            Some(SSH_FAILED) | None => Err(Unreachable(log::reason(&errors)).into()),
             Some(code) => bail!(
                 "a command on {} ended with exit status {code}{}",
                 self.name,
-                log::tail(&errors)
+                log::reason(&errors)
             ),
         }
     }

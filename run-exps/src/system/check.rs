@@ -1,7 +1,9 @@
 //! `--check`: what this machine can do, and what would add noise.
 
+use exps_common::domains::show_cpus;
 use exps_common::{host, ui};
 
+use super::cpus::Cpus;
 use super::machine;
 use crate::backend::{self, linux, litmus, tracer};
 use crate::cli::Cli;
@@ -17,6 +19,7 @@ pub fn report(cli: &Cli) {
             machine.host, machine.kernel, machine.cpus, machine.cpu_model
         ),
     );
+    row("CPUs", cpus());
     row(
         "backend",
         backend::choose(cli).map_or_else(|error| format!("{error:#}"), |chosen| chosen.reason),
@@ -28,7 +31,16 @@ pub fn report(cli: &Cli) {
             .into(),
     );
     row("  plugins", kernel.as_ref().map_or("none".into(), |kernel| kernel.plugins().join(", ")));
-    row("  tracers", tracer::names(&kernel.map(|kernel| kernel.tracers()).unwrap_or_default()));
+    let tracers = kernel.as_ref().map(litmus::Kernel::tracers);
+    row("  tracers", tracer::names(&tracers.unwrap_or_default()));
+    if let Some(kernel) = &kernel {
+        let size = litmus::buffer::size(kernel);
+        let remedies = litmus::buffer::REMEDIES;
+        row(
+            "  schedule buffer",
+            format!("{size}. A set that fills every CPU overflows it; {remedies}"),
+        );
+    }
     let abilities = linux::abilities();
     row(
         "linux",
@@ -85,6 +97,26 @@ pub fn report(cli: &Cli) {
         row("SMT", "on: adds noise; write off to /sys/devices/system/cpu/smt/control".into());
     }
     ui::result(ui::columns(&rows));
+}
+
+fn cpus() -> String {
+    let cpus = Cpus::find();
+    let offline = Cpus::offline();
+    let mut parts = vec![format!("{} online", show_cpus(&cpus.online))];
+    if !offline.is_empty() {
+        parts.push(format!("{} offline", show_cpus(&offline)));
+    }
+    if cpus.allowed != cpus.online {
+        parts.push(format!("the cpuset of run_exps has only {}", show_cpus(&cpus.allowed)));
+    }
+    parts.push(match cpus.isolated.is_empty() {
+        true => "none isolated".into(),
+        false => format!(
+            "{} isolated, which on linux only partitioned schedulers can use; choose them with cpu_list",
+            show_cpus(&cpus.isolated)
+        ),
+    });
+    parts.join("; ")
 }
 
 fn turbo() -> String {

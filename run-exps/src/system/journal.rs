@@ -25,6 +25,8 @@ pub enum Undo {
     Write(PathBuf, String),
     RemoveDir(PathBuf),
     Unmount(PathBuf),
+    /// Gives the kernel time before the changes that were made earlier are undone.
+    Pause(Duration),
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -162,6 +164,10 @@ impl Undo {
             result = match self {
                 Self::Write(path, value) => write_setting(path, value),
                 Self::RemoveDir(path) => fs::remove_dir(path),
+                Self::Pause(length) => {
+                    std::thread::sleep(*length);
+                    Ok(())
+                }
                 Self::Unmount(path) => {
                     rustix::mount::unmount(path, UnmountFlags::DETACH).or_else(|error| {
                         if error == Errno::INVAL { Ok(()) } else { Err(error.into()) }
@@ -178,7 +184,7 @@ impl Undo {
             (Err(error), Self::RemoveDir(path) | Self::Unmount(path)) => {
                 bail!("cannot remove {} ({error})", path.display())
             }
-            (Ok(()), _) => Ok(()),
+            (Ok(()), _) | (_, Self::Pause(_)) => Ok(()),
         }
     }
 }

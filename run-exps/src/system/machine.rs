@@ -1,6 +1,7 @@
 //! What is recorded of the machine with each result.
 
 use std::collections::BTreeSet;
+use std::path::Path;
 use std::sync::OnceLock;
 
 use exps_common::meta::Machine;
@@ -47,6 +48,16 @@ pub fn kernel_is_at_least(major: u32, minor: u32) -> bool {
         .split(|c: char| !c.is_ascii_digit())
         .map(|part| part.parse().unwrap_or(0));
     (numbers.next(), numbers.next()) >= (Some(major), Some(minor))
+}
+
+/// The running kernel's configuration, from `boot/config-*` or `proc/config.gz` below `root`.
+pub fn kernel_config(root: &Path) -> Option<String> {
+    let unzipped = || {
+        let file = std::fs::File::open(root.join("proc/config.gz")).ok()?;
+        std::io::read_to_string(flate2::read::GzDecoder::new(file)).ok()
+    };
+    let installed = root.join(format!("boot/config-{}", describe().kernel));
+    std::fs::read_to_string(installed).ok().or_else(unzipped)
 }
 
 /// The mount points of a kind of file system, each with its options.

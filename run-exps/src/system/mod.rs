@@ -3,6 +3,7 @@
 pub mod boot;
 pub mod check;
 pub mod child;
+pub mod cpus;
 pub mod journal;
 pub mod lock;
 pub mod log;
@@ -10,6 +11,7 @@ pub mod machine;
 pub mod marked;
 pub mod paths;
 pub mod perf;
+pub mod process_tree;
 pub mod session;
 pub mod signals;
 

@@ -5,6 +5,7 @@ use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::Path;
 use std::process::{self, Command, Stdio};
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 use exps_common::{host, ui};
@@ -96,6 +97,11 @@ impl Session {
 
     pub fn create_dir(&mut self, path: &Path) -> Result<io::Result<()>> {
         self.journal()?.change(Undo::RemoveDir(path.into()), || fs::create_dir(path))
+    }
+
+    /// Has the changes so far undone only a while after the tasks have ended.
+    pub fn pause_when_undoing(&mut self, length: Duration) -> Result<()> {
+        Ok(self.journal()?.change(Undo::Pause(length), || Ok(()))??)
     }
 
     pub fn mount(&mut self, kind: &str, path: &Path) -> Result<()> {

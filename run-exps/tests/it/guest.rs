@@ -3,6 +3,22 @@
 
 use crate::testkit::{Background, Scratch, assert_has, have_programs, service, stat};
 
+/// The machine to boot.
+#[derive(Clone, Copy)]
+pub struct Guest {
+    /// The variable that names the directory of its unpacked kernel package.
+    pub kernel: &'static str,
+    /// What starts programs at boot: `busybox`, `cron` or `systemd`.
+    pub starter: &'static str,
+    /// More options for QEMU.
+    pub machine: &'static str,
+    /// More words for the kernel's command line.
+    pub options: &'static str,
+}
+
+pub const PLAIN: Guest =
+    Guest { kernel: "EXPS_TEST_KERNEL", starter: "busybox", machine: "-smp 2", options: "" };
+
 /// Builds an initramfs that mounts a disk, starts `$STARTER`, and runs the disk's `main.sh`. It
 /// goes through the modules twice, since their order differs between releases.
 const BUILD: &str = r#"
@@ -24,7 +40,8 @@ systemd)
     mkdir disk/systemd/system/multi-user.target.wants; ln -s ../main.service disk/systemd/system/multi-user.target.wants ;;
 esac
 modules='virtio virtio_ring virtio_pci_modern_dev virtio_pci_legacy_dev virtio_pci virtio_blk crc16 crc32c_generic mbcache jbd2 ext4'
-for name in $modules; do find "$EXPS_TEST_KERNEL" -name "$name.ko*" -exec cp {} root/modules \; ; done
+for name in $modules; do find "$KERNEL" -name "$name.ko*" -exec cp {} root/modules \; ; done
+for file in root/modules/*.xz; do [ ! -e $file ] || busybox unxz $file; done
 echo 'cd /data; sh main.sh; cd /; sync; echo THE END; poweroff -f' > root/main
 cat > root/init <<END
 #!/bin/busybox sh
@@ -42,13 +59,16 @@ chmod +x root/init
 (cd root; find . | cpio --quiet -o -H newc) > initramfs
 cp -r exps disk; mke2fs -q -t ext4 -d disk disk.img 200M"#;
 
-/// `starter` is what starts programs at boot: `busybox`, `cron` or `systemd`.
-fn prepare(starter: &str, main: &str, experiments: impl Fn(&Scratch)) -> Option<Scratch> {
-    service("EXPS_TEST_STATIC").and(service("EXPS_TEST_KERNEL"))?;
+pub fn prepare(guest: Guest, main: &str, experiments: impl Fn(&Scratch)) -> Option<Scratch> {
+    let kernel = service("EXPS_TEST_STATIC").and(service(guest.kernel))?;
+    let starter = guest.starter;
     let tools =
         ["qemu-system-x86_64", "busybox", "cpio", "mke2fs", "debugfs", "trace-cmd", "setpriv"];
     (have_programs(&tools) && have_programs(&[starter])).then_some(())?;
-    let scratch = Scratch::new();
+    let mut scratch = Scratch::new();
+    scratch.set("KERNEL", kernel);
+    scratch.set("MACHINE", guest.machine);
+    scratch.set("OPTIONS", guest.options);
     experiments(&scratch);
     scratch.write("disk/main.sh", main);
     scratch.ok(&format!("STARTER={starter}{BUILD}"));
@@ -59,13 +79,13 @@ fn prepare(starter: &str, main: &str, experiments: impl Fn(&Scratch)) -> Option<
 /// does to switch tracepoints on.
 fn boot(scratch: &Scratch) -> Background {
     scratch.spawn(
-        "qemu-system-x86_64 -accel tcg,thread=single -smp 2 -m 512 -nic none -nographic -no-reboot -kernel $EXPS_TEST_KERNEL/boot/vmlinuz-* \
-         -initrd initramfs -append 'console=ttyS0 quiet panic=-1' -drive file=disk.img,format=raw,if=virtio",
+        "qemu-system-x86_64 -accel tcg,thread=single $MACHINE -m 512 -nic none -nographic -no-reboot -kernel $KERNEL/boot/vmlinuz-* \
+         -initrd initramfs -append \"console=ttyS0 quiet panic=-1 $OPTIONS\" -drive file=disk.img,format=raw,if=virtio",
     )
 }
 
 /// Boots the guest, waits for its end, and copies its results out.
-fn boot_to_the_end(scratch: &Scratch) -> String {
+pub fn boot_to_the_end(scratch: &Scratch) -> String {
     let mut guest = boot(scratch);
     guest.wait_for("THE END");
     guest.finish();
@@ -81,7 +101,7 @@ fn cgroup_v2_tracing_and_admission_control_are_used_and_put_back() {
         run_exps --no-admission-control exps/lifted; state
         run_exps --no-admission-control -d 600 -o killed exps/lifted & until grep -qs . exps/lifted/tmp/exec-out.txt; do sleep 0.2; done
         kill -9 $!; run_exps -s P-FP -o after exps/pinned; state"#;
-    let Some(scratch) = prepare("busybox", main, |scratch| {
+    let Some(scratch) = prepare(PLAIN, main, |scratch| {
         scratch.experiment(
             "pinned",
             "'scheduler': 'PSN-EDF', 'duration': 2",
@@ -124,7 +144,7 @@ fn without_perf_events_preemptions_are_absent_and_not_zero() {
                 /usr/bin/setpriv --bounding-set -sys_admin,-perfmon run_exps exps/e";
     let params = "'scheduler': 'GSN-EDF', 'duration': 1, 'tracers': ['sched', 'overhead']";
     let experiments = |scratch: &Scratch| scratch.experiment("e", params, "10 100");
-    let Some(scratch) = prepare("busybox", main, experiments) else { return };
+    let Some(scratch) = prepare(PLAIN, main, experiments) else { return };
     assert_has(&boot_to_the_end(&scratch), &["context switches could not be recorded"]);
     let entry = &scratch.parsed("run-data/e")[0];
     let has = |field: &str| entry["fields"].get(field).is_some();
@@ -147,12 +167,16 @@ fn after_a_power_cut_the_cron_of_busybox_finishes_the_batch() {
     cut_the_power("busybox");
 }
 
-fn cut_the_power(starter: &str) {
+fn cut_the_power(starter: &'static str) {
     // On its second boot the guest starts nothing itself, and waits for the entry to be removed.
     let main = "if [ -e booted ]; then while grep -rq resume.sh crontabs systemd; do sleep 0.5; done; sleep 1; cat run-data/.resume.log
                 else touch booted; run_exps --resume-on-boot exps/* 2>&1 | cat; fi";
     let sweep = "gen_exps P-EDF cpus=2 tasks=1..4 utils=0.05 periods=100 duration=2 tracers=sched";
-    let Some(scratch) = prepare(starter, main, |scratch| drop(scratch.ok(sweep))) else { return };
+    let Some(scratch) =
+        prepare(Guest { starter, ..PLAIN }, main, |scratch| drop(scratch.ok(sweep)))
+    else {
+        return;
+    };
     let mut guest = boot(&scratch);
     guest.wait_for("[3/4]");
     assert_has(&guest.output(), &[if starter == "systemd" { "systemd unit" } else { "crontab" }]);

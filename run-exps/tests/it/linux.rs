@@ -228,3 +228,43 @@ fn refusals_are_explained_and_nothing_runs_without_its_policy() {
         );
     }
 }
+
+#[test]
+fn the_children_of_a_program_are_not_real_time() {
+    let Some(scratch) = privileged() else { return };
+    for scheduler in ["P-FP", "PSN-EDF"] {
+        experiment(&scratch, scheduler, scheduler, 0.2, "fork.sh -p 1 50 100");
+        scratch.script(&format!("exps/{scheduler}/fork.sh"), "sh -c 'chrt -p $$'; true");
+        scratch.ok(&format!("{RUN} exps/{scheduler}"));
+        assert_has(&scratch.read(&format!("run-data/{scheduler}/exec-out.txt")), &["SCHED_OTHER"]);
+    }
+}
+
+#[test]
+fn jobs_that_run_out_of_budget_are_counted_and_reported() {
+    let Some(scratch) = privileged() else { return };
+    // A budget is at most the deadline, which each of these 10 jobs needs one and a half times.
+    experiment(&scratch, "over", "PSN-EDF", 1.0, "-p 1 -s 1.5 -d 10 10 100");
+    // Each of these is preempted, and has a budget of 30 times its demand.
+    experiment(
+        &scratch,
+        "within",
+        "PSN-EDF",
+        1.0,
+        "-p 1 -s 0.05 200 500\n-p 1 -o 5 -d 100 -s 0.1 10 500",
+    );
+    let output = scratch.ok(&format!("{RUN}; parse_exps"));
+    assert_has(&output, &["over: 10 of 10 jobs ran out of their budget", "run-data/over: 10 jobs"]);
+    assert_has(&scratch.read("run-data/within/meta.ron"), &["throttled_jobs: 0,"]);
+    assert_eq!(scratch.ok("parse_exps --dump run-data/over").matches("action=254").count(), 10);
+}
+
+#[test]
+fn the_duration_starts_after_the_phase() {
+    let Some(scratch) = privileged() else { return };
+    experiment(&scratch, "e", "GSN-EDF", 0.5, "-o 300 -d 0 1 100\n1 100");
+    scratch.ok(RUN);
+    let jobs = scratch.jobs("");
+    let deadlines: Vec<f64> = jobs.iter().filter_map(|job| job["deadline_ms"].as_f64()).collect();
+    assert_eq!(deadlines, [4, 5, 6, 7, 8, 1, 2, 3, 4, 5].map(|tenths| f64::from(tenths * 100)));
+}

@@ -1,5 +1,5 @@
 use crate::batch::SHORT;
-use crate::stand_in::StandIn;
+use crate::stand_in::{ONLINE, StandIn};
 use crate::testkit::{assert_close, assert_has, eventually, is_running, stat};
 
 #[test]
@@ -98,6 +98,8 @@ fn every_failure_is_explained_and_leaves_the_kernel_as_it_was() {
             "release_master{0}\nplugins/C-EDF/cluster{L9}\n10 20",
             ["cannot write L9", "Invalid argument"],
         ),
+        ("", 0.1, "30 20", ["before the release", "| Error: The worst-case execution time"]),
+        ("", 0.1, "-B", ["only background load", "add a task"]),
         ("", 0.1, "-s hang 10 20", ["timed out", "hung"]),
     ] {
         kernel.scratch.experiment(
@@ -165,4 +167,103 @@ fn two_runners_take_turns() {
     let once =
         ["active_plugin GSN-EDF", "released 1 with 4 of 4 overhead tracers", "active_plugin Linux"];
     assert_eq!(kernel.assert_restored(), once.repeat(3));
+}
+
+#[test]
+fn dropped_records_are_counted_for_each_experiment_and_left_over_ones_stay_out() {
+    let Some(kernel) = StandIn::boot(false) else { return };
+    let scratch = &kernel.scratch;
+    let mut state = kernel.state.lock().unwrap();
+    state.failed_writes = 5000;
+    state.left_over = 3 * 24;
+    state.drops = 7;
+    drop(state);
+    scratch.experiment("a", &format!("{SHORT}, 'n': 1"), "10 20");
+    scratch.experiment("b", &format!("{SHORT}, 'n': 2"), "10 20");
+    let output = scratch.ok("run_exps");
+    assert_has(&output, &["a: 3 records that an earlier trace left", "1024 records a CPU"]);
+    for name in ["a", "b"] {
+        assert_has(&output, &[&format!("{name}: the kernel dropped 14 schedule records")]);
+        let meta = scratch.read(&format!("run-data/{name}/meta.ron"));
+        assert_has(&meta, &["dropped_schedule_records: 14,", "dropped_overhead_records: 28,"]);
+        scratch
+            .ok(&format!("cmp run-data/{name}/st-0.bin $FIXTURES/traces/cases/locking/st-0.bin"));
+    }
+    assert_has(
+        &scratch.ok(
+            "parse_exps --stats Avg; plot_exps --format svg --only miss-ratio; cat plot-data/*.svg",
+        ),
+        &["14 schedule records, 28 overhead records", "2 of 2 experiments lost trace records"],
+    );
+    kernel.state.lock().unwrap().drops = 0;
+    assert!(!scratch.ok("run_exps -f exps/a").contains("warning"));
+    assert_has(&scratch.read("run-data/a/meta.ron"), &["dropped_schedule_records: 0,"]);
+    kernel.assert_restored();
+}
+
+#[test]
+fn a_set_that_fills_every_cpu_is_warned_of_with_the_buffers_size() {
+    let Some(kernel) = StandIn::boot(false) else { return };
+    let scratch = &kernel.scratch;
+    for (scheduler, schedule, is_full) in [
+        ("GSN-EDF", "19 20\n19 20", true),
+        ("GSN-EDF", "19 20\n9 20", false),
+        ("GSN-EDF", "release_master{0}\n19 20\n19 20", false),
+        ("PSN-EDF", "-p 0 19 20\n-p 1 19 20", true),
+        ("PSN-EDF", "-p 0 19 20\n-p 0 19 20\n-p 1 1 20", false),
+    ] {
+        scratch.experiment("e", &format!("'scheduler': '{scheduler}', 'duration': 0.1"), schedule);
+        assert_eq!(scratch.ok("run_exps -f").contains("fills every CPU"), is_full, "{schedule}");
+    }
+    let advice = ["1024 records a CPU, or about 256 jobs", "release_master=true", "SHIFT=13"];
+    assert_has(&scratch.ok("run_exps --check"), &advice);
+}
+
+#[test]
+fn background_load_runs_beside_the_tasks_and_ends_with_them() {
+    let Some(kernel) = StandIn::boot(false) else { return };
+    let scratch = &kernel.scratch;
+    scratch.experiment("e", SHORT, "-B -m 100\n10 20");
+    scratch.ok("run_exps");
+    assert!(!is_running(&scratch.read("background")));
+    assert_has(&scratch.read("run-data/e/params.py"), &["'tasks': 1,"]);
+    kernel.assert_restored();
+}
+
+#[test]
+fn the_release_waits_for_every_thread_and_a_late_one_is_an_error() {
+    let Some(kernel) = StandIn::boot(false) else { return };
+    let scratch = &kernel.scratch;
+    scratch.script("bin/threads", "rtspin -w $3 & sleep $2; rtspin -w $3; wait");
+    scratch.experiment("soon", SHORT, "threads -w 0.5");
+    scratch.experiment("stated", &format!("{SHORT}, 'wait-for': 2"), "threads -w 3");
+    scratch.ok("run_exps");
+    let log = kernel.assert_restored();
+    assert_eq!(log.iter().filter(|line| line.starts_with("released 2")).count(), 2, "{log:?}");
+    scratch.script("bin/late", "rtspin -w 600 & sleep 3; exec 4< $EXPS_LITMUS_ROOT/wait; wait");
+    scratch.experiment("late", "'scheduler': 'GSN-EDF', 'duration': 600", "late -w");
+    assert_has(&scratch.exits(1, "run_exps"), &["1 thread began to wait only after", "wait-for"]);
+}
+
+#[test]
+fn an_offline_cpu_is_not_traced() {
+    let Some(kernel) = StandIn::boot(false) else { return };
+    kernel.state.lock().unwrap().values.insert(ONLINE, "0".into());
+    kernel.scratch.experiment("e", &format!("{SHORT}, 'cpus': 2"), "10 20");
+    let output = kernel.scratch.ok("run_exps; parse_exps");
+    assert_has(&output, &["runs on this machine's 1", "another number of CPUs"]);
+    assert_eq!(
+        kernel.scratch.ok("cd run-data/e; echo *.bin"),
+        "ft-cpu-0.bin ft-msg-0.bin st-0.bin\n"
+    );
+    kernel.assert_restored();
+}
+
+#[test]
+fn reservations_are_made_while_the_plugin_is_active() {
+    let Some(kernel) = StandIn::boot(false) else { return };
+    let params = "'scheduler': 'P-RES', 'duration': 0.1, 'pre-tasks': 'resctl -n 7'";
+    kernel.scratch.experiment("e", params, "-p 0 -r 7 10 20");
+    kernel.scratch.ok("run_exps");
+    assert_eq!(kernel.assert_restored()[..2], ["active_plugin P-RES", "reservation 7"]);
 }

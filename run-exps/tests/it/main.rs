@@ -5,6 +5,7 @@ mod cancelled;
 mod commands;
 mod crashes;
 mod guest;
+mod guest_cpus;
 mod linux;
 mod litmus;
 mod page;

@@ -203,3 +203,75 @@ fn what_cannot_be_modelled_is_refused_by_name() {
         assert_has(&scratch.exits(1, SIM), &[expected, "1 failed"]);
     }
 }
+
+#[test]
+fn ideal_schedulers_suffer_no_inversion_at_any_load_and_locks_cause_some() {
+    let scratch = Scratch::new();
+    scratch.ok(&format!(
+        "gen_exps G-EDF P-EDF C-EDF P-FP cpus=4 clusters=2 tasks=9 total_util=2.5,3.9,5 periods=harmonic,uni-short \
+         deadlines=implicit,constrained release_master=false,true duration=0.37 -n 2
+         sed -i '/^[-0-9]/{{4s/^/-o 13 /;5s/^/-e -s 1.4 /;6s/^/-U 0.9 /}}' exps/*/sched.py; {SIM}"
+    ));
+    let entries = scratch.parsed("--inversions");
+    assert_eq!(entries.len(), 192);
+    for entry in entries {
+        assert_eq!(stat(&entry, "max-inversion", "Max"), 0.0, "{}", entry["path"]);
+        assert_eq!(stat(&entry, "record-loss", "Max"), 0.0, "{}", entry["path"]);
+    }
+    // The second task holds the lock, and so the CPU, from 0 to 20 ms. The first comes at 5 ms.
+    let params = "'scheduler': 'P-FP', 'cpus': 1, 'duration': 0.2";
+    scratch.experiment("locks", params, "-p 0 -q 1 -o 5 1 50\n-p 0 -q 2 -s 1 -X FMLP -L 20 20 100");
+    scratch.ok(SIM);
+    let entry = &scratch.parsed("--inversions run-data/locks")[0];
+    assert_close(stat(entry, "max-inversion", "Max"), 15.0);
+    assert_close(stat(entry, "avg-inversion", "Max"), 7.5);
+}
+
+#[test]
+fn options_mean_what_they_do_to_rtspin() {
+    let (_, jobs) = simulate("GSN-EDF", 2, "-o 500 -d 0 10 100; -s 1 -u 9 -U 0.1 10 20");
+    assert_eq!(
+        column(&jobs, 1, "deadline_ms"),
+        Vec::from_iter((6..=15).map(|n| f64::from(n * 100)))
+    );
+    assert_eq!(column(&jobs, 2, "execution_ms").len(), 50);
+    assert!(column(&jobs, 2, "execution_ms").iter().all(|cost| (9.0..=10.0).contains(cost)));
+}
+
+#[test]
+fn lines_that_litmus_would_refuse_run_with_a_warning() {
+    let scratch = Scratch::new();
+    for (scheduler, line, reason) in [
+        ("GSN-EDF", "-X fmlp 1 10", "in capitals"),
+        ("C-EDF", "-X FMLP 1 10", "C-EDF has no lock protocol"),
+        ("PSN-EDF", "1 10", "needs -p"),
+        ("GSN-EDF", "-u 0 1 10", "above 0"),
+    ] {
+        scratch.experiment(
+            "e",
+            &format!("'scheduler': '{scheduler}', 'cpus': 1, 'duration': 0.1"),
+            line,
+        );
+        assert_has(
+            &scratch.ok(&format!("{SIM} -f")),
+            &["line 1 runs here, but LITMUS^RT would refuse", reason],
+        );
+    }
+}
+
+#[test]
+fn a_cpu_list_chooses_the_cpus_and_the_release_master() {
+    let scratch = Scratch::new();
+    scratch.ok(&format!(
+        "gen_exps P-EDF cpu_list=4,6-7 release_master=true tasks=4 duration=1; {SIM}"
+    ));
+    assert_eq!(
+        scratch.ok("cd run-data/*; echo st-*; head -1 sched.py"),
+        "st-4.bin st-6.bin st-7.bin\nrelease_master{4}\n"
+    );
+    assert_eq!(scratch.parsed("")[0]["params"]["cpus"], 3);
+    assert_has(
+        &scratch.exits(1, "gen_exps P-EDF cpu_list=2,3 cpus=3"),
+        &["more than cpu_list has"],
+    );
+}

@@ -13,11 +13,11 @@ use fuser::{
     FileAttr, FileType, Filesystem, ReplyAttr, ReplyData, ReplyDirectory, ReplyEmpty, ReplyEntry,
     ReplyOpen, ReplyWrite, Request,
 };
-use libc::{EBUSY, EINVAL, ENOENT, ESRCH};
+use libc::{EBUSY, EINVAL, ENODEV, ENOENT, ESRCH};
 
 use crate::testkit::{Scratch, have, is_root};
 
-const PLUGINS: &str = "Linux\nGSN-EDF\nPSN-EDF\nC-EDF\nP-FP\n";
+const PLUGINS: &str = "Linux\nGSN-EDF\nPSN-EDF\nC-EDF\nP-FP\nP-RES\n";
 const PLUGIN: &str = "proc/litmus/active_plugin";
 const MASTER: &str = "proc/litmus/release_master";
 const CLUSTER: &str = "proc/litmus/plugins/C-EDF/cluster";
@@ -25,9 +25,17 @@ const CLUSTER: &str = "proc/litmus/plugins/C-EDF/cluster";
 const TASK: &str = "task";
 const WAIT: &str = "wait";
 const RELEASED: &str = "released";
+/// What `resctl` has made. It needs P-RES, and goes with it.
+const RESERVATION: &str = "reservation";
+pub const ONLINE: &str = "sys/devices/system/cpu/online";
+const KERNEL_LOG: &str = "dev/kmsg";
+const DOMAINS: &str = "proc/litmus/domains";
 
 const RTSPIN: &str = r#"
 echo "$(basename $0) $*"
+case "$*" in *-B*) echo $$ > ../../../background; exec sleep 600;; esac
+case "$*" in *"30 20"*) { echo "Error: The worst-case execution time must not exceed the period."; echo; echo "Usage: (1) rtspin OPTIONS"; seq 60; } >&2; exit 1;; esac
+case "$*" in *"-r "*) [ -n "$(cat $EXPS_LITMUS_ROOT/reservation)" ] || { echo "no such reservation" >&2; exit 234; };; esac
 [ "$1" = -w ] || { echo "no -w" >&2; exit 1; }
 case "$*" in *"-p 9"*) echo "could not migrate to target partition or cluster." >&2; exit 234;; esac
 command exec 3< $EXPS_LITMUS_ROOT/task || { echo "could not become RT task: Invalid argument" >&2; exit 234; }
@@ -59,6 +67,8 @@ case $device in *"${LARGE:-nothing}") buffer=$(printf %50000000s x);; esac
 mkfifo .idle$$; exec 5<> .idle$$; rm .idle$$
 trap 'cat $FIXTURES/traces/cases/$replay; exec 3<&-; exit 0' TERM INT
 exec 3< $device
+# Whatever an earlier tracer left in the buffer comes first.
+cat <&3
 [ -z "$pids" ] || echo $$ >> $pids
 case $device in *"${DIES:-nothing}") sleep 0.3; echo "buffer lost" >&2; exit 1;; esac
 read never <&5"#;
@@ -71,6 +81,13 @@ pub struct State {
     /// How many times each file is open.
     open: BTreeMap<String, usize>,
     pub log: Vec<String>,
+    /// Bytes in the buffer of the first schedule device, which outlives its tracer.
+    pub left_over: usize,
+    /// The records that each device drops in each experiment.
+    pub drops: u32,
+    /// Of each schedule device, since the boot.
+    pub failed_writes: u32,
+    messages: String,
 }
 
 impl State {
@@ -114,6 +131,18 @@ impl State {
         self.log.extend((!holds).then(|| format!("VIOLATION: {rule}")));
     }
 
+    /// The mask in a file of `domains`, if the active plugin has that domain.
+    fn domain(&self, path: &str) -> Option<&'static str> {
+        let is_global = ["GSN-EDF", "C-EDF"].contains(&self.values[PLUGIN].as_str());
+        let masks: &[&str] = match (self.values[MASTER].as_str(), self.values[ONLINE].as_str()) {
+            ("1", _) | (_, "0") => &["1"],
+            ("0", _) => &["2"],
+            _ if is_global => &["3"],
+            _ => &["1", "2"],
+        };
+        masks.get(path.rsplit('/').next()?.parse::<usize>().ok()?).copied()
+    }
+
     fn text(&self, path: &str) -> String {
         match path {
             "proc/litmus/plugins/loaded" => PLUGINS.into(),
@@ -122,6 +151,9 @@ impl State {
                 self.count(TASK),
                 self.count(WAIT)
             ),
+            KERNEL_LOG => self.messages.clone(),
+            _ if path.starts_with("boot/config-") => "CONFIG_SCHED_TASK_TRACE_SHIFT=10\n".into(),
+            _ if path.starts_with(DOMAINS) => self.domain(path).unwrap_or_default().into(),
             "dev/litmus/log" => "a line of the log\n".into(),
             _ => self.values.get(path).map_or(String::new(), |value| format!("{value}\n")),
         }
@@ -133,6 +165,7 @@ impl State {
             PLUGIN if !PLUGINS.lines().any(|plugin| plugin == value) => return Err(ESRCH),
             PLUGIN if self.count(TASK) > 0 => return Err(EBUSY),
             PLUGIN if value == "Linux" => {
+                self.values.insert(RESERVATION, String::new());
                 self.expect(self.count("_trace") == 0, "tracers stop before the switch to Linux")
             }
             PLUGIN => drop(self.values.insert(RELEASED, "0".into())),
@@ -140,7 +173,8 @@ impl State {
             CLUSTER | MASTER => {
                 self.expect(is_idle, "proc entries are written while the plugin is Linux")
             }
-            RELEASED => {}
+            RELEASED => self.failed_writes += self.drops,
+            RESERVATION if self.values[PLUGIN] == "P-RES" => {}
             _ => return Err(EINVAL),
         }
         let key = *self.values.keys().find(|key| **key == path).unwrap();
@@ -163,6 +197,10 @@ impl State {
         let is_idle = self.values[PLUGIN] == "Linux";
         if path == TASK && is_idle {
             return Err(EINVAL);
+        } else if path.ends_with("_trace1") && self.values[ONLINE] == "0" {
+            return Err(ENODEV);
+        } else if path == WAIT {
+            self.expect(self.values[RELEASED] == "0", "the release comes after every thread waits");
         } else if path.contains("sched_trace") {
             self.expect(is_idle, "schedule tracers start before the plugin");
         } else if path.contains("/ft_") {
@@ -182,6 +220,12 @@ impl State {
                 "tasks that wait are released before they are killed",
             );
         }
+        if path.contains("_trace") {
+            // An overhead device gets a new buffer at each open.
+            let count = if path.contains("sched") { self.failed_writes } else { self.drops };
+            self.messages +=
+                &format!("1,{},0,-;Failed trace writes: {count}\n", self.messages.len());
+        }
         *self.open.entry(path).or_default() -= 1;
     }
 }
@@ -192,7 +236,8 @@ impl Filesystem for Kernel {
     fn lookup(&mut self, _: &Request, parent: u64, name: &OsStr, reply: ReplyEntry) {
         let state = self.0.lock().unwrap();
         let path = format!("{}/{}", state.path(parent), name.display());
-        match state.paths.iter().position(|own| own == path.trim_start_matches('/')) {
+        let exists = !path.contains("domains/") || state.domain(&path).is_some();
+        match state.paths.iter().position(|own| exists && own == path.trim_start_matches('/')) {
             Some(index) => reply.entry(&Duration::ZERO, &state.attributes(index as u64 + 2), 0),
             None => reply.error(ENOENT),
         }
@@ -259,7 +304,10 @@ impl Filesystem for Kernel {
         _: Option<u64>,
         reply: ReplyData,
     ) {
-        let state = self.0.lock().unwrap();
+        let mut state = self.0.lock().unwrap();
+        if state.path(inode).ends_with("sched_trace0") {
+            return reply.data(&vec![1; std::mem::take(&mut state.left_over)]);
+        }
         reply.data(
             &state
                 .text(&state.path(inode))
@@ -316,6 +364,11 @@ impl StandIn {
             TASK,
             WAIT,
             RELEASED,
+            RESERVATION,
+            ONLINE,
+            KERNEL_LOG,
+            "proc/litmus/domains/0",
+            "proc/litmus/domains/1",
             "proc/litmus/stats",
             "proc/litmus/plugins/loaded",
         ]
@@ -325,23 +378,38 @@ impl StandIn {
             "proc/litmus",
             "proc/litmus/plugins",
             "proc/litmus/plugins/C-EDF",
+            DOMAINS,
+            "sys",
+            "sys/devices",
+            "sys/devices/system",
+            "sys/devices/system/cpu",
             "dev",
             "dev/litmus",
         ]
         .map(String::from);
+        let release = exps_common::host::setting("/proc/sys/kernel/osrelease").unwrap();
         let paths = files
             .into_iter()
             .chain(dirs)
+            .chain(["boot".into(), format!("boot/config-{release}")])
             .chain(devices.split(' ').map(|name| format!("dev/litmus/{name}")))
             .collect();
-        let values = [(PLUGIN, "Linux"), (MASTER, "NO_CPU"), (CLUSTER, "ALL"), (RELEASED, "0")]
-            .map(|(path, value)| (path, value.into()))
-            .into();
+        let values = [
+            (PLUGIN, "Linux"),
+            (MASTER, "NO_CPU"),
+            (CLUSTER, "ALL"),
+            (RELEASED, "0"),
+            (RESERVATION, ""),
+            (ONLINE, "0-1"),
+        ]
+        .map(|(path, value)| (path, value.into()))
+        .into();
         let (state, mut scratch) =
             (Arc::new(Mutex::new(State { paths, values, ..State::default() })), Scratch::new());
         for (name, body) in [
             ("rtspin", RTSPIN),
             ("ftcat", FTCAT),
+            ("resctl", "echo $2 > $EXPS_LITMUS_ROOT/reservation"),
             ("release_ts", "echo 1 > $EXPS_LITMUS_ROOT/released; echo Released real-time tasks."),
         ] {
             scratch.script(&format!("bin/{name}"), body);

@@ -5,7 +5,10 @@
 //! later still is noticed, and the trace is read again with more patience. The result is
 //! therefore that of reading everything at once, whatever the order of records or the threads.
 
+mod coverage;
+mod plan;
 mod reader;
+mod silence;
 mod task;
 #[cfg(test)]
 mod tests;
@@ -13,8 +16,10 @@ mod tests;
 use anyhow::Result;
 use rayon::prelude::*;
 
+pub use self::plan::Plan;
+pub(super) use self::plan::unwrap;
 use self::reader::{Batch, Reader};
-use self::task::{Assembler, Rules};
+use self::task::Assembler;
 use super::TraceFile;
 use super::sched::Record;
 use crate::time::Nanos;
@@ -48,6 +53,8 @@ pub struct Job {
 pub trait Observer: Send {
     /// Sees each job, by rising number.
     fn job(&mut self, job: &Job);
+    /// Sees from when each counted job could run, and the one that follows the last of them.
+    fn eligible(&mut self, _job: &Job, _since: Nanos) {}
     /// Sees each stretch from a live BLOCK to its RESUME.
     fn blocked(&mut self, from: Nanos, to: Nanos);
     /// Sees the task's raw records, in no particular order.
@@ -65,8 +72,17 @@ pub struct Task<O> {
     pub wcet: Nanos,
     /// From its PARAM record.
     pub period: Nanos,
-    /// The jobs from its first release after the warm-up to its last completion.
+    /// From its PARAM record: the first CPU of its domain.
+    pub partition: u8,
+    /// The jobs from its first release after the warm-up to its last completion, and those that
+    /// were due afterwards while the trace was silent.
     pub expected_jobs: u64,
+    /// The longest stretch whose jobs are lost.
+    pub lost_stretch: Option<(Nanos, Nanos)>,
+    /// Jobs that were due by the end, and that a late predecessor kept from being released.
+    pub never_released: u64,
+    /// If there are such, the counted jobs that were overdue and unfinished at the end too.
+    pub late_at_the_end: u64,
     /// What followed it.
     pub observer: O,
 }
@@ -78,6 +94,8 @@ pub struct Trace<O> {
     pub tasks: Vec<Task<O>>,
     /// The synchronous release; the earliest, if there are several.
     pub start: Option<Nanos>,
+    /// The time of the last record.
+    pub end: Nanos,
     /// How many SYS_RELEASE records there are.
     pub synchronous_releases: u64,
     /// Records of types that we do not know.
@@ -95,11 +113,21 @@ pub fn read<O: Observer>(
     files: &[TraceFile],
     observe: impl Fn(u16) -> O + Sync,
 ) -> Result<Trace<O>> {
-    read_in_chunks(files, 4096, observe)
+    read_planned(files, &Plan::default(), observe)
+}
+
+/// Like [`read`], with what the experiment's other files say of it.
+pub fn read_planned<O: Observer>(
+    files: &[TraceFile],
+    plan: &Plan,
+    observe: impl Fn(u16) -> O + Sync,
+) -> Result<Trace<O>> {
+    read_in_chunks(files, plan, 4096, observe)
 }
 
 fn read_in_chunks<O: Observer>(
     files: &[TraceFile],
+    plan: &Plan,
     chunk: usize,
     observe: impl Fn(u16) -> O + Sync,
 ) -> Result<Trace<O>> {
@@ -107,7 +135,7 @@ fn read_in_chunks<O: Observer>(
     loop {
         // With endless patience nothing is done before the end, so that try cannot fail.
         if let Some(trace) =
-            attempt(files, chunk, patience.next().unwrap_or(Nanos::NEVER), &observe)?
+            attempt(files, plan, chunk, patience.next().unwrap_or(Nanos::NEVER), &observe)?
         {
             return Ok(trace);
         }
@@ -116,11 +144,12 @@ fn read_in_chunks<O: Observer>(
 
 fn attempt<O: Observer>(
     files: &[TraceFile],
+    plan: &Plan,
     chunk: usize,
     patience: Nanos,
     observe: &(impl Fn(u16) -> O + Sync),
 ) -> Result<Option<Trace<O>>> {
-    let mut reader = Reader::new(files, chunk);
+    let mut reader = Reader::new(files, plan, chunk);
     let (mut batch, mut next) = (Batch::default(), Batch::default());
     let mut assemblers: Vec<Assembler<O>> = Vec::new();
     reader.fill(&mut batch)?;
@@ -130,7 +159,7 @@ fn attempt<O: Observer>(
             reader.headers[known..].iter().map(|header| Assembler::new(observe(header.pid))),
         );
         for (assembler, header) in assemblers.iter_mut().zip(&reader.headers) {
-            assembler.set_rules(Rules { start: reader.start, period: header.period() });
+            assembler.set_rules(reader.rules(header));
         }
         let is_last = reader.is_done();
         let settled = reader.progress() - patience;
@@ -146,9 +175,7 @@ fn attempt<O: Observer>(
             rayon::join(|| reader.fill(&mut next), assemble).0?;
         }
         if is_last {
-            let end =
-                reader.end(assemblers.iter().filter(|assembler| assembler.ends_waiting()).count());
-            assemblers.iter_mut().for_each(|assembler| assembler.finish(end));
+            finish(files, &reader, &mut assemblers)?;
         }
         if assemblers.iter().any(Assembler::was_too_hasty) {
             return Ok(None);
@@ -157,4 +184,20 @@ fn attempt<O: Observer>(
         }
         std::mem::swap(&mut batch, &mut next);
     }
+}
+
+/// Settles what became of each task after its last completion.
+fn finish<O: Observer>(
+    files: &[TraceFile],
+    reader: &Reader,
+    assemblers: &mut [Assembler<O>],
+) -> Result<()> {
+    let end = reader.end(assemblers);
+    let tails: Vec<_> = assemblers.iter().map(|assembler| assembler.tail(end)).collect();
+    let suspects: Vec<_> = tails.iter().flatten().copied().collect();
+    let mut are_silent = silence::are_silent(files, &suspects)?.into_iter();
+    for (assembler, tail) in assemblers.iter_mut().zip(tails) {
+        assembler.finish(end, tail.filter(|_| are_silent.next() == Some(true)));
+    }
+    Ok(())
 }

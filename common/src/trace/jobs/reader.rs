@@ -2,8 +2,9 @@
 
 use anyhow::Result;
 
-use super::task::{Assembler, End};
-use super::{Observer, Task, Trace};
+use super::coverage::End;
+use super::task::{Assembler, Rules};
+use super::{Observer, Plan, Task, Trace};
 use crate::time::Nanos;
 use crate::trace::TraceFile;
 use crate::trace::sched::{self, Event, Record};
@@ -23,14 +24,16 @@ pub struct Batch {
 pub struct Header {
     pub pid: u16,
     name: [u8; 16],
-    /// Cost and period. Should a pid have several, the choice must not depend on their order.
-    param: Option<(u32, u32)>,
+    /// Should a pid have several, the choice must not depend on their order.
+    param: Option<Param>,
 }
 
-impl Header {
-    pub fn period(&self) -> Option<Nanos> {
-        self.param.map(|(_, period)| Nanos(period.into()))
-    }
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Param {
+    wcet: Nanos,
+    period: Nanos,
+    phase: Nanos,
+    partition: u8,
 }
 
 struct Cursor<'a> {
@@ -41,28 +44,29 @@ struct Cursor<'a> {
 }
 
 pub struct Reader<'a> {
+    plan: &'a Plan,
     cursors: Vec<Cursor<'a>>,
     chunk: usize,
     buffer: Vec<u8>,
     /// One more than the index of each pid's task; it grows to the highest pid.
     slots: Vec<u32>,
     pub headers: Vec<Header>,
-    pub start: Option<Nanos>,
+    start: Option<Nanos>,
     synchronous_releases: u64,
     unknown_records: u64,
 }
 
 impl<'a> Reader<'a> {
-    pub fn new(files: &'a [TraceFile], chunk: usize) -> Self {
+    pub fn new(files: &'a [TraceFile], plan: &'a Plan, chunk: usize) -> Self {
         let cursors =
             files.iter().map(|file| Cursor { file, next: 0, clock: Nanos::ZERO }).collect();
-        let (buffer, slots, headers) = Default::default();
         Self {
+            plan,
             cursors,
             chunk,
-            buffer,
-            slots,
-            headers,
+            buffer: Vec::new(),
+            slots: Vec::new(),
+            headers: Vec::new(),
             start: None,
             synchronous_releases: 0,
             unknown_records: 0,
@@ -88,24 +92,43 @@ impl<'a> Reader<'a> {
         self.laggard().map_or(Nanos::NEVER, |index| self.cursors[index].clock)
     }
 
+    /// What is known so far of the task with this header.
+    pub fn rules(&self, header: &Header) -> Rules {
+        let phase = header.param.map_or(Nanos::ZERO, |param| param.phase);
+        Rules {
+            start: self.start,
+            period: header.param.map(|param| param.period),
+            due_by: self.planned_end().map(|end| end + phase),
+        }
+    }
+
+    fn planned_end(&self) -> Option<Nanos> {
+        Some(self.start? + self.plan.duration?)
+    }
+
+    fn last_time(&self) -> Nanos {
+        self.cursors.iter().map(|cursor| cursor.clock).max().unwrap_or_default()
+    }
+
     /// Where the trace ends. Past the end of a file that was cut short, nothing is known.
-    pub fn end(&self, ending_waiting: usize) -> End {
-        let last = self.cursors.iter().map(|cursor| cursor.clock).max().unwrap_or_default();
-        let cut = self
-            .cursors
-            .iter()
-            .filter(|cursor| cursor.file.leftover() > 0)
-            .map(|cursor| cursor.clock);
-        let longest_period =
-            self.headers.iter().filter_map(Header::period).max().unwrap_or_default();
-        let at = cut.min().unwrap_or(last);
+    pub fn end<O: Observer>(&self, tasks: &[Assembler<O>]) -> End {
+        let last = self.last_time();
+        let cut = self.cursors.iter().filter(|cursor| cursor.file.leftover() > 0);
+        let at = cut.map(|cursor| cursor.clock).min().unwrap_or(last);
+        let longest_period = tasks.iter().filter_map(Assembler::period).max().unwrap_or_default();
         // Older kernels record one more release for a task that exits. Tasks exit up to a period
         // apart, and further by as long as they took to start.
-        let most_exit_so = ending_waiting >= 3 && ending_waiting * 2 > self.headers.len();
-        End {
-            at,
-            exits_from: at - longest_period - if most_exit_so { START_UP } else { Nanos::ZERO },
+        let ending_waiting = tasks.iter().filter(|task| task.ends_waiting()).count();
+        let most_exit_so = ending_waiting >= 3 && ending_waiting * 2 > tasks.len();
+        let start_up = |applies: bool| if applies { START_UP } else { Nanos::ZERO };
+        let exits_from = at - longest_period - start_up(most_exit_so);
+        if let Some(end) = self.planned_end().filter(|_| self.plan.ran_in_full) {
+            return End { at, exits_from, ran_until: end, may_stop_from: end };
         }
+        let ran_until = last.min(self.planned_end().unwrap_or(Nanos::NEVER));
+        let marks_exits = !most_exit_so && tasks.iter().any(|task| task.coverage.has_exited());
+        let may_stop_from = ran_until - longest_period - start_up(!marks_exits);
+        End { at, exits_from, ran_until, may_stop_from }
     }
 
     pub fn fill(&mut self, batch: &mut Batch) -> Result<()> {
@@ -162,9 +185,11 @@ impl<'a> Reader<'a> {
                 let task = self.task(record.pid, batch);
                 self.headers[task].name = self.headers[task].name.max(name);
             }
-            Event::Param { wcet, period, .. } => {
+            Event::Param { wcet, period, phase, partition } => {
                 let task = self.task(record.pid, batch);
-                self.headers[task].param = self.headers[task].param.max(Some((wcet, period)));
+                let (wcet, period) = self.plan.unwrapped(wcet, period);
+                let param = Param { wcet, period, phase: Nanos(phase.into()), partition };
+                self.headers[task].param = self.headers[task].param.max(Some(param));
             }
             Event::SysRelease { release, .. } => {
                 self.start = Some(self.start.map_or(release, |start| start.min(release)));
@@ -177,22 +202,32 @@ impl<'a> Reader<'a> {
 
     pub fn into_trace<O: Observer>(self, assemblers: Vec<Assembler<O>>) -> Trace<O> {
         let has_switches = assemblers.iter().any(Assembler::has_switches);
-        let task = |(header, assembler): (Header, Assembler<O>)| {
-            let [wcet, period] = <[u32; 2]>::from(header.param?).map(|nanos| Nanos(nanos.into()));
-            let (pid, name) = (header.pid, sched::name_text(&header.name));
-            Some(Task {
-                pid,
-                name,
-                wcet,
-                period,
-                expected_jobs: assembler.expected_jobs(),
+        let mut tasks = Vec::new();
+        for (header, assembler) in self.headers.iter().zip(assemblers) {
+            let Some(param) = header.param else { continue };
+            let coverage = &assembler.coverage;
+            tasks.push(Task {
+                pid: header.pid,
+                name: sched::name_text(&header.name),
+                wcet: param.wcet,
+                period: assembler.period().unwrap_or(param.period),
+                partition: param.partition,
+                expected_jobs: coverage.expected_jobs(),
+                lost_stretch: coverage.lost_stretch,
+                never_released: coverage.never_released,
+                late_at_the_end: coverage.late_at_the_end(),
                 observer: assembler.observer,
-            })
-        };
-        let mut tasks: Vec<_> = self.headers.into_iter().zip(assemblers).filter_map(task).collect();
+            });
+        }
         tasks.sort_by_key(|task| task.pid);
-        let Self { start, synchronous_releases, unknown_records, .. } = self;
-        Trace { tasks, start, synchronous_releases, unknown_records, has_switches }
+        Trace {
+            tasks,
+            start: self.start,
+            end: self.last_time(),
+            synchronous_releases: self.synchronous_releases,
+            unknown_records: self.unknown_records,
+            has_switches,
+        }
     }
 }
 

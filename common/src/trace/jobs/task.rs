@@ -1,5 +1,7 @@
 //! Puts together the jobs of one task.
 
+use super::coverage::{Completed, Coverage, End};
+use super::silence::Tail;
 use super::{Job, Observer};
 use crate::time::Nanos;
 use crate::trace::sched::{self, Record};
@@ -9,14 +11,8 @@ use crate::trace::sched::{self, Record};
 pub struct Rules {
     pub start: Option<Nanos>,
     pub period: Option<Nanos>,
-}
-
-/// The end of the trace.
-#[derive(Clone, Copy)]
-pub struct End {
-    pub at: Nanos,
-    /// From when on a job that never starts is taken for its task's exit.
-    pub exits_from: Nanos,
+    /// When the task's duration is over.
+    pub due_by: Option<Nanos>,
 }
 
 /// At equal times, a BLOCK comes before its RESUME.
@@ -40,8 +36,9 @@ pub struct Assembler<O> {
     settled: Option<(u32, Nanos)>,
     /// The latest job with a release and a completion.
     previous: Option<Job>,
-    lowest_released: Option<u32>,
-    highest_completed: Option<u32>,
+    pub coverage: Coverage,
+    /// A period of over 32 bits, as the releases show it.
+    long_period: Option<Nanos>,
     /// Time, whether it is a SWITCH_TO, and CPU.
     switches: Vec<(u64, bool, u8)>,
     has_switches: bool,
@@ -61,8 +58,8 @@ impl<O: Observer> Assembler<O> {
             worth_settling: 0,
             settled: None,
             previous: None,
-            lowest_released: None,
-            highest_completed: None,
+            coverage: Coverage::default(),
+            long_period: None,
             switches: Vec::new(),
             has_switches: false,
             suspensions: Vec::new(),
@@ -80,9 +77,8 @@ impl<O: Observer> Assembler<O> {
         self.has_switches
     }
 
-    pub fn expected_jobs(&self) -> u64 {
-        let span = self.highest_completed.zip(self.lowest_released);
-        span.map_or(0, |(highest, lowest)| (u64::from(highest) + 1).saturating_sub(lowest.into()))
+    pub fn period(&self) -> Option<Nanos> {
+        self.long_period.or(self.rules.period)
     }
 
     pub fn set_rules(&mut self, rules: Rules) {
@@ -114,17 +110,52 @@ impl<O: Observer> Assembler<O> {
 
     /// Whether, after [`Self::settle_all`], the task ends on a job that was released and never ran.
     pub fn ends_waiting(&self) -> bool {
-        self.highest_completed.is_some()
+        self.coverage.has_completed()
             && !self.pending.is_empty()
             && self.pending.iter().all(|record| record.kind == sched::RELEASE)
     }
 
-    /// Hands on what [`Self::settle_all`] left.
-    pub fn finish(&mut self, end: End) {
-        for records in std::mem::take(&mut self.pending).chunk_by(|a, b| a.job == b.job) {
-            self.unfinished(records, end);
+    /// The task's last job with a release, after [`Self::settle_all`].
+    fn newest(&self) -> Option<Job> {
+        let release = self.pending.iter().rfind(|record| record.kind == sched::RELEASE);
+        let pending =
+            release.and_then(|last| self.released(last.job, Some((last.first, last.second))));
+        pending.or(self.previous)
+    }
+
+    /// After [`Self::settle_all`], the stretch in which the task should have left more records.
+    pub fn tail(&self, end: End) -> Option<Tail> {
+        let activity = self.pending.iter().filter(|record| record.kind != sched::RELEASE);
+        let last_seen = activity.map(|record| (Nanos(record.first), record.cpu)).max();
+        self.coverage.tail(&self.newest()?, last_seen, self.period()?, end)
+    }
+
+    /// Hands on what [`Self::settle_all`] left. Nothing is known of the jobs in a `lost` tail.
+    pub fn finish(&mut self, end: End, lost: Option<Tail>) {
+        let pending = std::mem::take(&mut self.pending);
+        for record in &pending {
+            self.suspension(record, false);
         }
         self.resolve_suspensions(Nanos::NEVER);
+        self.coverage.lose_uncounted();
+        if let Some((tail, known)) = lost.zip(self.previous) {
+            return self.coverage.lose_tail(tail, &known);
+        }
+        let mut newest = self.previous;
+        for (index, records) in pending.chunk_by(|a, b| a.job == b.job).enumerate() {
+            newest = self.unfinished(records, end, index == 0).or(newest);
+        }
+        let Some((newest, period)) = newest.zip(self.period()) else { return };
+        // Without a duration, only its own exit shows that a task was still meant to run.
+        let held_until = newest.completion.or(self.rules.due_by.map(|_| end.at));
+        if let Some(until) = held_until.filter(|_| self.is_past_warm_up(&newest)) {
+            self.coverage.hold_back(&newest, period, until.min(self.due_by()));
+        }
+    }
+
+    #[inline]
+    fn due_by(&self) -> Nanos {
+        self.rules.due_by.unwrap_or(Nanos::NEVER)
     }
 
     fn assemble(&mut self, until: Option<Nanos>) {
@@ -212,7 +243,8 @@ impl<O: Observer> Assembler<O> {
         if let Some((release, deadline)) = recorded {
             return Some(Job { release: Nanos(release), deadline: Nanos(deadline), ..job });
         }
-        let (previous, period) = (self.previous?, self.rules.period?);
+        let previous = self.previous?;
+        let period = self.period()?;
         let (release, deadline) = (previous.release + period, previous.deadline + period);
         let follows = previous.number + 1 == number && previous.completion? >= release;
         follows.then_some(Job { release, deadline, inferred: true, ..job })
@@ -234,27 +266,31 @@ impl<O: Observer> Assembler<O> {
             match record.kind {
                 sched::RELEASE => release = release.max(Some((record.first, record.second))),
                 sched::COMPLETION => {
-                    completion = completion.max(Some((record.first, record.second)))
+                    completion = completion.max(Some((record.first, record.second, record.cpu)))
                 }
                 _ => {}
             }
         }
         let latest = self.settled.map_or(Nanos::ZERO, |(_, time)| time);
-        self.settled = Some((number, latest.max(Nanos(completion.map_or(0, |(at, _)| at)))));
-        if completion.is_some() {
-            self.highest_completed = Some(number);
+        let completed_at = completion.map_or(Nanos::ZERO, |(at, ..)| Nanos(at));
+        self.settled = Some((number, latest.max(completed_at)));
+        if let Some((_, word, cpu)) = completion {
+            let forced = word & 1 == 1;
+            self.coverage.completed(Completed { number, at: completed_at, cpu, forced });
         }
         let mut live = 0..0;
         if let Some(mut job) =
             self.released(number, release).filter(|job| !job.inferred || completion.is_some())
         {
+            self.look_for_long_period(&job);
             let counts = self.is_past_warm_up(&job);
             if counts {
-                self.lowest_released.get_or_insert(number);
+                self.coverage.released(&job);
             }
-            if let Some((at, word)) = completion {
-                (job.completion, job.executed, job.forced) =
-                    (Some(Nanos(at)), Nanos(word >> 1), word & 1 == 1);
+            if let Some((at, word, _)) = completion {
+                job.completion = Some(completed_at);
+                job.executed = Nanos(word >> 1);
+                job.forced = word & 1 == 1;
                 self.previous = Some(job);
                 if counts {
                     live = job.release.0..at;
@@ -263,12 +299,29 @@ impl<O: Observer> Assembler<O> {
                     };
                     job.cut_off = job.forced && records.iter().any(marks);
                     self.count_switches(&mut job, records, &live);
+                    self.coverage.counted(&job, completed_at, self.due_by());
+                    self.observer.eligible(&job, job.release.max(latest));
                     self.observer.job(&job);
                 }
             }
         }
         if kinds & (1 << sched::BLOCK | 1 << sched::RESUME) != 0 {
             records.iter().for_each(|record| self.suspension(record, live.contains(&record.first)));
+        }
+    }
+
+    /// A PARAM record holds the low 32 bits of a period. A deadline, or the time between two
+    /// releases, that is longer and has those very bits is the whole of it.
+    #[inline]
+    fn look_for_long_period(&mut self, job: &Job) {
+        let predecessor = self.previous.filter(|previous| previous.number + 1 == job.number);
+        let spacing = predecessor.map_or(Nanos::ZERO, |previous| job.release - previous.release);
+        for length in [job.deadline - job.release, spacing] {
+            if length.0 > u32::MAX.into()
+                && self.rules.period == Some(Nanos(length.0 & u64::from(u32::MAX)))
+            {
+                self.long_period.get_or_insert(length);
+            }
         }
     }
 
@@ -312,20 +365,22 @@ impl<O: Observer> Assembler<O> {
         }
     }
 
-    /// A job after the task's last completion.
-    fn unfinished(&mut self, records: &[Record], end: End) {
-        records.iter().for_each(|record| self.suspension(record, false));
-        let recorded =
-            records.iter().filter(|r| r.kind == sched::RELEASE).map(|r| (r.first, r.second)).max();
-        let Some(job) =
-            self.released(records[0].job, recorded).filter(|job| self.is_past_warm_up(job))
-        else {
-            return;
-        };
-        let started = records.iter().any(|record| record.kind == sched::SWITCH_TO);
-        let exited = !started && self.highest_completed.is_some() && job.release > end.exits_from;
-        if job.deadline < end.at && !exited {
-            self.observer.job(&job);
+    /// Looks at a job after the task's last completion, and returns it if it is overdue.
+    fn unfinished(&mut self, records: &[Record], end: End, is_next: bool) -> Option<Job> {
+        let releases = records.iter().filter(|record| record.kind == sched::RELEASE);
+        let recorded = releases.map(|record| (record.first, record.second)).max();
+        let job =
+            self.released(records[0].job, recorded).filter(|job| self.is_past_warm_up(job))?;
+        if is_next {
+            let latest = self.settled.map_or(Nanos::ZERO, |(_, time)| time);
+            self.observer.eligible(&job, job.release.max(latest));
         }
+        let started = records.iter().any(|record| record.kind == sched::SWITCH_TO);
+        let exited = !started && self.coverage.has_completed() && job.release > end.exits_from;
+        if job.deadline >= end.at || exited {
+            return None;
+        }
+        self.observer.job(&job);
+        Some(job)
     }
 }

@@ -50,7 +50,8 @@ fn read_bytes(files: &[Vec<u8>], chunk: usize) -> Result<Trace<Log>> {
         std::fs::write(&file, bytes).unwrap();
         TraceFile::open(file.path(), Kind::Schedule)
     };
-    read_in_chunks(&files.iter().map(open).collect::<Result<Vec<_>>>()?, chunk, |_| Log::default())
+    let files = files.iter().map(open).collect::<Result<Vec<_>>>()?;
+    read_in_chunks(&files, &Plan::default(), chunk, |_| Log::default())
 }
 
 fn encode(records: &[Record]) -> Vec<u8> {
@@ -160,11 +161,12 @@ fn streaming_equals_reading_all_at_once_in_any_order() {
         }
         let files: Vec<_> = files.iter().map(|records| encode(records)).collect();
         let counted = |chunk| {
-            let mut tasks = read_bytes(&files, chunk).unwrap().tasks;
-            tasks
-                .iter_mut()
-                .for_each(|task| task.observer.jobs.retain(|job| job.completion.is_some()));
-            tasks
+            let mut logs = Vec::new();
+            for mut task in read_bytes(&files, chunk).unwrap().tasks {
+                task.observer.jobs.retain(|job| job.completion.is_some());
+                logs.push((task.pid, task.observer));
+            }
+            logs
         };
         assert_eq!(counted(rng.random_range(1..5)), counted(1 << 20));
     });

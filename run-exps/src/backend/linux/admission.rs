@@ -1,73 +1,115 @@
 //! Gets a task set past the kernel's admission control.
 
 use std::io::ErrorKind;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context as _, Result, anyhow};
-use exps_common::{host, text};
+use exps_common::text;
 use rustix::process::Pid;
 
 use super::crew::Crew;
-use super::plan::Plan;
+use super::plan::{Confinement, Plan};
 use super::policy::{self, Policy};
+use super::{budget, cpuset};
 use crate::backend::Context;
 use crate::experiment::RealTime;
-
-use super::budget;
 
 /// The bandwidth of a task that has exited is freed within its period, which is at most this.
 const LONGEST_PERIOD: Duration = Duration::from_millis(4300);
 
-/// Starts the tasks and gives each its policy, with smaller budgets if others hold bandwidth.
-pub fn admit<'a>(
-    experiment: RealTime<'a>,
-    plan: &Plan,
-    context: &mut Context,
-) -> Result<(Crew<'a>, Vec<Policy>)> {
-    let (mut per_cpu, online) = (budget::admitted(), host::online_cpus());
+/// Starts the tasks and gives each its CPUs and its policy, with smaller budgets if others hold
+/// bandwidth.
+pub fn admit<'a>(experiment: RealTime<'a>, plan: &Plan, context: &mut Context) -> Result<Crew<'a>> {
+    let cpusets = create_cpusets(plan, context)?;
+    let mut per_cpu = budget::admitted();
     loop {
-        let crew = Crew::start(experiment, context)?;
+        let mut crew = Crew::start(experiment, &plan.spins, context)?;
+        move_home(&mut crew, plan, &cpusets, context)?;
         let budgets = budget::plan(&plan.spins, &plan.layout, per_cpu);
-        let policy = |task: usize| match (&plan.priorities, &plan.spins[task]) {
-            (Some(priorities), _) => Policy::Fifo(priorities[task]),
-            (None, spin) => Policy::Deadline {
-                runtime: budgets.runtimes[task],
-                deadline: spin.deadline,
-                period: spin.period,
-            },
-        };
-        let policies: Vec<Policy> = (0..plan.spins.len()).map(policy).collect();
         let mut refused = None;
         for (task, pid) in crew.pids().into_iter().enumerate() {
-            policy::set_affinity(
-                Some(pid),
-                if plan.priorities.is_some() {
-                    &plan.layout.domains[plan.layout.homes[task]]
-                } else {
-                    &online
-                },
-            )?;
-            if !give(policies[task], pid, context)
-                .with_context(|| experiment.place(&experiment.schedule.tasks[task]))?
-            {
+            let policy = policy_of(task, plan, &budgets);
+            let admitted = admit_one(task, pid, policy, plan, &cpusets, context);
+            if !admitted.with_context(|| experiment.place(&experiment.schedule.tasks[task]))? {
                 refused = Some(task);
                 break;
             }
         }
         let Some(task) = refused else {
             explain_limits(plan, budgets.scale, context);
-            return Ok((crew, policies));
+            return Ok(crew);
         };
         // What was admitted before the refusal is what there is to be had.
-        let share = |task: usize| budgets.runtimes[task].share_of(plan.spins[task].period);
-        let (got, wanted) =
-            ((0..task).map(share).sum::<f64>(), (0..policies.len()).map(share).sum::<f64>());
+        let bandwidths: Vec<f64> = budgets.reservations.iter().map(|one| one.bandwidth()).collect();
+        let got: f64 = bandwidths[..task].iter().sum();
+        let wanted: f64 = bandwidths.iter().sum();
         let cpus = plan.layout.domains.iter().map(Vec::len).sum::<usize>() as f64;
         per_cpu = Some((got.max(wanted / 2.0) / cpus).min(per_cpu.unwrap_or(1.0) * 0.95));
         if per_cpu < Some(0.02) {
-            return Err(policies[task].explain(rustix::io::Errno::BUSY.into()));
+            return Err(policy_of(task, plan, &budgets).explain(rustix::io::Errno::BUSY.into()));
         }
     }
+}
+
+/// One for each domain, or none.
+fn create_cpusets(plan: &Plan, context: &mut Context) -> Result<Vec<PathBuf>> {
+    let domains = &plan.layout.domains;
+    match &plan.confinement {
+        Confinement::Affinity => Ok(Vec::new()),
+        Confinement::Cpusets(hierarchy) => hierarchy.create(context.session, domains),
+        Confinement::RootDomains(hierarchy) => {
+            let cpusets = hierarchy.create(context.session, domains)?;
+            let mut others = plan.machine.balanced();
+            others.retain(|cpu| !domains.iter().any(|domain| domain.contains(cpu)));
+            hierarchy.separate(context.session, &cpusets, &others, plan.longest_period().into())?;
+            Ok(cpusets)
+        }
+    }
+}
+
+/// The kernel takes a task's bandwidth from the root domain in which it last ran.
+fn move_home(crew: &mut Crew, plan: &Plan, cpusets: &[PathBuf], context: &Context) -> Result<()> {
+    for (task, pid) in crew.pids().into_iter().enumerate() {
+        if matches!(plan.confinement, Confinement::RootDomains(_)) {
+            cpuset::join(&cpusets[plan.layout.homes[task]], pid)?;
+        }
+        policy::set_affinity(Some(pid), plan.layout.cpus_of(task))?;
+    }
+    crew.wake_once(context)
+}
+
+fn policy_of(task: usize, plan: &Plan, budgets: &budget::Budgets) -> Policy {
+    let budget::Reservation { runtime, period } = budgets.reservations[task];
+    match &plan.priorities {
+        Some(priorities) => Policy::Fifo(priorities[task]),
+        None => Policy::Deadline { runtime, deadline: plan.spins[task].deadline, period },
+    }
+}
+
+/// Returns whether the kernel had the bandwidth.
+fn admit_one(
+    task: usize,
+    pid: Pid,
+    policy: Policy,
+    plan: &Plan,
+    cpusets: &[PathBuf],
+    context: &Context,
+) -> Result<bool> {
+    // The kernel refuses the policy to a task that has less than its root domain, but lets a
+    // cpuset confine it afterwards.
+    let is_confined_afterwards = matches!(plan.confinement, Confinement::Cpusets(_));
+    if is_confined_afterwards {
+        policy::set_affinity(Some(pid), &plan.machine.online)?;
+    }
+    if !give(policy, pid, context)? {
+        return Ok(false);
+    }
+    if is_confined_afterwards {
+        cpuset::join(&cpusets[plan.layout.homes[task]], pid)?;
+    }
+    policy::verify(pid, policy, plan.layout.cpus_of(task))?;
+    Ok(true)
 }
 
 /// Returns whether the kernel had the bandwidth.
@@ -98,6 +140,6 @@ fn explain_limits(plan: &Plan, scale: Option<f64>, context: &mut Context) {
     } else if let Some(share) =
         budget::real_time_share().filter(|share| plan.priorities.is_some() && heaviest > *share)
     {
-        context.work.note(format!("the kernel lets real-time tasks use only {share} of a CPU, and these ask for more; --no-admission-control lifts the limit"));
+        context.work.note(format!("the kernel may hold real-time tasks to {share} of a CPU, and these ask for more; --no-admission-control lifts the limit"));
     }
 }

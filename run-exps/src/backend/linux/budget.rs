@@ -1,8 +1,12 @@
-//! The SCHED_DEADLINE budget of each task.
+//! The SCHED_DEADLINE reservation of each task.
 //!
 //! A budget that just covers a job is too tight: the kernel's own time counts against it, and the
 //! job is throttled until its next period. So budgets get a margin out of what bandwidth is spare.
 //! Where there is too little even for the jobs, budgets shrink and the jobs do not.
+//!
+//! The kernel holds a task with a constrained deadline back until a period after its last actual
+//! wake-up, which would keep every delay for good. So it is told a shorter period than the task
+//! has, and each job makes up the difference.
 
 use exps_common::host;
 use exps_common::time::Nanos;
@@ -15,9 +19,24 @@ pub const RT_RUNTIME: &str = "/proc/sys/kernel/sched_rt_runtime_us";
 /// The kernel refuses less.
 const SMALLEST: Nanos = Nanos(1024);
 
+const SHORTEST_PERIOD: Nanos = Nanos(100_000);
+
+/// What the kernel is asked for.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Reservation {
+    pub runtime: Nanos,
+    pub period: Nanos,
+}
+
+impl Reservation {
+    pub fn bandwidth(&self) -> f64 {
+        self.runtime.share_of(self.period)
+    }
+}
+
 #[derive(Debug)]
 pub struct Budgets {
-    pub runtimes: Vec<Nanos>,
+    pub reservations: Vec<Reservation>,
     /// The smallest share of its need that a domain's tasks got, if below 1.
     pub scale: Option<f64>,
 }
@@ -37,36 +56,64 @@ pub fn admitted() -> Option<f64> {
         .map(|share| share - if machine::kernel_is_at_least(6, 12) { 0.05 } else { 0.0 })
 }
 
-/// Admission is global, so each domain is kept within `per_cpu` here.
-pub fn plan(spins: &[Spin], layout: &Layout, per_cpu: Option<f64>) -> Budgets {
-    let longest = |spin: &Spin| spin.deadline.min(spin.period);
-    let need = |spin: &Spin| {
-        spin.wcet.scaled(if spin.enforced { 1.0 } else { spin.scale.max(1.0) }).min(longest(spin))
+/// A task's reservation at some `generosity`. At 0 it has what its jobs need. Up to 1 its budget
+/// gains a margin, and up to 2 its period shrinks to its deadline, where no delay is kept at all.
+fn reservation(spin: &Spin, generosity: f64) -> Reservation {
+    let between = |from: Nanos, to: Nanos, share: f64| {
+        Nanos((from.0 as f64 + (to.0 as f64 - from.0 as f64) * share).round() as u64)
     };
-    let wish = |spin: &Spin| (need(spin).scaled(1.5) + Nanos(500_000)).min(longest(spin));
-    let mut budgets = Budgets { runtimes: vec![Nanos::ZERO; spins.len()], scale: None };
+    let longest = spin.deadline.min(spin.period);
+    let need = spin.wcet.scaled(if spin.enforced { 1.0 } else { spin.scale.max(1.0) }).min(longest);
+    let wish = (need.scaled(1.5) + Nanos(500_000)).min(longest);
+    let shortest = longest.max(SHORTEST_PERIOD);
+    let [tight, roomy] = [0.99, 0.9].map(|share| spin.period.scaled(share).max(shortest));
+    if generosity <= 1.0 {
+        let runtime = between(need, wish, generosity);
+        Reservation { runtime, period: between(tight, roomy, generosity) }
+    } else {
+        Reservation { runtime: wish, period: between(roomy, shortest, generosity - 1.0) }
+    }
+}
+
+/// The most generous reservations whose bandwidth fits in `room`, and their scale if not even the
+/// least generous do.
+fn fit(spins: &[&Spin], room: f64) -> (Vec<Reservation>, Option<f64>) {
+    let at = |generosity| spins.iter().map(move |spin| reservation(spin, generosity));
+    let bandwidth = |generosity| at(generosity).map(|one| one.bandwidth()).sum::<f64>();
+    if bandwidth(0.0) > room {
+        let scale = room / bandwidth(0.0);
+        let scaled = |one: Reservation| Reservation { runtime: one.runtime.scaled(scale), ..one };
+        return (at(0.0).map(scaled).collect(), Some(scale));
+    } else if bandwidth(2.0) <= room {
+        return (at(2.0).collect(), None);
+    }
+    let (mut fits, mut too_much) = (0.0, 2.0);
+    for _ in 0..30 {
+        let middle = (fits + too_much) / 2.0;
+        if bandwidth(middle) <= room {
+            fits = middle;
+        } else {
+            too_much = middle;
+        }
+    }
+    (at(fits).collect(), None)
+}
+
+/// Admission may be global, so each domain is kept within `per_cpu` here.
+pub fn plan(spins: &[Spin], layout: &Layout, per_cpu: Option<f64>) -> Budgets {
+    let reservations = vec![Reservation::default(); spins.len()];
+    let mut budgets = Budgets { reservations, scale: None };
     for (domain, cpus) in layout.domains.iter().enumerate() {
-        let members = || (0..spins.len()).filter(|task| layout.homes[*task] == domain);
-        let total = |budget: &dyn Fn(&Spin) -> Nanos| {
-            members().map(|task| budget(&spins[task]).share_of(spins[task].period)).sum::<f64>()
-        };
+        let members: Vec<usize> =
+            (0..spins.len()).filter(|task| layout.homes[*task] == domain).collect();
         // The kernel rounds bandwidths, so the very last bit cannot be had.
-        let (needed, wished, room) = (
-            total(&need),
-            total(&wish),
-            per_cpu.map_or(f64::INFINITY, |share| (share - 1e-4) * cpus.len() as f64),
-        );
-        let scale = if needed > room { room / needed } else { 1.0 };
-        let margin =
-            if wished <= room { 1.0 } else { ((room - needed) / (wished - needed)).max(0.0) };
-        for task in members() {
-            let spin = &spins[task];
-            budgets.runtimes[task] =
-                (need(spin).scaled(scale) + (wish(spin) - need(spin)).scaled(margin)).max(SMALLEST);
+        let room = per_cpu.map_or(f64::INFINITY, |share| (share - 1e-4) * cpus.len() as f64);
+        let (fitted, scale) = fit(&Vec::from_iter(members.iter().map(|task| &spins[*task])), room);
+        for (task, reservation) in members.into_iter().zip(fitted) {
+            let runtime = reservation.runtime.max(SMALLEST);
+            budgets.reservations[task] = Reservation { runtime, ..reservation };
         }
-        if scale < 1.0 {
-            budgets.scale = Some(budgets.scale.map_or(scale, |own| own.min(scale)));
-        }
+        budgets.scale = budgets.scale.into_iter().chain(scale).reduce(f64::min);
     }
     budgets
 }
@@ -75,23 +122,37 @@ pub fn plan(spins: &[Spin], layout: &Layout, per_cpu: Option<f64>) -> Budgets {
 mod tests {
     use super::*;
 
-    /// The budgets in ms, and the scale, of tasks on the first of two CPUs that admit 0.9 each.
-    fn planned(costs: &[&str]) -> (Vec<f64>, Option<f64>) {
-        let spins: Vec<_> = costs
-            .iter()
-            .map(|cost| Spin::parse(&[cost.to_string(), "100".into()], "", "").unwrap())
-            .collect();
+    /// The reservations of tasks on the first of two CPUs that admit 0.9 each.
+    fn budgets(lines: &[String]) -> Budgets {
+        let spin = |line: &String| {
+            Spin::parse(&exps_common::text::shell_split(line).unwrap(), super::super::SUPPORT)
+        };
+        let spins: Vec<_> = lines.iter().map(|line| spin(line).unwrap()).collect();
         let layout = Layout {
             cpus: vec![0, 1],
             master: None,
             domains: vec![vec![0], vec![1]],
             homes: vec![0; spins.len()],
         };
-        let budgets = plan(&spins, &layout, Some(0.9));
+        plan(&spins, &layout, Some(0.9))
+    }
+
+    /// The budgets in ms, and the scale, of tasks with a period of 100 ms.
+    fn planned(costs: &[&str]) -> (Vec<f64>, Option<f64>) {
+        let budgets = budgets(&Vec::from_iter(costs.iter().map(|cost| format!("{cost} 100"))));
         (
-            budgets.runtimes.iter().map(|runtime| runtime.ms().round()).collect(),
+            budgets.reservations.iter().map(|one| one.runtime.ms().round()).collect(),
             budgets.scale.map(|scale| (scale * 100.0).round() / 100.0),
         )
+    }
+
+    #[test]
+    fn a_constrained_task_always_has_a_shorter_period_to_catch_up_by() {
+        let constrained = |copies| budgets(&vec!["-d 20 5 100".into(); copies]);
+        assert_eq!(constrained(2).reservations[0].period.ms(), 20.0);
+        // Five budgets of 8 ms fill 0.9 of a CPU at a period of 44.4 ms.
+        assert_eq!(constrained(5).reservations[0].period.ms().round(), 44.0);
+        assert_eq!(constrained(30).reservations[0].period.ms(), 99.0);
     }
 
     #[test]

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Context as _, Result, bail, ensure};
 use exps_common::schedule::{RTSPIN, Task};
-use exps_common::time::Nanos;
+
 use rustix::process::{Pid, Signal};
 
 use super::entry::Entry;
@@ -15,6 +15,7 @@ use super::switches::{Recorder, Switches};
 use super::task;
 use super::traces::Log;
 use crate::backend::spin::{self, Spin};
+use crate::backend::trace_writer::Span;
 use crate::backend::tracer::Tracer;
 use crate::backend::{Context, programs};
 use crate::experiment::RealTime;
@@ -53,17 +54,15 @@ impl Member<'_> {
 
 impl<'a> Crew<'a> {
     /// Starts every task, and waits until each is ready for its policy.
-    pub fn start(experiment: RealTime<'a>, context: &Context) -> Result<Self> {
+    pub fn start(experiment: RealTime<'a>, spins: &[Spin], context: &Context) -> Result<Self> {
+        let duration = experiment.duration();
+        let length = spin::length(spins, duration);
         let mut crew = Self(Vec::new());
         for (index, task) in experiment.schedule.tasks.iter().enumerate() {
             let mut command = child::helper(if task.program == RTSPIN { "task" } else { "gate" });
             if task.program == RTSPIN {
-                command
-                    .args(
-                        [experiment.duration().0, spin::seed(experiment, index)]
-                            .map(|own| own.to_string()),
-                    )
-                    .args(&task.args);
+                let numbers = [duration.0, length.0, spin::seed(experiment, index)];
+                command.args(numbers.map(|number| number.to_string())).args(&task.args);
             } else {
                 programs::command_line(experiment, task)
                     .map(|(program, args)| command.arg(program).args(args))?;
@@ -85,6 +84,16 @@ impl<'a> Crew<'a> {
         Ok(crew)
     }
 
+    /// Has each task run for a moment, since one that sleeps does not move to its CPUs.
+    pub fn wake_once(&mut self, context: &Context) -> Result<()> {
+        for member in &mut self.0 {
+            let socket = &mut member.socket;
+            let answered = socket.write_all(&[1]).and_then(|()| socket.read_exact(&mut [0]));
+            answered.map_err(|_| member.failure("before the release", context))?;
+        }
+        Ok(())
+    }
+
     pub fn pids(&self) -> Vec<Pid> {
         self.0.iter().map(|member| member.child.pid()).collect()
     }
@@ -97,7 +106,7 @@ impl<'a> Crew<'a> {
     /// Releases the tasks at `start`, and sleeps until `end` unless something needs us.
     pub fn run(
         &mut self,
-        (start, end): (Nanos, Nanos),
+        Span { start, end, .. }: Span,
         tracers: &mut [Tracer],
         mut recorder: Option<&mut Recorder>,
         context: &Context,

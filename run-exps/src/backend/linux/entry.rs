@@ -13,6 +13,8 @@ pub struct Entry {
     pub wake: Wake,
     pub cpu: u8,
     pub forced: bool,
+    /// Whether it ran out of the kernel's budget.
+    pub throttled: bool,
 }
 
 /// How a job came to run.
@@ -41,7 +43,7 @@ impl Entry {
             self.completed.0,
             self.executed.0,
             wake,
-            u64::from(self.cpu) << 1 | u64::from(self.forced),
+            u64::from(self.cpu) << 2 | u64::from(self.throttled) << 1 | u64::from(self.forced),
         ]
         .map(u64::to_ne_bytes)
     }
@@ -58,7 +60,8 @@ impl Entry {
             completed: Nanos(completed),
             executed: Nanos(executed),
             wake,
-            cpu: (rest >> 1) as u8,
+            cpu: (rest >> 2) as u8,
+            throttled: rest & 2 == 2,
             forced: rest & 1 == 1,
         }
     }

@@ -10,6 +10,7 @@ use exps_common::trace::overhead::{REAL_TIME, RELEASE_LATENCY, Record};
 use super::entry::{Entry, Wake};
 use super::ring::Switch;
 use super::traces::Log;
+use crate::backend::trace_writer::Span;
 
 /// When the kernel woke a job, if that can be told. `moments` are the starts and completions of
 /// all jobs, in order.
@@ -30,7 +31,7 @@ fn wake_up(entry: &Entry, release: Nanos, switches: &[Switch], moments: &[Nanos]
     (woke > release).then_some(woke)
 }
 
-pub fn write(dir: &Path, logs: &[Log], (start, end): (Nanos, Nanos)) -> Result<()> {
+pub fn write(dir: &Path, logs: &[Log], Span { start, end, .. }: Span) -> Result<()> {
     let mut moments: Vec<Nanos> = logs
         .iter()
         .flat_map(|log| &log.entries)

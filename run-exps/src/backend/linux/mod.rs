@@ -7,31 +7,36 @@ mod crew;
 mod entry;
 mod kernelshark;
 mod latency;
+mod limits;
 mod plan;
 mod policy;
 mod ring;
 mod switches;
 pub mod task;
+mod throttle;
 mod traces;
 
 use std::path::Path;
 
 use anyhow::{Context as _, Result};
-use exps_common::schedule::RTSPIN;
+use exps_common::domains::{CPU_LIST, show_cpus};
+use exps_common::schedule::{ProcEntry, RTSPIN};
 use exps_common::time::Nanos;
 
 use self::plan::{Plan, SMALL_RESERVATION};
 use self::policy::{Policy, Precedence};
 use self::switches::Recorder;
+use self::throttle::KernelDeadline;
+use super::spin::{self, Support};
+use super::trace_writer::Span;
 use super::tracer::{self, Kind, Tracer};
-use super::{Backend, Context};
+use super::{Backend, Context, hooks};
 use crate::cli::Choice;
 use crate::experiment::RealTime;
 use crate::system::perf::Target;
 
 const WHO: &str = "the linux backend";
-/// The options of `rtspin` that the built-in task honours.
-const OPTIONS: &str = "wpdosqeuU";
+const SUPPORT: Support = Support { who: WHO, locks: false };
 pub struct Linux {
     pub lenient: bool,
     pub admission_control: bool,
@@ -66,56 +71,63 @@ impl Backend for Linux {
         Choice::Linux
     }
 
+    fn clock_mhz(&self) -> Option<f64> {
+        exps_common::host::clock_mhz()
+    }
+
     fn check(&self, experiment: RealTime) -> Result<()> {
         Plan::new(experiment)?;
         tracer::choose(experiment, &tracers(), self.lenient).map(drop)
     }
 
     fn run(&self, experiment: RealTime, context: &mut Context) -> Result<()> {
-        let (plan, kinds) =
-            (Plan::new(experiment)?, tracer::choose(experiment, &tracers(), self.lenient)?);
-        let lifted = (!self.admission_control).then_some((budget::RT_RUNTIME, "-1"));
-        let entries = experiment
-            .schedule
-            .proc
-            .iter()
-            .map(|entry| (entry.path.as_str(), entry.value.as_str()));
-        for (path, value) in entries.filter(|(path, _)| path.starts_with('/')).chain(lifted) {
+        let plan = Plan::new(experiment)?;
+        let kinds = tracer::choose(experiment, &tracers(), self.lenient)?;
+        note_plan(experiment, &plan, context);
+        for entry in experiment.schedule.proc.iter().filter(|entry| entry.path.starts_with('/')) {
+            let ProcEntry { path, value } = entry;
             context.session.set(Path::new(path), value)?.with_context(|| {
                 format!("cannot write {value} to {path}; check the name, and use sudo")
             })?;
         }
-        let cpusets = plan
-            .cpusets
-            .as_ref()
-            .map(|hierarchy| hierarchy.create(context.session, &plan.layout.domains))
-            .transpose()?;
+        hooks::run(experiment, hooks::PRE_TASKS, context)?;
+        if !self.admission_control {
+            limits::lift(&plan.layout.domains.concat(), context)?;
+        }
         let requires = experiment.param("tracers").is_some() && !self.lenient;
         let kernelshark =
             kinds.contains(&Kind::Kernelshark).then(|| kernelshark::start(requires, context));
         let mut tracers = Vec::from_iter(kernelshark.transpose()?.flatten());
-        let ran = measure(experiment, &plan, cpusets.as_deref(), &kinds, &mut tracers, context);
+        let ran = measure(experiment, &plan, &kinds, &mut tracers, context);
         ran.and(Tracer::stop_all(&mut tracers))
+    }
+}
+
+fn note_plan(experiment: RealTime, plan: &Plan, context: &mut Context) {
+    let work = &mut context.work;
+    work.run.domains.clone_from(&plan.layout.domains);
+    spin::note_litmus_refusals(experiment, plan.scheduler, work);
+    if experiment.schedule.tasks.iter().any(|task| task.program != RTSPIN) {
+        work.note("only rtspin lines are traced; other programs run under their reservations, with their output saved".into());
+    }
+    let is_chosen = experiment.param("cpus").or(experiment.param(CPU_LIST)).is_some();
+    if !is_chosen && plan.layout.cpus != plan.machine.online {
+        let cpus = show_cpus(&plan.layout.cpus);
+        work.note(format!("it runs on the CPUs {cpus} only; the others are isolated, or outside the cpuset of run_exps"));
     }
 }
 
 fn measure(
     experiment: RealTime,
     plan: &Plan,
-    cpusets: Option<&[std::path::PathBuf]>,
     kinds: &[Kind],
     tracers: &mut [Tracer],
     context: &mut Context,
 ) -> Result<()> {
-    if experiment.schedule.tasks.iter().any(|task| task.program != RTSPIN) {
-        context.work.note("only rtspin lines are traced; other programs run under their reservations, with their output saved".into());
-    }
-    let (mut crew, policies) = admission::admit(experiment, plan, context)?;
-    for ((pid, policy), home) in crew.pids().into_iter().zip(policies).zip(&plan.layout.homes) {
-        // Only this order works: the kernel refuses the policy to a task that is already confined.
-        cpusets.map_or(Ok(()), |cpusets| cpuset::join(&cpusets[*home], pid))?;
-        policy::verify(pid, policy, &plan.layout.domains[*home])?;
-    }
+    let mut crew = admission::admit(experiment, plan, context)?;
+    let first_built_in =
+        crew.built_in_pids().first().copied().filter(|_| plan.priorities.is_none());
+    let tells_of_throttling = first_built_in.map(|pid| KernelDeadline::open(pid).is_some());
     let is_traced = kinds.contains(&Kind::Sched) || kinds.contains(&Kind::Overhead);
     let recorder = is_traced.then(|| Recorder::attach(&crew.built_in_pids(), &plan.layout.cpus));
     let (mut recorder, refusal) = match recorder.transpose() {
@@ -124,15 +136,9 @@ fn measure(
     };
 
     // Being told the time counts as a job to the kernel, which must be a period in the past.
-    let longest = plan
-        .spins
-        .iter()
-        .map(|spin| spin.period)
-        .max()
-        .filter(|_| plan.priorities.is_none())
-        .unwrap_or_default();
+    let longest = if plan.priorities.is_none() { plan.longest_period() } else { Nanos::ZERO };
     let start = task::now() + longest + Nanos(100_000_000 + 500_000 * plan.spins.len() as u64);
-    let span = (start, start + experiment.duration());
+    let span = Span::new(start, experiment.duration(), &plan.spins);
     let precedence = Precedence::take(plan.priorities.is_some());
     let ran = crew.run(span, tracers, recorder.as_mut(), context);
     let switches = recorder.and_then(Recorder::finish);
@@ -141,6 +147,9 @@ fn measure(
     let logs = ran.and_then(|()| crew.finish(&plan.spins, switches.unwrap_or_default(), context));
     precedence.give_up()?;
     let logs = logs?;
+    if let Some(kernel_tells) = tells_of_throttling {
+        throttle::report(&logs, kernel_tells, context.work);
+    }
     if is_traced && !has_switches {
         let why = refusal.unwrap_or_else(|| "the kernel dropped some".into());
         context.work.note(format!("context switches could not be recorded ({why}), so there are no preemptions or migrations, and RELEASE_LATENCY includes the return from the kernel"));

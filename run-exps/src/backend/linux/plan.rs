@@ -1,19 +1,20 @@
 //! What an experiment becomes on stock Linux, and whether this machine can do it.
 
 use anyhow::{Context, Result, ensure};
-use exps_common::domains::Scheduler;
+use exps_common::domains::{Placing, Ranking, Scheduler};
+use exps_common::rtspin::Line;
 use exps_common::schedule::{CLUSTER, RELEASE_MASTER, RTSPIN, Task};
 use exps_common::time::Nanos;
-use exps_common::{host, limits};
 
 use super::cpuset::Hierarchy;
 use super::policy::Policy;
-use super::{OPTIONS, WHO};
+use super::{SUPPORT, WHO};
 use crate::backend::layout::{self, Layout};
 use crate::backend::programs;
 use crate::backend::spin::{self, Spin};
 use crate::experiment::RealTime;
-use crate::experiment::environment::{Unmet, unmet};
+use crate::experiment::environment::Unmet;
+use crate::system::cpus::Cpus;
 
 /// The highest FIFO priority of a task. The one above is ours, so that we can always end them.
 const HIGHEST: u32 = 98;
@@ -26,13 +27,24 @@ pub const SMALL_RESERVATION: Policy = Policy::Deadline {
     period: Nanos(1_000_000_000),
 };
 
+/// How tasks are kept on their CPUs.
+pub enum Confinement {
+    /// By their affinity, which SCHED_DEADLINE allows only if that is a whole root domain.
+    Affinity,
+    /// By a cpuset for each single CPU.
+    Cpusets(Hierarchy),
+    /// By cpusets that are root domains.
+    RootDomains(Hierarchy),
+}
+
 pub struct Plan {
+    pub scheduler: Scheduler,
+    pub machine: Cpus,
     pub spins: Vec<Spin>,
     pub layout: Layout,
     /// Under P-FP, each task's.
     pub priorities: Option<Vec<u32>>,
-    /// Where EDF tasks must be kept off some CPUs.
-    pub cpusets: Option<Hierarchy>,
+    pub confinement: Confinement,
 }
 
 impl Plan {
@@ -52,36 +64,51 @@ impl Plan {
             });
         let spins = spins.collect::<Result<Vec<_>>>()?;
         spin::limit_jobs(&spins, experiment.duration(), MOST_JOBS, "on stock Linux")?;
-        let mut online = host::online_cpus();
-        let layout = Layout::new(experiment, scheduler, &spins, Some(&online))?;
-        if layout.cpus.iter().any(|cpu| *cpu >= limits::CPUS) {
-            unmet!("a trace cannot name CPUs from {} up; lower cpus", limits::CPUS);
-        }
-        let priorities =
-            (scheduler == Scheduler::Pfp).then(|| priorities(&spins, &layout)).transpose()?;
+        let machine = Cpus::find();
+        let layout = Layout::new(experiment, scheduler, &spins, Some(&machine))?;
+        let priorities = (scheduler.ranking() == Ranking::FixedPriority)
+            .then(|| priorities(&spins, &layout))
+            .transpose()?;
         priorities
             .as_ref()
             .map_or(SMALL_RESERVATION, |_| Policy::Fifo(HIGHEST))
             .probe()
             .map_err(|error| Unmet(error.to_string()))?;
-        online.retain(|cpu| !layout.domains[0].contains(cpu));
-        let cpusets =
-            (priorities.is_none() && !online.is_empty()).then(Hierarchy::find).transpose()?;
-        Ok(Self { spins, layout, priorities, cpusets })
+        let confinement = match priorities {
+            Some(_) => Confinement::Affinity,
+            None => confine_deadline_tasks(&layout, &machine)?,
+        };
+        Ok(Self { scheduler, machine, spins, layout, priorities, confinement })
+    }
+
+    pub fn longest_period(&self) -> Nanos {
+        self.spins.iter().map(|spin| spin.period).max().unwrap_or_default()
     }
 }
 
+fn confine_deadline_tasks(layout: &Layout, machine: &Cpus) -> Result<Confinement> {
+    // Inside a smaller cpuset, the policy was granted only because that is a root domain.
+    let is_one_root_domain = machine.allowed != machine.online || !Hierarchy::is_split();
+    Ok(if layout.domains == [machine.balanced()] && is_one_root_domain {
+        Confinement::Affinity
+    } else if layout.domains.iter().all(|domain| domain.len() == 1) {
+        Confinement::Cpusets(Hierarchy::find()?)
+    } else {
+        Confinement::RootDomains(Hierarchy::find()?)
+    })
+}
+
 fn spin(experiment: RealTime, task: &Task, scheduler: Scheduler) -> Result<Spin> {
+    let has_priorities = scheduler.ranking() == Ranking::FixedPriority;
     let spin = if task.program == RTSPIN {
-        Spin::parse(&task.args, OPTIONS, WHO)?
+        Spin::parse(&task.args, SUPPORT)?
     } else {
         programs::command_line(experiment, task)?;
-        Spin::of_program(&task.args, ["", "p", "p", "pq"][scheduler as usize])?
+        let has_domains = scheduler.placing() != Placing::Global;
+        Spin::new(&Line::of_program(&task.args, has_domains, has_priorities)?, SUPPORT)?
     };
     let Spin { deadline, period, .. } = spin;
-    if scheduler != Scheduler::Pfp
-        && (deadline > period || !(100_000..=4_194_304_000).contains(&period.0))
-    {
+    if !has_priorities && (deadline > period || !(100_000..=4_194_304_000).contains(&period.0)) {
         return Err(Policy::Deadline { runtime: spin.wcet, deadline, period }
             .explain(rustix::io::Errno::INVAL.into()));
     }

@@ -7,11 +7,11 @@ use anyhow::{Context, Error, Result, anyhow, ensure};
 use exps_common::host;
 use exps_common::time::Nanos;
 use rustix::process::{Pid, getpriority_process, setpriority_process};
-use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
+use rustix::thread::{sched_getaffinity, sched_setaffinity};
 
-use crate::system::machine;
+use crate::system::{cpus, machine};
 
-/// A SCHED_DEADLINE task cannot fork without it.
+/// Keeps children from being real-time. A SCHED_DEADLINE task cannot fork without it.
 const RESET_ON_FORK: u64 = 1;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -68,6 +68,8 @@ impl Policy {
                 });
             }
         };
+        // Clearing the flag takes a privilege, so it stays with the normal policy too.
+        let policy = policy | libc::SCHED_RESET_ON_FORK;
         // SAFETY: the kernel's `struct sched_param` is one int. This call also exists before 3.14.
         checked(unsafe {
             libc::syscall(libc::SYS_sched_setscheduler, raw(pid), policy, &raw const priority)
@@ -125,7 +127,7 @@ impl Policy {
         let why = match error.raw_os_error().unwrap_or(0) {
             libc::EPERM if !machine::has_capability(CAP_SYS_NICE) => "this user lacks CAP_SYS_NICE; use sudo, or --backend sim".into(),
             libc::EPERM if is_deadline => {
-                "it needs a task that may use every CPU, and run_exps is confined to fewer; leave the cpuset or container".into()
+                "it needs every CPU of a root domain, and run_exps is confined to fewer; leave the cpuset or container, or use P-FP".into()
             }
             libc::EPERM => "this cgroup has no real-time budget (cpu.rt_runtime_us is 0); give it some, or run from the root cgroup".into(),
             libc::EBUSY => "other SCHED_DEADLINE tasks hold the bandwidth; end them, or use --no-admission-control".into(),
@@ -144,9 +146,7 @@ impl Policy {
 }
 
 pub fn set_affinity(pid: Option<Pid>, cpus: &[usize]) -> Result<()> {
-    let mut set = CpuSet::new();
-    cpus.iter().filter(|cpu| **cpu < CpuSet::MAX_CPU).for_each(|cpu| set.set(*cpu));
-    sched_setaffinity(pid, &set).with_context(|| format!("cannot pin a task to the CPUs {cpus:?}; they are offline, or outside the cpuset of run_exps"))
+    sched_setaffinity(pid, &cpus::to_set(cpus)).with_context(|| format!("cannot pin a task to the CPUs {cpus:?}; they are offline, or outside the cpuset of run_exps"))
 }
 
 /// This thread's place ahead of other work while it watches an experiment, so that a busy machine
@@ -182,7 +182,7 @@ pub fn verify(pid: Pid, policy: Policy, cpus: &[usize]) -> Result<()> {
         own == policy,
         "a task was given {policy:?} and has {own:?}; something else is changing its policy"
     );
-    let allowed: Vec<usize> = (0..CpuSet::MAX_CPU).filter(|cpu| set.is_set(*cpu)).collect();
+    let allowed = cpus::from_set(&set);
     ensure!(
         allowed == cpus,
         "a task was given the CPUs {cpus:?} and has {allowed:?}; leave the cpuset or container that confines run_exps"

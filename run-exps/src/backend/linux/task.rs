@@ -1,8 +1,9 @@
 //! The hidden modes that are a task's process: the built-in `rtspin`, and the gate that holds
 //! another program back until the release.
 //!
-//! Standard input is a socket to `run_exps`. The task says that it is ready, is given its policy
-//! from outside, is told the time of the release, and sends its log when the experiment is over.
+//! Standard input is a socket to `run_exps`. The task says that it is ready, wakes once on the CPUs
+//! that it is given, gets its policy from outside, is told the time of the release, and sends its
+//! log when the experiment is over.
 
 use std::fs::File;
 use std::io::{Read, Write};
@@ -16,10 +17,14 @@ use exps_common::time::Nanos;
 use rustix::mm::MlockAllFlags;
 use rustix::time::{ClockId, Timespec, clock_gettime};
 
+use super::SUPPORT;
 use super::entry::{Entry, Wake};
 use super::policy::Policy;
-use super::{OPTIONS, WHO};
+use super::throttle::KernelDeadline;
 use crate::backend::spin::{self, Spin};
+
+/// A job that took less than this longer than it ran cannot have been throttled.
+const UNDISTURBED: Nanos = Nanos(20_000);
 
 fn read(clock: ClockId) -> Nanos {
     let time = clock_gettime(clock);
@@ -47,6 +52,8 @@ fn await_release() -> Result<(File, Nanos)> {
     rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::KILL))?;
     socket
         .write_all(&[1])
+        .and_then(|()| socket.read_exact(&mut [0]))
+        .and_then(|()| socket.write_all(&[1]))
         .and_then(|()| socket.read_exact(&mut start))
         .context("run_exps is gone")?;
     Ok((socket, Nanos(u64::from_ne_bytes(start))))
@@ -60,20 +67,28 @@ pub fn gate(args: &[String]) -> Result<()> {
         .with_context(|| format!("cannot start {program}"))
 }
 
-/// Takes the duration in ns, a seed, and the arguments of `rtspin`.
+/// Takes the duration and the experiment's length in ns, a seed, and the arguments of `rtspin`.
 pub fn spin(args: &[String]) -> Result<()> {
-    let [duration, seed, args @ ..] = args else { bail!("the task needs a duration and a seed") };
-    let (spin, duration) = (Spin::parse(args, OPTIONS, WHO)?, Nanos(duration.parse()?));
+    let [duration, length, seed, args @ ..] = args else {
+        bail!("the task needs a duration, a length and a seed")
+    };
+    let spin = Spin::parse(args, SUPPORT)?;
+    let duration = Nanos(duration.parse()?);
     let mut log = Vec::with_capacity(spin.jobs(duration) as usize);
     let queue_clock = QueueClock(File::open("/proc/self/schedstat").ok());
     rustix::mm::mlockall(MlockAllFlags::CURRENT | MlockAllFlags::FUTURE)
         .context("cannot lock the task's memory; use sudo, or raise `ulimit -l`")?;
     let (socket, start) = await_release()?;
 
-    let (end, mut rng, mut left) = (start + duration, spin::rng(seed.parse()?), Nanos::ZERO);
+    let kernel_deadline = KernelDeadline::open(rustix::process::getpid());
+    let read_deadline = || kernel_deadline.as_ref().and_then(KernelDeadline::read);
+    let end = start + Nanos(length.parse()?);
+    let mut rng = spin::rng(seed.parse()?);
+    let mut left = Nanos::ZERO;
     for index in 0..spin.jobs(duration) {
         // From the start, not from the previous job, so that an overrun shifts nothing.
         let (wake, began, cpu_before) = queue_clock.sleep_until(spin.release(start, index));
+        let first_deadline = read_deadline();
         if left == Nanos::ZERO {
             left = spin.demand(&mut rng);
         }
@@ -91,6 +106,7 @@ pub fn spin(args: &[String]) -> Result<()> {
             wake,
             cpu: rustix::thread::sched_getcpu() as u8,
             forced: left > Nanos::ZERO,
+            throttled: time - began > executed + UNDISTURBED && read_deadline() != first_deadline,
         });
         if completed == Nanos::ZERO {
             break;

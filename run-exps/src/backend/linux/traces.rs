@@ -4,13 +4,13 @@ use std::path::Path;
 
 use anyhow::Result;
 use exps_common::time::Nanos;
-use exps_common::trace::sched::Event;
+use exps_common::trace::sched::{self, Event};
 
 use super::entry::Entry;
 use super::ring::Switch;
 use crate::backend::layout::Layout;
 use crate::backend::spin::Spin;
-use crate::backend::trace_writer::{JobId, TraceWriter};
+use crate::backend::trace_writer::{JobId, Span, TraceWriter};
 
 /// All that is known of one built-in task.
 pub struct Log {
@@ -30,12 +30,8 @@ impl Log {
     }
 }
 
-pub fn write_schedule(
-    dir: &Path,
-    logs: &[Log],
-    layout: &Layout,
-    (start, end): (Nanos, Nanos),
-) -> Result<()> {
+pub fn write_schedule(dir: &Path, logs: &[Log], layout: &Layout, span: Span) -> Result<()> {
+    let Span { start, end, .. } = span;
     let mut writer = TraceWriter::new(dir, &layout.cpus, start)?;
     let home = |log: &Log| layout.domains[layout.homes[log.task]][0];
     let mut records = Vec::new();
@@ -56,6 +52,10 @@ pub fn write_schedule(
                     },
                 ),
             ));
+        }
+        for (index, entry) in log.entries.iter().enumerate().filter(|(_, entry)| entry.throttled) {
+            let mark = Event::Action { at: entry.began, action: sched::THROTTLED };
+            records.push((entry.began, log.job(index).record(entry.cpu.into(), mark)));
         }
         let (mut executed, mut since, mut previous) = (Nanos::ZERO, None, 0);
         for switch in log.switches.iter().filter(|switch| (start..=end).contains(&switch.at)) {
@@ -84,7 +84,7 @@ pub fn write_schedule(
     for log in logs {
         let first = log.completed().len();
         let executed = log.entries.get(first).map_or(Nanos::ZERO, |entry| entry.executed);
-        writer.cut_off(log.job(first), &log.spin, home(log), (start, end), executed, false);
+        writer.cut_off(log.job(first), &log.spin, home(log), span, executed, false);
     }
     writer.finish()
 }

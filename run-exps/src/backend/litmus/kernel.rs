@@ -7,6 +7,7 @@ use anyhow::{Context, Result, anyhow};
 use exps_common::{host, names};
 
 use crate::backend::tracer::Kind;
+use crate::system::machine;
 use crate::system::session::Session;
 
 /// A directory to take for `/`, which tests point at a stand-in.
@@ -81,6 +82,34 @@ impl Kernel {
         })
     }
 
+    /// The kernel's own messages.
+    pub fn log(&self) -> PathBuf {
+        self.root.join("dev/kmsg")
+    }
+
+    pub fn config(&self) -> Option<String> {
+        machine::kernel_config(&self.root)
+    }
+
+    pub fn online_cpus(&self) -> Option<Vec<usize>> {
+        host::listed_cpus(self.root.join("sys/devices/system/cpu/online"))
+    }
+
+    /// The CPUs of each domain of the active plugin; none before release 2014.1.
+    pub fn domains(&self) -> Vec<Vec<usize>> {
+        let mask = |number: usize| host::setting(self.proc(&format!("domains/{number}")));
+        (0..).map_while(mask).map(|mask| cpus_in_mask(&mask)).collect()
+    }
+
+    /// Like [`Self::devices`], for a kind that each CPU has. An offline CPU's cannot be opened.
+    pub fn cpu_devices(&self, prefix: &str) -> Vec<(String, PathBuf)> {
+        let mut devices = self.devices(prefix);
+        if let Some(online) = self.online_cpus() {
+            devices.retain(|(number, _)| number.parse().map_or(true, |cpu| online.contains(&cpu)));
+        }
+        devices
+    }
+
     /// The devices named `prefix` and a number, with those numbers.
     pub fn devices(&self, prefix: &str) -> Vec<(String, PathBuf)> {
         let entries = names::entries(self.root.join("dev/litmus"));
@@ -106,5 +135,25 @@ impl Kernel {
             (Kind::Kernelshark, trace_cmd && tracefs.iter().any(|dir| dir.exists())),
         ];
         kinds.into_iter().filter(|(_, available)| *available).map(|(kind, _)| kind).collect()
+    }
+}
+
+/// Reads a hexadecimal mask, whose groups of digits are separated by commas.
+fn cpus_in_mask(mask: &str) -> Vec<usize> {
+    let mut cpus = Vec::new();
+    for (place, digit) in mask.chars().rev().filter_map(|c| c.to_digit(16)).enumerate() {
+        cpus.extend((0..4).filter(|bit| digit >> bit & 1 == 1).map(|bit| place * 4 + bit));
+    }
+    cpus
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn masks_of_any_width_give_their_cpus() {
+        assert_eq!(cpus_in_mask("c"), [2, 3]);
+        assert_eq!(cpus_in_mask("01,00000021"), [0, 5, 32]);
     }
 }

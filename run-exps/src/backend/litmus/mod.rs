@@ -1,42 +1,52 @@
 //! The backend for LITMUS^RT kernels, with liblitmus and feather-trace-tools.
 
+pub mod buffer;
+mod clock;
+mod dropped;
 mod kernel;
+mod tasks;
 mod tracers;
 
-use std::path::Path;
-use std::process::{Command, Stdio};
-use std::time::{Duration, Instant};
+use std::sync::Mutex;
+use std::time::Duration;
 
-use anyhow::{Result, bail, ensure};
-use exps_common::schedule::{RELEASE_MASTER, Task};
+use anyhow::{Result, ensure};
+use exps_common::domains::{self, CPU_LIST, show_cpus};
+use exps_common::schedule::RELEASE_MASTER;
 use exps_common::{Value, host, text};
 
+pub use self::dropped::drain;
+use self::dropped::{Baseline, KernelLog};
 use self::kernel::IDLE;
 pub use self::kernel::Kernel;
+use self::tasks::Tasks;
+pub use self::tasks::release_stragglers;
 pub use self::tracers::copy_log;
 use super::tracer::{self, Kind, Tracer};
-use super::{Backend, Context, programs};
+use super::{Backend, Context, hooks, programs};
 use crate::cli::Choice;
 use crate::experiment::RealTime;
 use crate::experiment::environment::unmet;
-use crate::system::child::Child;
-use crate::system::{machine, signals};
+use crate::system::locked;
 
 /// How long the tasks get to make any progress towards the release, or to end after their time.
 const PATIENCE: Duration = Duration::from_secs(15);
-/// How long a program that was not given `-w` gets to wait for the release anyway.
+/// How long a program's threads get to begin waiting for the release, and the kernel to switch.
 const GRACE: Duration = Duration::from_secs(2);
 
 pub struct Litmus {
-    pub kernel: Kernel,
-    pub lenient: bool,
+    kernel: Kernel,
+    lenient: bool,
+    /// What the last experiment left the schedule devices at.
+    baseline: Mutex<Option<Baseline>>,
 }
 
-/// The processes of one experiment.
+/// What one experiment has started.
 #[derive(Default)]
-struct Processes {
-    tasks: Vec<Child>,
+struct Running<'a> {
+    tasks: Tasks<'a>,
     tracers: Vec<Tracer>,
+    baseline: Option<Baseline>,
 }
 
 impl Backend for Litmus {
@@ -44,8 +54,18 @@ impl Backend for Litmus {
         Choice::Litmus
     }
 
+    fn clock_mhz(&self) -> Option<f64> {
+        clock::mhz()
+    }
+
     fn check(&self, experiment: RealTime) -> Result<()> {
         self.plugin(experiment)?;
+        self.check_cpus(experiment)?;
+        tasks::threads_to_wait_for(experiment)?;
+        ensure!(
+            experiment.schedule.real_time_tasks().next().is_some(),
+            "it has only background load; add a task such as `10 20`"
+        );
         programs::find("release_ts")?;
         experiment
             .schedule
@@ -62,29 +82,96 @@ impl Backend for Litmus {
                 .map(drop)
                 .or_else(|error| if self.lenient { Ok(()) } else { Err(error) })?;
         }
-        tracer::choose(experiment, &self.kernel.tracers(), self.lenient).map(drop)
+        let kinds = tracer::choose(experiment, &self.kernel.tracers(), self.lenient)?;
+        let needs_clock =
+            kinds.contains(&Kind::Overhead) && experiment.param("clock-frequency").is_none();
+        if needs_clock && !self.lenient && clock::mhz().is_none() {
+            unmet!(
+                "the rate of the counter that stamps overheads is not known, and need not be the CPU's; \
+                 put liblitmus's `cycles` in PATH, or give clock-frequency in the params, in MHz"
+            );
+        }
+        Ok(())
     }
 
     fn run(&self, experiment: RealTime, context: &mut Context) -> Result<()> {
-        let mut processes = Processes::default();
-        let ran = self.steps(experiment, context, &mut processes);
+        let mut running = Running::default();
+        let ran = self.steps(experiment, context, &mut running);
         if ran.is_err() {
             release_stragglers(&programs::find("release_ts")?);
-            processes
-                .tasks
-                .iter_mut()
-                .for_each(|task| task.signal_group(rustix::process::Signal::KILL));
         }
-        processes.tasks.clear();
-        // The overhead tracers stop first. Even after a failure they drain, for the user to see.
-        let (mut overheads, mut others): (Vec<_>, Vec<_>) =
-            processes.tracers.into_iter().partition(|tracer| tracer.kind == Kind::Overhead);
-        let stopped = [Tracer::stop_all(&mut overheads), Tracer::stop_all(&mut others)];
-        stopped.into_iter().fold(ran, Result::and)
+        running.tasks.kill();
+        // Even after a failure the tracers drain, for the user to see.
+        let stopped = self.stop_tracers(running, ran.is_ok(), context);
+        ran.and(stopped)
     }
 }
 
 impl Litmus {
+    pub fn new(kernel: Kernel, lenient: bool) -> Self {
+        Self { kernel, lenient, baseline: Mutex::new(None) }
+    }
+
+    fn online_cpus(&self) -> Vec<usize> {
+        self.kernel.online_cpus().unwrap_or_else(host::online_cpus)
+    }
+
+    fn check_cpus(&self, experiment: RealTime) -> Result<()> {
+        let Some(listed) = experiment.param(CPU_LIST) else { return Ok(()) };
+        let online = self.online_cpus();
+        if domains::cpu_list(listed)? != online {
+            unmet!(
+                "a plugin takes every CPU that is online ({}), and {CPU_LIST} is {listed}; drop it, or take the others offline",
+                show_cpus(&online)
+            );
+        }
+        Ok(())
+    }
+
+    /// The overhead tracers stop first, which also tells their messages from the others'.
+    fn stop_tracers(&self, running: Running, is_whole: bool, context: &mut Context) -> Result<()> {
+        let (mut overheads, mut others): (Vec<_>, Vec<_>) =
+            running.tracers.into_iter().partition(|tracer| tracer.kind == Kind::Overhead);
+        if !is_whole {
+            return Tracer::stop_all(&mut overheads).and(Tracer::stop_all(&mut others));
+        }
+        let has_schedule = others.iter().any(|tracer| tracer.kind == Kind::Sched);
+        let mut baseline = running.baseline;
+        let mut fresh_log = if baseline.is_none() { KernelLog::open(&self.kernel) } else { None };
+        let overheads_stopped = Tracer::stop_all(&mut overheads);
+        let log = baseline.as_mut().map(|baseline| &mut baseline.log).or(fresh_log.as_mut());
+        let overhead = log.and_then(|log| log.failed_writes(overheads.len()));
+        overheads_stopped.and(Tracer::stop_all(&mut others))?;
+        let (schedule, baseline) = baseline.and_then(Baseline::growth).unzip();
+        *locked(&self.baseline) = baseline;
+
+        let work = &mut context.work;
+        work.run.dropped_schedule_records = schedule.map(u64::from);
+        work.run.dropped_overhead_records =
+            overhead.filter(|_| !overheads.is_empty()).map(u64::from);
+        if let Some(count @ 1..) = schedule {
+            work.note(format!(
+                "the kernel dropped {}, so jobs are missing from the trace. Its buffer holds {}; {}",
+                text::count(count, "schedule record"),
+                buffer::size(&self.kernel),
+                buffer::REMEDIES
+            ));
+        }
+        if let Some(count @ 1..) = overhead {
+            work.note(format!(
+                "the kernel dropped {}, so samples are missing; shorten the duration, or leave the tracers a CPU",
+                text::count(count, "overhead record")
+            ));
+        }
+        if (has_schedule && schedule.is_none()) || (!overheads.is_empty() && overhead.is_none()) {
+            let log = self.kernel.log();
+            work.note(format!(
+                "{} does not tell whether the kernel dropped records",
+                log.display()
+            ));
+        }
+        Ok(())
+    }
     fn plugin(&self, experiment: RealTime) -> Result<String> {
         let (name, loaded) = (experiment.scheduler(), self.kernel.plugins());
         let found = loaded
@@ -97,11 +184,11 @@ impl Litmus {
         Ok(plugin.clone())
     }
 
-    fn steps(
+    fn steps<'a>(
         &self,
-        experiment: RealTime,
+        experiment: RealTime<'a>,
         context: &mut Context,
-        processes: &mut Processes,
+        running: &mut Running<'a>,
     ) -> Result<()> {
         let kinds = tracer::choose(experiment, &self.kernel.tracers(), self.lenient)?;
         if kinds.is_empty() {
@@ -110,49 +197,45 @@ impl Litmus {
                 .note("no tracer runs, so nothing is measured; see `run_exps --check`".into());
         }
         self.configure(experiment, context)?;
+        let previous = locked(&self.baseline).take();
+        if kinds.contains(&Kind::Sched) {
+            running.baseline = Baseline::take(previous, &self.kernel, context)?;
+        }
+        let Running { tasks, tracers, .. } = running;
         // PARAM records are written when a task starts.
         for kind in kinds.iter().filter(|kind| **kind != Kind::Overhead) {
-            tracers::start(*kind, &self.kernel, context, &mut processes.tracers)?;
+            tracers::start(*kind, &self.kernel, context, tracers)?;
         }
         self.activate(experiment, context)?;
+        if kinds.contains(&Kind::Sched) {
+            self.warn_of_starved_tracers(experiment, context);
+        }
+        hooks::run(experiment, hooks::PRE_TASKS, context)?;
 
         let releaser = programs::find("release_ts")?;
         context.session.set_releaser(Some(&releaser))?;
-        for task in &experiment.schedule.tasks {
-            let (program, args) = programs::command_line(experiment, task)?;
-            let mut command = Command::new(program);
-            command
-                .args((task.program.ends_with("spin") && !has_wait_flag(task)).then_some("-w"))
-                .args(args);
-            processes.tasks.push(Child::spawn(programs::as_task(&mut command, context)?)?);
-        }
-        self.wait_until_ready(experiment, context, processes)?;
+        tasks.start(experiment, context)?;
+        let threads = tasks::threads_to_wait_for(experiment)?;
+        tasks.wait_until_ready(&self.kernel, threads, tracers, context)?;
         if kinds.contains(&Kind::Overhead) {
-            tracers::start(Kind::Overhead, &self.kernel, context, &mut processes.tracers)?;
+            tracers::start(Kind::Overhead, &self.kernel, context, tracers)?;
         }
-        processes.check(experiment, context, false)?;
-        let released = Child::spawn(programs::as_task(&mut Command::new(releaser), context)?)?
-            .wait(context.stop, Some(PATIENCE))?;
-        ensure!(
-            released.is_some_and(|status| status.success()),
-            "release_ts failed or hung{}",
-            programs::errors(context)
-        );
+        tasks.check(tracers, context)?;
+        tasks.release(&releaser, context)?;
         context.session.set_releaser(None)?;
+        tasks.wait_until_done(&self.kernel, time_allowed(experiment), tracers, context)
+    }
 
-        let (began, allowed) =
-            (Instant::now(), Duration::from(experiment.duration().scaled(1.1)) + PATIENCE);
-        while processes.check(experiment, context, true)? > 0 {
-            ensure!(
-                began.elapsed() < allowed,
-                "timed out: tasks still run {:.0?} after the release, and seem hung{}",
-                allowed,
-                programs::errors(context)
-            );
-            context.stop.check()?;
-            signals::sleep(allowed.saturating_sub(began.elapsed()), &[]);
+    fn warn_of_starved_tracers(&self, experiment: RealTime, context: &mut Context) {
+        let cpus = self.online_cpus().len();
+        if buffer::fills_every_cpu(experiment.schedule, &context.work.run.domains, cpus) {
+            context.work.note(format!(
+                "this set fills every CPU, which keeps the tracers from emptying the kernel's buffer of {}. \
+                 To lose no records, {}",
+                buffer::size(&self.kernel),
+                buffer::REMEDIES
+            ));
         }
-        context.stop.confirm(false)
     }
 
     /// The proc entries are read when a plugin is activated, so they come first.
@@ -189,13 +272,15 @@ impl Litmus {
             context.stop.wait_until(Some(GRACE), || Ok(self.kernel.active_plugin() == plugin))?;
         ensure!(is_active, "the kernel did not switch to {plugin}; `dmesg` may say why");
         let wanted = |key| experiment.param(key).and_then(Value::whole);
-        if let Some(cpus) = wanted("cpus").filter(|cpus| *cpus != machine::describe().cpus) {
-            context.work.note(format!(
-                "it was made for {cpus} CPUs, and runs on this machine's {}",
-                machine::describe().cpus
-            ));
+        let online = self.online_cpus().len();
+        context.work.run.machine.cpus = online;
+        if let Some(cpus) = wanted("cpus").filter(|cpus| *cpus != online) {
+            context
+                .work
+                .note(format!("it was made for {cpus} CPUs, and runs on this machine's {online}"));
         }
-        let domains = self.kernel.proc("domains").read_dir().map_or(0, Iterator::count);
+        context.work.run.domains = self.kernel.domains();
+        let domains = context.work.run.domains.len();
         let has_master = experiment.schedule.proc_value(RELEASE_MASTER).is_some();
         if let Some(clusters) = wanted("clusters")
             .filter(|own| domains > 0 && *own != domains && !(has_master && *own == domains + 1))
@@ -206,74 +291,12 @@ impl Litmus {
         }
         Ok(())
     }
-
-    fn wait_until_ready(
-        &self,
-        experiment: RealTime,
-        context: &Context,
-        processes: &mut Processes,
-    ) -> Result<()> {
-        let tasks = &experiment.schedule.tasks;
-        let sure = tasks
-            .iter()
-            .filter(|task| task.program.ends_with("spin") || has_wait_flag(task))
-            .count();
-        let (mut ready, mut progress) = (0, Instant::now());
-        context.stop.wait_until(None, || {
-            processes.check(experiment, context, false)?;
-            let now = self.kernel.stats()?.ready;
-            if now > ready {
-                (ready, progress) = (now, Instant::now());
-            }
-            let errors = || programs::errors(context);
-            ensure!(progress.elapsed() < PATIENCE, "timed out: only {ready} of {} tasks became ready for release, and the rest seem hung{}", tasks.len(), errors());
-            Ok(ready >= tasks.len() || (ready >= sure && progress.elapsed() > GRACE))
-        })?;
-        Ok(())
-    }
 }
 
-fn has_wait_flag(task: &Task) -> bool {
-    task.args.iter().any(|word| word == "-w")
-}
-
-impl Processes {
-    /// Fails if a process has ended that should not have, and returns how many tasks still run.
-    fn check(
-        &mut self,
-        experiment: RealTime,
-        context: &Context,
-        is_released: bool,
-    ) -> Result<usize> {
-        self.tracers.iter_mut().try_for_each(Tracer::check_alive)?;
-        let mut running = 0;
-        for (child, task) in self.tasks.iter_mut().zip(&experiment.schedule.tasks) {
-            match child.ended() {
-                None => running += 1,
-                Some(status) if is_released && status.success() => {}
-                Some(status) => bail!(programs::task_failed(
-                    task,
-                    if is_released { "early" } else { "before the release" },
-                    status,
-                    context
-                )),
-            }
-        }
-        Ok(running)
-    }
-}
-
-/// Releases the tasks that wait, as must be done before they are killed.
-pub fn release_stragglers(releaser: &Path) {
-    let Some(kernel) = Kernel::find() else { return };
-    // A task on its way to waiting gets a moment to arrive.
-    let _ = signals::wait_until(Some(Duration::from_millis(200)), || {
-        kernel.stats().map(|stats| stats.ready >= stats.tasks)
-    });
-    if kernel.stats().is_ok_and(|stats| stats.ready > 0) {
-        let child = Child::spawn(
-            Command::new(releaser).stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null()),
-        );
-        let _ = child.map(|mut child| child.linger(GRACE));
-    }
+/// A task's duration starts after its phase, or when it first gets a CPU, and it sleeps until its
+/// next release before it ends.
+fn time_allowed(experiment: RealTime) -> Duration {
+    let lines = experiment.schedule.tasks.iter().filter_map(|task| task.line());
+    let extra = lines.map(|line| line.phase.unwrap_or_default() + line.period).max();
+    Duration::from(experiment.duration().scaled(1.1) + extra.unwrap_or_default()) + PATIENCE
 }

@@ -53,7 +53,7 @@ fn recordings(kernel: &Kernel, device: &str, file: &str, events: Vec<String>) ->
         file: file.replace('N', &number),
         events: events.clone(),
     };
-    kernel.devices(device).into_iter().map(recording).collect()
+    kernel.cpu_devices(device).into_iter().map(recording).collect()
 }
 
 /// Starts a kind of tracer, and adds its processes to `tracers`.

@@ -13,7 +13,7 @@ use exps_common::trace::sched::Event;
 use super::fmlp::Locks;
 use super::task::{Goal, Priority, State, Task};
 use crate::backend::layout::Layout;
-use crate::backend::trace_writer::{JobId, TraceWriter};
+use crate::backend::trace_writer::{JobId, Span, TraceWriter};
 use crate::system::signals::Stop;
 
 /// The synchronous release.
@@ -45,7 +45,7 @@ pub struct Engine {
     timers: BinaryHeap<Reverse<u128>>,
     locks: Locks,
     now: Nanos,
-    end: Nanos,
+    span: Span,
     trace: TraceWriter,
 }
 
@@ -64,17 +64,18 @@ impl Engine {
             laxest: 0,
             changed: false,
         };
+        let spins: Vec<_> = tasks.iter().map(|task| task.spin).collect();
         Ok(Self {
             fixed_priorities: scheduler == Scheduler::Pfp,
             master: layout.master,
             tasks,
             domains: layout.domains.iter().map(domain).collect(),
             changed: Vec::new(),
-            running: vec![Default::default(); layout.cpus.len()],
+            running: vec![Default::default(); layout.cpus.last().map_or(0, |last| last + 1)],
             timers: BinaryHeap::new(),
             locks: Locks::new(scheduler == Scheduler::GsnEdf),
             now: START,
-            end: START + duration,
+            span: Span::new(START, duration, &spins),
             trace: TraceWriter::new(dir, &layout.cpus, START)?,
         })
     }
@@ -89,13 +90,13 @@ impl Engine {
             while self.next_timer() == self.now {
                 self.fire();
             }
-            if self.now == self.end {
+            if self.now == self.span.end {
                 break;
             }
             while let Some(domain) = self.changed.pop() {
                 self.dispatch(domain);
             }
-            self.now = self.next_timer().min(self.end);
+            self.now = self.next_timer().min(self.span.end);
             if step % (1 << 14) == 0 {
                 stop.check().and_then(|()| self.trace.check())?;
             }
@@ -103,11 +104,11 @@ impl Engine {
         for index in 0..self.tasks.len() {
             if self.tasks[index].state == State::Running {
                 // Just after the end, so that the job's forced completion comes no later.
-                self.tasks[index].charge(self.end);
+                self.tasks[index].charge(self.span.end);
                 self.record(
                     index,
                     Event::SwitchAway {
-                        at: self.end + Nanos(1),
+                        at: self.span.end + Nanos(1),
                         executed: self.tasks[index].executed,
                     },
                 );
@@ -117,7 +118,7 @@ impl Engine {
                 JobId { task: index, index: task.job },
                 &task.spin,
                 task.cpu,
-                (START, self.end),
+                self.span,
                 task.executed,
                 task.state != State::Asleep,
             );
@@ -157,7 +158,7 @@ impl Engine {
     fn await_release(&mut self, index: usize) {
         let task = &self.tasks[index];
         match task.spin.release(START, task.job) {
-            at if at >= self.end => {}
+            at if at >= START + task.spin.phase + self.span.duration => {}
             at if at <= self.now => self.release(index),
             at => self.set_timer(at, RELEASE, index),
         }

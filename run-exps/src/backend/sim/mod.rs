@@ -5,13 +5,13 @@ mod fmlp;
 mod task;
 
 use anyhow::{Context as _, Result, ensure};
-use exps_common::domains::Scheduler;
+use exps_common::domains::{CPU_LIST, Scheduler};
 use exps_common::schedule::{CLUSTER, RELEASE_MASTER, RTSPIN, Task};
 
 use self::engine::Engine;
 use super::layout::{self, Layout};
-use super::spin::{self, Spin};
-use super::{Backend, Context, tracer};
+use super::spin::{self, Spin, Support};
+use super::{Backend, Context, hooks, tracer};
 use crate::cli::Choice;
 use crate::experiment::RealTime;
 
@@ -39,7 +39,7 @@ impl Sim {
                 "{WHO} cannot model the program {}; use rtspin, or a real backend",
                 task.program
             );
-            Spin::parse(&task.args, "wpdosqeuUXLQ", WHO)
+            Spin::parse(&task.args, Support { who: WHO, locks: true })
         };
         let spins = experiment
             .schedule
@@ -58,6 +58,11 @@ impl Backend for Sim {
         Choice::Sim
     }
 
+    /// It has no cycle counter, and its records count nanoseconds.
+    fn clock_mhz(&self) -> Option<f64> {
+        Some(1000.0)
+    }
+
     fn check(&self, experiment: RealTime) -> Result<()> {
         tracer::choose(experiment, &[tracer::Kind::Sched], self.lenient)?;
         self.plan(experiment).map(drop)
@@ -65,7 +70,10 @@ impl Backend for Sim {
 
     fn run(&self, experiment: RealTime, context: &mut Context) -> Result<()> {
         let (scheduler, spins, layout) = self.plan(experiment)?;
-        if experiment.param("cpus").is_none() {
+        spin::note_litmus_refusals(experiment, scheduler, context.work);
+        hooks::run(experiment, hooks::PRE_TASKS, context)?;
+        context.work.run.domains.clone_from(&layout.domains);
+        if experiment.param("cpus").or(experiment.param(CPU_LIST)).is_none() {
             context.work.run.notes.push(format!(
                 "simulated on {} CPUs, as the params have no cpus",
                 layout.cpus.len()

@@ -1,4 +1,4 @@
-//! The `pre-experiment` and `post-experiment` commands.
+//! The `pre-experiment`, `pre-tasks` and `post-experiment` commands.
 
 use std::process::{Command, Stdio};
 use std::time::Duration;
@@ -6,13 +6,15 @@ use std::time::Duration;
 use anyhow::{Context as _, Result, ensure};
 use exps_common::{Value, host};
 
-use crate::backend::Context;
+use super::Context;
 use crate::experiment::RealTime;
 use crate::system::child::{self, Child};
 use crate::system::log;
 use crate::system::session::Role;
 
 pub const PRE: &str = "pre-experiment";
+/// Runs once the scheduler is in place, which is when P-RES takes its reservations.
+pub const PRE_TASKS: &str = "pre-tasks";
 pub const POST: &str = "post-experiment";
 
 /// Text is a shell command. A list is a program and its arguments, or several shell commands.
@@ -57,7 +59,7 @@ pub fn run(experiment: RealTime, key: &str, context: &Context) -> Result<()> {
         ensure!(
             status.success(),
             "{key} `{hook}` failed, with {status}{}",
-            log::tail(&context.work.dir.join(&errors))
+            log::reason(&context.work.dir.join(&errors))
         );
     }
     Ok(())

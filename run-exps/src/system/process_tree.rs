@@ -5,7 +5,7 @@ use std::path::Path;
 use exps_common::{host, names};
 use rustix::process::{Pid, Signal};
 
-use crate::system::machine;
+use super::machine;
 
 fn descendants(root: i32) -> Vec<i32> {
     let is_listed = Path::new(&format!("/proc/{root}/task/{root}/children")).exists();
@@ -26,6 +26,18 @@ fn descendants(root: i32) -> Vec<i32> {
         next += 1;
     }
     found.split_off(1)
+}
+
+/// The state of each thread of `root` and its descendants, as `ps` shows it.
+pub fn thread_states(root: i32) -> Vec<char> {
+    let mut states = Vec::new();
+    for pid in [root].into_iter().chain(descendants(root)) {
+        for thread in names::listed(format!("/proc/{pid}/task")) {
+            let stat = thread.parse().ok().and_then(machine::process_stat);
+            states.extend(stat.and_then(|stat| stat[0].chars().next()));
+        }
+    }
+    states
 }
 
 /// Kills them all. What they fork meanwhile needs another round.

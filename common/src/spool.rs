@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use anyhow::{Context, Result};
 
+/// Words that threads put and get, each in an [`Extent`] of its own.
 pub struct Spool {
     file: File,
     end: AtomicU64,
@@ -29,6 +30,7 @@ impl Spool {
         })
     }
 
+    /// Saves `words`.
     pub fn put(&self, words: &[u64]) -> Result<Extent> {
         let bytes: Vec<u8> = words.iter().flat_map(|word| word.to_ne_bytes()).collect();
         let offset = self.end.fetch_add(bytes.len() as u64, Ordering::Relaxed);
@@ -36,6 +38,7 @@ impl Spool {
         Ok(Extent { offset, words: words.len() })
     }
 
+    /// Reads back what was put.
     pub fn get(&self, extent: Extent) -> Result<Vec<u64>> {
         let mut words = vec![[0; 8]; extent.words];
         self.file

@@ -1,0 +1,50 @@
+//! What the files beside a trace say that the trace itself cannot.
+
+use crate::Value;
+use crate::params::Params;
+use crate::schedule::Schedule;
+use crate::time::Nanos;
+
+/// What an experiment was meant to be. The default knows nothing.
+#[derive(Clone, Debug, Default)]
+pub struct Plan {
+    /// How long each task was to run.
+    pub(super) duration: Option<Nanos>,
+    /// Whether they did. `run_exps` publishes nothing less, but other tools may have been stopped.
+    pub(super) ran_in_full: bool,
+    /// Costs and periods of which the period is too long for a PARAM record.
+    long_tasks: Vec<(Nanos, Nanos)>,
+}
+
+impl Plan {
+    /// The plan of a result.
+    pub fn new(params: &Params, schedule: Option<&Schedule>) -> Self {
+        let seconds = params.get("duration").and_then(Value::number);
+        let mut long_tasks = Vec::new();
+        for task in schedule.iter().flat_map(|schedule| &schedule.tasks) {
+            if let Some(line) = task.line().filter(|line| line.period.0 > u32::MAX.into()) {
+                long_tasks.push((line.cost, line.period));
+            }
+        }
+        Self {
+            duration: seconds.filter(|seconds| *seconds > 0.0).map(Nanos::from_secs),
+            ran_in_full: params.contains_key("backend"),
+            long_tasks,
+        }
+    }
+
+    /// The cost and period that a PARAM record has the low 32 bits of.
+    pub(super) fn unwrapped(&self, wcet: u32, period: u32) -> (Nanos, Nanos) {
+        for (long_cost, long_period) in &self.long_tasks {
+            if let Some(whole) = unwrap(wcet, *long_cost).zip(unwrap(period, *long_period)) {
+                return whole;
+            }
+        }
+        (Nanos(wcet.into()), Nanos(period.into()))
+    }
+}
+
+/// The time with these `low` bits that is `typed`, if there is one. `rtspin` cuts off what we round.
+pub(crate) fn unwrap(low: u32, typed: Nanos) -> Option<Nanos> {
+    [typed, typed - Nanos(1)].into_iter().find(|time| time.0 as u32 == low)
+}

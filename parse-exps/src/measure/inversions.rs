@@ -1,0 +1,44 @@
+//! The fields of `--inversions`.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use exps_common::atomic;
+use exps_common::spool::Spool;
+use exps_common::trace::TraceFile;
+use exps_common::trace::inversions::{self, Setting};
+use exps_common::trace::jobs::Plan;
+use exps_common::tree::Over;
+
+use super::Reading;
+use crate::summary::{Field, Summary};
+
+/// `counted_jobs` has the tasks that enter the fields, by pid.
+pub fn add(
+    reading: &Reading,
+    files: &[TraceFile],
+    plan: &Plan,
+    setting: &Setting,
+    counted_jobs: &BTreeMap<u16, u64>,
+    summary: &mut Summary,
+) -> Result<()> {
+    let spool = Spool::new(atomic::parent(&reading.cli.out))?;
+    let found = match inversions::find(files, plan, setting, &spool)? {
+        Ok(found) => found,
+        Err(unknown) => {
+            summary.health.no_inversions = Some(unknown.to_string());
+            return Ok(());
+        }
+    };
+    let mut longest = Vec::new();
+    let mut per_job = Vec::new();
+    for task in found {
+        if let Some(jobs) = counted_jobs.get(&task.pid) {
+            longest.push(task.longest.ms());
+            per_job.push(task.total.ms() / *jobs as f64);
+        }
+    }
+    summary.add("avg-inversion", Field::new(Over::Tasks, per_job, &reading.stats));
+    summary.add("max-inversion", Field::new(Over::Tasks, longest, &reading.stats));
+    Ok(())
+}
