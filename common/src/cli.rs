@@ -1,5 +1,6 @@
 //! What the four executables have in common: shared flags and exit codes.
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use anyhow::Result;
@@ -56,8 +57,16 @@ fn with_shared_flags(command: Command) -> Command {
 
 /// Parses the command line as `C`, runs `stage`, and turns its result into an exit code.
 pub fn main<C: Parser>(stage: impl FnOnce(C) -> Result<Outcome>) -> ExitCode {
+    main_with(|_| std::env::args_os().collect(), stage)
+}
+
+/// Like [`main`], on the arguments that `arguments` gives when it is shown the flags.
+pub fn main_with<C: Parser>(
+    arguments: impl FnOnce(&Command) -> Vec<OsString>,
+    stage: impl FnOnce(C) -> Result<Outcome>,
+) -> ExitCode {
     let mut command = with_shared_flags(C::command());
-    let matches = command.clone().get_matches();
+    let matches = command.clone().get_matches_from(arguments(&command));
     ui::set_quiet(matches.get_flag("quiet"));
     let mut generated = Vec::new();
     let outcome = if let Some(shell) = matches.get_one::<clap_complete::Shell>("completions") {

@@ -9,7 +9,12 @@ use crate::{Value, limits};
 
 /// Reads every literal in `text`, in order.
 pub(crate) fn parse_all(text: &str) -> Result<Vec<Value>> {
-    let mut parser = Parser { text, at: 0 };
+    parse_all_with(text, false)
+}
+
+/// Like [`parse_all`]. If `as_typed`, each number and truth value is the text that spells it.
+pub(crate) fn parse_all_with(text: &str, as_typed: bool) -> Result<Vec<Value>> {
+    let mut parser = Parser { text, at: 0, as_typed };
     let mut values = Vec::new();
     while parser.peek_token().is_some() {
         values.push(parser.value(0)?);
@@ -19,7 +24,7 @@ pub(crate) fn parse_all(text: &str) -> Result<Vec<Value>> {
 
 /// Reads text that holds exactly one literal.
 pub(crate) fn parse_one(text: &str) -> Result<Value> {
-    let mut parser = Parser { text, at: 0 };
+    let mut parser = Parser { text, at: 0, as_typed: false };
     let value = parser.value(0)?;
     match parser.peek_token() {
         None => Ok(value),
@@ -30,6 +35,7 @@ pub(crate) fn parse_one(text: &str) -> Result<Value> {
 struct Parser<'a> {
     text: &'a str,
     at: usize,
+    as_typed: bool,
 }
 
 impl<'a> Parser<'a> {
@@ -197,6 +203,10 @@ impl<'a> Parser<'a> {
             "none" => Some(Value::None),
             number => parse_number(number),
         };
+        // Python 2's `10L` is its own spelling of 10.
+        if self.as_typed && value.as_ref().is_some_and(|value| *value != Value::None) {
+            return Ok(Value::Str(word.trim_end_matches(['l', 'L']).into()));
+        }
         value.ok_or_else(|| {
             self.at = start;
             self.error(&match self.rest().chars().next() {

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 
-use crate::{Value, atomic, literal, stored, text};
+use crate::{Value, atomic, command, literal, stored, text};
 
 /// A flat map of parameters.
 pub type Params = BTreeMap<String, Value>;
@@ -69,21 +69,33 @@ impl Format {
 
 /// Reads a map in RON, or one or more Python dicts merged in order, whatever the file's name.
 pub fn read_map(path: &Path) -> Result<(Params, Format)> {
+    read_map_with(path, false)
+}
+
+/// Like [`read_map`], but each number and truth value is the text that spells it, as `3.10` does.
+pub fn read_map_as_typed(path: &Path) -> Result<Params> {
+    read_map_with(path, true).map(|(map, _)| map)
+}
+
+fn read_map_with(path: &Path, as_typed: bool) -> Result<(Params, Format)> {
     let has =
         |extension: &str| path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension));
     let text = text::read(path)?;
     let looks_like_ron = text.trim_start().starts_with(['(', '/']);
     let first = if has("ron") || (!has("py") && looks_like_ron) { Format::Ron } else { Format::Py };
     let second = if first == Format::Ron { Format::Py } else { Format::Ron };
-    let map = parse_map(&text, first).map(|map| (map, first));
-    map.or_else(|error| parse_map(&text, second).map(|map| (map, first)).map_err(|_| error))
-        .with_context(|| path.display().to_string())
+    let map = parse_map(&text, first, as_typed).map(|map| (map, first));
+    map.or_else(|error| {
+        parse_map(&text, second, as_typed).map(|map| (map, first)).map_err(|_| error)
+    })
+    .with_context(|| path.display().to_string())
 }
 
-fn parse_map(text: &str, format: Format) -> Result<Params> {
+fn parse_map(text: &str, format: Format, as_typed: bool) -> Result<Params> {
     let values = match format {
+        Format::Ron if as_typed => vec![stored::from_ron(&stored::with_quoted_numbers(text))?],
         Format::Ron => vec![stored::from_ron(text)?],
-        Format::Py => literal::parse_all(text)?,
+        Format::Py => literal::parse_all_with(text, as_typed)?,
     };
     let mut params = Params::new();
     for value in values {
@@ -117,7 +129,8 @@ pub fn load_files(paths: &[PathBuf]) -> Result<Loaded> {
     let mut loaded = Loaded::default();
     for path in paths {
         let (params, format) = read_map(path)?;
-        let keep_case = is_command(&params);
+        // A command may have a parameter of its own called `backend`.
+        let keep_case = is_command(&params) || path.with_file_name(command::FILE).exists();
         for (key, value) in params {
             let spelled = key.to_lowercase().replace('_', "-");
             let known = KNOWN.iter().find(|known| !keep_case && known.replace('_', "-") == spelled);
@@ -165,7 +178,38 @@ pub fn is_called(name: &str, typed: &str) -> bool {
 
 /// Says how `asked` differs from `stored`, one phrase for each key.
 pub fn differences(stored: &Params, asked: &Params) -> Vec<String> {
-    let as_typed = is_command(asked);
+    compare(stored, asked, is_command(asked))
+}
+
+/// Like [`differences`], for the values of a command: `1.50` is not `1.5`.
+pub fn differences_as_typed(stored: &Params, asked: &Params) -> Vec<String> {
+    compare(stored, asked, true)
+}
+
+/// The same text for the parameters of the same experiment. One without `trial` is the first.
+pub fn identity(params: &Params, as_typed: bool) -> String {
+    let mut shown: BTreeMap<&str, String> = [("trial", "0".into())].into();
+    for (key, value) in params {
+        shown.insert(key, if as_typed { value.to_string() } else { value.canonical().to_string() });
+    }
+    format!("{shown:?}")
+}
+
+/// Each name that is not set while a name of someone's own is very like it, after that name.
+pub fn near_misses(params: &Params) -> Vec<(&str, &'static str)> {
+    // These are ordinary words, or near a name that is filled in by itself.
+    const INNOCENT: [&str; 6] = ["name", "task", "trials", "trace", "traces", "config"];
+    let unset = || KNOWN.iter().copied().filter(|known| !params.contains_key(*known));
+    let mut misses = Vec::new();
+    for key in params.keys().map(String::as_str) {
+        let is_own = !KNOWN.contains(&key) && !INNOCENT.contains(&key);
+        let meant = text::near(key, unset()).filter(|known| is_own && key.len() <= known.len() + 2);
+        misses.extend(meant.map(|known| (key, known)));
+    }
+    misses
+}
+
+fn compare(stored: &Params, asked: &Params, as_typed: bool) -> Vec<String> {
     let shown = |params: &Params, key: &String| match params.get(key) {
         Some(value) if as_typed => value.to_string(),
         Some(value) => value.canonical().to_string(),
@@ -189,6 +233,25 @@ mod tests {
             std::fs::write(dir.path().join(name), text).unwrap();
         }
         load(dir.path()).map(|loaded| Value::Map(loaded.params).to_python())
+    }
+
+    #[test]
+    fn numbers_can_be_read_as_typed_in_either_format() {
+        let dir = tempfile::tempdir().unwrap();
+        for (name, text) in [
+            (
+                "s.ron",
+                "// 1 \"\n(py3: [3.10, -1e3, 007, 0x1F, true], /* ' */ say: r#\"2 \"x\" 4\"#)",
+            ),
+            ("s.py", "# 1 '\n{'py3': [3.10, -1e3, 007, 0x1F, true], 'say': '2 \"x\" 4'}"),
+        ] {
+            std::fs::write(dir.path().join(name), text).unwrap();
+            let read = Value::Map(read_map_as_typed(&dir.path().join(name)).unwrap());
+            assert_eq!(
+                read.to_python(),
+                "{'py3': ['3.10', '-1e3', '007', '0x1F', 'true'], 'say': '2 \"x\" 4'}"
+            );
+        }
     }
 
     #[test]

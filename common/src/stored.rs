@@ -1,8 +1,10 @@
 //! The RON files that the stages write for each other. Each has a `format` version.
 
 use std::path::Path;
+use std::sync::LazyLock;
 
 use anyhow::{Context, Result, anyhow, ensure};
+use regex::{Captures, Regex};
 use ron::extensions::Extensions;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -56,6 +58,24 @@ pub(crate) fn from_ron<T: DeserializeOwned>(text: &str) -> Result<T> {
             code => anyhow!("{place}: {code}"),
         }
     })
+}
+
+/// Valid RON with its numbers and truth values in quotes, so that they are read as they were typed.
+pub(crate) fn with_quoted_numbers(text: &str) -> String {
+    static TOKEN: LazyLock<Regex> = LazyLock::new(|| {
+        let raw_strings = (0..4).map(|marks| format!(r#"r{0}"(?s:.*?)"{0}"#, "#".repeat(marks)));
+        let skipped = r#"//.*|/\*(?s:.*?)\*/|"(?s:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"#;
+        let word = r"(?<value>(?:true|false)\b|[-+.\d][-+.\w]*)|\w+";
+        let pattern = format!("{}|{skipped}|{word}", Vec::from_iter(raw_strings).join("|"));
+        Regex::new(&pattern).expect("the pattern is valid")
+    });
+    let is_plain = options().from_str::<crate::Value>(text).is_ok();
+    let text = if is_plain { text.into() } else { text::plain(text) };
+    let quoted = |token: &Captures| match token.name("value") {
+        Some(value) => format!("\"{}\"", value.as_str()),
+        None => token[0].into(),
+    };
+    TOKEN.replace_all(&text, quoted).into()
 }
 
 /// `value` as RON, one field a line.

@@ -60,6 +60,12 @@ pub struct Origin {
     /// Experiments whose traces lack records.
     #[serde(skip_serializing_if = "is_zero")]
     pub incomplete: usize,
+    /// Runs of commands that left work running, which was killed and not timed.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub runs_with_killed_work: usize,
+    /// Lines that join several versions of what was measured.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub lines_of_mixed_versions: usize,
     /// Jobs that ran out of the budget that exps gave them.
     #[serde(skip_serializing_if = "is_zero")]
     pub throttled_jobs: usize,
@@ -111,6 +117,9 @@ pub struct Axis {
     pub unit: String,
     /// What WITHIN is taken over.
     pub over: Over,
+    /// Whether each run gave many samples, which all but the average are taken over.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub pools_samples: bool,
     /// The parameter, as typed.
     pub param: String,
     /// The parameter's unit, if it has one.

@@ -2,6 +2,7 @@
 //!
 //! Nothing here fails: output to a closed pipe is dropped, and the work goes on.
 
+use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::io::{IsTerminal, Write};
 use std::sync::Mutex;
@@ -56,6 +57,15 @@ pub fn status(text: impl Display) {
 /// Prints something that may make a number misleading, even with `--quiet`.
 pub fn warn(text: impl Display) {
     to_stderr(format_args!("{}: {text}", coloured("warning", 33)));
+}
+
+/// Like [`warn`], for what many experiments may have in common: the same text is printed once.
+pub fn warn_once(text: impl Display) {
+    static WARNED: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+    let text = text.to_string();
+    if WARNED.lock().is_ok_and(|mut warned| warned.insert(text.clone())) {
+        warn(text);
+    }
 }
 
 /// Prints an error with its causes.

@@ -2,11 +2,13 @@
 
 use std::path::PathBuf;
 
-use clap::{Arg, ArgAction, ArgMatches, Args, FromArgMatches, Parser};
+use clap::{Args, Parser};
 use exps_common::command::Repeat;
+use exps_common::command::metrics::Treatment;
 use exps_common::names::dirs;
 use exps_common::params::Format;
 
+use crate::declared::Declared;
 use crate::init::Template;
 
 const EXAMPLES: &str = "\
@@ -59,6 +61,8 @@ pub struct Cli {
     pub command: CommandFlags,
     #[command(flatten)]
     pub repeat: Repeat,
+    #[command(flatten)]
+    pub treatment: Treatment,
 }
 
 #[derive(Debug, Default, PartialEq, Args)]
@@ -94,6 +98,12 @@ pub struct CommandFlags {
     /// An environment variable
     #[arg(long, value_name = "NAME=VALUE")]
     pub env: Vec<String>,
+    /// A file for the command to read on its standard input
+    #[arg(long, value_name = "FILE")]
+    pub stdin: Option<String>,
+    /// The exit statuses that mean success, such as 0,1 [default: 0]
+    #[arg(long, value_name = "STATUSES")]
+    pub ok_status: Option<String>,
     /// Untimed runs before the first timed one
     #[arg(long, value_name = "N")]
     pub warmup: Option<String>,
@@ -112,32 +122,4 @@ pub struct CommandFlags {
     /// A metric: what a script prints when given the output
     #[arg(short = 's', long, value_name = "SCRIPT")]
     pub extract: Vec<String>,
-}
-
-/// Each `-p NAME VALUE...`. The derive macros would run them together.
-#[derive(Debug, Default, PartialEq)]
-pub struct Declared(pub Vec<Vec<String>>);
-
-impl Args for Declared {
-    fn augment_args(command: clap::Command) -> clap::Command {
-        let param =
-            Arg::new("param").short('p').long("param").value_names(["NAME", "VALUE"]).num_args(2..);
-        let help = "A parameter and its values; an upper-case NAME needs no braces in the command";
-        command.arg(param.action(ArgAction::Append).allow_negative_numbers(true).help(help))
-    }
-
-    fn augment_args_for_update(command: clap::Command) -> clap::Command {
-        Self::augment_args(command)
-    }
-}
-
-impl FromArgMatches for Declared {
-    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        let occurrences = matches.get_occurrences::<String>("param").into_iter().flatten();
-        Ok(Self(occurrences.map(|words| words.cloned().collect()).collect()))
-    }
-
-    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
-        Self::from_arg_matches(matches).map(|declared| *self = declared)
-    }
 }

@@ -2,7 +2,7 @@
 
 use exps_common::command::Command;
 use exps_common::names;
-use exps_common::params::Params;
+use exps_common::params::{self, Params};
 
 use crate::realtime::Design;
 
@@ -18,6 +18,38 @@ pub enum Body {
     /// The task set is drawn when it is written, so that a large sweep needs little memory.
     RealTime(Design),
     Command(Box<Command>),
+}
+
+impl Experiment {
+    fn is_command(&self) -> bool {
+        matches!(self.body, Body::Command(_))
+    }
+
+    pub fn identity(&self) -> String {
+        identity(&self.name, &self.params, self.is_command())
+    }
+
+    /// A sweep of one trial does not number it.
+    pub fn differences_from(&self, stored: &Params) -> Vec<String> {
+        let [stored, asked] = [stored, &self.params].map(|params| {
+            let mut params = params.clone();
+            params.entry("trial".into()).or_insert(0.into());
+            params
+        });
+        if self.is_command() {
+            params::differences_as_typed(&stored, &asked)
+        } else {
+            params::differences(&stored, &asked)
+        }
+    }
+}
+
+/// The same text for the same experiment. A command without parameters has only its name to go by.
+pub fn identity(name: &str, params: &Params, is_command: bool) -> String {
+    let is_bare =
+        params::is_command(params) && params.keys().all(|key| key == "backend" || key == "trial");
+    let program = name.split("_trial=").next().filter(|_| is_bare);
+    format!("{}{}", params::identity(params, is_command), program.unwrap_or_default())
 }
 
 /// The name for these parameters and values. Keys lose their underscores, which separate pairs.

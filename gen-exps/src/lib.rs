@@ -2,6 +2,8 @@
 
 mod cli;
 mod command;
+mod declared;
+mod existing;
 mod experiment;
 mod init;
 mod output;
@@ -24,7 +26,9 @@ use crate::request::Generator;
 
 /// Runs `gen_exps` on this process's arguments.
 pub fn main() -> ExitCode {
-    exps_common::cli::main(|cli: Cli| generate(&cli).map(|()| Outcome::Success))
+    exps_common::cli::main_with(declared::arguments, |cli: Cli| {
+        generate(&cli).map(|()| Outcome::Success)
+    })
 }
 
 fn generate(cli: &Cli) -> Result<()> {

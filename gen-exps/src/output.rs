@@ -1,32 +1,38 @@
 //! Writes experiment directories. Every check comes before the first change.
 
-use std::collections::BTreeMap;
-use std::fs::{self, File};
+use std::collections::{BTreeMap, HashSet};
+use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use exps_common::command::{self, Command, template};
 use exps_common::meta::{self, Generated, Meta};
-use exps_common::trace::Kind;
+
 use exps_common::ui::{self, Progress};
-use exps_common::{atomic, names, params, schedule, stored, text};
+use exps_common::{atomic, names, schedule, stored, text};
 
 use crate::cli::Cli;
+use crate::existing;
 use crate::experiment::{Body, Experiment};
 use crate::realtime::Overloads;
 
 pub fn write(experiments: Vec<Experiment>, cli: &Cli) -> Result<()> {
-    let experiments = without_repeats(experiments)?;
+    let mut experiments = without_repeats(experiments)?;
     let out = &cli.out_dir;
-    let doomed = if cli.force { deletable(out)? } else { Vec::new() };
-    let mut fresh = Vec::new();
+    let mut doomed = Vec::new();
+    if cli.force {
+        doomed = existing::deletable(out)?;
+    } else {
+        existing::adopt_names(&mut experiments, out);
+    }
+    let mut fresh = HashSet::new();
     for experiment in &experiments {
         let dir = out.join(&experiment.name);
         if dir.symlink_metadata().is_ok() && doomed.binary_search(&dir).is_err() {
-            check_same(experiment, &dir)
+            existing::check_same(experiment, &dir)
                 .with_context(|| format!("{} exists already", dir.display()))?;
         } else {
-            fresh.push(experiment);
+            fresh.insert(experiment.name.clone());
         }
     }
     if cli.dry_run {
@@ -34,10 +40,12 @@ pub fn write(experiments: Vec<Experiment>, cli: &Cli) -> Result<()> {
     }
 
     atomic::create_dir(out)?;
+    tie_to_their_directory(&mut experiments, out)?;
+    let is_fresh = |experiment: &&Experiment| fresh.contains(&experiment.name);
     let staging = Staging(out.join(format!(".generating.{}", std::process::id())));
     let mut overloads = Overloads::default();
     let progress = Progress::new("Generating", fresh.len());
-    for experiment in &fresh {
+    for experiment in experiments.iter().filter(is_fresh) {
         write_one(experiment, &staging.0.join(&experiment.name), cli, &mut overloads)?;
         progress.advance();
     }
@@ -68,6 +76,20 @@ pub fn write(experiments: Vec<Experiment>, cli: &Cli) -> Result<()> {
     Ok(())
 }
 
+/// Records the way from each command to where it runs, so that the two can be copied together.
+fn tie_to_their_directory(experiments: &mut [Experiment], out: &Path) -> Result<()> {
+    let out = out.canonicalize()?;
+    for experiment in experiments {
+        if let Body::Command(command) = &mut experiment.body {
+            let way_back = names::relative(&command.dir, &out.join(&experiment.name));
+            // The root holds everything, and is never copied.
+            let is_root = command.dir.parent().is_none();
+            command.way_back = Some(if is_root { command.dir.clone() } else { way_back });
+        }
+    }
+    Ok(())
+}
+
 /// Where experiments are written before they get their names.
 struct Staging(PathBuf);
 
@@ -78,50 +100,36 @@ impl Drop for Staging {
 }
 
 fn without_repeats(experiments: Vec<Experiment>) -> Result<Vec<Experiment>> {
-    let (mut kept, mut by_name) = (Vec::<Experiment>::new(), BTreeMap::new());
+    let mut kept: Vec<Experiment> = Vec::new();
+    let mut by_name = BTreeMap::new();
+    let mut by_identity = BTreeMap::new();
     for experiment in experiments {
-        let index = *by_name.entry(experiment.name.clone()).or_insert(kept.len());
-        if let Some(first) = kept.get(index) {
-            let differences = params::differences(&first.params, &experiment.params).join("; ");
-            ensure!(
-                differences.is_empty(),
-                "two experiments would be named {} ({differences}); put both values in one list, or use another -o for each",
-                experiment.name
-            );
-        } else {
+        let identity = experiment.identity();
+        let Some(&index) = by_identity.get(&identity).or(by_name.get(&experiment.name)) else {
+            by_identity.insert(identity, kept.len());
+            by_name.insert(experiment.name.clone(), kept.len());
             kept.push(experiment);
+            continue;
+        };
+        let first: &Experiment = &kept[index];
+        let mut differences = experiment.differences_from(&first.params);
+        match (&first.body, &experiment.body) {
+            (Body::Command(a), Body::Command(b)) if a.work != b.work => {
+                differences.push("their commands differ".into())
+            }
+            (Body::RealTime(a), Body::RealTime(b)) if a.seed != b.seed => {
+                differences.push("their seeds differ".into())
+            }
+            _ => {}
         }
-    }
-    Ok(kept)
-}
-
-fn check_same(experiment: &Experiment, dir: &Path) -> Result<()> {
-    let seed = Meta::load(dir)?.and_then(|meta| meta.generated?.seed);
-    ensure!(
-        is_experiment(dir),
-        "it is not an experiment, or it holds results; move it away, or use -o"
-    );
-    let mut differences = params::differences(&params::load(dir)?.params, &experiment.params);
-    match &experiment.body {
-        Body::RealTime(design) => {
-            let other = seed.filter(|seed| *seed != design.seed);
-            differences.extend(
-                other.map(|seed| format!("the seed was {seed} and is now {}", design.seed)),
-            );
-        }
-        Body::Command(asked) => {
-            let same = stored::read_optional::<Command>(&dir.join(command::FILE))?
-                .is_some_and(|old| old.work == asked.work);
-            differences.extend((!same).then(|| "the command or its limits have changed".into()));
-        }
-    }
-    if !differences.is_empty() {
-        bail!(
-            "it has other parameters ({}); use -f to delete the old experiments, or -o for another directory",
+        ensure!(
+            differences.is_empty(),
+            "two experiments would be named {} ({}); put both values in one list, or use another -o for each",
+            first.name,
             differences.join("; ")
         );
     }
-    Ok(())
+    Ok(kept)
 }
 
 /// Asking again with more runs or other metrics changes nothing that was measured.
@@ -131,29 +139,6 @@ fn update(path: &Path, command: &Command) -> Result<()> {
     } else {
         stored::write_synced(path, command)
     }
-}
-
-/// Whether `dir` holds an experiment, and no result.
-fn is_experiment(dir: &Path) -> bool {
-    let names = || names::listed(dir);
-    names().any(|name| name == schedule::FILE || name == command::FILE)
-        && !names().any(|name| Kind::of(&name).is_some() || name == names::dirs::RUN)
-        && Meta::load(dir).is_ok_and(|meta| meta.is_none_or(|meta| meta.run.is_none()))
-}
-
-/// The experiments in `out`, sorted.
-fn deletable(out: &Path) -> Result<Vec<PathBuf>> {
-    let entries = names::entries(out);
-    let dirs = entries
-        .filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_dir()))
-        .map(|entry| entry.path());
-    let mut doomed: Vec<_> = dirs.filter(|dir| is_experiment(dir)).collect();
-    for dir in &doomed {
-        let claimed = matches!(File::open(dir)?.try_lock(), Err(fs::TryLockError::WouldBlock));
-        ensure!(!claimed, "run_exps is running {}; let it finish before you use -f", dir.display());
-    }
-    doomed.sort();
-    Ok(doomed)
 }
 
 fn write_one(

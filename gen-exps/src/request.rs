@@ -33,8 +33,12 @@ impl Generator {
     pub fn named(name: &str) -> Result<Self> {
         let command = name.trim().eq_ignore_ascii_case("command").then_some(Self::Command);
         Scheduler::named(name).map(Self::RealTime).or(command).with_context(|| {
-            let nearest = text::nearest(name, Self::all().map(Self::name)).unwrap_or_default();
-            format!("`{name}` is neither a generator nor a file; did you mean {nearest}? `gen_exps -l` lists them")
+            let hint = text::did_you_mean(
+                name,
+                Self::all().map(Self::name),
+                "`gen_exps -l` lists the generators",
+            );
+            format!("`{name}` is neither a generator nor a file; {hint}")
         })
     }
 }
@@ -106,13 +110,14 @@ fn from_file<'a>(
         let key = file.keys().find(|key| keys.contains(&key.to_lowercase().as_str()))?.clone();
         file.remove(&key)
     };
-    let own = take(&["generator", "generators"]).map(|names| values::expand(&names)).transpose()?;
+    let listed =
+        take(&["generator", "generators"]).map(|names| values::expand(&names)).transpose()?;
     let mut whole = |key: &str| {
         let not_whole = || format!("`{key}` must be a whole number");
         take(&[key]).map(|value| value.whole().with_context(not_whole)).transpose()
     };
     let trials = cli.trials.or(whole("trials")?).unwrap_or(1);
-    let seed = cli.seed.or(whole("seed")?.map(|seed| seed as u64)).unwrap_or(0);
+    let filed_seed = whole("seed");
     ensure!(
         (1..=limits::SWEEP).contains(&trials),
         "the number of trials must be from 1 to the limit of {}",
@@ -120,7 +125,7 @@ fn from_file<'a>(
     );
 
     let mut generators =
-        own.iter().flatten().map(|name| Generator::named(name)).collect::<Result<Vec<_>>>()?;
+        listed.iter().flatten().map(|name| Generator::named(name)).collect::<Result<Vec<_>>>()?;
     generators.extend(named);
     if generators.is_empty()
         && (!cli.template.is_empty()
@@ -141,8 +146,16 @@ fn from_file<'a>(
             schedulers.is_empty(),
             "a command and a scheduler take different parameters; generate them one after the other"
         );
+        if let Some(path) = source {
+            // A command gets its values as they were typed, and has no use for a seed but as one.
+            let mut as_typed = params::read_map_as_typed(Path::new(path))?;
+            let names_seed = format!("{as_typed:?}{:?}", cli.template).contains("{seed");
+            as_typed.retain(|key, _| file.contains_key(key) || (key == "seed" && names_seed));
+            file = as_typed;
+        }
     } else if cli.command != CommandFlags::default()
         || cli.repeat != Repeat::default()
+        || cli.treatment != Default::default()
         || !cli.template.is_empty()
     {
         bail!(
@@ -151,6 +164,8 @@ fn from_file<'a>(
     } else {
         realtime::check_names(file.keys().chain(typed.iter().map(|(name, _)| name)), &schedulers)?;
     }
+    let filed_seed = if file.contains_key("seed") { None } else { filed_seed? };
+    let seed = cli.seed.or(filed_seed.map(|seed| seed as u64)).unwrap_or(0);
     let request = |generator| Request {
         generator,
         source,

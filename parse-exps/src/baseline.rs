@@ -1,9 +1,10 @@
 //! `--baseline`: each experiment against the one that differs only in the baseline's parameter.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Context, Result, ensure};
 use exps_common::command::runs::WALL_TIME;
+use exps_common::text::units;
 use exps_common::tree::Over;
 use exps_common::{Value, stats, text, ui};
 
@@ -20,7 +21,7 @@ pub fn apply(
     baseline: &str,
     experiments: &mut Vec<Experiment>,
 ) -> Result<String> {
-    let design = Design::new(experiments, reading.cli);
+    let design = Design::new(experiments, reading.cli)?;
     let (name, pattern) =
         baseline.split_once('=').context("write it as PARAM=VALUE, such as opt=O1")?;
     let key = design
@@ -39,18 +40,31 @@ pub fn apply(
     for (index, level) in
         key.of.iter().enumerate().filter_map(|(index, level)| Some((index, (*level)?)))
     {
-        peers.entry((others.of[index], level)).or_default().push(index);
+        if !experiments[index].is_duplicate {
+            peers.entry((others.of[index], level)).or_default().push(index);
+        }
     }
     // CPU times are often 0, and say little that the elapsed time does not.
     let compared: Vec<String> =
         experiment::fields(experiments).into_iter().map(|(name, _)| name.to_owned()).collect();
     let compared: Vec<_> =
         compared.into_iter().filter(|name| name != "user-time" && name != "sys-time").collect();
+    let higher: BTreeSet<String> =
+        experiments.iter().flat_map(|experiment| experiment.higher.clone()).collect();
+    for (name, field) in experiment::fields(experiments) {
+        if units::is_rate(&field.unit) && !higher.contains(name) {
+            ui::warn(format_args!(
+                "{name} is in {}, and less is taken to be better; if more is, give --higher {name}",
+                field.unit
+            ));
+        }
+    }
     let mut alone = Vec::new();
     for index in 0..experiments.len() {
         let base =
             key.of[index].and_then(|level| peers.get(&(others.of[index], bases[level as usize]?)));
-        let trial = |index: &usize| experiments[*index].params.get("trial").cloned();
+        let trial =
+            |index: &usize| experiments[*index].params.get("trial").cloned().unwrap_or(0.into());
         let mut base: Vec<usize> = base.cloned().unwrap_or_default();
         if base.iter().any(|peer| trial(peer) == trial(&index)) {
             base.retain(|peer| trial(peer) == trial(&index));
@@ -64,7 +78,9 @@ pub fn apply(
                 .field(name)
                 .and_then(|own| ratio(own, &theirs, base == [index]));
             if let Some((ratio, error)) = ratio {
-                add_fields(&mut experiments[index], name, ratio, error, &reading.stats);
+                // From here on a ratio is a cost, of which less is better.
+                let cost = if higher.contains(name) { 1.0 / ratio } else { ratio };
+                add_fields(&mut experiments[index], name, cost, error, &reading.stats);
             }
         }
         if before > 0 && before == experiments[index].summary.fields.len() {
@@ -154,8 +170,14 @@ fn add_means(
     ]];
     let mut means = Vec::new();
     let mut members = vec![Vec::new(); groups.labels.len()];
-    groups.of.iter().enumerate().for_each(|(index, group)| members[*group as usize].push(index));
-    for (label, members) in groups.labels.iter().zip(members) {
+    for (index, group) in
+        groups.of.iter().enumerate().filter(|(index, _)| !experiments[*index].is_duplicate)
+    {
+        members[*group as usize].push(index);
+    }
+    for (label, members) in
+        groups.labels.iter().zip(members).filter(|(_, members)| !members.is_empty())
+    {
         let mut mean = Experiment { is_mean: true, ..experiments[members[0]].clone() };
         mean.params.retain(|name, _| {
             design.find(name).is_none() || label.iter().any(|(own, _)| own == name)

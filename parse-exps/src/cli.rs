@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Parser;
+use exps_common::command::metrics::Treatment;
 use exps_common::names::dirs;
 use exps_common::trace::inversions::NamedPolicy;
 
@@ -51,6 +52,12 @@ pub struct Cli {
         help_heading = "The tree"
     )]
     pub axis: Vec<String>,
+    /// Parameters whose values are names in the order typed, though they read as numbers
+    #[arg(long, value_name = "PARAMS", value_delimiter = ',', help_heading = "The tree")]
+    pub categories: Vec<String>,
+    /// Parameters whose values are numbers, though they look like versions or identifiers
+    #[arg(long, value_name = "PARAMS", value_delimiter = ',', help_heading = "The tree")]
+    pub numbers: Vec<String>,
     /// The statistics of the tree: Min, Max, Avg, Var, or percentiles such as P99
     #[arg(
         long,
@@ -111,4 +118,6 @@ pub struct Cli {
     /// Add speedup and overhead against this value; `*_native` means the one of the same prefix
     #[arg(long, value_name = "PARAM=VALUE", help_heading = "Commands")]
     pub baseline: Option<String>,
+    #[command(flatten)]
+    pub treatment: Treatment,
 }

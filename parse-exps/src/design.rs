@@ -10,7 +10,44 @@ use exps_common::{Value, names, text, ui};
 use crate::cli::Cli;
 use crate::experiment::Experiment;
 
-const NEVER_VARY: [&str; 2] = ["trial", "clock-frequency"];
+const TRIAL: &str = "trial";
+/// It is measured with each batch of traces, and is not chosen.
+const CLOCK: &str = "clock-frequency";
+
+fn is_listed(list: &[String], name: &str) -> bool {
+    list.iter().any(|typed| is_called(name, typed))
+}
+
+fn parameter_names(experiments: &[Experiment]) -> BTreeSet<&str> {
+    experiments.iter().flat_map(|experiment| experiment.params.keys().map(String::as_str)).collect()
+}
+
+/// Whether the numbers that a parameter takes, in the order typed, only name things.
+fn are_labels(name: &str, values: &[&str], cli: &Cli) -> bool {
+    !is_listed(&cli.numbers, name)
+        && (is_listed(&cli.categories, name) || text::categories::are_labels(name, values))
+}
+
+/// Gives parameters that were text such as `'5.10'` their spelling back, where they are labels.
+pub fn restore_labels(experiments: &mut [Experiment], cli: &Cli) {
+    let respelled = experiments.iter().flat_map(|experiment| experiment.respelled.keys());
+    for name in respelled.cloned().collect::<BTreeSet<_>>() {
+        let typed = |experiment: &Experiment| {
+            experiment.respelled.get(&name).or(experiment.params.get(&name)).map(Value::to_string)
+        };
+        let values: BTreeSet<String> = experiments.iter().filter_map(typed).collect();
+        let mut values: Vec<&str> = values.iter().map(String::as_str).collect();
+        values.sort_by(|a, b| names::natural_order(a, b));
+        // Recording scripts pad their counts, as in `n=04`.
+        let is_padded = values.iter().all(|value| value.parse::<u64>().is_ok());
+        let evidence = if is_padded { &[][..] } else { &values };
+        if are_labels(&name, evidence, cli) {
+            for experiment in experiments.iter_mut() {
+                experiment.params.extend(experiment.respelled.remove_entry(&name));
+            }
+        }
+    }
+}
 
 /// A parameter that varies.
 pub struct Dimension {
@@ -19,6 +56,8 @@ pub struct Dimension {
     pub levels: Vec<String>,
     /// Whether they are all different numbers.
     pub numeric: bool,
+    /// Whether they would be, had they not been taken for labels.
+    reads_as_numbers: bool,
     /// The level of each experiment that has the parameter.
     pub of: Vec<Option<u32>>,
 }
@@ -39,11 +78,13 @@ pub struct Groups {
 }
 
 impl Dimension {
-    fn new(name: &str, experiments: &[Experiment], asked_for: bool) -> Self {
+    fn new(name: &str, experiments: &[Experiment], cli: &Cli) -> Self {
+        let asked_for = is_listed(&cli.axis, name);
         let label = |experiment: &Experiment| {
             let hidden = !asked_for && experiment.derived.iter().any(|own| own == name);
             // A copy of `tasks` under its other name would leave one point on each line.
-            let copy = matches!(name, "num_tasks" | "num-tasks")
+            let copy = !experiment.is_command()
+                && matches!(name, "num_tasks" | "num-tasks")
                 && experiment.params.get("tasks") == experiment.params.get(name);
             experiment.params.get(name).filter(|_| !hidden && !copy).map(Value::to_string)
         };
@@ -69,17 +110,30 @@ impl Dimension {
         }
         let numbers: Option<BTreeSet<u64>> =
             positions.keys().map(|label| text::number(label).map(f64::to_bits)).collect();
-        let numeric = numbers.is_some_and(|numbers| numbers.len() == positions.len());
+        let reads_as_numbers = numbers.is_some_and(|numbers| numbers.len() == positions.len());
         let mut levels: Vec<&str> = positions.keys().copied().collect();
-        let position = |label: &str| if numeric { 0 } else { positions[label] };
-        levels
-            .sort_by(|a, b| position(a).cmp(&position(b)).then_with(|| names::natural_order(a, b)));
+        levels.sort_by(|a, b| {
+            positions[a].cmp(&positions[b]).then_with(|| names::natural_order(a, b))
+        });
+        let numeric = reads_as_numbers && !are_labels(name, &levels, cli);
+        if numeric {
+            levels.sort_by(|a, b| names::natural_order(a, b));
+        } else if text::categories::are_labels("", &levels) {
+            // Where no order was typed, a `v` has versions sorted part by part.
+            let as_version = |label: &str| format!("v{label}");
+            levels.sort_by(|a, b| {
+                positions[a]
+                    .cmp(&positions[b])
+                    .then_with(|| names::natural_order(&as_version(a), &as_version(b)))
+            });
+        }
         let index: HashMap<&str, u32> = levels.iter().copied().zip(0..).collect();
         let of = labels.iter().map(|label| label.as_deref().map(|label| index[label])).collect();
         Self {
             name: name.into(),
             levels: levels.into_iter().map(String::from).collect(),
             numeric,
+            reads_as_numbers,
             of,
         }
     }
@@ -96,16 +150,15 @@ impl Dimension {
 }
 
 impl Design {
-    pub fn new(experiments: &[Experiment], cli: &Cli) -> Self {
-        let names: BTreeSet<&str> = experiments
-            .iter()
-            .flat_map(|experiment| experiment.params.keys().map(String::as_str))
-            .collect();
-        let listed = |list: &[String], name: &str| list.iter().any(|typed| is_called(name, typed));
-        let considered = names
-            .into_iter()
-            .filter(|name| !NEVER_VARY.contains(name) && !listed(&cli.ignore, name));
-        let all = considered.map(|name| Dimension::new(name, experiments, listed(&cli.axis, name)));
+    pub fn new(experiments: &[Experiment], cli: &Cli) -> Result<Self> {
+        let has_traces = !experiments.iter().all(Experiment::is_command);
+        let is_pooled = |name: &str| {
+            (name == TRIAL && !is_listed(&cli.axis, name))
+                || (name == CLOCK && has_traces)
+                || is_listed(&cli.ignore, name)
+        };
+        let considered = parameter_names(experiments).into_iter().filter(|name| !is_pooled(name));
+        let all = considered.map(|name| Dimension::new(name, experiments, cli));
         let (mut dimensions, single): (Vec<_>, Vec<_>) =
             all.partition(|dimension| dimension.levels.len() > 1);
         // A parameter with one value still sets apart those that lack it, unless it simply comes
@@ -124,7 +177,28 @@ impl Design {
         let ties = tied
             .flat_map(|(from, tied)| tied.iter().map(move |to| (from.clone(), to.clone())))
             .collect();
-        Self { dimensions, experiments: experiments.len(), ties }
+        for dimension in
+            dimensions.iter().filter(|dimension| is_listed(&cli.numbers, &dimension.name))
+        {
+            ensure!(
+                dimension.numeric,
+                "--numbers {}: its values are not all different numbers ({}); drop the flag",
+                dimension.name,
+                dimension.levels.join(", ")
+            );
+        }
+        Ok(Self { dimensions, experiments: experiments.len(), ties })
+    }
+
+    /// Says which numbers were guessed to be labels.
+    pub fn explain_categories(&self, cli: &Cli) {
+        for Dimension { name, numeric, reads_as_numbers, .. } in &self.dimensions {
+            if *reads_as_numbers && !numeric && !is_listed(&cli.categories, name) {
+                ui::status(format_args!(
+                    "The values of {name} are taken for names, in the order typed; --numbers {name} makes them numbers."
+                ));
+            }
+        }
     }
 
     pub fn find(&self, typed: &str) -> Option<&Dimension> {
@@ -197,20 +271,15 @@ impl Design {
 }
 
 pub fn warn_of_unknown_names(experiments: &[Experiment], cli: &Cli) {
-    let names: BTreeSet<&str> = experiments
-        .iter()
-        .flat_map(|experiment| experiment.params.keys().map(String::as_str))
-        .collect();
-    for typed in cli
-        .ignore
-        .iter()
-        .filter(|typed| !names.iter().chain(&NEVER_VARY).any(|name| is_called(name, typed)))
+    let names = parameter_names(experiments);
+    for (flag, list) in
+        [("-i", &cli.ignore), ("--categories", &cli.categories), ("--numbers", &cli.numbers)]
     {
-        let hint = text::nearest(typed, names.iter().copied())
-            .map(|name| format!("; did you mean {name}?"));
-        ui::warn(format_args!(
-            "-i {typed}: no experiment has that parameter{}",
-            hint.unwrap_or_default()
-        ));
+        for typed in list {
+            if !names.iter().chain(&[TRIAL, CLOCK]).any(|name| is_called(name, typed)) {
+                let hint = text::did_you_mean(typed, names.iter().copied(), "check its name");
+                ui::warn(format_args!("{flag} {typed}: no experiment has that parameter; {hint}"));
+            }
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! One parsed experiment.
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 use exps_common::Value;
@@ -23,6 +24,20 @@ pub struct Experiment {
     /// Its place in its sweep, if it is a command.
     pub place: Option<Box<Place>>,
     pub summary: Summary,
+    /// Parameters that were text such as `3.10`, and are numbers in `params`.
+    pub respelled: Params,
+    /// Whether `gen_exps` made it.
+    pub is_generated: bool,
+    /// Whether it repeats another experiment, and so is no trial of its own.
+    pub is_duplicate: bool,
+    /// Of a command: a digest of what it runs.
+    pub work: String,
+    /// Of a command: its setups and preparation.
+    pub built_by: String,
+    /// Of a command: the commits that its runs were made at.
+    pub commits: BTreeSet<String>,
+    /// Of a command: the metrics of which more is better.
+    pub higher: Vec<String>,
     /// With `--jobs`.
     pub jobs: Vec<SpooledTask>,
     /// With `--equal-samples`: each overhead's name, histogram and divisor.
@@ -87,7 +102,7 @@ impl Experiment {
     }
 
     pub fn is_simulated(&self) -> bool {
-        params::is_simulated(&self.params)
+        !self.is_command() && params::is_simulated(&self.params)
     }
 
     pub fn reservation_scale(&self) -> Option<f64> {
@@ -95,8 +110,9 @@ impl Experiment {
     }
 }
 
-pub fn unit(name: &str, field: &Field) -> &'static str {
+pub fn unit<'a>(name: &str, field: &'a Field) -> &'a str {
     match field.over {
+        Over::Runs if !field.unit.is_empty() && field.unit != name => &field.unit,
         Over::Runs => metrics::unit(name),
         Over::Experiment if name.starts_with("speedup") => "× baseline",
         Over::Experiment if name.starts_with("overhead") => "share of baseline",

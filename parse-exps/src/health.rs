@@ -1,12 +1,14 @@
 //! The short report of whatever bears on trusting the numbers.
 
+use exps_common::command::metrics::Treatment;
 use exps_common::text::{self, count};
 use exps_common::tree::Over;
 use exps_common::ui;
 
-use crate::experiment::Experiment;
+use crate::experiment::{self, Experiment};
 use crate::summary::{Dropped, Health, Loss};
 use crate::tree::Axis;
+use crate::versions;
 
 /// The report names this many cases of each kind, unless it is verbose.
 const EXAMPLES: usize = 3;
@@ -41,6 +43,12 @@ impl Report<'_> {
         }
     }
 
+    fn warn_listing(&self, heading: &str, cases: Vec<String>) {
+        if let Some(cases) = self.listed(cases) {
+            ui::warn(format_args!("{heading}:{cases}"));
+        }
+    }
+
     fn total(&self, part: impl Fn(&Health) -> u64) -> u64 {
         self.experiments.iter().map(|experiment| part(&experiment.summary.health)).sum()
     }
@@ -54,8 +62,12 @@ fn some(number: u64, noun: &str) -> Option<String> {
     (number > 0).then(|| count(number, noun))
 }
 
-pub fn report(experiments: &[Experiment], axes: &[Axis], verbose: bool) {
+pub fn report(experiments: &[Experiment], axes: &[Axis], duplicates: Vec<String>, verbose: bool) {
     let report = Report { experiments, verbose };
+    report.warn_listing(
+        "duplicate experiments are not independent trials, and are left out of all that is taken across trials",
+        duplicates,
+    );
     facts(&report);
     missing_records(&report);
     unlike_what_was_asked(&report);
@@ -106,8 +118,44 @@ pub fn report(experiments: &[Experiment], axes: &[Axis], verbose: bool) {
         is_empty(experiment).then(|| "no counted job, sample or metric".into())
     });
     let mixed = axes.iter().flat_map(|axis| axis.mixed_lines(experiments));
-    if let Some(cases) = report.listed(mixed.collect()) {
-        ui::warn(format_args!("lines join experiments from different kernels or hosts:{cases}"));
+    report.warn_listing("lines join experiments from different kernels or hosts", mixed.collect());
+    let mixed = axes.iter().flat_map(|axis| axis.mixed_versions.clone());
+    report.warn_listing("lines mix versions of what was measured", mixed.collect());
+    if axes.is_empty()
+        && let Some(mix) = versions::mixed(experiments.iter())
+    {
+        ui::warn(format_args!("the runs mix versions of what was measured: {mix}"));
+    }
+    report.warn(
+        "commands ended with work still running, which was killed and not timed",
+        |health| {
+            let work = joined(health.killed.iter().map(|command| format!("`{command}`")))?;
+            Some(format!("{work}, in {}", count(health.runs_with_killed_work, "run")))
+        },
+    );
+    report.warn(
+        "only the last sample of each run is used, and the others are left out; --all-samples METRIC uses them all",
+        |health| {
+            let left_out = health.samples_left_out.iter();
+            joined(left_out.map(|(name, samples)| format!("{} of {name}", count(*samples, "sample"))))
+        },
+    );
+}
+
+/// A misspelt metric would silently be treated as any other.
+pub fn warn_of_unknown_metrics(experiments: &[Experiment], asked: &Treatment) {
+    let fields = experiment::fields(experiments);
+    let known = || fields.iter().map(|(name, _)| *name);
+    let higher = experiments.iter().flat_map(|experiment| &experiment.higher);
+    let named = higher
+        .map(|name| ("--higher", name))
+        .chain(asked.all_samples.iter().map(|name| ("--all-samples", name)));
+    for (flag, name) in named.filter(|(_, name)| known().all(|known| known != *name)) {
+        let hint = text::did_you_mean(name, known(), "check its name");
+        ui::warn_once(format_args!("{flag} {name}: no experiment has that metric; {hint}"));
+    }
+    if asked.drop_first.is_some() && !fields.iter().any(|(_, field)| field.pools_samples) {
+        ui::warn("--drop-first does nothing without --all-samples METRIC");
     }
 }
 

@@ -6,6 +6,7 @@ mod cache;
 mod cli;
 mod design;
 mod discover;
+mod duplicates;
 mod experiment;
 mod export;
 mod health;
@@ -13,6 +14,8 @@ mod measure;
 mod overheads;
 mod summary;
 mod tree;
+mod units;
+mod versions;
 
 #[cfg(test)]
 #[path = "../../fixtures/testkit/fuzz.rs"]
@@ -105,16 +108,20 @@ fn read_all(reading: &Reading, sources: &[Source]) -> Vec<Experiment> {
 fn write(reading: &Reading, mut experiments: Vec<Experiment>) -> Result<()> {
     let cli = reading.cli;
     design::warn_of_unknown_names(&experiments, cli);
+    design::restore_labels(&mut experiments, cli);
+    units::unify(&mut experiments, &reading.stats);
+    let duplicates = duplicates::mark(&mut experiments);
     let means = cli
         .baseline
         .as_ref()
         .map(|typed| baseline::apply(reading, typed, &mut experiments).context("--baseline"))
         .transpose()?;
-    let design = Design::new(&experiments, cli);
+    let design = Design::new(&experiments, cli)?;
+    design.explain_categories(cli);
     let axes = design
         .axes(&experiments, cli)?
         .into_iter()
-        .map(|x| Axis::new(x, &design, cli.collapse))
+        .map(|x| Axis::new(x, &design, &experiments, cli.collapse))
         .collect::<Result<Vec<_>>>()?;
     if let Some(path) = &cli.table {
         export::table::write(path, &experiments, &reading.stats)?;
@@ -136,7 +143,8 @@ fn write(reading: &Reading, mut experiments: Vec<Experiment>) -> Result<()> {
             tree::write(reading, &experiments, &design, &axes)?;
         }
     }
-    health::report(&experiments, &axes, cli.verbose);
+    health::warn_of_unknown_metrics(&experiments, &cli.treatment);
+    health::report(&experiments, &axes, duplicates, cli.verbose);
     Ok(())
 }
 

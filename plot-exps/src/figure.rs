@@ -139,5 +139,14 @@ pub fn origin_notes(origin: &Origin) -> Vec<String> {
     let elsewhere = of_all(origin.on_other_cpus, "ran on another number of CPUs");
     let throttled = (origin.throttled_jobs > 0)
         .then(|| format!("{} throttled", text::count(origin.throttled_jobs, "job")));
-    [simulated, scaled, throttled, incomplete, elsewhere, failed].into_iter().flatten().collect()
+    let killed = (origin.runs_with_killed_work > 0).then(|| {
+        format!("background work killed in {}", text::count(origin.runs_with_killed_work, "run"))
+    });
+    let mixed = (origin.lines_of_mixed_versions > 0).then(|| {
+        format!("versions mixed in {}", text::count(origin.lines_of_mixed_versions, "line"))
+    });
+    [simulated, scaled, throttled, incomplete, elsewhere, failed, killed, mixed]
+        .into_iter()
+        .flatten()
+        .collect()
 }

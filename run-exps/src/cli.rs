@@ -139,6 +139,13 @@ pub struct Cli {
     #[command(flatten)]
     pub repeat: Repeat,
 
+    /// Add runs even though the program, or a file that the command names, has changed
+    #[arg(long, help_heading = "Repeating a command")]
+    pub allow_mixing: bool,
+
+    /// Refuse to measure: Slurm gave this job no node of its own.
+    #[arg(long, hide = true)]
+    pub shared_node: bool,
     /// A file that lists the experiments, for batches too large for a command line.
     #[arg(long, hide = true)]
     pub from_list: Option<PathBuf>,
@@ -204,6 +211,7 @@ impl Cli {
             ("ignore-environment", self.ignore_environment),
             ("no-admission-control", self.no_admission_control),
             ("retry", self.retry),
+            ("allow-mixing", self.allow_mixing),
         ];
         flags(valued, switches)
     }

@@ -120,7 +120,9 @@ fn judge(
             // The rest of a note is quoted output, which would hide the notes after it.
             Vec::from_iter(run.notes.iter().filter_map(|note| note.lines().next())).join("; ")
         });
-        row.params.extend(is_done.then(|| ("backend".into(), run.backend.clone())));
+        if is_done && experiment.command().is_none() {
+            row.params.insert("backend".into(), run.backend.clone());
+        }
     }
     if is_done {
         let statuses: Vec<_> =
@@ -128,22 +130,9 @@ fn judge(
         let bad: Vec<_> =
             statuses.iter().filter(|status| status.outcome != runs::Outcome::Ok).collect();
         let Some(last) = bad.last() else { return Ok(State::Done) };
-        let how = last
-            .exit_code
-            .map(|code| format!(", exit status {code}"))
-            .or(last.note.as_ref().map(|note| format!(", {note}")));
-        row.reason = format!(
-            "{} of {} runs gave no result: {}{}",
-            bad.len(),
-            statuses.len(),
-            last.outcome.code(),
-            how.unwrap_or_default()
-        );
-        return Ok(if bad.len() == statuses.len() && last.outcome != runs::Outcome::Skipped {
-            State::Failed
-        } else {
-            State::Done
-        });
+        row.reason =
+            format!("{} ({} of {} runs gave no result)", last.cause(), bad.len(), statuses.len());
+        return Ok(if bad.len() == statuses.len() { State::Failed } else { State::Done });
     }
     if run.is_some_and(|run| run.status == Status::Failed) {
         return Ok(State::Failed);

@@ -12,8 +12,9 @@ use std::str::FromStr;
 use anyhow::{Context, Error, Result};
 use serde::{Deserialize, Serialize};
 
+use self::metrics::Treatment;
 pub use self::repeat::{Repeat, fraction};
-use self::template::Line;
+use self::template::{Line, Values};
 use crate::stored::Version;
 use crate::text;
 
@@ -28,6 +29,10 @@ pub struct Command {
     pub format: Version,
     /// The directory that every command runs from.
     pub dir: PathBuf,
+    /// The way there from the experiment's directory, so that a sweep follows the directory that
+    /// holds it. An absolute path follows nothing. Older sweeps have none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub way_back: Option<PathBuf>,
     /// What decides the outcome of a run.
     pub work: Work,
     /// Untimed runs before the first timed one.
@@ -38,6 +43,9 @@ pub struct Command {
     pub metrics: BTreeMap<String, String>,
     /// Scripts that turn the output into a metric.
     pub extract: Vec<String>,
+    /// How metrics are read and compared.
+    #[serde(skip_serializing_if = "Treatment::is_default")]
+    pub treatment: Treatment,
     /// Its place in its sweep.
     pub place: Place,
 }
@@ -62,6 +70,24 @@ pub struct Work {
     pub timeout: Option<f64>,
     /// For the whole process tree.
     pub max_memory: Option<Memory>,
+    /// The file that the command reads on its standard input.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stdin: Option<String>,
+    /// A comma list of the exit statuses that mean success, if not just 0.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ok_status: Option<String>,
+}
+
+impl Work {
+    /// The exit statuses that mean success, with these values in their placeholders.
+    pub fn ok_statuses(&self, values: &Values) -> Result<Vec<i32>> {
+        let Some(template) = &self.ok_status else { return Ok(vec![0]) };
+        let list = template::word(template, values);
+        let status = |word: &str| word.trim().parse::<u8>().ok().map(i32::from);
+        list.split(',').map(status).collect::<Option<_>>().with_context(|| {
+            format!("--ok-status is `{list}`; list exit statuses from 0 to 255, as in 0,1")
+        })
+    }
 }
 
 /// A prerequisite.

@@ -1,7 +1,9 @@
 //! The directory of one run of a command.
 
 use std::collections::BTreeMap;
+use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
+use std::process::ExitStatus;
 
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
@@ -21,7 +23,7 @@ pub const ALWAYS_MEASURED: [(&str, &str); 4] =
 /// How a run ended.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Outcome {
-    /// With exit status 0.
+    /// With exit status 0, or another that means success.
     #[serde(rename = "OK")]
     Ok,
     /// Killed at its time limit.
@@ -80,6 +82,15 @@ pub struct Status {
     pub output_bytes: [u64; 2],
     /// Times, memory, counters, and what extraction scripts gave.
     pub measured: BTreeMap<String, f64>,
+    /// The units that extraction scripts printed.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub units: BTreeMap<String, String>,
+    /// A digest of the program and of each file that the command names and does not write.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub depends_on: BTreeMap<String, String>,
+    /// What the command left running when it ended, and was killed.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub killed: Vec<String>,
 }
 
 /// The name of the directory of run `number`, from 1.
@@ -100,6 +111,23 @@ impl Status {
     /// Reads the status of the run in `dir`.
     pub fn load(dir: &Path) -> Result<Self> {
         stored::read(&dir.join(STATUS))
+    }
+
+    /// Why the run gave no result. Whatever else went wrong around it comes after that.
+    pub fn cause(&self) -> String {
+        let ending = match (self.outcome, self.exit_code, self.signal) {
+            (Outcome::TimedOut, ..) => "it was killed at its time limit (ERR_TME)".into(),
+            (Outcome::OutOfMemory, ..) => "it went over its memory limit (ERR_MEM)".into(),
+            (Outcome::Skipped, ..) => "it was skipped, as a cheaper run hit a limit (SKP)".into(),
+            (_, Some(code), _) => format!("exit status {code}"),
+            // The standard library knows the signals' names.
+            (_, _, Some(signal)) => format!("it was ended by {}", ExitStatus::from_raw(signal)),
+            _ => return self.note.clone().unwrap_or("it did not start".into()),
+        };
+        match &self.note {
+            Some(note) => format!("{ending}; {note}"),
+            None => ending,
+        }
     }
 
     /// Whether the output in `dir` is all there.

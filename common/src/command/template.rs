@@ -11,13 +11,23 @@ use crate::text;
 /// The placeholder for a run's own directory.
 pub const OUTDIR: &str = "outdir";
 
+/// The same, also where a parameter has taken that name.
+pub const OUTPATH: &str = "_OUTPATH_";
+
 /// What placeholders stand for.
 pub type Values = BTreeMap<String, String>;
 
 /// The values of `params` as typed, and `outdir` for [`OUTDIR`].
 pub fn values(params: &Params, outdir: &str) -> Values {
-    let own = params.iter().map(|(name, value)| (name.clone(), value.to_string()));
-    own.chain([(OUTDIR.into(), outdir.into())]).collect()
+    let mut values: Values = [OUTDIR, OUTPATH].map(|name| (name.into(), outdir.into())).into();
+    values.extend(params.iter().map(|(name, value)| (name.clone(), value.to_string())));
+    values
+}
+
+/// Whether `template` has a placeholder for `name`.
+pub fn uses(template: &str, name: &str) -> bool {
+    let values = [(name.to_owned(), String::new())].into();
+    pieces(template, &values).iter().any(|piece| !matches!(piece, Piece::Text(_)))
 }
 
 /// A command with placeholders.
@@ -54,6 +64,14 @@ impl Line {
         Ok(expanded)
     }
 
+    /// Its words with their placeholders. Those of a script are split at whatever a shell may.
+    pub fn words(&self) -> Vec<&str> {
+        match self {
+            Self::Args(args) => args.iter().map(String::as_str).collect(),
+            Self::Shell(script) => script_words(script).collect(),
+        }
+    }
+
     /// The command as one would type it.
     pub fn shown(&self, values: &Values) -> Result<String> {
         match self {
@@ -61,6 +79,12 @@ impl Line {
             Self::Args(_) => self.expand(values).map(text::shell_join),
         }
     }
+}
+
+/// The words of a script that could name a file.
+pub fn script_words(script: &str) -> impl Iterator<Item = &str> {
+    let separates = |c: char| c.is_whitespace() || ";&|<>()'\"`".contains(c);
+    script.split(separates).filter(|word| !word.is_empty())
 }
 
 #[derive(Clone, Copy)]

@@ -16,13 +16,13 @@ const DEFAULT_SET: &str = "default";
 /// Reads a table. `templates` is all the text in which placeholders stand, and settles how the
 /// columns are spelled.
 pub fn read(path: &Path, input_set: Option<&str>, templates: &str) -> Result<Factor> {
-    let rows = table::read(path, false)?.rows;
-    factor(path, rows, input_set, templates).with_context(|| path.display().to_string())
+    let table = table::read(path, false)?;
+    factor(path, table, input_set, templates).with_context(|| path.display().to_string())
 }
 
 fn factor(
     path: &Path,
-    mut rows: Vec<table::Row>,
+    table::Table { mut rows, separator }: table::Table,
     input_set: Option<&str>,
     templates: &str,
 ) -> Result<Factor> {
@@ -71,14 +71,18 @@ fn factor(
             row.cells.len()
         ));
     }
+    for (line, oddity) in super::oddities::find(&rows, separator) {
+        ui::warn_once(format_args!("{}: line {line} {oddity}", path.display()));
+    }
     let mut rows: Vec<Vec<String>> = rows.into_iter().map(|row| row.cells).collect();
     rows.iter_mut().for_each(|row| row.resize(width, String::new()));
 
     let column = |name: &str| names.iter().position(|own| own.eq_ignore_ascii_case(name));
     let chosen = match input_set {
         Some(set) => Some(column(set).with_context(|| {
-            let nearest = text::nearest(set, names.iter().map(String::as_str)).unwrap_or_default();
-            format!("it has no column `{set}` to use as the input set; did you mean {nearest}?")
+            let columns = format!("its columns are {}", names.join(", "));
+            let hint = text::did_you_mean(set, names.iter().map(String::as_str), &columns);
+            format!("it has no column `{set}` to use as the input set; {hint}")
         })?),
         None => column(DEFAULT_SET).filter(|_| column(INPUT).is_none()),
     };

@@ -2,6 +2,7 @@
 
 mod bare;
 mod inputs;
+mod oddities;
 mod settings;
 mod space;
 mod using;
@@ -22,7 +23,7 @@ pub const DESCRIPTION: &str = "\
 Generator command:
     NAME=VALUES -- Any parameter. {NAME} in the command after `--` stands for its value.
         Default: none
-        Allowed: a comma list, a range such as 1..8:2, or `-p NAME VALUE...`
+        Allowed: a comma list, a range such as 1..8:2 or 1..64:x2, or `-p NAME VALUE...`
     `gen_exps --help` lists the flags, and `gen_exps --init command` writes a sweep file.
 ";
 
@@ -45,6 +46,10 @@ fn experiments(settings: Settings, trials: usize) -> Result<Vec<Experiment>> {
             table.display()
         );
     }
+    ensure!(
+        trials == 1 || space.names().all(|name| name != "trial"),
+        "the parameter trial is given twice, as -n sets it too; drop one"
+    );
     warn_of_slips(&settings.command.work, &space);
     let mut experiments = Vec::new();
     for point in &space.points {
@@ -52,7 +57,8 @@ fn experiments(settings: Settings, trials: usize) -> Result<Vec<Experiment>> {
         let mut pairs = Vec::from_iter(settings.name.iter().map(|name| ("command", name.clone())));
         params
             .extend(pairs.iter().map(|(key, name)| (key.to_string(), Value::from(name.as_str()))));
-        params.insert("backend".into(), "command".into());
+        params.entry("backend".into()).or_insert("command".into());
+        settings.command.work.ok_statuses(&template::values(&params, ""))?;
         pairs.extend(space.naming().map(|name| (name, params[name].to_string())));
         let mut command = Command { place: space.place(point), ..settings.command.clone() };
         command.place.chain =
@@ -96,18 +102,20 @@ fn uses(text: &str, name: &str) -> bool {
 
 /// Points out sweeps that run, but would not measure what they seem to.
 fn warn_of_slips(work: &Work, space: &Space) {
-    let each_run =
-        format!("{:?}{}", (&work.run, &work.prepare, &work.cleanup, &work.env), space.table_text());
+    let around = (&work.prepare, &work.cleanup, &work.env, &work.stdin, &work.ok_status);
+    let each_run = format!("{:?}{around:?}{}", work.run, space.table_text());
     let once = format!("{:?}", work.setup);
-    for name in space.varying_alone().filter(|name| !uses(&each_run, name)) {
-        ui::warn(if uses(&once, name) {
-            format!(
-                "{{{name}}} is in a setup but not in the command. Every setup runs before the first run, so all its values \
-                 would measure what the last one built; give each its own output, or use --prepare"
-            )
-        } else {
-            format!("{{{name}}} is nowhere in the command, so all its values run the same thing")
-        });
+    for name in space.varying_alone().filter(|name| !uses(&each_run, name) && !uses(&once, name)) {
+        ui::warn(format_args!(
+            "{{{name}}} is nowhere in the command, so all its values run the same thing"
+        ));
+    }
+    for key in settings::KEYS.iter().chain(&["trials"]) {
+        if uses(&each_run, key) && space.names().all(|name| name != *key) && *key != "command" {
+            ui::warn(format_args!(
+                "{{{key}}} stays as it is, since {key} in a sweep file is a setting; put a parameter of that name under `params`"
+            ));
+        }
     }
     for word in values::distinct(placeholders(&each_run).collect(), |word| word.to_string()) {
         let slip = |name: &&str| {

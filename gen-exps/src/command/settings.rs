@@ -5,18 +5,23 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
-use exps_common::command::metrics::{self, Finder};
-use exps_common::command::template::{Line, OUTDIR};
+use exps_common::command::metrics::{self, Finder, Treatment};
+use exps_common::command::template::{self, Line, OUTDIR};
 use exps_common::command::{Command, Repeat, Setup, Work, fraction};
 use exps_common::params::Params;
-use exps_common::{Value, text};
+use exps_common::{Value, text, ui};
 
-use super::bare;
+use super::bare::Bare;
 use crate::request::Request;
 use crate::values;
 
 /// Any other key of a sweep file is a parameter.
-const KEYS: [&str; 24] = [
+pub const KEYS: &[&str] = &[
+    "stdin",
+    "ok-status",
+    "all-samples",
+    "drop-first",
+    "higher",
     "command",
     "commands",
     "params",
@@ -79,6 +84,11 @@ pub fn read(request: &Request) -> Result<Vec<Settings>> {
     commands.into_iter().map(named).collect()
 }
 
+/// Whether some template in `map` has a placeholder for `key`.
+fn is_placeholder(key: &str, map: &Params) -> bool {
+    map.values().any(|value| template::uses(&value.to_string(), key))
+}
+
 impl Layer {
     fn add(&mut self, map: &Params) -> Result<()> {
         for (key, value) in map {
@@ -87,13 +97,17 @@ impl Layer {
                     params.iter().for_each(|(name, value)| self.set_param(name, value.clone()))
                 }
                 (own, _) if own == "params" => bail!("`params` must map names to values"),
+                // These were parameters before they were settings, and still are where they are used so.
+                (name, _) if KEYS[..5].contains(&name.as_str()) && is_placeholder(key, map) => {
+                    self.set_param(key, value.clone())
+                }
                 (own, _) if KEYS.contains(&own.as_str()) => {
                     drop(self.settings.insert(own, value.clone()))
                 }
                 (own, _) => {
-                    if let Some(near) =
-                        KEYS.iter().find(|known| own.len() > 3 && text::is_slip_for(&own, known))
-                    {
+                    if let Some(near) = KEYS.iter().find(|known| {
+                        own.len() > 3 && text::is_slip_for(&own, known) && !is_placeholder(key, map)
+                    }) {
                         bail!(
                             "unknown setting `{key}`; did you mean {near}? If it is a parameter, put it under `params`"
                         );
@@ -133,6 +147,8 @@ impl Layer {
             ("timeout", &flags.timeout),
             ("max-memory", &flags.max_memory),
             ("perf", &flags.perf),
+            ("stdin", &flags.stdin),
+            ("ok-status", &flags.ok_status),
         ];
         self.settings.extend(
             singles
@@ -194,15 +210,41 @@ impl Layer {
 
     fn whole(&self, key: &str) -> Result<Option<usize>> {
         self.parsed(key, |typed| {
-            Value::from(typed).whole().with_context(|| format!("`{typed}` is not a whole number"))
+            let whole = Value::Str(typed.replace('_', "")).whole();
+            whole.with_context(|| format!("`{typed}` is not a whole number"))
         })
+    }
+
+    /// The items of a list, each of which may be a comma list.
+    fn names(&self, key: &str) -> Vec<String> {
+        let mut names = Vec::new();
+        for list in self.list(key).iter().map(Value::to_string) {
+            names.extend(list.split(',').map(|name| name.trim().to_owned()));
+        }
+        names
+    }
+
+    fn treatment(&self, flags: &Treatment) -> Result<Treatment> {
+        let mut filed = Treatment::default();
+        filed.all_samples = self.names("all-samples");
+        filed.drop_first = self.whole("drop-first")?;
+        filed.higher = self.names("higher");
+        let treatment = filed.with(flags);
+        ensure!(
+            treatment.drop_first.is_none() || !treatment.all_samples.is_empty(),
+            "--drop-first drops samples within a run; name their metrics with --all-samples, or use --warmup"
+        );
+        Ok(treatment)
     }
 
     fn finish(mut self, name: Option<String>, request: &Request) -> Result<Settings> {
         self.add_flags(request)?;
-        let expanded = |(name, given): &(String, Value)| {
-            Ok((name.clone(), values::expand(given).with_context(|| name.clone())?))
-        };
+        let mut params = Vec::new();
+        for (name, given) in &self.params {
+            let values = values::expand(given).with_context(|| name.clone())?;
+            warn_of_range(name, &values);
+            params.push((name.clone(), values));
+        }
         let repeat = Repeat {
             runs: self.whole("runs")?,
             accuracy: self.parsed("accuracy", fraction)?,
@@ -211,11 +253,14 @@ impl Layer {
             confidence: self.parsed("confidence", fraction)?,
             watch: self.text("watch"),
         };
-        let bare: Vec<&str> =
-            request.cli.command.declared.0.iter().map(|words| words[0].as_str()).collect();
+        let bare = Bare {
+            names: request.cli.command.declared.0.iter().map(|words| words[0].as_str()).collect(),
+            outdir_is_taken: params.iter().any(|(name, _)| name == OUTDIR),
+        };
         let command = Command {
             dir: std::env::current_dir()?,
-            work: self.work(&|text| bare::braced(text, &bare))?,
+            work: self.work(&bare)?,
+            treatment: self.treatment(&request.cli.treatment)?,
             warmup: self.whole("warmup")?.unwrap_or(0),
             repeat: repeat.overridden_by(&request.cli.repeat),
             metrics: self.map("metrics")?,
@@ -236,7 +281,7 @@ impl Layer {
             inputs.is_some() || input_set.is_none(),
             "an input set is a column of a table; give --inputs too"
         );
-        let params = self.params.iter().map(expanded).collect::<Result<_>>()?;
+
         Ok(Settings {
             name,
             params,
@@ -247,9 +292,10 @@ impl Layer {
         })
     }
 
-    fn work(&self, braced: &dyn Fn(&str) -> String) -> Result<Work> {
-        let words: Vec<String> =
-            self.list("command").iter().map(|word| braced(&word.to_string())).collect();
+    fn work(&self, bare: &Bare) -> Result<Work> {
+        let braced = |text: &str| bare.braced(text);
+        let words =
+            bare.braced_words(&Vec::from_iter(self.list("command").iter().map(Value::to_string)));
         let truth = |typed: &str| typed.to_lowercase().parse().ok().context("write true or false");
         let in_shell = self.parsed("shell", truth)?.unwrap_or(false);
         let run = match self.settings.get("command") {
@@ -260,24 +306,23 @@ impl Layer {
             Some(Value::Str(_)) => Line::Args(text::shell_split(&words[0])?),
             _ => Line::Args(words),
         };
-        let events: Vec<_> = self.list("perf").iter().map(Value::to_string).collect();
+        let statuses = self.names("ok-status");
         Ok(Work {
             run,
-            setup: self.setups(braced)?,
+            setup: self.setups(bare)?,
             prepare: self.text("prepare").map(|script| braced(&script)),
             cleanup: self.text("cleanup").map(|script| braced(&script)),
             env: self.map("env")?.into_iter().map(|(name, value)| (name, braced(&value))).collect(),
-            perf: events
-                .iter()
-                .flat_map(|list| list.split(','))
-                .map(|event| event.trim().into())
-                .collect(),
+            perf: self.names("perf"),
+            stdin: self.text("stdin").map(|path| braced(&path)),
+            ok_status: (!statuses.is_empty()).then(|| braced(&statuses.join(","))),
             timeout: self.parsed("timeout", text::seconds)?,
             max_memory: self.parsed("max-memory", str::parse)?,
         })
     }
 
-    fn setups(&self, braced: &dyn Fn(&str) -> String) -> Result<Vec<Setup>> {
+    fn setups(&self, bare: &Bare) -> Result<Vec<Setup>> {
+        let braced = |text: &str| bare.braced(text);
         let (scripts, paths) = (self.list("setup"), self.list("creates"));
         ensure!(
             paths.is_empty() || paths.len() == scripts.len(),
@@ -295,7 +340,7 @@ impl Layer {
                 &run.context("write a setup as (run: \"make\", creates: \"a.out\")")?.to_string(),
             );
             ensure!(
-                !run.contains(&format!("{{{OUTDIR}}}")),
+                bare.outdir_is_taken || !run.contains(&format!("{{{OUTDIR}}}")),
                 "a setup belongs to no run and has no {{{OUTDIR}}}; use --prepare"
             );
             Ok(Setup {
@@ -306,5 +351,19 @@ impl Layer {
             })
         };
         scripts.iter().enumerate().map(setup).collect()
+    }
+}
+
+/// In a list of several, values such as `0-3` and `4-7` are likely meant as they are.
+fn warn_of_range(name: &str, values: &[String]) {
+    let is_suspect = |value: &&String| {
+        let all_look_so =
+            values.len() > 1 && values.iter().all(|other| values::looks_like_a_range(other));
+        values::looks_like_a_range(value) && (value.contains("..") || !all_look_so)
+    };
+    if let Some(value) = values.iter().find(is_suspect) {
+        ui::warn_once(format_args!(
+            "{name}: `{value}` is one value, and the command gets it as typed; a range is written {name}=1..8, 1..8:2 or 1..64:x2, outside any list"
+        ));
     }
 }

@@ -65,11 +65,9 @@ impl Space {
             .enumerate()
             .flat_map(|(index, factor)| factor.names.iter().map(move |name| (index, name)))
         {
-            let is_ours = [template::OUTDIR, "backend"].contains(&name.as_str())
-                || (name == "command" && settings.name.is_some());
             ensure!(
-                !is_ours,
-                "`{name}` has a meaning of its own in exps; give the parameter another name"
+                name != "command" || settings.name.is_none(),
+                "the parameter command is given twice, as `commands` sets it too; give it another name"
             );
             ensure!(
                 !name.is_empty() && !name.contains(['{', '}']),
@@ -126,7 +124,9 @@ impl Space {
             );
             if marks.contains(['<', '>']) {
                 // Numbers rise by value, and anything else in the order typed.
-                let numbers: Option<Vec<f64>> = self.cells(column).map(text::number).collect();
+                let cells: Vec<&str> = self.cells(column).collect();
+                let numbers: Option<Vec<f64>> = cells.iter().copied().map(text::number).collect();
+                let numbers = numbers.filter(|_| !text::categories::are_labels(name, &cells));
                 let mut costs = numbers.unwrap_or_else(|| {
                     (0..self.cells(column).count()).map(|row| row as f64).collect()
                 });

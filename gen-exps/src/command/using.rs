@@ -151,7 +151,7 @@ impl Parser<'_> {
         };
         let Some(name) = self.names.iter().filter(fits).max_by_key(|name| name.text.len()) else {
             let word = rest.split(['=', '(', ')', ' ']).next().unwrap_or_default();
-            let nearest = text::nearest(word, self.names.iter().map(|name| name.text));
+            let nearest = text::near(word, self.names.iter().map(|name| name.text));
             return Err(self.error(&format!(
                 "expected a parameter, such as {}",
                 nearest.unwrap_or("one given with -p")

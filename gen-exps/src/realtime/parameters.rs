@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result, bail, ensure};
 use exps_common::domains::{self, CPU_LIST, Scheduler};
-use exps_common::{Value, host, limits, text};
+use exps_common::{Value, host, limits, params, text};
 
 use super::distribution::{PERIODS, UTILS};
 use super::partition::HEURISTICS;
@@ -128,7 +128,7 @@ impl Parameter {
                 Allowed::Number(_, _, words) | Allowed::Word(words)
                     if text::number(typed).is_none() =>
                 {
-                    text::nearest(typed, words.iter().copied())
+                    text::near(typed, words.iter().copied())
                 }
                 _ => None,
             };
@@ -193,14 +193,12 @@ pub fn check_names<'a>(
 ) -> Result<()> {
     for name in names {
         let Some(parameter) = ALL.iter().find(|parameter| parameter.is_called(name)) else {
-            let nearest = text::nearest(
-                name,
-                ALL.iter().flat_map(|parameter| [parameter.name, parameter.key]),
-            );
-            bail!(
-                "unknown parameter `{name}`; did you mean {}? `gen_exps -d` lists them",
-                nearest.unwrap_or_default()
-            );
+            let known = ALL.iter().flat_map(|parameter| [parameter.name, parameter.key]);
+            let otherwise = match params::filed_name(name) {
+                "scheduler" => "name the schedulers as generators, as in `gen_exps G-EDF P-EDF`",
+                _ => "`gen_exps -d` lists the parameters",
+            };
+            bail!("unknown parameter `{name}`; {}", text::did_you_mean(name, known, otherwise));
         };
         let takes = |scheduler: &Scheduler| of(*scheduler).any(|own| own.name == parameter.name);
         let takers: Vec<_> =

@@ -83,8 +83,8 @@ fn sweeps_that_would_measure_the_wrong_thing_are_pointed_out() {
         &["did you mean {size}?", "nowhere in the command"],
     );
     assert_has(
-        &scratch.ok("gen_exps --dry-run command o=1,2 --setup 'cc -O{o} a.c' -- ./a.out"),
-        &["what the last one built"],
+        &scratch.ok("gen_exps --dry-run command n=1-8 -- echo {n}"),
+        &["`1-8` is one value"],
     );
     assert_has(
         &scratch.exits(
@@ -121,4 +121,50 @@ fn files_that_lack_something_are_not_read_in_silence() {
     ] {
         assert!(said.contains(expected), "{said}");
     }
+}
+
+#[test]
+fn a_sweep_files_values_reach_the_command_as_typed() {
+    let scratch = Scratch::new();
+    scratch.write("s.ron", r#"(py: [3.9, 3.10], seed: 007, timeout: 1.50, runs: 1_000, command: ["python{py}", "{seed}", 1.0, true])"#);
+    scratch.write("s.py", "{'py': [3.9, 3.10], 'seed': 007, 'runs': 2L, 'command': ['python{py}', '{seed}', 1.0, true]}");
+    for file in ["s.ron", "s.py"] {
+        assert_eq!(commands(&scratch, file), ["python3.9 007 1.0 true", "python3.10 007 1.0 true"]);
+    }
+}
+
+#[test]
+fn declared_values_may_look_like_flags_and_flags_still_end_them() {
+    let scratch = Scratch::new();
+    for (args, expected) in [
+        ("-p CC gcc clang -- make CC={CC}", &["make CC=gcc", "make CC=clang"][..]),
+        ("-p OPT -O1 -O2 --runs 2 -- cc OPT", &["cc -O1", "cc -O2"]),
+        (
+            "-p F a -march=native -static --fast -t 5 -- cc F",
+            &["cc a", "cc -march=native", "cc -static", "cc --fast"],
+        ),
+        ("-p F -f -p G -1 -n2 -- x F G", &["x -f -1", "x -f -1"]),
+    ] {
+        assert_eq!(commands(&scratch, args), expected);
+    }
+    assert_has(&scratch.exits(2, "gen_exps -p N 1 --rnus 5 -- x N"), &["--rnus"]);
+}
+
+#[test]
+fn what_a_spreadsheet_adds_to_a_table_is_pointed_out() {
+    let scratch = Scratch::new();
+    let said = |table: &str| {
+        scratch.write("in.csv", table);
+        scratch.ok("gen_exps --dry-run --inputs in.csv -- echo {name} {size}")
+    };
+    assert_has(
+        &said("name,size\n,(MB)\na,1\nb,2\nTotal,3\n"),
+        &["line 2 looks like a row of units", "line 5 looks like a row of totals"],
+    );
+    assert_has(
+        &said("name,size\nunit,ms\na,1\nb,2\n,3\n"),
+        &["line 2 looks like", "line 5 looks like"],
+    );
+    assert_has(&said("name;size\na;0,5\n"), &["line 2 has `0,5`"]);
+    assert!(!said("name,size\nsum,1\nb,2\nc,3\n").contains("warning"));
 }

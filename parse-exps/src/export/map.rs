@@ -23,8 +23,10 @@ pub fn write(
         "-m writes a file, and {} is a directory; name the file with -o",
         path.display()
     );
-    let keys: Vec<_> =
-        design.groups(&design.dimensions).of.iter().map(|group| Some((*group, 0))).collect();
+    let groups = design.groups(&design.dimensions).of.into_iter().zip(experiments);
+    let keys: Vec<_> = groups
+        .map(|(group, experiment)| (!experiment.is_duplicate).then_some((group, 0)))
+        .collect();
     let grouped = Grouped::new(&keys)?;
     let mut rows: Vec<BTreeMap<String, BTreeMap<String, Value>>> =
         vec![BTreeMap::new(); grouped.keys.len()];

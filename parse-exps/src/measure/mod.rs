@@ -65,12 +65,16 @@ impl<'a> Reading<'a> {
             params: loaded.params,
             ..Experiment::default()
         };
+        experiment.is_generated = meta.generated.is_some();
         experiment.derived = meta.generated.map(|generated| generated.derived).unwrap_or_default();
         if let Some(run) = meta.run {
             ensure!(
                 run.status == Status::Done,
                 "its run did not finish, so its files are incomplete; run it again"
             );
+            if matches!(source.content, Content::Runs) {
+                experiment.commits.extend(run.git_commit.clone());
+            }
             experiment.ran = Some(Ran::new(run, &experiment.params));
         }
         match &source.content {
@@ -82,7 +86,12 @@ impl<'a> Reading<'a> {
                         pairs.iter().map(|(key, value)| (key.clone(), value.as_str().into())),
                     ),
                 );
-                experiment.params.values_mut().for_each(|value| *value = value.canonical());
+                for (name, value) in &mut experiment.params {
+                    let typed = std::mem::replace(value, value.canonical());
+                    if matches!(typed, Value::Str(_)) && typed.to_string() != value.to_string() {
+                        experiment.respelled.insert(name.clone(), typed);
+                    }
+                }
                 traces::read(self, source, files, samples, &mut experiment)?;
             }
             Content::Runs => runs::read_command(self, source, &mut experiment)?,

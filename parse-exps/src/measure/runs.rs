@@ -4,17 +4,20 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-use exps_common::command::metrics::{self, Finder, OUTPUT_MAP};
+use exps_common::command::metrics::{self, Finder, Found, OUTPUT_MAP, Treatment};
 use exps_common::command::runs::{self, ALWAYS_MEASURED, Outcome, Status, WALL_TIME};
-use exps_common::command::{self, Command};
+use exps_common::command::{self, Command, Work, template};
+use exps_common::meta::Run;
+use exps_common::params::Params;
+use exps_common::text::units;
 use exps_common::tree::Over;
-use exps_common::{Value, names, stored, text};
+use exps_common::{Value, digest, names, stored, text};
 
 use super::Reading;
 use crate::cache::Cache;
 use crate::discover::{OPTIONS_MAP, Source};
 use crate::experiment::Experiment;
-use crate::summary::{Field, Summary};
+use crate::summary::{Field, Health, Stat, Summary};
 
 pub fn read_command(reading: &Reading, source: &Source, experiment: &mut Experiment) -> Result<()> {
     let command: Command = stored::read(&source.dir.join(command::FILE))?;
@@ -28,9 +31,25 @@ pub fn read_command(reading: &Reading, source: &Source, experiment: &mut Experim
         );
         Ok(status)
     };
-    experiment.summary = summarize(reading, source, &dirs, command.metrics, status)?;
+    let treatment = command.treatment.with(&reading.cli.treatment);
+    experiment.summary = summarize(reading, source, &dirs, command.metrics, &treatment, status)?;
+    experiment.higher = treatment.higher;
+    experiment.built_by = built_by(&command.work, &experiment.params);
+    experiment.work = digest::hex(format!("{:?}", command.work), 16);
     experiment.place = Some(command.place.into());
+    // Each batch of runs that was added has a record of its own.
+    for dir in names::listed(&source.dir).filter(|name| name.starts_with("added-")) {
+        let commit = Run::load(&source.dir.join(dir))?.and_then(|run| run.git_commit);
+        experiment.commits.extend(commit);
+    }
     Ok(())
+}
+
+/// What prepares the runs. Where that differs, they are meant to measure different builds.
+fn built_by(work: &Work, params: &Params) -> String {
+    let values = template::values(params, "");
+    let scripts = work.setup.iter().map(|setup| &setup.run).chain(&work.prepare);
+    scripts.map(|script| template::word(script, &values) + "\n").collect()
 }
 
 pub fn read_execution(
@@ -57,8 +76,10 @@ pub fn read_execution(
             ..Status::default()
         })
     };
-    experiment.summary =
-        summarize(reading, source, std::slice::from_ref(&source.dir), BTreeMap::new(), status)?;
+    let treatment = &reading.cli.treatment;
+    let dirs = std::slice::from_ref(&source.dir);
+    experiment.summary = summarize(reading, source, dirs, BTreeMap::new(), treatment, status)?;
+    experiment.higher.clone_from(&treatment.higher);
     experiment.place = Some(Box::default());
     Ok(())
 }
@@ -68,6 +89,7 @@ fn summarize(
     source: &Source,
     dirs: &[PathBuf],
     mut patterns: BTreeMap<String, String>,
+    treatment: &Treatment,
     status: impl Fn(&Path) -> Result<Status>,
 ) -> Result<Summary> {
     let cli = reading.cli;
@@ -78,52 +100,127 @@ fn summarize(
     files.sort();
     let cache = Cache::new(
         source,
-        &format!("{:?}", (&patterns, cli.decimal_comma, &reading.stats, &cli.extract)),
+        &format!("{:?}", (&patterns, cli.decimal_comma, &reading.stats, &cli.extract, treatment)),
         files.into_iter(),
     );
     // What a script prints may depend on anything, so it is never taken from the cache.
-    reading.cached(
-        &cache,
-        |_| cli.extract.is_empty(),
-        || {
-            let finder = Finder::new(&patterns, cli.decimal_comma)?;
-            let (mut summary, mut problems) = (Summary::default(), BTreeSet::new());
-            let mut series: BTreeMap<String, Vec<f64>> = BTreeMap::new();
-            for dir in dirs {
-                let status = status(dir)?;
-                *summary.health.runs.entry(status.outcome).or_default() += 1;
-                if status.outcome != Outcome::Ok {
-                    continue;
-                }
-                let mut found = finder.find(dir)?;
-                found.values.extend(status.measured);
-                problems.extend(found.problems.into_iter().chain(status.note));
-                for script in &cli.extract {
-                    let extracted = finder.extract(script, Path::new("."), dir)?;
-                    found.values.extend(extracted.values);
-                    problems.extend(extracted.problems);
-                }
-                found
-                    .values
-                    .into_iter()
-                    .for_each(|(name, value)| series.entry(name).or_default().push(value));
+    let is_usable = |_: &Summary| cli.extract.is_empty();
+    reading.cached(&cache, is_usable, || {
+        let finder = Finder::new(&patterns, cli.decimal_comma)?.with(treatment.clone());
+        let mut runs = Runs::default();
+        for dir in dirs {
+            runs.add(dir, status(dir)?, &finder, &cli.extract)?;
+        }
+        Ok(runs.into_summary(&reading.stats))
+    })
+}
+
+/// One metric in one run.
+struct Measurement {
+    unit: String,
+    samples: Vec<f64>,
+    has_all_samples: bool,
+}
+
+#[derive(Default)]
+struct Runs {
+    health: Health,
+    problems: BTreeSet<String>,
+    metrics: BTreeMap<String, Vec<Measurement>>,
+}
+
+impl Runs {
+    fn add(
+        &mut self,
+        dir: &Path,
+        status: Status,
+        finder: &Finder,
+        scripts: &[String],
+    ) -> Result<()> {
+        let health = &mut self.health;
+        *health.runs.entry(status.outcome).or_default() += 1;
+        if status.outcome != Outcome::Ok {
+            return Ok(());
+        }
+        health.runs_with_killed_work += usize::from(!status.killed.is_empty());
+        if health.killed.is_empty() {
+            health.killed.extend(status.killed);
+        }
+        for (file, digest) in status.depends_on {
+            health.versions.entry(file).or_default().insert(digest);
+        }
+        self.problems.extend(status.note);
+        let mut found = finder.find(dir)?;
+        let mut later =
+            vec![Found { values: status.measured, units: status.units, ..Found::default() }];
+        for script in scripts {
+            later.push(finder.extract(script, Path::new("."), dir)?);
+        }
+        for other in later {
+            for name in other.values.keys() {
+                found.units.remove(name);
+                found.samples.remove(name);
             }
-            let mut series = Vec::from_iter(series);
-            let rank = |name: &str| ALWAYS_MEASURED.iter().position(|(own, _)| *own == name);
-            series.sort_by_key(|(name, _)| rank(name).unwrap_or(usize::MAX));
-            for (name, values) in series {
-                // CPU times and memory move in coarse steps, which would look like outliers.
-                if (name == WALL_TIME || metrics::unit(&name).is_empty())
-                    && let Some(outlier) = outlier(&values)
-                {
-                    summary.health.outliers.push(format!("{name} {outlier}"));
+            found.values.extend(other.values);
+            found.units.extend(other.units);
+            found.problems.extend(other.problems);
+        }
+        self.problems.extend(found.problems);
+        for (name, count) in found.left_out {
+            *health.samples_left_out.entry(name).or_default() += count;
+        }
+        for (name, value) in found.values {
+            let all = found.samples.remove(&name);
+            let measurement = Measurement {
+                unit: found.units.remove(&name).unwrap_or_default(),
+                has_all_samples: all.is_some(),
+                samples: all.unwrap_or(vec![value]),
+            };
+            self.metrics.entry(name).or_default().push(measurement);
+        }
+        Ok(())
+    }
+
+    fn into_summary(mut self, stats: &[Stat]) -> Summary {
+        let mut metrics = Vec::from_iter(std::mem::take(&mut self.metrics));
+        let rank = |name: &str| ALWAYS_MEASURED.iter().position(|(always, _)| *always == name);
+        metrics.sort_by_key(|(name, _)| rank(name).unwrap_or(usize::MAX));
+        let mut summary = Summary::default();
+        for (name, measurements) in metrics {
+            summary.add(&name, self.field(&name, &measurements, stats));
+        }
+        self.health.problems = self.problems.into_iter().take(8).collect();
+        Summary { health: self.health, ..summary }
+    }
+
+    fn field(&mut self, name: &str, measurements: &[Measurement], stats: &[Stat]) -> Option<Field> {
+        let is_bare_zero = |run: &&Measurement| run.unit.is_empty() && run.samples == [0.0];
+        let telling = measurements.iter().filter(|run| !is_bare_zero(run));
+        let unit = units::common(telling.map(|run| run.unit.as_str()));
+        let mut runs: Vec<Vec<f64>> = Vec::new();
+        for run in measurements {
+            match run.samples.iter().map(|value| units::convert(*value, &run.unit, unit)).collect()
+            {
+                Some(samples) => runs.push(samples),
+                None => {
+                    self.problems.insert(format!("{name} is in `{}` in some runs and in `{unit}` in most; the former are left out", run.unit));
                 }
-                summary.add(&name, Field::new(Over::Runs, values, &reading.stats));
             }
-            summary.health.problems = problems.into_iter().take(8).collect();
-            Ok(summary)
-        },
-    )
+        }
+        let means: Vec<f64> = runs.iter().map(|run| exps_common::stats::mean(run)).collect();
+        // CPU times and memory move in coarse steps, which would look like outliers.
+        if (name == WALL_TIME || metrics::unit(name).is_empty())
+            && let Some(outlier) = outlier(&means)
+        {
+            self.health.outliers.push(format!("{name} {outlier}"));
+        }
+        let field = if measurements.iter().any(|run| run.has_all_samples) {
+            Field::of_samples(&runs, stats)
+        } else {
+            Field::new(Over::Runs, means, stats)
+        };
+        field.map(|field| Field { unit: unit.into(), ..field })
+    }
 }
 
 /// Describes the value furthest from the median, if it is both ten robust standard deviations

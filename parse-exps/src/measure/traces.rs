@@ -166,6 +166,13 @@ fn add_overheads(
 }
 
 pub fn overhead_field(histogram: &Histogram, divisor: f64, stats: &[Stat]) -> Field {
-    let (stats, bins) = (histogram.stats(stats, divisor), Some(histogram.bins(divisor)));
-    Field { over: Over::Samples, count: histogram.count(), stats, half_width: None, bins }
+    Field {
+        over: Over::Samples,
+        count: histogram.count(),
+        stats: histogram.stats(stats, divisor),
+        half_width: None,
+        bins: Some(histogram.bins(divisor)),
+        unit: String::new(),
+        pools_samples: false,
+    }
 }

@@ -1,6 +1,6 @@
 //! What bears on how far the numbers of one experiment can be trusted.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use exps_common::command::runs::Outcome;
 use serde::{Deserialize, Serialize};
@@ -66,6 +66,13 @@ pub struct Health {
     pub outliers: Vec<String>,
     /// Metrics that could not be read.
     pub problems: Vec<String>,
+    /// For each metric, the samples that came before a run's last.
+    pub samples_left_out: BTreeMap<String, usize>,
+    /// Runs that left work running, and some of that work.
+    pub runs_with_killed_work: usize,
+    pub killed: BTreeSet<String>,
+    /// The digests that the runs saw of each file that they depend on.
+    pub versions: BTreeMap<String, BTreeSet<String>>,
 }
 
 impl Health {

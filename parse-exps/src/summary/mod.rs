@@ -27,6 +27,12 @@ pub struct Field {
     pub half_width: Option<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub bins: Option<Bins>,
+    /// As a command printed it.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub unit: String,
+    /// Whether the statistics but the average are over many samples from each run.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub pools_samples: bool,
 }
 
 impl Field {
@@ -46,7 +52,27 @@ impl Field {
                 .then(|| stats::half_width(variance, values.len(), CONFIDENCE))
                 .flatten(),
             bins: None,
+            unit: String::new(),
+            pools_samples: false,
         })
+    }
+
+    /// From runs with many samples each. Samples within a run are not independent, so the average
+    /// and its interval are those of the runs' means.
+    pub fn of_samples(runs: &[Vec<f64>], wanted: &[Stat]) -> Option<Self> {
+        let means =
+            Self::new(Over::Runs, runs.iter().map(|run| stats::mean(run)).collect(), wanted)?;
+        let mut pooled = Self::new(Over::Runs, runs.concat(), wanted)?;
+        pooled.stats[2] = means.avg();
+        Some(Self { half_width: means.half_width, pools_samples: true, ..pooled })
+    }
+
+    /// Brings it into a unit that is `factor` times smaller.
+    pub fn scale(&mut self, factor: f64, stats: &[Stat]) {
+        for (value, stat) in self.stats.iter_mut().zip(stats) {
+            *value *= if *stat == Stat::Var { factor * factor } else { factor };
+        }
+        self.half_width = self.half_width.map(|half| half * factor);
     }
 
     pub fn min(&self) -> f64 {

@@ -14,19 +14,28 @@ use crate::design::{Design, Dimension};
 use crate::experiment::{self, Experiment};
 use crate::measure::Reading;
 use crate::summary::{CONFIDENCE, Field, Stat};
+use crate::versions;
 
 /// One field in every experiment.
 pub struct Values<'a> {
     pub experiments: &'a [Experiment],
     pub fields: Vec<Option<&'a Field>>,
     pub name: &'a str,
-    pub unit: &'static str,
+    pub unit: &'a str,
     pub over: Over,
 }
 
 impl<'a> Values<'a> {
-    pub fn new(experiments: &'a [Experiment], name: &str, shown: &'a str, example: &Field) -> Self {
-        let fields = experiments.iter().map(|experiment| experiment.summary.field(name)).collect();
+    pub fn new(
+        experiments: &'a [Experiment],
+        name: &str,
+        shown: &'a str,
+        example: &'a Field,
+    ) -> Self {
+        let field = |experiment: &'a Experiment| {
+            experiment.summary.field(name).filter(|_| !experiment.is_duplicate)
+        };
+        let fields = experiments.iter().map(field).collect();
         Self {
             experiments,
             fields,
@@ -52,19 +61,35 @@ pub struct Axis<'a> {
     stems: Vec<String>,
     /// Keyed by line and by level of `x`.
     points: Grouped,
+    /// The lines that join several versions of what was measured, and those versions.
+    pub mixed_versions: Vec<String>,
 }
 
 impl<'a> Axis<'a> {
-    pub fn new(x: &'a Dimension, design: &Design, collapse: bool) -> Result<Self> {
+    pub fn new(
+        x: &'a Dimension,
+        design: &Design,
+        experiments: &[Experiment],
+        collapse: bool,
+    ) -> Result<Self> {
         let lines = design.groups(design.beside(x).filter(|other| !(collapse && other.numeric)));
         let keys: Vec<_> =
             lines.of.iter().zip(&x.of).map(|(line, level)| Some((*line, (*level)?))).collect();
-        Ok(Self {
+        let mut axis = Self {
             x,
             stems: super::stems(&lines.labels, "line"),
             labels: lines.labels,
             points: Grouped::new(&keys)?,
-        })
+            mixed_versions: Vec::new(),
+        };
+        let mixed = |(line, points): (usize, std::ops::Range<usize>)| {
+            let members =
+                axis.points.members[points].iter().flatten().map(|index| &experiments[*index]);
+            let mix = versions::mixed(members.filter(|experiment| !experiment.is_duplicate))?;
+            Some(format!("{}/{}: {mix}", x.name, axis.stems[line]))
+        };
+        axis.mixed_versions = axis.lines().filter_map(mixed).collect();
+        Ok(axis)
     }
 
     pub fn is_numeric(&self) -> bool {
@@ -219,7 +244,11 @@ impl<'a> Axis<'a> {
             .into(),
             categories: if self.x.numeric { Vec::new() } else { self.x.levels.clone() },
             within_first: reading.cli.python_layout,
-            origin: field.origin(self.points.members.iter().flatten().copied()),
+            origin: Origin {
+                lines_of_mixed_versions: self.mixed_versions.len(),
+                ..field.origin(self.points.members.iter().flatten().copied())
+            },
+            pools_samples: field.fields.iter().flatten().any(|field| field.pools_samples),
             lines: self.lines().filter_map(line).collect(),
             ..tree::Axis::default()
         }

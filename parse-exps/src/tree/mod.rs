@@ -83,7 +83,10 @@ fn origin<'a>(experiments: impl Iterator<Item = &'a Experiment>, over: Over) -> 
     let mut observations = Vec::new();
     let mut origin = Origin::default();
     let mut places = std::collections::BTreeMap::new();
-    for experiment in experiments.filter(|experiment| !experiment.is_mean) {
+    for experiment in
+        experiments.filter(|experiment| !experiment.is_mean && !experiment.is_duplicate)
+    {
+        origin.runs_with_killed_work += experiment.summary.health.runs_with_killed_work;
         origin.experiments += 1;
         origin.incomplete += usize::from(experiment.lacks_records(over));
         if let Some(ran) = &experiment.ran {

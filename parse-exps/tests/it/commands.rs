@@ -92,3 +92,114 @@ fn the_executions_of_fig_are_read_as_people_save_them() {
     assert_has(&scratch.ok("parse_exps execs"), &["2.exec: 1 ERR"]);
     assert_eq!(scratch.read("parse-data/mean/Sample.N/Avg/Avg/line.csv"), "5,0.25\n10,0.5\n");
 }
+
+#[test]
+fn versions_are_categories_in_the_order_typed_unless_a_flag_says_otherwise() {
+    let scratch = Scratch::new();
+    scratch.ok("gen_exps command py=3.9,3.10,3.11 n=8,2 -- echo {py} {n}; run_exps");
+    let xs = |flags: &str, line: &str| {
+        scratch.ok(&format!("parse_exps --stats Avg {flags}"));
+        Vec::from_iter(rows(&scratch, &format!("max-rss/{line}")).into_iter().map(|(x, _)| x))
+            .join(" ")
+    };
+    assert_eq!(xs("", "py/Avg/Avg/n=2"), "3.9 3.10 3.11");
+    scratch.ok("plot_exps --format svg --only 'max-rss_py*' --gnuplot");
+    assert_has(&scratch.read("plot-data/max-rss_py_Avg_Avg.gp"), &["'3.9' 0, '3.10' 1, '3.11' 2"]);
+    assert_eq!(xs("--numbers py", "py/Avg/Avg/n=2"), "3.10 3.11 3.9");
+    assert_eq!(
+        [xs("", "n/Avg/Avg/py=3.9"), xs("--categories n", "n/Avg/Avg/py=3.9")],
+        ["2 8", "8 2"]
+    );
+
+    for kernel in ["5.1", "5.10", "5.9"] {
+        scratch.experiment(
+            &format!("k{kernel}"),
+            &format!("'scheduler': 'GSN-EDF', 'duration': 0.1, 'kernel': '{kernel}'"),
+            "1 10",
+        );
+    }
+    scratch.ok("run_exps --backend sim -o traces exps/k*; parse_exps traces");
+    assert_eq!(
+        scratch.read("parse-data/miss-ratio/kernel/Avg/Avg/line.csv"),
+        "5.1,0\n5.9,0\n5.10,0\n"
+    );
+}
+
+#[test]
+fn colour_codes_change_no_number() {
+    let scratch = Scratch::new();
+    scratch.script("show", r#"printf '\033[1mops:\033[0m \033[32m100\033(B\033[m\n'; printf 'mapped\t\033[31m7\033[0m\n' > $1/output.map"#);
+    scratch.script("digits.sh", "tr -cd 0-9");
+    scratch.ok("gen_exps command -- ./show {outdir}; run_exps");
+    let entry = &scratch.parsed(r"--metric 'a=ops: (\d+)' --metric 'b=ops:\D*(\d+)' --metric 'c=\x1b\[32m(\d+)' -s digits.sh")[0];
+    assert_eq!(
+        ["a", "b", "c", "digits", "mapped"].map(|name| stat(entry, name, "Avg")),
+        [100.0, 100.0, 100.0, 100.0, 7.0]
+    );
+}
+
+#[test]
+fn numbers_with_units_come_into_one_unit_that_the_axis_shows() {
+    let scratch = Scratch::new();
+    scratch.script("show", "echo >> $1; case $1$(wc -l < $1) in 11) t=950us;; 12) t=1.25ms;; 2*) t=2ms;; *) t=5MB;; esac; echo took $t; echo same 3 ms");
+    scratch.ok(r"gen_exps command n=1,2,3 --runs 2 --metric 'whole=took (\S+)' --metric 'digits=took ([\d.]+)' --metric 'same=same (\d+)' -- ./show {n}; run_exps");
+    let said = scratch.ok("parse_exps --stats Avg; plot_exps --format svg; cat plot-data/*.svg");
+    assert_has(&said, &["whole (us)", "digits (us)", "same (ms)", "whole is in `MB` here"]);
+    for name in ["whole", "digits"] {
+        assert_eq!(
+            scratch.read(&format!("parse-data/{name}/n/Avg/Avg/line.csv")),
+            "1,1100\n2,2000\n"
+        );
+    }
+    assert_eq!(scratch.read("parse-data/same/n/Avg/Avg/line.csv"), "1,3\n2,3\n3,3\n");
+}
+
+#[test]
+fn twice_the_throughput_is_a_speedup_of_two() {
+    let scratch = Scratch::new();
+    scratch.ok(r"gen_exps command n=100,200 --metric 'ops=\d+' -- echo {n} ops/s; run_exps");
+    assert_has(
+        &scratch.ok("parse_exps --baseline n=100 --higher opss"),
+        &["give --higher ops", "did you mean ops?"],
+    );
+    let faster = &scratch.parsed("--baseline n=100 --higher ops")[1];
+    assert_eq!(
+        [stat(faster, "speedup-ops", "Avg"), stat(faster, "overhead-ops", "Avg")],
+        [2.0, -0.5]
+    );
+    scratch.ok(
+        r"gen_exps command n=100,200 --metric 'ops=\d+' --higher ops -- echo {n} ops/s; run_exps",
+    );
+    assert_eq!(stat(&scratch.parsed("--baseline n=100")[1], "speedup-ops", "Avg"), 2.0);
+}
+
+#[test]
+fn a_run_may_give_many_samples_and_intervals_stay_across_runs() {
+    let scratch = Scratch::new();
+    // After the warm-up the runs give 1 and 3, 3 and 5, 5 and 7. Their means are 2, 4 and 6, whose
+    // standard error is 1.1547, and t is 4.303.
+    scratch.script("show", r#"echo >> runs; n=$(wc -l < runs); for t in 99 $((2 * n - 1)) $((2 * n + 1)); do echo t=$t; printf 'm\t%s\n' $t >> $1/output.map; done"#);
+    scratch.ok(r"gen_exps command --runs 3 --metric 't=t=(\d+)' -- ./show {outdir}; run_exps");
+    assert_has(&scratch.ok("parse_exps"), &["6 samples of m, 6 samples of t", "--all-samples"]);
+    let flags = "--all-samples t,m --drop-first 1";
+    let said = scratch.ok(&format!("parse_exps {flags}"));
+    assert!(said.matches("4 ± 4.968").count() == 2 && !said.contains("left out"), "{said}");
+    let entry = &scratch.parsed(flags)[0];
+    assert_eq!([stat(entry, "t", "Min"), stat(entry, "m", "Max")], [1.0, 7.0]);
+}
+
+#[test]
+fn every_layout_of_real_perf_gives_the_count() {
+    if !have_programs(&["perf"]) {
+        return;
+    }
+    let scratch = Scratch::new();
+    scratch.ok("gen_exps command -p HOW -v -x, '-x;' -j '-I 1000' -- perf stat -e task-clock,page-faults {HOW...} dd if=/dev/zero of=/dev/null bs=1M count=1; run_exps");
+    for entry in scratch.parsed("") {
+        let fields = entry["fields"].as_object().unwrap();
+        let (_, faults) =
+            fields.iter().find(|(name, _)| name.starts_with("page-faults")).expect("a count");
+        // The buffer alone has 256 pages.
+        assert!((256.0..600.0).contains(&faults["Avg"].as_f64().unwrap()), "{entry}");
+    }
+}

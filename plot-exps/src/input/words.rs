@@ -99,15 +99,17 @@ fn from_metadata(figure: &mut Figure, axis: &Axis, across: &str, within: &str) {
         [across, within].map(|name| statistic(name).unwrap_or_default());
     let has_trials = axis.lines.iter().flat_map(|line| &line.points).any(|point| point.count > 1);
     figure.title = format!("{} by {}", capitalized(&axis.field), axis.param);
+    let runs =
+        if axis.pools_samples && within != "Avg" { "the samples of all runs" } else { "runs" };
     figure.subtitle = match axis.over {
         Over::Tasks => format!("{across_words} across task sets of the {within_words} over tasks"),
         Over::Samples => {
             format!("{across_words} across task sets of the {within_words} over samples")
         }
         Over::Runs if has_trials || across != "Avg" => {
-            format!("{across_words} across trials of the {within_words} over runs")
+            format!("{across_words} across trials of the {within_words} over {runs}")
         }
-        Over::Runs => format!("{within_words} over runs"),
+        Over::Runs => format!("{within_words} over {runs}"),
         Over::Experiment => {
             format!("{across_words} across experiments of the {within_words} within each")
         }

@@ -47,7 +47,7 @@ pub fn run(experiment: RealTime, key: &str, context: &Context) -> Result<()> {
             .current_dir(dir)
             .envs(std::env::join_paths(&path).map(|path| ("PATH", path)));
         command.env("EXPS_NAME", &experiment.experiment.name).env("EXPS_OUTDIR", &context.work.dir);
-        let mut child = Child::spawn(
+        let mut child = Child::spawn_interactive(
             command.stdout(context.work.log(&output)?).stderr(context.work.log(&errors)?),
         )
         .with_context(|| key.to_owned())?;

@@ -46,10 +46,9 @@ pub fn choose(experiment: RealTime, available: &[Kind], lenient: bool) -> Result
         item.to_string().split(',').map(|name| name.trim().to_lowercase()).collect::<Vec<_>>()
     }) {
         let Some((kind, _)) = KINDS.iter().find(|(_, own)| *own == name) else {
-            bail!(
-                "there is no tracer `{name}`; did you mean {}?",
-                text::nearest(&name, KINDS.map(|(_, own)| own)).unwrap_or_default()
-            );
+            let known = KINDS.map(|(_, name)| name);
+            let hint = text::did_you_mean(&name, known, &format!("use {}", known.join(", ")));
+            bail!("there is no tracer `{name}`; {hint}");
         };
         if available.contains(kind) {
             chosen.push(*kind);

@@ -16,8 +16,9 @@ use self::board::Board;
 use self::tally::Tally;
 use self::verdict::Verdict;
 use crate::backend::{self, Backend};
-use crate::cli::Cli;
+use crate::cli::{Choice, Cli};
 use crate::command;
+use crate::experiment::environment::unmet;
 use crate::experiment::{Experiment, environment, find, result};
 use crate::system::{boot, signals};
 
@@ -52,9 +53,25 @@ pub fn is_pending(experiment: &Experiment, cli: &Cli, backends: &[&str]) -> Resu
     }
 }
 
+/// Like [`is_pending`], but a result that holds no measurement is an error.
+pub fn is_to_run(experiment: &Experiment, cli: &Cli, backends: &[&str]) -> Result<bool> {
+    match experiment.command() {
+        Some(_) => command::is_to_run(experiment, cli),
+        None => is_pending(experiment, cli, backends),
+    }
+}
+
 /// Whether an experiment can run here.
 pub fn check(experiment: &Experiment, cli: &Cli, backend: Option<&dyn Backend>) -> Result<()> {
     let real_time = experiment.real_time().zip(backend);
+    if let Some((_, backend)) =
+        real_time.filter(|(_, backend)| cli.shared_node && backend.kind() != Choice::Sim)
+    {
+        let name = backend.kind().name();
+        unmet!(
+            "it was submitted as a simulation, to a node that others share, where {name} would measure it; submit it with --backend {name} or --backend sim"
+        );
+    }
     if !cli.ignore_environment {
         environment::check(
             experiment,
@@ -88,7 +105,7 @@ pub fn run(cli: &Cli) -> Result<Outcome> {
         if !cli.dry_run {
             exps_common::atomic::recover(&result::dir(experiment, cli))?;
         }
-        Ok(is_pending(experiment, cli, &[cli.backend.name()])?
+        Ok(is_to_run(experiment, cli, &[cli.backend.name()])?
             && check(experiment, cli, backend).map(|()| true)?)
     });
     if cli.dry_run {

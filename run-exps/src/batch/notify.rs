@@ -18,7 +18,7 @@ pub fn send(cli: &Cli, event: &str, name: &str, status: &str, text: &str) {
     let attempt = || {
         let mut command = child::shell(script);
         command.envs([("EXPS_EVENT", event), ("EXPS_NAME", name), ("EXPS_STATUS", status)]);
-        let mut child = Child::spawn(command.stdin(Stdio::piped()))?;
+        let mut child = Child::spawn_interactive(command.stdin(Stdio::piped()))?;
         // The text is far smaller than a pipe, and need not be read.
         let _ = child.process.stdin.take().map(|mut input| input.write_all(text.as_bytes()));
         let status = child.linger(PATIENCE);

@@ -18,7 +18,7 @@ pub struct Tally<'a> {
     cli: &'a Cli,
     unreadable: usize,
     /// In the order of [`WORDS`], and the latest verdict.
-    counts: Mutex<([usize; 5], Option<Verdict>)>,
+    counts: Mutex<([usize; 6], Option<Verdict>)>,
 }
 
 impl<'a> Tally<'a> {
@@ -29,7 +29,7 @@ impl<'a> Tally<'a> {
         Self {
             cli,
             unreadable: errors.len(),
-            counts: Mutex::new(([0, errors.len(), 0, 0, 0], last)),
+            counts: Mutex::new(([0, errors.len(), 0, 0, 0, 0], last)),
         }
     }
 
@@ -75,8 +75,10 @@ impl<'a> Tally<'a> {
 
     fn summary(&self) -> String {
         let counts = locked(&self.counts).0;
-        let shown =
-            counts.iter().zip(WORDS).filter(|(count, word)| **count > 0 || *word != WORDS[4]);
+        let shown = counts
+            .iter()
+            .zip(WORDS)
+            .filter(|(count, word)| **count > 0 || !WORDS[4..].contains(word));
         shown.map(|(count, word)| format!("{count} {word}")).collect::<Vec<_>>().join(", ")
     }
 
@@ -85,8 +87,8 @@ impl<'a> Tally<'a> {
     }
 
     pub fn failures(&self) -> usize {
-        let [_, failed, _, invalid, stopped] = locked(&self.counts).0;
-        failed + invalid + stopped
+        let [_, failed, _, invalid, stopped, skipped] = locked(&self.counts).0;
+        failed + invalid + stopped + skipped
     }
 
     /// Ends a dry run.
@@ -106,7 +108,7 @@ impl<'a> Tally<'a> {
                 _ => {}
             }
         }
-        let [_, failed, done, invalid, _] = locked(&self.counts).0;
+        let [_, failed, done, invalid, ..] = locked(&self.counts).0;
         ui::summary(format_args!(
             "{} would run, {failed} would fail, {done} already done, {invalid} invalid environment.",
             pending.len()

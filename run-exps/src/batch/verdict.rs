@@ -13,7 +13,20 @@ pub enum Verdict {
     AlreadyDone,
     Invalid(String),
     Stopped,
+    Skipped,
 }
+
+/// The error of a command whose runs were all skipped.
+#[derive(Debug)]
+pub struct Skipped;
+
+impl std::fmt::Display for Skipped {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str("a cheaper run hit a limit")
+    }
+}
+
+impl std::error::Error for Skipped {}
 
 impl From<Error> for Verdict {
     fn from(error: Error) -> Self {
@@ -25,6 +38,7 @@ impl From<Error> for Verdict {
         match error.downcast_ref::<Unmet>() {
             Some(_) => Self::Invalid(format!("{error:#}")),
             None if error.is::<Stopped>() => Self::Stopped,
+            None if error.is::<Skipped>() => Self::Skipped,
             None => Self::Failed(format!("{error:#}{advice}")),
         }
     }
@@ -38,8 +52,8 @@ pub fn is_disk_full(error: &Error) -> bool {
         .any(|cause| matches!(cause.kind(), StorageFull | QuotaExceeded))
 }
 
-pub const WORDS: [&str; 5] =
-    ["successful", "failed", "already done", "invalid environment", "stopped"];
+pub const WORDS: [&str; 6] =
+    ["successful", "failed", "already done", "invalid environment", "stopped", "skipped"];
 
 impl Verdict {
     /// Its place in [`WORDS`].
@@ -50,6 +64,7 @@ impl Verdict {
             Self::AlreadyDone => 2,
             Self::Invalid(_) => 3,
             Self::Stopped => 4,
+            Self::Skipped => 5,
         }
     }
 }

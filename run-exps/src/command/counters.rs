@@ -57,10 +57,13 @@ pub fn attributes(event: &str) -> Result<Attributes> {
         .iter()
         .find(|(own, ..)| own.eq_ignore_ascii_case(name))
         .map(|(_, kind, config)| (*kind, *config));
-    let (kind, config) = named.or_else(|| Some((RAW, u64::from_str_radix(name.strip_prefix('r')?, 16).ok()?))).with_context(|| {
-        let nearest = text::nearest(name, EVENTS.map(|(own, ..)| own)).unwrap_or_default();
-        format!("--perf: there is no event `{event}`; did you mean {nearest}? Others can be given as rHEX")
-    })?;
+    let (kind, config) = named
+        .or_else(|| Some((RAW, u64::from_str_radix(name.strip_prefix('r')?, 16).ok()?)))
+        .with_context(|| {
+            let hint =
+                text::did_you_mean(name, EVENTS.map(|(name, ..)| name), "give a raw one as rHEX");
+            format!("--perf: there is no event `{event}`; {hint}")
+        })?;
     Ok(Attributes {
         kind,
         config,

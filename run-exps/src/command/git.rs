@@ -2,10 +2,17 @@
 
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
+use std::sync::Mutex;
 
 /// Asking git takes milliseconds, and a sweep's experiments share their directory.
+static KNOWN: Mutex<Option<(PathBuf, Option<String>)>> = Mutex::new(None);
+
+/// Call this after whatever may have checked another commit out.
+pub fn forget() {
+    *crate::system::locked(&KNOWN) = None;
+}
+
 pub fn commit(dir: &Path) -> Option<String> {
-    static KNOWN: std::sync::Mutex<Option<(PathBuf, Option<String>)>> = std::sync::Mutex::new(None);
     let git = |args: &[&str]| {
         let output = Command::new("git")
             .args(args)

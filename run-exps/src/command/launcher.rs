@@ -2,6 +2,7 @@
 //! also while `run_exps` is suspended, and ends them when it is gone. Requests and replies are
 //! lines of JSON.
 
+use std::fs::File;
 use std::io::{self, BufRead, Write};
 use std::os::fd::AsFd;
 use std::os::unix::process::ExitStatusExt;
@@ -17,7 +18,7 @@ use serde::{Deserialize, Serialize};
 use super::counters::Counters;
 use super::output::Output;
 use super::start::Packed;
-use super::starter::{Report, Starter};
+use super::starter::{Report, Starter, WANTED_TERMINAL};
 use crate::system::process_tree;
 use crate::system::signals::{self, Stopped};
 
@@ -37,6 +38,8 @@ pub struct Request {
     pub timeout: Option<f64>,
     pub max_bytes: Option<u64>,
     pub perf: Vec<String>,
+    pub stdin: Option<PathBuf>,
+    pub ok_statuses: Vec<i32>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -69,13 +72,22 @@ pub fn serve() -> Result<()> {
 
 fn launch(request: &Request, starter: &Starter) -> Result<Reply> {
     let command = Packed::new(request)?;
+    let stdin = request.stdin.as_deref().unwrap_or("/dev/null".as_ref());
+    let input = match File::open(stdin) {
+        Ok(input) => input,
+        Err(error) => {
+            let note = Some(format!("cannot read --stdin {}: {error}", stdin.display()));
+            let status = Status { note, ..Status::default() };
+            return Ok(Reply { status, missing_counters: Vec::new(), is_reusable: true });
+        }
+    };
     let [stdout, stderr] = OUTPUTS.map(|name| Output::create(&request.outdir.join(name)));
     let ((stdout, out), (stderr, err)) = (stdout?, stderr?);
     let (counters, missing_counters) = Counters::open(&request.perf, starter.pid)?;
     let mut outputs = [stdout, stderr];
-    starter.start(&command, [out.as_fd(), err.as_fd()])?;
-    let (report, limit) = watch(starter, request, &mut outputs)?;
-    let mut status = status(&report, limit, request);
+    starter.start(&command, [input.as_fd(), out.as_fd(), err.as_fd()])?;
+    let Ending { report, limit, killed } = watch(starter, request, &mut outputs)?;
+    let mut status = Status { killed, ..status(&report, limit, request) };
     // Open until here, or their closing would wake us just before the report.
     drop((out, err));
     status.measured.extend(counters.read());
@@ -87,12 +99,16 @@ fn launch(request: &Request, starter: &Starter) -> Result<Reply> {
     Ok(Reply { status, missing_counters, is_reusable })
 }
 
-/// Waits until the command and all that it started are gone. Also returns the limit that it hit.
-fn watch(
-    starter: &Starter,
-    request: &Request,
-    outputs: &mut [Output; 2],
-) -> Result<(Report, Option<Outcome>)> {
+struct Ending {
+    report: Report,
+    /// The limit that the command hit.
+    limit: Option<Outcome>,
+    /// What it left running when it ended by itself.
+    killed: Vec<String>,
+}
+
+/// Waits until the command and all that it started are gone.
+fn watch(starter: &Starter, request: &Request, outputs: &mut [Output; 2]) -> Result<Ending> {
     let began = Instant::now();
     let timeout = request.timeout.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     let timeout = timeout.unwrap_or(Duration::MAX);
@@ -113,6 +129,8 @@ fn watch(
     let wall = began.elapsed();
     let mut report =
         limit.map_or_else(|| starter.report(), |_| Ok(Report { wall, ..Report::default() }))?;
+    let has_left_work = limit.is_none() && !report.is_last && report.errno == 0;
+    let killed = if has_left_work { left_running(starter) } else { Vec::new() };
     // What it left running would disturb the next run.
     while !report.is_last && began.elapsed() < wall + PATIENCE {
         process_tree::kill(starter.pid);
@@ -120,7 +138,15 @@ fn watch(
             report = starter.report()?;
         }
     }
-    Ok((report, limit))
+    Ok(Ending { report, limit, killed })
+}
+
+fn left_running(starter: &Starter) -> Vec<String> {
+    // A child of a shell shows what it runs only once it has got to its `exec`.
+    let at_once = process_tree::command_lines(starter.pid);
+    std::thread::sleep(WATCH_EVERY);
+    let settled = process_tree::command_lines(starter.pid);
+    if settled.is_empty() { at_once } else { settled }
 }
 
 /// Sleeps for at most `timeout`, saves the output that came, and returns whether there is a report.
@@ -140,19 +166,23 @@ fn await_report(starter: &Starter, outputs: &mut [Output; 2], timeout: Duration)
 }
 
 fn status(report: &Report, limit: Option<Outcome>, request: &Request) -> Status {
-    if report.errno != 0 {
+    if report.errno == WANTED_TERMINAL {
+        let note = "it asked for the terminal, which a timed command does not have; answer in --setup, as `sudo -v` does, or use --stdin";
+        return Status { note: Some(note.into()), ..Status::default() };
+    } else if report.errno != 0 {
         let error = io::Error::from_raw_os_error(report.errno);
         let note = format!("cannot start {}: {error}", request.argv[0]);
         return Status { note: Some(note), ..Status::default() };
     }
     let exit = limit.is_none().then(|| ExitStatus::from_raw(report.status));
+    let exit_code = exit.and_then(|exit| exit.code());
     let outcome = match limit {
         Some(limit) => limit,
         // A peak between two looks counts too.
         None if request.max_bytes.is_some_and(|most| report.peak_bytes > most) => {
             Outcome::OutOfMemory
         }
-        None if exit.is_some_and(|exit| exit.success()) => Outcome::Ok,
+        None if exit_code.is_some_and(|code| request.ok_statuses.contains(&code)) => Outcome::Ok,
         None => Outcome::Failed,
     };
     let seconds = |time: Duration| time.as_nanos() as f64 / 1e9;
@@ -165,7 +195,7 @@ fn status(report: &Report, limit: Option<Outcome>, request: &Request) -> Status 
     let measured = ALWAYS_MEASURED.iter().map(|(name, _)| name.to_string()).zip(values).collect();
     Status {
         outcome,
-        exit_code: exit.and_then(|exit| exit.code()),
+        exit_code,
         signal: exit.and_then(|exit| exit.signal()),
         measured,
         ..Status::default()

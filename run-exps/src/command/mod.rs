@@ -2,6 +2,7 @@
 //! machine hits them alike.
 
 mod counters;
+mod dependencies;
 mod git;
 pub mod launcher;
 mod link;
@@ -12,6 +13,7 @@ mod run;
 mod setup;
 mod start;
 mod starter;
+mod steps;
 mod track;
 
 use std::sync::{Condvar, Mutex};
@@ -23,6 +25,7 @@ use exps_common::{stored, ui};
 
 use self::queue::Queue;
 use self::run::Runner;
+use self::setup::Setups;
 use self::track::Track;
 use crate::batch::board::Board;
 use crate::batch::tally::Tally;
@@ -36,6 +39,27 @@ use crate::system::signals::{Stop, Stopped};
 /// Whether it needs more runs, or has some that are not published.
 pub fn is_pending(experiment: &Experiment, cli: &Cli) -> Result<bool> {
     Track::load(experiment, cli).map(|track| track.is_pending())
+}
+
+/// Like [`is_pending`], but an experiment that is over and has no good run is an error.
+pub fn is_to_run(experiment: &Experiment, cli: &Cli) -> Result<bool> {
+    let track = Track::load(experiment, cli)?;
+    if track.is_pending() {
+        return Ok(true);
+    }
+    track.check_has_a_result()?;
+    let work = &track.command.work;
+    // What a setup builds is not there to be compared until that has run.
+    if work.setup.is_empty()
+        && work.prepare.is_none()
+        && let Some(file) =
+            dependencies::first_changed(track.command, &steps::values(experiment), &track.versions)
+    {
+        ui::warn_once(format_args!(
+            "{file} has changed since it was measured, and the results are kept; use -f to measure it again"
+        ));
+    }
+    Ok(false)
 }
 
 pub fn check(experiment: &Experiment) -> Result<()> {
@@ -52,7 +76,7 @@ pub fn check(experiment: &Experiment) -> Result<()> {
 
 /// Whether a command still has prerequisites to make.
 pub fn needs_setup(experiment: &Experiment) -> bool {
-    setup::steps(experiment).is_ok_and(|steps| steps.iter().any(|step| !step.is_fulfilled()))
+    steps::of(experiment).is_ok_and(|steps| steps.iter().any(|step| !step.is_fulfilled()))
 }
 
 /// Gives results the metrics and layout that their experiments have gained since they ran.
@@ -73,6 +97,7 @@ pub fn update_finished(experiments: &[Experiment], cli: &Cli) {
         let updated = Command {
             metrics: asked.metrics.clone(),
             extract: asked.extract.clone(),
+            treatment: asked.treatment.clone(),
             place: asked.place.clone(),
             ..saved.clone()
         };
@@ -103,29 +128,39 @@ pub fn run(
     }
     let session = Session::begin(&Stop::default())?;
     let mut queue = Queue::new(pending, all, cli, board, tally);
-    queue.set_up(&session);
-    let (queue, changed) = (Mutex::new(queue), Condvar::new());
+    let mut setups = Setups::new(&session, all.iter());
+    let threads = cli.jobs.map_or(1, usize::from);
+    while queue.set_up_next_block(&mut setups) {
+        make_runs(&mut queue, &session, threads);
+    }
+    queue.close();
+    Ok(())
+}
+
+fn make_runs(queue: &mut Queue, session: &Session, threads: usize) {
+    let queue = Mutex::new(queue);
+    let changed = Condvar::new();
     let work = || {
-        let mut runner = Runner::new(&session);
-        let mut own = locked(&queue);
+        let mut runner = Runner::new(session);
+        let mut held = locked(&queue);
         loop {
-            if let Some(ticket) = own.next() {
-                drop(own);
+            if let Some(ticket) = held.next() {
+                drop(held);
                 let status = runner.run(&ticket);
-                own = locked(&queue);
-                own.finish(ticket, status);
+                held = locked(&queue);
+                held.finish(ticket, status);
                 changed.notify_all();
-            } else if own.is_busy() {
-                own = changed.wait(own).unwrap_or_else(std::sync::PoisonError::into_inner);
+            } else if held.is_busy() {
+                held = changed.wait(held).unwrap_or_else(std::sync::PoisonError::into_inner);
             } else {
                 return;
             }
         }
     };
     std::thread::scope(|scope| {
-        (1..cli.jobs.unwrap_or(1)).for_each(|_| _ = scope.spawn(work));
+        for _ in 1..threads {
+            scope.spawn(work);
+        }
         work();
     });
-    locked(&queue).close();
-    Ok(())
 }

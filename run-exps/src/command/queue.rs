@@ -1,6 +1,6 @@
 //! Decides which run comes next: one of the experiment that has had fewest.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet, VecDeque};
 use std::time::{Duration, Instant};
 
 use anyhow::{Error, Result};
@@ -8,19 +8,23 @@ use exps_common::command::runs::Status;
 use exps_common::ui::Progress;
 use exps_common::{atomic, text, ui};
 
+use super::dependencies::Expected;
 use super::run::Ticket;
 use super::setup::Setups;
+use super::steps;
 use super::track::Track;
 use crate::batch::board::{Board, Mark};
 use crate::batch::tally::Tally;
 use crate::batch::verdict::Verdict;
 use crate::cli::Cli;
 use crate::experiment::Experiment;
-use crate::system::session::Session;
+
 use crate::system::signals::{self, Stopped};
 
 /// A sync costs more than a short run does, so finished runs are put on disk at most this often.
 const SYNC_EVERY: Duration = Duration::from_secs(1);
+
+const KILLED: &str = "the command ended with work still running, which was killed and not timed";
 
 struct Entry<'a> {
     track: Track<'a>,
@@ -29,11 +33,18 @@ struct Entry<'a> {
     has_begun: bool,
     /// What ends it once its runs in flight are back.
     error: Option<Error>,
+    /// Whether its block is the one that is set up.
+    is_set_up: bool,
 }
 
 pub struct Queue<'a> {
     entries: Vec<Entry<'a>>,
-    /// The open entries, by the runs that they have had and then in order.
+    /// The blocks that are still to be set up, each with its open entries.
+    blocks: VecDeque<(String, Vec<usize>)>,
+    /// The entries that differ only in their trial.
+    trials: HashMap<String, Vec<usize>>,
+    may_mix: bool,
+    /// The open entries of this block, by the runs that they have had and then in order.
     turns: BTreeSet<(usize, usize)>,
     /// The entries that differ only in monotonic parameters.
     chains: HashMap<&'a str, Vec<usize>>,
@@ -61,18 +72,27 @@ impl<'a> Queue<'a> {
         let is_ranked = |experiment: &Experiment| {
             experiment.command().is_some_and(|command| !command.place.rank.is_empty())
         };
+        let points: HashSet<String> = pending.iter().map(|experiment| point(experiment)).collect();
+        let bears_on_them = |experiment: &&Experiment| {
+            experiment.command().is_some()
+                && (is_ranked(experiment) || points.contains(&point(experiment)))
+        };
         let mut entries = Vec::new();
-        for experiment in all
-            .iter()
-            .filter(|experiment| names.contains(experiment.name.as_str()) || is_ranked(experiment))
-        {
+        for experiment in all.iter().filter(bears_on_them) {
             let is_open = names.contains(experiment.name.as_str());
             // Only now that we have the machine is it certain what is there.
             match Track::load(experiment, cli) {
                 Ok(track) if is_open && !track.is_pending() => {
-                    tally.record(&experiment.name, Verdict::AlreadyDone)
+                    let verdict = track.check_has_a_result().map(|()| Verdict::AlreadyDone);
+                    tally.record(&experiment.name, verdict.unwrap_or_else(Verdict::from))
                 }
-                Ok(track) => entries.push(Entry { track, is_open, has_begun: false, error: None }),
+                Ok(track) => entries.push(Entry {
+                    track,
+                    is_open,
+                    has_begun: false,
+                    error: None,
+                    is_set_up: false,
+                }),
                 Err(error) if is_open => tally.record(&experiment.name, error.into()),
                 Err(_) => {}
             }
@@ -84,15 +104,19 @@ impl<'a> Queue<'a> {
         {
             chains.entry(&entry.track.command.place.chain).or_default().push(index);
         }
-        let open = || entries.iter().enumerate().filter(|(_, entry)| entry.is_open);
-        let owed = open().map(|(_, entry)| entry.track.owed()).sum();
-        let (turns, now) = (
-            open().map(|(index, entry)| (entry.track.finished(), index)).collect(),
-            Instant::now(),
-        );
+        let mut trials: HashMap<String, Vec<usize>> = HashMap::new();
+        for (index, entry) in entries.iter().enumerate() {
+            trials.entry(point(entry.track.experiment)).or_default().push(index);
+        }
+        let owed =
+            entries.iter().filter(|entry| entry.is_open).map(|entry| entry.track.owed()).sum();
+        let now = Instant::now();
         Self {
+            blocks: blocks(&entries),
+            trials,
+            may_mix: cli.allow_mixing,
             entries,
-            turns,
+            turns: BTreeSet::new(),
             chains,
             board,
             tally,
@@ -105,18 +129,44 @@ impl<'a> Queue<'a> {
         }
     }
 
-    /// Makes every prerequisite, before anything is timed.
-    pub fn set_up(&mut self, session: &Session) {
-        let mut setups =
-            Setups::new(session, self.entries.iter().map(|entry| entry.track.experiment));
-        for index in 0..self.entries.len() {
+    /// Makes every prerequisite of the next block, before any of it is timed. Returns whether there
+    /// was one.
+    pub fn set_up_next_block(&mut self, setups: &mut Setups) -> bool {
+        let Some((block, members)) = self.blocks.pop_front() else { return false };
+        let began = Instant::now();
+        if signals::received().is_some()
+            || setups.enter(&block, self.entries[members[0]].track.experiment).is_err()
+        {
+            return false;
+        }
+        let mut is_whole = true;
+        for index in members {
             let entry = &mut self.entries[index];
-            if entry.is_open && entry.track.wants_a_run() && signals::received().is_none() {
+            entry.is_set_up = true;
+            self.turns.insert((entry.track.finished(), index));
+            if entry.track.wants_a_run() && signals::received().is_none() {
                 entry.error = setups.fulfil(&mut entry.track, self.board).err();
             }
+            is_whole &= entry.error.is_none();
             self.settle(index);
         }
-        self.began = Instant::now();
+        if is_whole && signals::received().is_none() {
+            setups.confirm(&block);
+        }
+        // The time left is estimated from the runs alone.
+        self.began += began.elapsed();
+        true
+    }
+
+    /// What an entry's own runs depended on, or else another trial's.
+    fn expected(&self, index: usize) -> Expected {
+        let track = &self.entries[index].track;
+        let is_own = !track.versions.is_empty();
+        let trials = self.trials.get(&point(track.experiment)).into_iter().flatten();
+        let mut known =
+            [&index].into_iter().chain(trials).map(|trial| &self.entries[*trial].track.versions);
+        let versions = known.find(|versions| !versions.is_empty()).cloned().unwrap_or_default();
+        Expected { versions, is_own, may_differ: self.may_mix }
     }
 
     pub fn is_busy(&self) -> bool {
@@ -145,13 +195,16 @@ impl<'a> Queue<'a> {
         error.is_none()
             && track.wants_a_run()
             && !is_warming
-            && self.cheaper(index).all(|other| !other.is_open || other.track.finished() > 0)
+            && self
+                .cheaper(index)
+                .all(|other| !other.is_open || !other.is_set_up || other.track.finished() > 0)
     }
 
     pub fn next(&mut self) -> Option<Ticket<'a>> {
         while signals::received().is_none() {
             let turn @ (count, index) =
                 self.turns.iter().copied().find(|(_, index)| self.may_start(*index))?;
+            let expected = self.expected(index);
             let is_hopeless = self.cheaper(index).any(|other| other.track.has_hit_a_limit());
             let entry = &mut self.entries[index];
             let (experiment, command) = (entry.track.experiment, entry.track.command);
@@ -176,6 +229,7 @@ impl<'a> Queue<'a> {
                         stop,
                         warmup: if is_first { command.warmup } else { 0 },
                         is_hopeless,
+                        expected,
                     });
                 }
                 Err(error) => {
@@ -208,7 +262,16 @@ impl<'a> Queue<'a> {
         let added = status.and_then(|status| {
             let seconds =
                 status.measured.get(exps_common::command::runs::WALL_TIME).copied().unwrap_or(0.0);
-            entry.track.work()?.spent(seconds);
+            let work = entry.track.work()?;
+            work.spent(seconds);
+            if !status.killed.is_empty()
+                && !work.run.notes.iter().any(|note| note.starts_with(KILLED))
+            {
+                work.note(format!(
+                    "{KILLED}: `{}`; make the command wait for it",
+                    status.killed.join("`, `")
+                ));
+            }
             entry.track.add(&ticket.dir, &status)
         });
         let synced = if self.synced.elapsed() >= SYNC_EVERY {
@@ -267,4 +330,34 @@ impl<'a> Queue<'a> {
                 .unwrap_or_else(|error| ui::error(&error));
         }
     }
+}
+
+/// The same for the trials of one command, whose runs are averaged.
+fn point(experiment: &Experiment) -> String {
+    let mut params = experiment.params.clone();
+    params.remove("trial");
+    format!("{params:?}{:?}", experiment.command().map(|command| &command.work.run))
+}
+
+/// The open entries by block. Those that share their first steps are neighbours, so that each step
+/// finds the directory as the one before it left it.
+fn blocks(entries: &[Entry]) -> VecDeque<(String, Vec<usize>)> {
+    let mut places: HashMap<String, usize> = HashMap::new();
+    let mut place = |key: &String| {
+        let next = places.len();
+        *places.entry(key.clone()).or_insert(next)
+    };
+    let mut sorted = Vec::new();
+    for (index, entry) in entries.iter().enumerate().filter(|(_, entry)| entry.is_open) {
+        // An experiment whose steps cannot be worked out fails when it is set up.
+        let steps = steps::of(entry.track.experiment).unwrap_or_default();
+        let block = steps::block(&steps);
+        let order: Vec<usize> =
+            steps.iter().filter(|step| step.is_stateful).map(|step| place(&step.key)).collect();
+        sorted.push((place(&format!("block {block}")), order, index, block));
+    }
+    sorted.sort();
+    let runs = sorted.chunk_by(|a, b| a.0 == b.0);
+    runs.map(|run| (run[0].3.clone(), run.iter().map(|(_, _, index, _)| *index).collect()))
+        .collect()
 }

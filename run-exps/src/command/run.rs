@@ -10,13 +10,16 @@ use exps_common::command::template::{self, Values};
 use exps_common::command::{Command, Memory};
 use exps_common::{atomic, host, meta, stored, ui};
 
+use super::dependencies::{Expected, Watch};
 use super::launcher::Request;
 use super::link::Link;
 use crate::experiment::Experiment;
 use crate::system::child::{self, Child};
 use crate::system::session::{Role, Session};
 use crate::system::signals::Stop;
-use crate::system::{locked, log, machine};
+use crate::system::{log, machine};
+
+const PREPARE: &str = "prepare";
 
 /// A run that is to be made.
 pub struct Ticket<'a> {
@@ -29,6 +32,7 @@ pub struct Ticket<'a> {
     pub warmup: usize,
     /// Whether a cheaper run has hit a limit.
     pub is_hopeless: bool,
+    pub expected: Expected,
 }
 
 fn environment(command: &Command, values: &Values) -> Vec<(String, String)> {
@@ -52,7 +56,8 @@ pub fn shell(
         .adopt(&mut shell, Role::Hook)
         .current_dir(&command.dir)
         .envs(environment(command, values));
-    let mut child = Child::spawn(shell.stdout(log::append(log)?).stderr(log::append(log)?))?;
+    let mut child =
+        Child::spawn_interactive(shell.stdout(log::append(log)?).stderr(log::append(log)?))?;
     child.wait(stop, None)?.context("the shell did not end")
 }
 
@@ -72,52 +77,60 @@ impl<'a> Runner<'a> {
         // This only tells `gen_exps -f` to keep off: having the machine keeps other runners off.
         let _claim =
             std::fs::File::open(ticket.experiment.dir()).inspect(|dir| _ = dir.try_lock_shared());
-        for _ in (0..ticket.warmup).filter(|_| !ticket.is_hopeless) {
-            let free = (1..)
-                .map(|number| ticket.dir.with_file_name(format!("warmup-{number}")))
-                .find(|dir| !dir.exists());
-            if self.run_in(&free.unwrap_or_default(), ticket)?.outcome != Outcome::Ok {
+        if ticket.is_hopeless {
+            let skipped =
+                Status { outcome: Outcome::Skipped, started: meta::now(), ..Status::default() };
+            atomic::create_dir(&ticket.dir)?;
+            return save(skipped, &ticket.dir, ticket);
+        }
+        let mut watch =
+            Watch::begin(ticket.command, &values(&ticket.dir, ticket), &ticket.expected);
+        for _ in 0..ticket.warmup {
+            let mut names =
+                (1..).map(|number| ticket.dir.with_file_name(format!("warmup-{number}")));
+            let dir = names.find(|dir| !dir.exists()).unwrap_or_default();
+            let status = self.run_in(&dir, ticket, &mut watch)?;
+            if save(status, &dir, ticket)?.outcome != Outcome::Ok {
                 break;
             }
         }
-        self.run_in(&ticket.dir, ticket)
+        let status = self.run_in(&ticket.dir, ticket, &mut watch)?;
+        let depends_on = watch.finish()?;
+        save(Status { depends_on, ..status }, &ticket.dir, ticket)
     }
 
-    fn run_in(&mut self, dir: &Path, ticket: &Ticket) -> Result<Status> {
-        let (work, values) = (
-            &ticket.command.work,
-            template::values(&ticket.experiment.params, &dir.to_string_lossy()),
-        );
+    fn run_in(&mut self, dir: &Path, ticket: &Ticket, watch: &mut Watch) -> Result<Status> {
+        let work = &ticket.command.work;
         atomic::create_dir(dir)?;
-        let session = self.session;
-        let hook = |name: &str, script: &Option<String>| -> Result<Option<String>> {
-            let Some(script) = script.as_ref().filter(|_| !ticket.is_hopeless) else {
-                return Ok(None);
-            };
-            let status = shell(
-                &template::shell(script, &values)?,
-                ticket.experiment,
-                &values,
-                &dir.join(format!("{name}.log")),
-                session,
-                &ticket.stop,
-            )?;
-            Ok((!status.success()).then(|| format!("--{name} failed, with {status}")))
-        };
-        let mut status = match hook("prepare", &work.prepare)? {
-            _ if ticket.is_hopeless => {
-                Status { outcome: Outcome::Skipped, started: meta::now(), ..Status::default() }
-            }
+        let status = match self.hook(PREPARE, &work.prepare, dir, ticket)? {
             Some(failure) => {
-                Status { note: Some(failure), started: meta::now(), ..Status::default() }
+                Ok(Status { note: Some(failure), started: meta::now(), ..Status::default() })
             }
-            None => self.launch(dir, ticket, &values)?,
+            None => match watch.check() {
+                Ok(()) => Ok(self.launch(dir, ticket, &values(dir, ticket))?),
+                Err(changed) => Err(changed),
+            },
         };
-        (status.command, status.host) =
-            (work.run.shown(&values)?, machine::describe().host.clone());
-        status.note = status.note.take().or(hook("cleanup", &work.cleanup)?);
-        extract(ticket.command, dir, &mut status, &ticket.stop)?;
-        stored::write(&dir.join(runs::STATUS), &status).map(|()| status)
+        let cleanup_failure = self.hook("cleanup", &work.cleanup, dir, ticket)?;
+        let mut status = status?;
+        status.note = status.note.take().or(cleanup_failure);
+        Ok(status)
+    }
+
+    /// Returns why the script failed, if it did.
+    fn hook(
+        &self,
+        name: &str,
+        script: &Option<String>,
+        dir: &Path,
+        ticket: &Ticket,
+    ) -> Result<Option<String>> {
+        let Some(script) = script else { return Ok(None) };
+        let values = values(dir, ticket);
+        let script = template::shell(script, &values)?;
+        let log = dir.join(format!("{name}.log"));
+        let status = shell(&script, ticket.experiment, &values, &log, self.session, &ticket.stop)?;
+        Ok((!status.success()).then(|| format!("--{name} failed, with {status}")))
     }
 
     fn launch(&mut self, dir: &Path, ticket: &Ticket, values: &Values) -> Result<Status> {
@@ -130,11 +143,47 @@ impl<'a> Runner<'a> {
             timeout: work.timeout,
             max_bytes: work.max_memory.map(bytes).transpose()?,
             perf: work.perf.clone(),
+            stdin: work
+                .stdin
+                .as_ref()
+                .map(|path| ticket.command.dir.join(template::word(path, values))),
+            ok_statuses: work.ok_statuses(values)?,
         };
         let started = meta::now();
         let reply = self.link.launch(&request, &ticket.stop)?;
-        warn_once_of(&reply.missing_counters);
+        for counter in &reply.missing_counters {
+            ui::warn_once(format_args!(
+                "--perf: this machine has no counter {counter}, so that field will be absent"
+            ));
+        }
         Ok(Status { started, ..reply.status })
+    }
+}
+
+fn values(dir: &Path, ticket: &Ticket) -> Values {
+    template::values(&ticket.experiment.params, &dir.to_string_lossy())
+}
+
+/// Completes the status of the run in `dir` and writes it, which marks the run as finished.
+fn save(mut status: Status, dir: &Path, ticket: &Ticket) -> Result<Status> {
+    status.command = ticket.command.work.run.shown(&values(dir, ticket))?;
+    status.host.clone_from(&machine::describe().host);
+    extract(ticket.command, dir, &mut status, &ticket.stop)?;
+    stored::write(&dir.join(runs::STATUS), &status)?;
+    Ok(status)
+}
+
+/// What the failed run in `dir` printed about its failure, set off for a message.
+pub fn explanation(dir: &Path, status: &Status) -> String {
+    let is_unprepared =
+        status.note.as_ref().is_some_and(|note| note.starts_with(&format!("--{PREPARE}")));
+    if is_unprepared {
+        return log::reason(&dir.join(format!("{PREPARE}.log")));
+    }
+    let [stdout, stderr] = runs::OUTPUTS.map(|name| dir.join(name));
+    match log::reason(&stderr) {
+        silent if silent.is_empty() && status.outcome == Outcome::Failed => log::reason(&stdout),
+        reason => reason,
     }
 }
 
@@ -151,19 +200,6 @@ fn bytes(limit: Memory) -> Result<u64> {
     }
 }
 
-fn warn_once_of(missing: &[String]) {
-    static WARNED: std::sync::Mutex<Vec<String>> = std::sync::Mutex::new(Vec::new());
-    let mut warned = locked(&WARNED);
-    for counter in missing {
-        if !warned.contains(counter) {
-            ui::warn(format_args!(
-                "--perf: this machine has no counter {counter}, so that field will be absent"
-            ));
-            warned.push(counter.clone());
-        }
-    }
-}
-
 /// The scripts run here, so that `parse_exps` needs neither them nor trust in a result's commands.
 fn extract(command: &Command, dir: &Path, status: &mut Status, stop: &Stop) -> Result<()> {
     for script in command.extract.iter().filter(|_| status.outcome == Outcome::Ok) {
@@ -174,7 +210,10 @@ fn extract(command: &Command, dir: &Path, status: &mut Status, stop: &Stop) -> R
             |found| found.problems.first().cloned(),
         );
         status.note = status.note.take().or(problem);
-        status.measured.extend(found.into_iter().flat_map(|found| found.values));
+        if let Ok(found) = found {
+            status.measured.extend(found.values);
+            status.units.extend(found.units);
+        }
     }
     Ok(())
 }

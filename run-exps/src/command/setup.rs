@@ -1,67 +1,45 @@
-//! Prerequisites. Each distinct one runs once, and its log goes to every experiment that needs it.
+//! Runs prerequisites. Each distinct one runs once, and its log goes to every experiment that
+//! needs it.
 
 use std::collections::{HashMap, HashSet};
-use std::fs;
+use std::fs::{self, File, OpenOptions, TryLockError};
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, anyhow};
-use exps_common::command::template::{self, Values};
-use exps_common::{atomic, digest, ui};
+use anyhow::{Result, bail};
+use exps_common::{atomic, ui};
 
-use super::run;
+use super::steps::{self, Step};
 use super::track::Track;
+use super::{git, run};
 use crate::batch::board::{Board, Mark};
 use crate::experiment::Experiment;
 use crate::system::log;
 use crate::system::session::Session;
+use crate::system::signals::Stop;
 
-pub struct Step {
-    script: String,
-    creates: Option<PathBuf>,
-    /// The same for steps that do the same.
-    key: String,
-    /// Is beside the experiment from the step's start to its success, because a step that is cut
-    /// short may leave half of what it creates.
-    unfinished: PathBuf,
-}
+/// Beside a sweep's experiments. It names the block that is built, and is locked while that is in
+/// use, since machines that share the directory would replace each other's builds.
+const BUILT: &str = ".built";
 
-impl Step {
-    pub fn is_fulfilled(&self) -> bool {
-        self.creates.as_ref().is_some_and(|path| path.exists()) && !self.unfinished.exists()
-    }
-}
-
-fn values(experiment: &Experiment) -> Values {
-    template::values(&experiment.params, "")
-}
-
-pub fn steps(experiment: &Experiment) -> Result<Vec<Step>> {
-    let (Some(command), values) = (experiment.command(), values(experiment)) else {
-        return Ok(Vec::new());
-    };
-    let step = |setup: &exps_common::command::Setup| {
-        let script = template::shell(&setup.run, &values)?;
-        let key = digest::hex(format!("{:?}{script}", command.dir), 12);
-        let creates =
-            setup.creates.as_ref().map(|path| command.dir.join(template::word(path, &values)));
-        Ok(Step {
-            script,
-            creates,
-            unfinished: experiment.dir().join(format!(".setup-{key}")),
-            key,
-        })
-    };
-    command.work.setup.iter().map(step).collect()
+struct Done {
+    log: Vec<u8>,
+    /// Why it failed, if it did.
+    failure: Option<String>,
+    is_per_block: bool,
 }
 
 pub struct Setups<'a> {
     session: &'a Session,
     /// The steps that were cut short, or failed, for any experiment.
     suspect: HashMap<String, Vec<PathBuf>>,
-    /// For each step that has run: its log, and why it failed if it did.
-    done: HashMap<String, (PathBuf, Option<String>)>,
+    done: HashMap<String, Done>,
     /// The steps that an experiment with runs has had before.
     had: HashSet<String>,
+    /// [`BUILT`], during a block with exclusive steps.
+    claim: Option<File>,
+    /// Whether the directory still holds what this block's steps made in an earlier batch.
+    is_built: bool,
 }
 
 impl<'a> Setups<'a> {
@@ -70,41 +48,97 @@ impl<'a> Setups<'a> {
         experiments: impl Iterator<Item = &'e Experiment>,
     ) -> Self {
         let mut suspect: HashMap<_, Vec<_>> = HashMap::new();
-        for step in experiments.flat_map(steps).flatten().filter(|step| step.unfinished.exists()) {
+        for step in
+            experiments.flat_map(steps::of).flatten().filter(|step| step.unfinished.exists())
+        {
             suspect.entry(step.key).or_default().push(step.unfinished);
         }
-        Self { session, suspect, done: HashMap::new(), had: HashSet::new() }
+        Self {
+            session,
+            suspect,
+            done: HashMap::new(),
+            had: HashSet::new(),
+            claim: None,
+            is_built: false,
+        }
+    }
+
+    /// Begins on `block`, of which `experiment` is one.
+    pub fn enter(&mut self, block: &str, experiment: &Experiment) -> Result<()> {
+        self.done.retain(|_, done| !done.is_per_block);
+        self.claim = None;
+        self.is_built = false;
+        if block.is_empty() {
+            return Ok(());
+        }
+        let path = experiment.dir().with_file_name(BUILT);
+        let opened =
+            OpenOptions::new().read(true).write(true).create(true).truncate(false).open(&path);
+        // A sweep that cannot be written to is simply built each time.
+        let Ok(file) = opened else { return Ok(()) };
+        let is_ours = || Ok(!matches!(file.try_lock(), Err(TryLockError::WouldBlock)));
+        if !is_ours()? {
+            ui::status(
+                "Waiting for another run_exps, which is measuring another build in this directory.",
+            );
+            Stop::default().wait_until(None, is_ours)?;
+        }
+        self.is_built = std::io::read_to_string(&file).is_ok_and(|built| built == block);
+        self.claim = Some(file);
+        Ok(())
+    }
+
+    /// Records that `block` is built, unless one of its steps failed.
+    pub fn confirm(&self, block: &str) {
+        let per_block = Vec::from_iter(self.done.values().filter(|done| done.is_per_block));
+        let is_whole = !per_block.is_empty() && per_block.iter().all(|done| done.failure.is_none());
+        if let Some(file) = self.claim.as_ref().filter(|_| is_whole) {
+            let _ = file.write_all_at(block.as_bytes(), 0);
+        }
+    }
+
+    /// Whether an earlier batch has done the step.
+    fn is_there(&self, step: &Step) -> bool {
+        let is_made = match &step.creates {
+            Some(path) => path.exists(),
+            None => self.had.contains(&step.key),
+        };
+        is_made && (self.is_built || !step.is_per_block) && !self.suspect.contains_key(&step.key)
     }
 
     pub fn fulfil(&mut self, track: &mut Track, board: &Board) -> Result<()> {
         let experiment = track.experiment;
-        for (step, number) in steps(experiment)?.into_iter().zip(1..) {
+        let steps = steps::of(experiment)?;
+        if track.finished() > 0 {
             // Building again between two runs could change what is measured.
-            self.had.extend((track.finished() > 0).then(|| step.key.clone()));
-            let is_there =
-                step.creates.as_ref().map_or(self.had.contains(&step.key), |path| path.exists());
-            if is_there
-                && !self.suspect.contains_key(&step.key)
-                && !self.done.contains_key(&step.key)
-            {
+            self.had.extend(steps.iter().map(|step| step.key.clone()));
+        }
+        let last_to_run = steps
+            .iter()
+            .rposition(|step| !self.is_there(step) && !self.done.contains_key(&step.key));
+        for (index, step) in steps.iter().enumerate() {
+            // A later step builds on the state that this one leaves, which may since have changed.
+            let is_built_on = step.is_stateful && last_to_run > Some(index);
+            if self.is_there(step) && !is_built_on && !self.done.contains_key(&step.key) {
                 continue;
             }
-            let log = track.work()?.dir.join(format!("setup-{number}.log"));
-            if let Some((first, _)) = self.done.get(&step.key) {
-                fs::copy(first, &log)?;
+            let log = track.work()?.dir.join(format!("setup-{}.log", index + 1));
+            if let Some(done) = self.done.get(&step.key) {
+                atomic::write(&log, &done.log)?;
             } else {
                 board.mark(&experiment.name, Mark::Preparing, "");
-                let failure = self.run(&step, experiment, &log, board)?;
+                let failure = self.run(step, experiment, &log, board)?;
                 board.mark(&experiment.name, Mark::Queued, "");
-                self.done.insert(step.key.clone(), (log.clone(), failure));
+                let done = Done { log: fs::read(&log)?, failure, is_per_block: step.is_per_block };
+                self.done.insert(step.key.clone(), done);
             }
-            if let Some(failure) = &self.done[&step.key].1 {
-                return Err(anyhow!(
+            if let Some(failure) = &self.done[&step.key].failure {
+                bail!(
                     "the setup `{}` {failure}; its log is {}{}",
                     step.script,
                     log.display(),
                     log::reason(&log)
-                ));
+                );
             }
         }
         Ok(())
@@ -119,29 +153,24 @@ impl<'a> Setups<'a> {
         board: &Board,
     ) -> Result<Option<String>> {
         ui::status(format_args!("Setting up: {}", step.script));
+        if let Some(file) = self.claim.as_ref().filter(|_| step.is_per_block) {
+            file.set_len(0).and_then(|()| file.sync_all())?;
+            self.is_built = false;
+        }
         // An experiment that cannot be written to goes without the mark.
         let _ = atomic::write_synced(&step.unfinished, &step.script);
-        let status = run::shell(
-            &step.script,
-            experiment,
-            &values(experiment),
-            log,
-            self.session,
-            &board.stop(&experiment.name),
-        )?;
-        let missing = step.creates.as_ref().filter(|path| !path.exists());
-        let failure = match missing {
-            _ if !status.success() => Some(format!("failed, with {status}")),
-            missing => missing.map(|path| format!("did not create {}", path.display())),
-        };
-        if failure.is_none() {
-            self.suspect
-                .remove(&step.key)
-                .iter()
-                .flatten()
-                .chain([&step.unfinished])
-                .for_each(|mark| _ = fs::remove_file(mark));
+        let values = steps::values(experiment);
+        let stop = board.stop(&experiment.name);
+        let status = run::shell(&step.script, experiment, &values, log, self.session, &stop)?;
+        git::forget();
+        if !status.success() {
+            return Ok(Some(format!("failed, with {status}")));
+        } else if let Some(path) = step.creates.as_ref().filter(|path| !path.exists()) {
+            return Ok(Some(format!("did not create {}", path.display())));
         }
-        Ok(failure)
+        for mark in self.suspect.remove(&step.key).iter().flatten().chain([&step.unfinished]) {
+            let _ = fs::remove_file(mark);
+        }
+        Ok(None)
     }
 }

@@ -54,7 +54,7 @@ impl Packed {
 
 /// The search is made here, so that it is not counted as the command's time. A name that is not
 /// found is left for `exec` to explain.
-fn locate(program: &str, path: Option<&OsString>, from: &Path) -> PathBuf {
+pub fn locate(program: &str, path: Option<&OsString>, from: &Path) -> PathBuf {
     let dirs = path.filter(|_| !program.contains('/')).into_iter().flat_map(std::env::split_paths);
     dirs.map(|dir| Path::new(".").join(dir).join(program))
         .find(|file| host::is_program(&from.join(file)))

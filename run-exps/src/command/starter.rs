@@ -4,7 +4,6 @@
 //! before its first request, which then runs no code but the loop below: a fork has none of the
 //! executable's pages until it uses them. Having nothing else to do, it also sees an exit at once.
 
-use std::fs::File;
 use std::io::{self, IoSlice, IoSliceMut, Read, Write};
 use std::mem::MaybeUninit;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
@@ -22,6 +21,9 @@ use rustix::process::Signal;
 
 use super::start::{Packed, Start};
 
+/// No `errno` is negative.
+pub const WANTED_TERMINAL: i32 = -1;
+
 /// What became of a command, with what the processes that have ended so far used.
 #[derive(Clone, Copy, Default)]
 pub struct Report {
@@ -32,7 +34,7 @@ pub struct Report {
     pub peak_bytes: u64,
     /// As `wait` gives it.
     pub status: i32,
-    /// Why it did not begin, or 0.
+    /// Why it did not begin, or 0. [`WANTED_TERMINAL`] if it was killed for using the terminal.
     pub errno: i32,
     /// If not, it has left processes behind, and another report follows when they are gone.
     pub is_last: bool,
@@ -53,6 +55,9 @@ impl Report {
         let (mut status, mut own): (_, libc::rusage) = (0, unsafe { std::mem::zeroed() });
         // SAFETY: both pointers are to live values of the right types.
         let pid = unsafe { libc::wait4(-1, &mut status, options, &mut own) };
+        if pid > 0 && libc::WIFSTOPPED(status) {
+            return (pid, status);
+        }
         let length =
             |time: libc::timeval| Duration::new(time.tv_sec as u64, time.tv_usec as u32 * 1000);
         self.user += length(own.ru_utime);
@@ -71,14 +76,14 @@ pub struct Starter {
 impl Starter {
     /// The caller must have one thread, and no signal handler yet.
     pub fn fork() -> Result<Self> {
-        let ((socket, theirs), nothing) = (UnixStream::pair()?, File::open("/dev/null")?);
+        let (socket, theirs) = UnixStream::pair()?;
         limit_fault_around();
         // SAFETY: with one thread, the child may do all that we may.
         match unsafe { libc::fork() } {
             -1 => Err(io::Error::last_os_error()).context("cannot start a process"),
             0 => {
                 drop(socket);
-                let _ = serve(&theirs, &nothing);
+                let _ = serve(&theirs);
                 // SAFETY: it takes no pointer, and leaves the parent's buffers unflushed.
                 unsafe { libc::_exit(0) }
             }
@@ -86,13 +91,13 @@ impl Starter {
         }
     }
 
-    /// Starts a command with these as its output and error.
-    pub fn start(&self, command: &Packed, outputs: [BorrowedFd; 2]) -> Result<()> {
+    /// Starts a command with these as its input, output and error.
+    pub fn start(&self, command: &Packed, streams: [BorrowedFd; 3]) -> Result<()> {
         let sizes = [command.words.len(), command.arguments].map(usize::to_ne_bytes);
         let message = [sizes.as_flattened(), &command.words].concat();
-        let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(2))];
+        let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(3))];
         let mut files = SendAncillaryBuffer::new(&mut space);
-        files.push(SendAncillaryMessage::ScmRights(&outputs));
+        files.push(SendAncillaryMessage::ScmRights(&streams));
         rustix::net::sendmsg(self, &[IoSlice::new(&message)], &mut files, SendFlags::empty())
             .map_err(io::Error::from)
             .and_then(|sent| (&self.socket).write_all(&message[sent..]))
@@ -136,38 +141,51 @@ fn limit_fault_around() {
     }
 }
 
-fn serve(mut socket: &UnixStream, nothing: &File) -> io::Result<()> {
+fn serve(mut socket: &UnixStream) -> io::Result<()> {
     rustix::process::set_parent_process_death_signal(Some(Signal::KILL))?;
     // Adopting a command's orphans keeps its whole process tree below us.
     rustix::process::set_child_subreaper(Some(rustix::process::getpid()))?;
     let (mut command, mut stack) = (Packed::default(), Vec::new());
     loop {
         let mut sizes = [[0; size_of::<usize>()]; 2];
-        let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(2))];
+        let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(3))];
         let mut files = RecvAncillaryBuffer::new(&mut space);
         let buffers = &mut [IoSliceMut::new(sizes.as_flattened_mut())];
         rustix::net::recvmsg(socket, buffers, &mut files, RecvFlags::CMSG_CLOEXEC)?;
         let Some(RecvAncillaryMessage::ScmRights(mut files)) = files.drain().next() else {
             return Ok(());
         };
-        let (Some(out), Some(err)) = (files.next(), files.next()) else { return Ok(()) };
+        let (Some(input), Some(out), Some(err)) = (files.next(), files.next(), files.next()) else {
+            return Ok(());
+        };
         let [length, arguments] = sizes.map(usize::from_ne_bytes);
         command.arguments = arguments;
         command.words.resize(length, 0);
         socket.read_exact(&mut command.words)?;
 
-        let files = [nothing.as_raw_fd(), out.as_raw_fd(), err.as_raw_fd()];
+        let files = [input.as_raw_fd(), out.as_raw_fd(), err.as_raw_fd()];
         let (mut start, mut report) = (Start::new(&command, files), Report::default());
         let began = Instant::now();
         let pid = start.spawn(&mut stack)?;
         report.status = loop {
-            match report.collect(0) {
-                (ended, status) if ended == pid => break status,
+            match report.collect(libc::WUNTRACED) {
                 (-1, _) => return Err(io::Error::last_os_error()),
+                // A command has no terminal to read, and would stay stopped for ever.
+                (stopped, status) if libc::WIFSTOPPED(status) => {
+                    if matches!(libc::WSTOPSIG(status), libc::SIGTTIN | libc::SIGTTOU) {
+                        report.errno = WANTED_TERMINAL;
+                        // SAFETY: it takes no pointer, and the id is that of a child not yet collected.
+                        unsafe { libc::kill(stopped, libc::SIGKILL) };
+                    }
+                }
+                (ended, status) if ended == pid => break status,
                 _ => {}
             }
         };
-        (report.wall, report.errno) = (began.elapsed(), start.errno());
+        report.wall = began.elapsed();
+        if report.errno == 0 {
+            report.errno = start.errno();
+        }
         if std::iter::repeat_with(|| report.collect(libc::WNOHANG).0).find(|pid| *pid <= 0)
             == Some(0)
         {

@@ -6,23 +6,39 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, bail};
 use exps_common::command::Command;
 use exps_common::command::metrics::Finder;
 use exps_common::command::runs::{self, Outcome, Status, WALL_TIME};
 use exps_common::meta::{self, Run};
+use exps_common::text::units;
 use exps_common::{atomic, names, stats, text};
 
-use super::git;
+use super::dependencies::Versions;
+use super::{git, run};
 use crate::batch::attempts;
-use crate::batch::verdict::Verdict;
+use crate::batch::verdict::{Skipped, Verdict};
 use crate::cli::Cli;
 use crate::experiment::work::{self, Work};
 use crate::experiment::{Experiment, result};
-use crate::system::log;
 
 /// Is in a `tmp/` whose runs are to be added to a result.
 const ADDITION: &str = ".addition";
+
+struct Failure {
+    /// Its directory's name.
+    run: String,
+    cause: String,
+    /// What it printed of that.
+    output: String,
+}
+
+impl Failure {
+    /// `runs` says how many there are like it in `result`.
+    fn describe(&self, runs: &str, result: &Path) -> String {
+        format!("{} ({runs}; see {}){}", self.cause, result.join(&self.run).display(), self.output)
+    }
+}
 
 pub struct Track<'a> {
     pub experiment: &'a Experiment,
@@ -37,10 +53,14 @@ pub struct Track<'a> {
     published: usize,
     /// The watched metric of each good run.
     watched: Vec<f64>,
+    /// That of the first of them.
+    watched_unit: Option<String>,
     highest: usize,
     pub in_flight: usize,
-    /// The latest run that failed, as its directory's name and the reason.
-    failure: Option<(String, String)>,
+    /// The latest run that failed.
+    failure: Option<Failure>,
+    /// What its latest good run depended on.
+    pub versions: Versions,
 }
 
 impl<'a> Track<'a> {
@@ -69,6 +89,8 @@ impl<'a> Track<'a> {
             highest,
             in_flight,
             failure,
+            versions: Versions::new(),
+            watched_unit: None,
         };
         let mut seen = std::collections::HashSet::new();
         for (dir, is_result) in [(result::dir(experiment, cli), true), (tmp, false)] {
@@ -91,36 +113,55 @@ impl<'a> Track<'a> {
     pub fn add(&mut self, dir: &Path, status: &Status) -> Result<()> {
         self.outcomes.push(status.outcome);
         if status.outcome.is_failure() {
-            let how = status
-                .exit_code
-                .map(|code| format!("exit status {code}"))
-                .or(status.signal.map(|signal| format!("signal {signal}")));
-            let how = status
-                .note
-                .clone()
-                .or(how.filter(|_| status.outcome == Outcome::Failed))
-                .unwrap_or(status.outcome.code().into());
-            self.failure = Some((names::of(dir), how + &log::reason(&dir.join(runs::OUTPUTS[1]))));
+            self.failure = Some(Failure {
+                run: names::of(dir),
+                cause: status.cause(),
+                output: run::explanation(dir, status),
+            });
         }
-        if status.outcome == Outcome::Ok && self.command.repeat.accuracy.is_some() {
-            let metric = self.command.repeat.watch.as_deref().unwrap_or(WALL_TIME);
-            let found = || {
-                Finder::new(&self.command.metrics, false)
-                    .and_then(|finder| finder.find(dir))
-                    .ok()?
-                    .values
-                    .remove(metric)
-            };
-            let missing = || {
-                format!(
-                    "{} has no metric {metric} to watch; check --watch against --metric and the output",
-                    dir.display()
-                )
-            };
-            self.watched
-                .push(status.measured.get(metric).copied().or_else(found).with_context(missing)?);
+        if status.outcome == Outcome::Ok {
+            self.versions.clone_from(&status.depends_on);
+            if self.command.repeat.accuracy.is_some() {
+                let value = self.watched_value(dir, status)?;
+                self.watched.push(value);
+            }
         }
         Ok(())
+    }
+
+    fn watched_value(&mut self, dir: &Path, status: &Status) -> Result<f64> {
+        let metric = self.command.repeat.watch.as_deref().unwrap_or(WALL_TIME);
+        let (values, units) = if status.measured.contains_key(metric) {
+            (status.measured.clone(), status.units.clone())
+        } else {
+            let finder = Finder::new(&self.command.metrics, false)?;
+            let found = finder.with(self.command.treatment.clone()).find(dir)?;
+            (found.values, found.units)
+        };
+        let value = values.get(metric).with_context(|| {
+            format!(
+                "{} has no metric {metric} to watch; check --watch against --metric and the output",
+                dir.display()
+            )
+        })?;
+        let unit = units.get(metric).cloned().unwrap_or_default();
+        let first_unit = self.watched_unit.get_or_insert(unit.clone());
+        units::convert(*value, &unit, first_unit).with_context(|| {
+            format!(
+                "{} has {metric} in `{unit}`, and an earlier run in `{first_unit}`",
+                dir.display()
+            )
+        })
+    }
+
+    /// Fails if it has runs, and none of them is good.
+    pub fn check_has_a_result(&self) -> Result<()> {
+        if self.count(Outcome::Ok) > 0 || self.outcomes.is_empty() {
+            return Ok(());
+        }
+        let Some(failure) = &self.failure else { bail!(Skipped) };
+        let runs = format!("no run of {} gave a result, and -f runs it again", self.outcomes.len());
+        bail!(failure.describe(&runs, &result::dir(self.experiment, self.cli)))
     }
 
     fn count(&self, outcome: Outcome) -> usize {
@@ -197,7 +238,7 @@ impl<'a> Track<'a> {
                 if self.has_result {
                     atomic::write(&work.dir.join(ADDITION), "")?;
                 }
-                work.run.git_commit = git::commit(&self.command.dir);
+
                 work.save(meta::Status::Running).map(|()| work)?
             }
         };
@@ -208,7 +249,16 @@ impl<'a> Track<'a> {
     pub fn next_dir(&mut self) -> Result<PathBuf> {
         self.highest += 1;
         let name = runs::dir_name(self.highest);
-        Ok(self.work()?.dir.join(name))
+        let command = self.command;
+        let work = self.work()?;
+        // Only now have its setups run, which may check a commit out.
+        if work.run.git_commit.is_none() {
+            work.run.git_commit = git::commit(&command.dir);
+            if work.run.git_commit.is_some() {
+                work.save(meta::Status::Running)?;
+            }
+        }
+        Ok(work.dir.join(name))
     }
 
     pub fn publish(&mut self) -> Result<Verdict> {
@@ -230,12 +280,12 @@ impl<'a> Track<'a> {
         let is_made_up =
             self.cli.retry && self.count(Outcome::Ok) >= self.command.repeat.bounds().0;
         Ok(match self.failure.as_ref().filter(|_| failed > 0 && !is_made_up) {
-            Some((run, how)) => Verdict::Failed(format!(
-                "{failed} of {} gave no result, as in {}: {how}",
-                text::count(fresh.len(), "run"),
-                target.join(run).display()
-            )),
-            None => Verdict::Successful,
+            Some(failure) => {
+                let runs =
+                    format!("{failed} of {} gave no result", text::count(fresh.len(), "run"));
+                Verdict::Failed(failure.describe(&runs, &target))
+            }
+            None => self.check_has_a_result().map_or_else(Verdict::from, |()| Verdict::Successful),
         })
     }
 }

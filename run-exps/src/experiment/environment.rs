@@ -7,6 +7,7 @@ use std::sync::OnceLock;
 
 use anyhow::{Context, Result, bail};
 use exps_common::Value;
+use exps_common::command::{Command, template};
 
 use super::Experiment;
 use crate::system::machine;
@@ -34,7 +35,13 @@ pub(crate) use unmet;
 const OVERRIDE: &str = "use -i to run it anyway";
 
 pub fn check(experiment: &Experiment, backend: &str) -> Result<()> {
-    let wanted = |key| experiment.params.get(key).filter(|value| **value != Value::None);
+    // A command's parameters are its own, whatever they are called, if it uses them.
+    let is_its_own = |key: &str| {
+        let uses = |command: &Command| template::uses(&format!("{:?}", command.work), key);
+        experiment.command().is_some_and(|command| key == "backend" || uses(command))
+    };
+    let wanted =
+        |key| experiment.params.get(key).filter(|value| **value != Value::None && !is_its_own(key));
     if let Some(wanted) = wanted("backend").filter(|wanted| {
         !wanted.items().iter().any(|own| own.to_string().eq_ignore_ascii_case(backend))
     }) {

@@ -2,6 +2,8 @@
 
 pub mod environment;
 pub mod find;
+mod home;
+pub mod named_files;
 pub mod result;
 pub mod work;
 
@@ -15,7 +17,7 @@ use exps_common::meta::{Generated, Meta};
 use exps_common::params::{self, Format, Params};
 use exps_common::schedule::Schedule;
 use exps_common::time::Nanos;
-use exps_common::{Value, atomic, digest, stored, text};
+use exps_common::{Value, atomic, digest, stored, text, ui};
 
 use crate::cli::Cli;
 
@@ -65,9 +67,18 @@ impl Experiment {
             let mut command: Command = stored::read(&found.file)?;
             command.repeat = command.repeat.overridden_by(&cli.repeat);
             command.repeat.check()?;
-            params.insert("backend".into(), "command".into());
+            params.entry("backend".into()).or_insert("command".into());
+            command.dir =
+                home::find(&command, &params, dir).with_context(|| dir.display().to_string())?;
+            // Its copies, in the result and on a host, follow nothing.
+            command.way_back = Some(command.dir.clone());
             Body::Command(command.into())
         } else {
+            for (typed, meant) in params::near_misses(&params) {
+                ui::warn_once(format_args!(
+                    "the parameter `{typed}` is only saved, and {meant} is not set; did you mean {meant}?"
+                ));
+            }
             let schedule = Schedule::read(&found.file)?;
             complete(&mut params, &schedule, cli)
                 .with_context(|| found.file.display().to_string())?;

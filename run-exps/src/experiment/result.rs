@@ -79,7 +79,10 @@ pub fn differences(experiment: &Experiment, dir: &Path, run: Option<&Run>) -> Re
         asked.retain(|key, _| saved.contains_key(key));
         saved.retain(|key, value| asked.contains_key(key) && *value != Value::None);
     }
-    let mut differences = params::differences(&saved, &asked);
+    let mut differences = match experiment.body {
+        Body::Schedule(_) => params::differences(&saved, &asked),
+        Body::Command(_) => params::differences_as_typed(&saved, &asked),
+    };
     let (changed, what) = match &experiment.body {
         Body::Schedule(asked) => {
             let path = dir.join(schedule::FILE);

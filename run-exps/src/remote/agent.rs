@@ -40,8 +40,7 @@ pub struct Hello {
 pub fn serve(args: &[String]) -> Result<()> {
     let [verb, dir, rest @ ..] = args else { bail!("the agent needs a verb and a directory") };
     let dir = Path::new(dir);
-    // A shell's start-up files may have printed something, so replies get a line of their own.
-    let reply = |json: String| ui::result(format_args!("\n{json}"));
+    let reply = |json: String| ui::result(json);
     match (verb.as_str(), rest) {
         ("hello", flags) => reply(serde_json::to_string(&hello(dir, flags)?)?),
         ("run", [name, flags @ ..]) => reply(serde_json::to_string(&run(dir, name, flags)?)?),

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::fs::{self, File};
+use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
@@ -24,6 +25,8 @@ use crate::system::{log, machine, paths};
 const HOME: &str = ".cache/exps";
 /// ssh's exit status for its own errors.
 const SSH_FAILED: i32 = 255;
+/// The line before a script's own output. The shell's start-up files may print anything first.
+const BEGINNING: &str = "exps-output-begins";
 /// No prompts, and a dead connection is noticed within 20 s.
 const OPTIONS: [&str; 5] = [
     "BatchMode=yes",
@@ -86,8 +89,9 @@ impl<'a> Host<'a> {
         })
     }
 
-    /// Runs a script on the host, and returns the file that holds its output.
-    fn ssh(&self, script: &str, input: Option<&Path>, stop: &Stop) -> Result<PathBuf> {
+    /// Runs a script on the host, and returns its output.
+    fn ssh(&self, script: &str, input: Option<&Path>, stop: &Stop) -> Result<Output> {
+        let script = &format!("echo; echo {BEGINNING}; {script}");
         let (output, errors) = (self.scratch.join("output"), self.scratch.join("errors"));
         let mut command = Command::new("ssh");
         command
@@ -104,7 +108,7 @@ impl<'a> Host<'a> {
             .wait(stop, None)?
             .and_then(|status| status.code());
         match status {
-            Some(0) => Ok(output),
+            Some(0) => after_the_beginning(&output),
             Some(SSH_FAILED) | None => Err(Unreachable(log::reason(&errors)).into()),
             Some(code) => bail!(
                 "a command on {} ended with exit status {code}{}",
@@ -121,14 +125,14 @@ impl<'a> Host<'a> {
         rest: &[String],
         input: Option<&Path>,
         stop: &Stop,
-    ) -> Result<PathBuf> {
+    ) -> Result<Output> {
         let words = [&self.program, child::HELPER, "agent", verb, &format!("{}/{job}", self.jobs)]
             .map(String::from);
         self.ssh(&shell_join(words.iter().chain(rest)), input, stop)
     }
 
     pub fn hello(&self) -> Result<Hello> {
-        reply(&self.agent("hello", "", &self.cli.running_flags(), None, &Stop::default())?)
+        reply(self.agent("hello", "", &self.cli.running_flags(), None, &Stop::default())?)
     }
 
     /// Finds a `run_exps` on the host that fits, or copies one there.
@@ -137,11 +141,7 @@ impl<'a> Host<'a> {
         let bytes =
             fs::read(&binary).with_context(|| format!("cannot read {}", binary.display()))?;
         let copy = format!("{HOME}/bin/{}/run_exps", digest::hex(&bytes, 16));
-        let theirs = fs::read_to_string(self.ssh("uname -m", None, &Stop::default())?)?
-            .lines()
-            .last()
-            .unwrap_or_default()
-            .to_owned();
+        let theirs = first_line(self.ssh("uname -m", None, &Stop::default())?)?;
         let is_ours = |hello: &Hello| hello.version == env!("CARGO_PKG_VERSION");
         for program in [&copy]
             .into_iter()
@@ -194,9 +194,9 @@ impl<'a> Host<'a> {
             // It is this experiment that was stopped, and not just our watching of it.
             self.agent("stop", &job, name, None, &Stop::default())?;
         }
-        let Some(verdict) = reply::<Option<Verdict>>(&ran?)? else { return Ok(None) };
+        let Some(verdict) = reply::<Option<Verdict>>(ran?)? else { return Ok(None) };
         if !matches!(verdict, Verdict::Invalid(_)) {
-            self.import(experiment, &self.agent("fetch", &job, name, None, stop)?, stop)?;
+            self.import(experiment, self.agent("fetch", &job, name, None, stop)?, stop)?;
         }
         // The result is safe here, and a job that stays there is merely untidy.
         let _ = self.agent("forget", &job, &[], None, &Stop::default());
@@ -257,17 +257,10 @@ impl<'a> Host<'a> {
     }
 
     /// A finished result is published. Anything else stays in `tmp/`, as a failure here would.
-    fn import(&self, experiment: &Experiment, archive: &Path, stop: &Stop) -> Result<()> {
+    fn import(&self, experiment: &Experiment, archive: Output, stop: &Stop) -> Result<()> {
         let _claim = work::claim(experiment, stop)?;
         let mut work = Work::empty(experiment, self.cli)?;
-        let garbled = || {
-            format!(
-                "cannot unpack the result; does a start-up file of your shell on {} print something?",
-                self.name
-            )
-        };
-        tar::Archive::new(File::open(archive)?).unpack(&work.dir).with_context(garbled)?;
-        fs::remove_file(archive)?;
+        tar::Archive::new(archive).unpack(&work.dir).context("cannot unpack the result")?;
         let Some(run) = Run::load(&work.dir)? else {
             return Ok(fs::remove_dir_all(&work.dir)?);
         };
@@ -283,8 +276,30 @@ impl<'a> Host<'a> {
     }
 }
 
-fn reply<T: DeserializeOwned>(output: &Path) -> Result<T> {
-    let text = String::from_utf8_lossy(&fs::read(output)?).into_owned();
-    serde_json::from_str(text.lines().last().unwrap_or_default())
+type Output = BufReader<File>;
+
+/// The file is removed at once, and so lasts only as long as it is read.
+fn after_the_beginning(path: &Path) -> Result<Output> {
+    let mut output = BufReader::new(File::open(path)?);
+    fs::remove_file(path)?;
+    let mut line = Vec::new();
+    while line.trim_ascii_end() != BEGINNING.as_bytes() {
+        line.clear();
+        ensure!(
+            output.read_until(b'\n', &mut line)? > 0,
+            "the host's shell did not run our command"
+        );
+    }
+    Ok(output)
+}
+
+/// Whatever follows it may be from the shell's logout file.
+fn first_line(output: Output) -> Result<String> {
+    let line = output.lines().find(|line| !line.as_ref().is_ok_and(String::is_empty));
+    Ok(line.transpose()?.unwrap_or_default())
+}
+
+fn reply<T: DeserializeOwned>(output: Output) -> Result<T> {
+    serde_json::from_str(&first_line(output)?)
         .context("the host's run_exps gave no reply that we understand")
 }

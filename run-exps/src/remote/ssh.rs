@@ -50,7 +50,7 @@ pub fn run(cli: &Cli) -> Result<Outcome> {
     let Chosen { experiments, errors } = batch::choose(cli)?;
     let asked = cli.asked_backends();
     let tally = Tally::new(cli, errors);
-    let pending = tally.sift(&experiments, |experiment| batch::is_pending(experiment, cli, &asked));
+    let pending = tally.sift(&experiments, |experiment| batch::is_to_run(experiment, cli, &asked));
     if cli.dry_run {
         return tally.rehearse(&pending);
     } else if pending.is_empty() {

@@ -1,13 +1,16 @@
 //! Child processes that do not outlive the value that owns them.
 
+use std::fs::File;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::PathBuf;
 use std::process::{self, Command, ExitStatus, Stdio};
+use std::sync::LazyLock;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
 use rustix::process::{Pid, Signal};
 
+use super::process_tree;
 use super::signals::{self, Stop};
 
 /// The first argument of every hidden mode of `run_exps`.
@@ -42,16 +45,26 @@ pub fn detach(command: &mut Command) -> &mut Command {
 pub struct Child {
     pub process: process::Child,
     status: Option<ExitStatus>,
+    has_own_group: bool,
 }
 
 impl Child {
     pub fn spawn(command: &mut Command) -> Result<Self> {
-        let process = command.process_group(0).spawn();
-        Ok(Self {
-            process: process
-                .with_context(|| format!("cannot start {}", command.get_program().display()))?,
-            status: None,
-        })
+        Self::start(command.process_group(0), true)
+    }
+
+    /// For a user's script, which may ask something on the terminal. Only our own process group
+    /// can read from that, so where there is one the child stays in it.
+    pub fn spawn_interactive(command: &mut Command) -> Result<Self> {
+        static HAS_TERMINAL: LazyLock<bool> = LazyLock::new(|| File::open("/dev/tty").is_ok());
+        if *HAS_TERMINAL { Self::start(command, false) } else { Self::spawn(command) }
+    }
+
+    fn start(command: &mut Command, has_own_group: bool) -> Result<Self> {
+        let process = command.spawn();
+        let process =
+            process.with_context(|| format!("cannot start {}", command.get_program().display()))?;
+        Ok(Self { process, status: None, has_own_group })
     }
 
     pub fn pid(&self) -> Pid {
@@ -72,8 +85,14 @@ impl Child {
     }
 
     pub fn signal_group(&mut self, signal: Signal) {
-        if self.ended().is_none() {
+        if self.ended().is_some() {
+            return;
+        }
+        if self.has_own_group {
             let _ = rustix::process::kill_process_group(self.pid(), signal);
+        } else {
+            process_tree::signal(self.pid().as_raw_pid(), signal);
+            self.signal(signal);
         }
     }
 

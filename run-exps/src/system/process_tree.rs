@@ -42,9 +42,28 @@ pub fn thread_states(root: i32) -> Vec<char> {
 
 /// Kills them all. What they fork meanwhile needs another round.
 pub fn kill(root: i32) {
+    signal(root, Signal::KILL);
+}
+
+pub fn signal(root: i32, signal: Signal) {
     for pid in descendants(root).into_iter().filter_map(Pid::from_raw) {
-        let _ = rustix::process::kill_process(pid, Signal::KILL);
+        let _ = rustix::process::kill_process(pid, signal);
     }
+}
+
+/// The command lines of the first few of them that live, cut to a length fit for a message.
+pub fn command_lines(root: i32) -> Vec<String> {
+    let command_line = |pid: i32| {
+        let bytes = std::fs::read(format!("/proc/{pid}/cmdline")).ok()?;
+        let line = String::from_utf8_lossy(&bytes).replace(char::is_control, " ");
+        let start: String = line.trim().chars().take(80).collect();
+        // Within `exec` a process has only its name.
+        let is_alive = machine::process_stat(pid)?[0] != "Z";
+        is_alive.then(|| {
+            if start.is_empty() { host::setting(format!("/proc/{pid}/comm")) } else { Some(start) }
+        })?
+    };
+    descendants(root).into_iter().filter_map(command_line).take(5).collect()
 }
 
 pub fn uses_more_than(root: i32, bytes: u64) -> bool {

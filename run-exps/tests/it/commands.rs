@@ -109,6 +109,9 @@ fn what_a_command_leaves_running_is_ended_and_a_suspended_runner_holds_nothing_u
     scratch.ok(&format!("kill -STOP {}; touch go", runner.pid()));
     eventually("the orphan is gone", || !is_running(&scratch.read("left")));
     assert_eq!(runner.signal("CONT"), 0);
+    for said in [runner.output(), scratch.ok("parse_exps")] {
+        assert_has(&said, &["killed and not timed", "`sleep 600`"]);
+    }
     assert_eq!(scratch.read("run-data/command=work/run-0001/stdout").len(), 1_000_000);
 }
 
@@ -117,7 +120,14 @@ fn limits_kill_the_whole_tree_and_hopeless_runs_are_skipped() {
     let scratch = Scratch::new();
     scratch.script("work", "echo $1$2 >> started; [ $1$2 = a1 ] || [ $1 = b ] || { setsid sleep 600 & echo $! > escaped; sleep 600; }");
     scratch.ok("gen_exps -p K a b -p N 3 2 1 -t 1 -u 'KcxN<l' -- ./work K N");
-    assert_has(&scratch.exits(1, "run_exps -j 2"), &["ERR_TME", "5 successful, 1 failed"]);
+    assert_has(
+        &scratch.exits(1, "run_exps -j 2"),
+        &["ERR_TME", "4 successful, 1 failed", "1 skipped"],
+    );
+    assert_has(
+        &scratch.exits(1, "run_exps"),
+        &["0 successful, 1 failed, 4 already done", "1 skipped"],
+    );
     assert!(!is_running(&scratch.read("escaped")) && !scratch.read("started").contains("a3"));
     scratch.ok("parse_exps");
     let table = scratch.read("parse-data/wall-time/table.txt");
@@ -258,4 +268,72 @@ fn several_runs_go_at_once_only_when_asked() {
     scratch.ok("gen_exps command n=1,2 -t 60 --shell -- 'touch {n}; until [ -e 1 ] && [ -e 2 ]; do sleep 0.01; done'; run_exps -j 2");
     scratch.ok("gen_exps -f command m=1,2,3 --runs 2 --shell -- 'mkdir busy && sleep 0.0{m} && rmdir busy'; run_exps & run_exps -o second; wait $!");
     assert_eq!(scratch.list("second").len(), 3);
+}
+
+#[test]
+fn an_experiment_with_no_good_run_stays_failed_and_its_cause_comes_first() {
+    let scratch = Scratch::new();
+    for (sweep, cause, output) in [
+        (
+            "--cleanup false --shell -- 'echo broken >&2; exit 3'",
+            "exit status 3; --cleanup failed",
+            "| broken",
+        ),
+        ("--shell -- 'echo only here; exit 4'", "exit status 4", "| only here"),
+        ("--cleanup false -t 0.2 -- sleep 600", "it was killed at its time limit", "ERR_TME"),
+        ("--shell -- 'kill -SEGV $$'", "it was ended by signal: 11 (SIGSEGV)", ""),
+        ("--prepare 'echo no disk; false' -- true", "--prepare failed", "| no disk"),
+        ("--stdin absent -- cat", "cannot read --stdin", "No such file"),
+    ] {
+        let first =
+            scratch.exits(1, &format!("rm -rf run-data; gen_exps -f command {sweep}; run_exps"));
+        for said in [first, scratch.exits(1, "run_exps")] {
+            assert_has(&said, &[&format!(": failed: {cause}"), output, "1 failed, 0 already done"]);
+        }
+        assert_has(&scratch.ok("run_exps --status"), &[cause, "1 failed"]);
+    }
+}
+
+#[test]
+fn standard_input_and_good_statuses_follow_the_parameters() {
+    let scratch = Scratch::new();
+    scratch.write("s.ron", r#"(f: ["a", "b"], stdin: "{f}.txt", ok_status: [0, 1], runs: 2, command: "grep -c x", metrics: {"n": r"\d+"})"#);
+    scratch.ok("printf 'x\\nx\\n' > a.txt; echo y > b.txt; gen_exps s.ron; run_exps");
+    let [a, b] = &scratch.parsed("")[..] else { panic!() };
+    assert_eq!([stat(a, "n", "Min"), stat(b, "n", "Max")], [2.0, 0.0]);
+    let said = scratch.exits(
+        1,
+        "gen_exps -f command code=3,4 ok=3 --ok-status {ok} --shell -- 'exit {code}'; run_exps",
+    );
+    assert_has(&said, &["code=4: failed: exit status 4", "1 successful"]);
+    assert_has(
+        &scratch.exits(1, "gen_exps -f command --ok-status yes -- true"),
+        &["--ok-status is `yes`"],
+    );
+}
+
+#[test]
+fn a_setup_or_preparation_can_ask_on_the_terminal_and_a_timed_command_is_told_that_it_cannot() {
+    if !have_programs(&["script"]) {
+        return;
+    }
+    let scratch = Scratch::new();
+    scratch.script(
+        "ask",
+        "stty -echo < /dev/tty; read word < /dev/tty; stty echo < /dev/tty; echo $word >> answers",
+    );
+    scratch.experiment(
+        "rt",
+        "'scheduler': 'GSN-EDF', 'duration': 0.1, 'pre-experiment': 'cd ../..; ./ask'",
+        "1 10",
+    );
+    scratch.ok("gen_exps command --setup ./ask --prepare ./ask -- true; gen_exps -o timed command -- ./ask");
+    let on_terminal = |command: &str| {
+        scratch.ok(&format!(
+            "printf 'a\\nb\\nc\\n' | timeout 120 script -qec '{command}' /dev/null || echo code $?"
+        ))
+    };
+    assert_has(&on_terminal("run_exps --backend sim"), &["2 successful"]);
+    assert_eq!(scratch.read("answers"), "a\nb\nc\n");
+    assert_has(&on_terminal("run_exps timed"), &["it asked for the terminal", "code 1"]);
 }

@@ -6,6 +6,7 @@ mod commands;
 mod crashes;
 mod guest;
 mod guest_cpus;
+mod identity;
 mod linux;
 mod litmus;
 mod page;

@@ -16,7 +16,7 @@ fn only_what_is_neither_done_nor_queued_is_submitted() {
         scratch.exists("starts") && scratch.read("starts").ends_with('\n')
     });
     assert_has(
-        &scratch.ok("run_exps --slurm; run_exps --status"),
+        &scratch.ok("export SQUEUE_PARTITION=other SQUEUE_USERS=nobody; run_exps --slurm; run_exps --status"),
         &["0 submitted, 7 already queued", "6 queued, 1 running"],
     );
 
@@ -42,4 +42,51 @@ fn only_what_is_neither_done_nor_queued_is_submitted() {
         &["OverSubscribe=NO", "Comment=passed on"],
     );
     assert_has(&scratch.ok("run_exps --slurm"), &["0 submitted, 0 already queued, 7 already done"]);
+}
+
+/// Stand-ins for a site with a second cluster, on which a user may have three jobs. A job's tasks
+/// stay queued until the file `queue` is removed.
+fn site() -> Scratch {
+    let mut scratch = Scratch::for_an_ordinary_user();
+    scratch.ok("mkdir bin");
+    scratch.script(
+        "bin/sbatch",
+        r#"for word; do case $word in --array=0-*) last=${word#*0-};; --job-name=*) name=${word#*=};; esac; done
+        [ ${last%\%*} -lt 3 ] || { echo 'sbatch: error: QOSMaxSubmitJobPerUserLimit' >&2; exit 1; }
+        echo "$*" > submitted; seq -f "$name %g PENDING" 0 ${last%\%*} > queue; echo '7;far'"#,
+    );
+    scratch.script(
+        "bin/squeue",
+        "case $* in *--clusters=far*) echo 'CLUSTER: far'; cat queue 2>/dev/null;; esac; true",
+    );
+    scratch.script("bin/scontrol", "true");
+    scratch.set("PATH", scratch.ok("printf %s $PWD/bin:$PATH"));
+    scratch
+}
+
+#[test]
+fn a_sites_clusters_limits_and_options_are_respected() {
+    let scratch = site();
+    let said = scratch
+        .ok("gen_exps command n=1..9 -- echo {n}; run_exps --slurm --sbatch='-M far --array=%2'");
+    assert_has(&said, &["has 3 array tasks", "9 submitted"]);
+    assert_has(&scratch.read("submitted"), &["--exclusive", "--array=0-2%2 "]);
+    assert_has(&scratch.ok("run_exps --slurm"), &["0 submitted, 9 already queued"]);
+    scratch.ok("rm queue; run_exps --slurm --sbatch='--partition=rt --oversubscribe'");
+    assert!(!scratch.read("submitted").contains("--exclusive"));
+}
+
+#[test]
+fn simulations_share_nodes_and_a_result_may_appear_late() {
+    let scratch = site();
+    scratch.ok("gen_exps G-EDF cpus=2 tasks=3 duration=0.1");
+    let mut follower = scratch.spawn("run_exps --slurm --wait");
+    follower.wait_for("may show late");
+    assert!(!scratch.read("submitted").contains("--exclusive"));
+    // Had the node offered a real backend, it would have measured beside other jobs.
+    let refused = scratch.exits(1, "run_exps --shared-node --backend linux");
+    assert_has(&refused, &["a node that others share"]);
+    scratch.ok("SLURM_ARRAY_TASK_ID=0 sh run-data/.slurm/*/job.sh");
+    assert_eq!(follower.finish(), 0);
+    assert_has(&follower.output(), &["1 successful, 0 failed"]);
 }

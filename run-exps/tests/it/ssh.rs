@@ -139,3 +139,20 @@ fn work_that_a_crash_loses_is_started_again_and_moves_if_the_host_stays_down() {
     assert_eq!(second.finish(), 0);
     assert_has(&scratch.read("run-data/e/meta.ron"), &["ssh_host: \"new\""]);
 }
+
+#[test]
+fn what_the_hosts_shell_prints_around_a_command_does_no_harm() {
+    let Some((mut scratch, _cable)) = with_hosts() else { return };
+    let ssh = scratch.ok("command -v ssh");
+    scratch.script(
+        "bin/ssh",
+        &format!(
+            "printf 'Welcome!\\n{{}}\\nno line end'; {} \"$@\"; code=$?; echo Goodbye; exit $code",
+            ssh.trim()
+        ),
+    );
+    scratch.set("PATH", scratch.ok("printf %s $PWD/bin:$PATH"));
+    scratch.experiment("e", SHORT, "1 10");
+    assert_has(&scratch.ok(&format!("{RUN} new")), &["1 successful"]);
+    assert!(!scratch.jobs("").is_empty());
+}

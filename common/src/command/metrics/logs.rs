@@ -1,8 +1,8 @@
-//! The logs of `perf stat` and GNU `time -v`.
+//! The logs of other measuring tools, and that of GNU `time -v` itself.
 
-use super::Found;
+use super::{Found, perf};
 use crate::command::runs::ALWAYS_MEASURED;
-use crate::text;
+
 use crate::text::locale::{self, Mark};
 
 /// The start of a line of `time -v`, its metric, its unit, and what to divide by.
@@ -17,17 +17,10 @@ const TIME: [(&str, &str, &str, f64); 8] = [
     ("Involuntary context switches", "time-involuntary-switches", "", 1.0),
 ];
 
-/// What follows the number on the closing lines of `perf stat`, and its metric.
-const PERF_SECONDS: [(&str, &str); 3] = [
-    ("seconds time elapsed", "perf-elapsed"),
-    ("seconds user", "perf-user"),
-    ("seconds sys", "perf-sys"),
-];
-
 /// The unit of a metric that we know; empty for any other.
 pub fn unit(metric: &str) -> &'static str {
     let timed = TIME.iter().map(|(_, name, unit, _)| (*name, *unit));
-    let perf = PERF_SECONDS
+    let perf = perf::SECONDS
         .iter()
         .map(|(_, name)| (*name, "s"))
         .chain([("task-clock", "ms"), ("cpu-clock", "ms")]);
@@ -45,31 +38,7 @@ pub fn read(text: &str, found: &mut Found) -> Option<Mark> {
     if text.contains(TIME[3].0) {
         text.lines().for_each(|line| time_line(line.trim(), found));
     }
-    let log = text::plain(text.rsplit_once("Performance counter stats for")?.1);
-    let elapsed = log.lines().find(|line| line.contains(PERF_SECONDS[0].0));
-    let mark = elapsed.map(|line| if line.contains(',') { Mark::Comma } else { Mark::Point });
-    let mut closing = false;
-    for line in log.lines().skip(1) {
-        let line = line.split(['#', '(']).next().unwrap_or_default().trim();
-        let (value, rest) = line.split_at(
-            line.find(|c: char| !c.is_ascii_digit() && !".,' ".contains(c)).unwrap_or(line.len()),
-        );
-        if let Some((_, name)) = PERF_SECONDS.iter().find(|(words, _)| rest.ends_with(words)) {
-            closing = true;
-            found.add(name, value, mark);
-        } else if let (Some(event), false) =
-            (rest.split_whitespace().last(), closing || value.is_empty())
-        {
-            found.add(event, value, mark);
-            // Newer releases count the clocks in nanoseconds, without a unit.
-            if let Some(clock) = found.values.get_mut(event).filter(|_| {
-                unit(event) == "ms" && !rest.starts_with("msec") && !text.contains("(msec)")
-            }) {
-                *clock /= 1e6;
-            }
-        }
-    }
-    mark
+    perf::read(text, found)
 }
 
 fn time_line(line: &str, found: &mut Found) {
@@ -91,44 +60,10 @@ fn time_line(line: &str, found: &mut Found) {
 mod tests {
     use super::*;
 
-    const PERF: &str = "12 apples\n Performance counter stats for './a 7':\n
-          1,002.50 msec task-clock                #    0.998 CPUs utilized
-             1,234      page-faults:u             #    1.2 K/sec
-   <not supported>      cycles
-     3,000,111,222      instructions              #    1.50  insn per cycle   (83.33%)
-
-       1.004500000 +- 0.001 seconds time elapsed  ( +-  0.10% )
-
-       0.900000000 seconds user\n5 pears\n";
-
     fn values(text: &str) -> Vec<(String, f64)> {
         let mut found = Found::default();
         read(text, &mut found);
-        assert_eq!(found.problems, [""; 0]);
         found.values.into_iter().collect()
-    }
-
-    #[test]
-    fn perf_logs_read_the_same_in_every_locale() {
-        let expected = [
-            ("instructions", 3000111222.0),
-            ("page-faults:u", 1234.0),
-            ("perf-elapsed", 1.0045),
-            ("perf-user", 0.9),
-            ("task-clock", 1002.5),
-        ];
-        for group in ["", ".", "\u{202f}"] {
-            let log = if group.is_empty() {
-                PERF.into()
-            } else {
-                PERF.replace(',', "_").replace('.', ",").replace('_', group)
-            };
-            assert_eq!(
-                values(&log),
-                expected.map(|(name, value)| (name.to_owned(), value)),
-                "{log}"
-            );
-        }
     }
 
     #[test]

@@ -1,6 +1,8 @@
 //! Metrics from the saved output of a run.
 
+mod found;
 mod logs;
+mod perf;
 
 use std::collections::BTreeMap;
 use std::io::Write;
@@ -9,7 +11,10 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, bail, ensure};
 use regex::{Regex, RegexBuilder};
+use serde::{Deserialize, Serialize};
 
+pub use self::found::Found;
+use self::found::Printed;
 pub use self::logs::unit;
 use super::runs::{ALWAYS_MEASURED, OUTPUTS};
 use crate::text;
@@ -20,29 +25,35 @@ pub const OUTPUT_MAP: &str = "output.map";
 /// Other files in a run's directory are searched for logs up to this size.
 const LOG_BYTES: u64 = 1 << 20;
 
-/// What was found in one run.
-#[derive(Debug, Default)]
-pub struct Found {
-    /// By name.
-    pub values: BTreeMap<String, f64>,
-    /// What could not be read, or could be read in two ways.
-    pub problems: Vec<String>,
+/// How metrics are read and compared. `gen_exps` and `parse_exps` take the same flags for it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, clap::Args)]
+#[serde(default)]
+#[command(next_help_heading = "Reading metrics", about = None, long_about = None)]
+#[non_exhaustive]
+pub struct Treatment {
+    /// Use every match or repeated key of these metrics as a sample, and not only the last
+    #[arg(long, value_name = "METRICS", value_delimiter = ',')]
+    pub all_samples: Vec<String>,
+    /// With --all-samples, drop the first N of each run as warm-up
+    #[arg(long, value_name = "N")]
+    pub drop_first: Option<usize>,
+    /// Metrics of which more is better, so that --baseline makes twice as much a speedup of 2
+    #[arg(long, value_name = "METRICS", value_delimiter = ',')]
+    pub higher: Vec<String>,
 }
 
-impl Found {
-    fn add(&mut self, name: &str, typed: &str, mark: Option<Mark>) {
-        match locale::read(typed, mark) {
-            Some(value) => drop(self.values.insert(name.into(), value)),
-            None => self.problems.push(format!(
-                "{name} is `{}`, which is not a number",
-                typed.chars().take(40).collect::<String>()
-            )),
+impl Treatment {
+    /// These settings, and those of `later`.
+    pub fn with(&self, later: &Self) -> Self {
+        Self {
+            all_samples: [&self.all_samples[..], &later.all_samples].concat(),
+            drop_first: later.drop_first.or(self.drop_first),
+            higher: [&self.higher[..], &later.higher].concat(),
         }
-        if mark.is_none() && text::could_be_thousands(typed, ',') {
-            self.problems.push(format!(
-                "the comma in {name} was read as a thousands separator; if it is decimal, give parse_exps --decimal-comma"
-            ));
-        }
+    }
+
+    pub(super) fn is_default(&self) -> bool {
+        *self == Self::default()
     }
 }
 
@@ -50,6 +61,7 @@ impl Found {
 #[derive(Debug, Default)]
 pub struct Finder {
     patterns: Vec<(String, Regex)>,
+    treatment: Treatment,
     mark: Option<Mark>,
 }
 
@@ -67,13 +79,47 @@ impl Finder {
         Ok(Self {
             patterns: patterns.iter().map(compile).collect::<Result<_>>()?,
             mark: decimal_comma.then_some(Mark::Comma),
+            treatment: Treatment::default(),
         })
+    }
+
+    /// The same finder, keeping the samples that `treatment` asks for.
+    pub fn with(self, treatment: Treatment) -> Self {
+        Self { treatment, ..self }
+    }
+
+    fn add(&self, name: &str, printed: &[Printed], mark: Option<Mark>, found: &mut Found) {
+        if self.treatment.all_samples.iter().any(|wanted| wanted == name) {
+            found.add_all(name, printed, self.treatment.drop_first.unwrap_or(0), mark);
+        } else {
+            found.add_last(name, printed, mark);
+        }
+    }
+
+    fn add_map(&self, entries: &[(String, String)], mark: Option<Mark>, found: &mut Found) {
+        let mark =
+            mark.or_else(|| entries.iter().find_map(|(_, value)| locale::evident_mark(value)));
+        let mut metrics: BTreeMap<&str, Vec<Printed>> = BTreeMap::new();
+        for (key, value) in entries {
+            // Maps also hold words, such as a status, and fig's own bookkeeping.
+            let is_word = value.is_empty() || value.starts_with(char::is_alphabetic);
+            if !is_word && !key.starts_with("exec.") && !key.starts_with("log.") {
+                metrics.entry(key).or_default().push(Printed { text: value, after: "" });
+            }
+        }
+        for (key, printed) in metrics {
+            match check_name(key) {
+                Ok(()) => self.add(key, &printed, mark, found),
+                Err(error) => found.problems.push(format!("{OUTPUT_MAP}: {error}")),
+            }
+        }
     }
 
     /// Reads the run in `dir`: logs of `perf stat` and `time -v`, `output.map`, then the patterns.
     pub fn find(&self, dir: &Path) -> Result<Found> {
         let mut found = Found::default();
-        let output = String::from_utf8_lossy(&output(dir)).into_owned();
+        let raw = output(dir);
+        let output = readable(&raw);
         let mut mark = self.mark.or(logs::read(&output, &mut found));
         let mut files: Vec<_> = dir.read_dir()?.flatten().collect();
         files.sort_by_key(std::fs::DirEntry::file_name);
@@ -85,29 +131,32 @@ impl Finder {
                 && !name.ends_with(".ron")
                 && !name.ends_with(".map")
             {
-                mark = mark.or(logs::read(
-                    &String::from_utf8_lossy(&std::fs::read(file.path())?),
-                    &mut found,
-                ));
+                mark = mark.or(logs::read(&readable(&std::fs::read(file.path())?), &mut found));
             }
         }
         let map = dir.join(OUTPUT_MAP);
         if map.exists() {
             match read_map(&map) {
-                Ok(entries) => add_map(&entries, mark, &mut found),
+                Ok(entries) => self.add_map(&entries, mark, &mut found),
                 Err(error) => found.problems.push(format!("{error:#}")),
             }
         }
+        let raw = String::from_utf8_lossy(&raw);
         for (name, regex) in &self.patterns {
-            // A program that reports as it goes has its result last.
-            match regex.captures_iter(&output).last() {
-                Some(groups) => {
-                    let value = groups.iter().skip(1).flatten().next().or(groups.get(0));
-                    found.add(name, value.map_or("", |value| value.as_str()), mark);
-                }
-                None => found.problems.push(format!(
-                    "the pattern of the metric {name} matches nothing in the output"
-                )),
+            // A pattern may have been written to match the colour codes.
+            let spells_escapes = ["x1b", "x{1b", "u001b"]
+                .iter()
+                .any(|code| regex.as_str().to_lowercase().contains(code));
+            let mut printed = matches(regex, if spells_escapes { &raw } else { &output });
+            if printed.is_empty() {
+                printed = matches(regex, &raw);
+            }
+            if printed.is_empty() {
+                let problem =
+                    format!("the pattern of the metric {name} matches nothing in the output");
+                found.problems.push(problem);
+            } else {
+                self.add(name, &printed, mark, &mut found);
             }
         }
         Ok(found)
@@ -126,7 +175,9 @@ impl Finder {
         let mut child = command.spawn().with_context(|| {
             format!("cannot start the extraction script {script}; is it executable?")
         })?;
-        let (input, output) = (child.stdin.take(), output(dir));
+        let input = child.stdin.take();
+        let raw = output(dir);
+        let output = text::without_escapes(&raw);
         let result = std::thread::scope(|scope| {
             // A script may stop reading once it has its value.
             scope.spawn(|| input.map(|mut input| input.write_all(&output)));
@@ -134,11 +185,7 @@ impl Finder {
         })?;
         let mut found = Found::default();
         if result.status.success() {
-            found.add(
-                &script_name(script),
-                String::from_utf8_lossy(&result.stdout).trim(),
-                self.mark,
-            );
+            found.add(&script_name(script), readable(&result.stdout).trim(), self.mark);
         } else {
             let reason = String::from_utf8_lossy(&result.stderr);
             found.problems.push(format!(
@@ -149,6 +196,19 @@ impl Finder {
         }
         Ok(found)
     }
+}
+
+/// The first group of each match, or the whole of it.
+fn matches<'a>(regex: &Regex, output: &'a str) -> Vec<Printed<'a>> {
+    let values = regex
+        .captures_iter(output)
+        .filter_map(|groups| groups.iter().skip(1).flatten().next().or(groups.get(0)));
+    values.map(|value| Printed { text: value.as_str(), after: &output[value.end()..] }).collect()
+}
+
+/// Output as a terminal would show it.
+fn readable(output: &[u8]) -> String {
+    String::from_utf8_lossy(&text::without_escapes(output)).into_owned()
 }
 
 /// Refuses a metric's name that would replace something measured.
@@ -213,7 +273,7 @@ fn output(dir: &Path) -> Vec<u8> {
 
 /// Reads a file of `key<TAB>value` lines, such as `output.map` or `options.map`.
 pub fn read_map(path: &Path) -> Result<Vec<(String, String)>> {
-    let text = text::read(path)?;
+    let text = readable(text::read(path)?.as_bytes());
     let unquoted = |cell: &str| {
         let (cell, plain) = (cell.trim(), text::plain(cell.trim()));
         let quoted = plain.len() > 1
@@ -225,10 +285,7 @@ pub fn read_map(path: &Path) -> Result<Vec<(String, String)>> {
         }
     };
     let entry = |(line, number): (&str, usize)| {
-        let pair = line
-            .trim_start()
-            .split_once('\t')
-            .or_else(|| line.trim().rsplit_once(char::is_whitespace));
+        let pair = line.trim_start().split_once('\t').or_else(|| split_at_value(line.trim()));
         let Some((key, value)) = pair else {
             bail!(
                 "{}: line {number}: `{}` has no value; put a tab between key and value",
@@ -245,18 +302,15 @@ pub fn read_map(path: &Path) -> Result<Vec<(String, String)>> {
         .collect()
 }
 
-fn add_map(entries: &[(String, String)], mark: Option<Mark>, found: &mut Found) {
-    let mark = mark.or_else(|| entries.iter().find_map(|(_, value)| locale::evident_mark(value)));
-    // Maps also hold words, such as a status, and fig's own bookkeeping.
-    let is_metric = |(key, value): &&(String, String)| {
-        value.starts_with(|c: char| !c.is_alphabetic())
-            && !key.starts_with("exec.")
-            && !key.starts_with("log.")
-    };
-    for (key, value) in entries.iter().filter(is_metric) {
-        match check_name(key) {
-            Ok(()) => found.add(key, value, mark),
-            Err(error) => found.problems.push(format!("{OUTPUT_MAP}: {error}")),
+/// In a line without a tab the value is the last word, or the last two if that is a unit.
+fn split_at_value(line: &str) -> Option<(&str, &str)> {
+    let (key, value) = line.rsplit_once(char::is_whitespace)?;
+    match key.trim_end().rsplit_once(char::is_whitespace) {
+        Some((key, number))
+            if text::units::is_known(value) && locale::read(number, None).is_some() =>
+        {
+            Some((key, &line[key.len()..]))
         }
+        _ => Some((key, value)),
     }
 }
