@@ -2,8 +2,8 @@
 
 mod backend;
 mod batch;
+mod check;
 mod cli;
-mod command;
 mod experiment;
 mod merge;
 mod remote;
@@ -21,8 +21,9 @@ use anyhow::{Result, bail};
 use exps_common::cli::Outcome;
 use exps_common::{text, ui};
 
+use crate::batch::boot;
 use crate::cli::Cli;
-use crate::system::{boot, child, signals};
+use crate::system::{child, signals};
 
 /// Runs `run_exps` on this process's arguments.
 pub fn main() -> ExitCode {
@@ -44,7 +45,7 @@ fn helper(args: &[String]) -> Result<()> {
         ("log", [device]) => backend::litmus::copy_log(device.as_ref()),
         ("drain", [device]) => backend::litmus::drain(device.as_ref()),
         ("watchdog", []) => system::session::watchdog(),
-        ("launcher", []) => command::launcher::serve(),
+        ("launcher", []) => backend::command::launcher::serve(),
         ("agent", _) => remote::agent::serve(args),
         _ => bail!("there is no helper `{mode}` in this release"),
     }
@@ -52,7 +53,7 @@ fn helper(args: &[String]) -> Result<()> {
 
 fn run(cli: &Cli) -> Result<Outcome> {
     if cli.check {
-        system::check::report(cli);
+        check::report(cli);
     } else if cli.cancel_resume {
         ui::summary(format_args!(
             "Removed {} to resume on boot.",

@@ -9,13 +9,14 @@ use exps_common::meta::{Run, Status};
 use exps_common::{text, ui};
 use serde::Serialize;
 
+use crate::backend::command;
 use crate::backend::{self, Backend};
-use crate::batch::board::{self, Activity, Mark};
-use crate::batch::verdict::Verdict;
 use crate::cli::Cli;
+use crate::experiment::board::{self, Activity, Mark};
 use crate::experiment::find::{self, Found};
+use crate::experiment::verdict::Verdict;
 use crate::experiment::{Experiment, result, work};
-use crate::{batch, command, remote};
+use crate::{batch, remote};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(into = "&str")]

@@ -1,5 +1,6 @@
 //! How a real-time experiment executes. Every backend writes the same trace formats.
 
+pub mod command;
 pub mod hooks;
 mod layout;
 pub mod linux;

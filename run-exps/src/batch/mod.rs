@@ -1,26 +1,24 @@
 //! A batch on this machine.
 
-pub mod attempts;
-pub mod board;
-
+pub mod boot;
+mod commands;
 mod notify;
 mod real_time;
 pub mod tally;
-pub mod verdict;
 
 use anyhow::{Error, Result, ensure};
 use exps_common::cli::Outcome;
 use exps_common::ui;
 
-use self::board::Board;
 use self::tally::Tally;
-use self::verdict::Verdict;
+use crate::backend::command;
 use crate::backend::{self, Backend};
 use crate::cli::{Choice, Cli};
-use crate::command;
+use crate::experiment::board::Board;
 use crate::experiment::environment::unmet;
+use crate::experiment::verdict::Verdict;
 use crate::experiment::{Experiment, environment, find, result};
-use crate::system::{boot, signals};
+use crate::system::signals;
 
 /// The experiments that the arguments and filters choose.
 pub struct Chosen {
@@ -101,7 +99,7 @@ pub fn run(cli: &Cli) -> Result<Outcome> {
         ..cli.clone()
     };
     let tally = Tally::new(cli, errors);
-    let pending = tally.sift(&experiments, |experiment| {
+    let pending = tally.select_pending(&experiments, |experiment| {
         if !cli.dry_run {
             exps_common::atomic::recover(&result::dir(experiment, cli))?;
         }
@@ -109,7 +107,7 @@ pub fn run(cli: &Cli) -> Result<Outcome> {
             && check(experiment, cli, backend).map(|()| true)?)
     });
     if cli.dry_run {
-        return tally.rehearse(&pending);
+        return tally.finish_dry_run(&pending);
     }
     // After a reboot the entry is there already.
     if cli.resume_on_boot && cli.from_list.is_none() && !pending.is_empty() {
@@ -123,7 +121,7 @@ pub fn run(cli: &Cli) -> Result<Outcome> {
         backend
             .into_iter()
             .for_each(|backend| real_time::run(&schedules, cli, backend, &board, &tally));
-        command::run(&commands, &experiments, cli, &board, &tally)
+        commands::run(&commands, &experiments, cli, &board, &tally)
             .unwrap_or_else(|error| tally.record("the commands", Verdict::from(error)));
     }
     // SIGTERM is also how a shutdown ends us, and then the batch is meant to go on.

@@ -9,13 +9,13 @@ use exps_common::params::Params;
 use exps_common::ui::Progress;
 use exps_common::{host, text, ui};
 
-use super::attempts::{self, Attempts};
-use super::board::{Board, Mark};
+use crate::experiment::attempts::{self, Attempts};
+use crate::experiment::board::{Board, Mark};
 
 use super::tally::Tally;
-use super::verdict::{self, Verdict};
 use crate::backend::{Backend, Context, hooks};
 use crate::cli::{Choice, Cli};
+use crate::experiment::verdict::{self, Verdict};
 use crate::experiment::work::{self, Work};
 use crate::experiment::{Experiment, RealTime, result};
 use crate::system::session::Session;
@@ -96,7 +96,7 @@ impl<'a> Batch<'a> {
         while let Some(own) = self.next() {
             let name = &own.experiment.name;
             let mut attempts = Attempts::load(own.experiment, self.cli);
-            let result = attempts.around(|| self.live(own));
+            let result = attempts.around(|| self.run_one(own));
             let is_full = result.as_ref().is_err_and(verdict::is_disk_full);
             let verdict = result.unwrap_or_else(Verdict::from);
             if let (Verdict::Failed(reason), true) = (&verdict, attempts.may_retry() && !is_full) {
@@ -119,7 +119,7 @@ impl<'a> Batch<'a> {
         }
     }
 
-    fn live(&self, own: RealTime) -> Result<Verdict> {
+    fn run_one(&self, own: RealTime) -> Result<Verdict> {
         let (experiment, kind) = (own.experiment, self.backend.kind());
         let stop = self.board.stop(&experiment.name);
         let mut session =

@@ -8,9 +8,9 @@ use exps_common::command::template;
 use exps_common::{atomic, text, ui};
 
 use super::notify;
-use super::verdict::{Verdict, WORDS};
 use crate::cli::Cli;
 use crate::experiment::Experiment;
+use crate::experiment::verdict::{Verdict, WORDS};
 use crate::system::signals::{self};
 use crate::system::{locked, machine};
 
@@ -34,7 +34,7 @@ impl<'a> Tally<'a> {
     }
 
     /// The experiments that are to run. The others get their verdicts.
-    pub fn sift<'e>(
+    pub fn select_pending<'e>(
         &self,
         experiments: &'e [Experiment],
         is_to_run: impl Fn(&Experiment) -> Result<bool>,
@@ -92,7 +92,7 @@ impl<'a> Tally<'a> {
     }
 
     /// Ends a dry run.
-    pub fn rehearse(&self, pending: &[&Experiment]) -> Result<Outcome> {
+    pub fn finish_dry_run(&self, pending: &[&Experiment]) -> Result<Outcome> {
         for experiment in pending {
             match (experiment.real_time(), experiment.command()) {
                 (Some(own), _) => ui::result(format_args!(

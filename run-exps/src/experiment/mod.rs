@@ -1,10 +1,13 @@
 //! An experiment as it is asked for: its files, and its parameters with the flags applied.
 
+pub mod attempts;
+pub mod board;
 pub mod environment;
 pub mod find;
 mod home;
 pub mod named_files;
 pub mod result;
+pub mod verdict;
 pub mod work;
 
 use std::collections::BTreeMap;

@@ -15,8 +15,8 @@ use exps_common::{atomic, names, ui};
 use serde::{Deserialize, Serialize};
 
 use crate::backend;
-use crate::batch::verdict::Verdict;
 use crate::cli::Cli;
+use crate::experiment::verdict::Verdict;
 use crate::system::{child, log};
 
 pub const EXPERIMENTS: &str = "exps";
@@ -51,7 +51,7 @@ pub fn serve(args: &[String]) -> Result<()> {
             let _ = fs::remove_dir(atomic::parent(dir));
         }
         ("stop", [name]) => {
-            crate::batch::board::request_stop(&dir.join(RESULTS), std::slice::from_ref(name))?
+            crate::experiment::board::request_stop(&dir.join(RESULTS), std::slice::from_ref(name))?
         }
         _ => bail!("the agent has no verb `{verb}`"),
     }

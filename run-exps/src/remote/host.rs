@@ -13,8 +13,8 @@ use exps_common::{atomic, digest, meta, names, params};
 use serde::de::DeserializeOwned;
 
 use super::agent::{self, Hello};
-use crate::batch::verdict::Verdict;
 use crate::cli::Cli;
+use crate::experiment::verdict::Verdict;
 use crate::experiment::work::{self, Work};
 use crate::experiment::{Experiment, result};
 use crate::system::child::{self, Child};

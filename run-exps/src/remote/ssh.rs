@@ -10,12 +10,13 @@ use exps_common::ui::{self, Progress};
 
 use super::agent::Hello;
 use super::host::{self, Host, Unreachable};
-use crate::batch::board::{Board, Mark};
 use crate::batch::tally::Tally;
-use crate::batch::verdict::Verdict;
-use crate::batch::{self, Chosen, attempts};
+use crate::batch::{self, Chosen};
 use crate::cli::Cli;
 use crate::experiment::Experiment;
+use crate::experiment::attempts;
+use crate::experiment::board::{Board, Mark};
+use crate::experiment::verdict::Verdict;
 use crate::system::locked;
 use crate::system::signals::{self, Stop};
 
@@ -50,9 +51,10 @@ pub fn run(cli: &Cli) -> Result<Outcome> {
     let Chosen { experiments, errors } = batch::choose(cli)?;
     let asked = cli.asked_backends();
     let tally = Tally::new(cli, errors);
-    let pending = tally.sift(&experiments, |experiment| batch::is_to_run(experiment, cli, &asked));
+    let pending =
+        tally.select_pending(&experiments, |experiment| batch::is_to_run(experiment, cli, &asked));
     if cli.dry_run {
-        return tally.rehearse(&pending);
+        return tally.finish_dry_run(&pending);
     } else if pending.is_empty() {
         return tally.finish(experiments.len());
     }

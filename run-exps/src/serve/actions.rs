@@ -9,8 +9,8 @@ use exps_common::{atomic, meta, names, text};
 use serde::Deserialize;
 
 use super::Server;
-use crate::batch::board;
 use crate::cli::Cli;
+use crate::experiment::board;
 use crate::experiment::find::{self, Found};
 use crate::experiment::result::NOTE;
 use crate::status;

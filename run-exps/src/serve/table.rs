@@ -10,8 +10,8 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::{Server, actions, files};
-use crate::batch::board::Activity;
 use crate::cli::Cli;
+use crate::experiment::board::Activity;
 use crate::experiment::find::{self, Found};
 use crate::status::{self, Row, State};
 use crate::system::{locked, machine};

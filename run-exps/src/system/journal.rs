@@ -14,8 +14,7 @@ use rustix::io::Errno;
 use rustix::mount::UnmountFlags;
 use serde::{Deserialize, Serialize};
 
-use super::{lock, machine, marked, signals};
-use crate::backend::litmus;
+use super::{descendants, lock, machine, signals, waiting_tasks};
 
 /// How long the kernel gets to let go of tasks and their bandwidth.
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -34,7 +33,7 @@ pub struct Journal {
     format: Version,
     /// A reboot undoes everything by itself.
     boot: String,
-    /// The start of the value of [`marked::MARK`].
+    /// The start of the value of [`descendants::MARK`].
     pub token: String,
     /// None of its processes is older, in clock ticks since the boot.
     #[serde(default)]
@@ -82,7 +81,7 @@ impl Journal {
         let journal = Self {
             boot: boot(),
             token: format!("{}@{}", std::process::id(), meta::now()),
-            began: marked::ticks(),
+            began: descendants::ticks(),
             ..Self::default()
         };
         journal.save().map(|()| journal)
@@ -125,10 +124,10 @@ impl Journal {
     /// Kills the processes whose mark ends in `role`, and undoes every change, last first.
     pub fn undo(&mut self, role: &str) -> Result<()> {
         if let Some(program) = self.releaser.take() {
-            litmus::release_stragglers(&program);
+            waiting_tasks::release(&program);
         }
         let mut failures = Vec::from_iter(
-            marked::kill(&format!("{}/{role}", self.token), self.began)
+            descendants::kill(&format!("{}/{role}", self.token), self.began)
                 .err()
                 .map(|error| error.to_string()),
         );

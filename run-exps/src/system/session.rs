@@ -10,8 +10,8 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use exps_common::{host, ui};
 
+use super::descendants::MARK;
 use super::journal::{self, Journal, Undo};
-use super::marked::MARK;
 use super::signals::Stop;
 use super::{child, lock};
 

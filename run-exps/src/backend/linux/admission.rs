@@ -8,9 +8,9 @@ use anyhow::{Context as _, Result, anyhow};
 use exps_common::text;
 use rustix::process::Pid;
 
-use super::crew::Crew;
 use super::plan::{Confinement, Plan};
 use super::policy::{self, Policy};
+use super::task_group::TaskGroup;
 use super::{budget, cpuset};
 use crate::backend::Context;
 use crate::experiment::RealTime;
@@ -20,15 +20,19 @@ const LONGEST_PERIOD: Duration = Duration::from_millis(4300);
 
 /// Starts the tasks and gives each its CPUs and its policy, with smaller budgets if others hold
 /// bandwidth.
-pub fn admit<'a>(experiment: RealTime<'a>, plan: &Plan, context: &mut Context) -> Result<Crew<'a>> {
+pub fn admit<'a>(
+    experiment: RealTime<'a>,
+    plan: &Plan,
+    context: &mut Context,
+) -> Result<TaskGroup<'a>> {
     let cpusets = create_cpusets(plan, context)?;
     let mut per_cpu = budget::admitted();
     loop {
-        let mut crew = Crew::start(experiment, &plan.spins, context)?;
-        move_home(&mut crew, plan, &cpusets, context)?;
+        let mut tasks = TaskGroup::start(experiment, &plan.spins, context)?;
+        move_home(&mut tasks, plan, &cpusets, context)?;
         let budgets = budget::plan(&plan.spins, &plan.layout, per_cpu);
         let mut refused = None;
-        for (task, pid) in crew.pids().into_iter().enumerate() {
+        for (task, pid) in tasks.pids().into_iter().enumerate() {
             let policy = policy_of(task, plan, &budgets);
             let admitted = admit_one(task, pid, policy, plan, &cpusets, context);
             if !admitted.with_context(|| experiment.place(&experiment.schedule.tasks[task]))? {
@@ -38,7 +42,7 @@ pub fn admit<'a>(experiment: RealTime<'a>, plan: &Plan, context: &mut Context) -
         }
         let Some(task) = refused else {
             explain_limits(plan, budgets.scale, context);
-            return Ok(crew);
+            return Ok(tasks);
         };
         // What was admitted before the refusal is what there is to be had.
         let bandwidths: Vec<f64> = budgets.reservations.iter().map(|one| one.bandwidth()).collect();
@@ -69,14 +73,19 @@ fn create_cpusets(plan: &Plan, context: &mut Context) -> Result<Vec<PathBuf>> {
 }
 
 /// The kernel takes a task's bandwidth from the root domain in which it last ran.
-fn move_home(crew: &mut Crew, plan: &Plan, cpusets: &[PathBuf], context: &Context) -> Result<()> {
-    for (task, pid) in crew.pids().into_iter().enumerate() {
+fn move_home(
+    tasks: &mut TaskGroup,
+    plan: &Plan,
+    cpusets: &[PathBuf],
+    context: &Context,
+) -> Result<()> {
+    for (task, pid) in tasks.pids().into_iter().enumerate() {
         if matches!(plan.confinement, Confinement::RootDomains(_)) {
             cpuset::join(&cpusets[plan.layout.homes[task]], pid)?;
         }
         policy::set_affinity(Some(pid), plan.layout.cpus_of(task))?;
     }
-    crew.wake_once(context)
+    tasks.wake_once(context)
 }
 
 fn policy_of(task: usize, plan: &Plan, budgets: &budget::Budgets) -> Policy {

@@ -3,7 +3,6 @@
 mod admission;
 mod budget;
 mod cpuset;
-mod crew;
 mod entry;
 mod kernelshark;
 mod latency;
@@ -13,6 +12,7 @@ mod policy;
 mod ring;
 mod switches;
 pub mod task;
+mod task_group;
 mod throttle;
 mod traces;
 
@@ -124,12 +124,12 @@ fn measure(
     tracers: &mut [Tracer],
     context: &mut Context,
 ) -> Result<()> {
-    let mut crew = admission::admit(experiment, plan, context)?;
+    let mut tasks = admission::admit(experiment, plan, context)?;
     let first_built_in =
-        crew.built_in_pids().first().copied().filter(|_| plan.priorities.is_none());
+        tasks.built_in_pids().first().copied().filter(|_| plan.priorities.is_none());
     let tells_of_throttling = first_built_in.map(|pid| KernelDeadline::open(pid).is_some());
     let is_traced = kinds.contains(&Kind::Sched) || kinds.contains(&Kind::Overhead);
-    let recorder = is_traced.then(|| Recorder::attach(&crew.built_in_pids(), &plan.layout.cpus));
+    let recorder = is_traced.then(|| Recorder::attach(&tasks.built_in_pids(), &plan.layout.cpus));
     let (mut recorder, refusal) = match recorder.transpose() {
         Ok(recorder) => (recorder, None),
         Err(error) => (None, Some(format!("perf_event_open: {error}"))),
@@ -140,11 +140,11 @@ fn measure(
     let start = task::now() + longest + Nanos(100_000_000 + 500_000 * plan.spins.len() as u64);
     let span = Span::new(start, experiment.duration(), &plan.spins);
     let precedence = Precedence::take(plan.priorities.is_some());
-    let ran = crew.run(span, tracers, recorder.as_mut(), context);
+    let ran = tasks.run(span, tracers, recorder.as_mut(), context);
     let switches = recorder.and_then(Recorder::finish);
     let has_switches = switches.is_some();
     // The closure owns the tasks, so a failure too ends them while we still come first.
-    let logs = ran.and_then(|()| crew.finish(&plan.spins, switches.unwrap_or_default(), context));
+    let logs = ran.and_then(|()| tasks.finish(&plan.spins, switches.unwrap_or_default(), context));
     precedence.give_up()?;
     let logs = logs?;
     if let Some(kernel_tells) = tells_of_throttling {

@@ -3,15 +3,14 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Result, anyhow};
 use exps_common::{host, names};
 
 use crate::backend::tracer::Kind;
 use crate::system::machine;
 use crate::system::session::Session;
+use crate::system::waiting_tasks::{self, Stats};
 
-/// A directory to take for `/`, which tests point at a stand-in.
-const ROOT: &str = "EXPS_LITMUS_ROOT";
 /// The plugin that is active between experiments.
 pub const IDLE: &str = "Linux";
 
@@ -19,15 +18,9 @@ pub struct Kernel {
     root: PathBuf,
 }
 
-pub struct Stats {
-    pub tasks: usize,
-    /// Those of them that wait for the release.
-    pub ready: usize,
-}
-
 impl Kernel {
     pub fn find() -> Option<Self> {
-        let kernel = Self { root: std::env::var_os(ROOT).map_or("/".into(), PathBuf::from) };
+        let kernel = Self { root: waiting_tasks::root() };
         kernel.proc("").is_dir().then_some(kernel)
     }
 
@@ -49,21 +42,7 @@ impl Kernel {
     }
 
     pub fn stats(&self) -> Result<Stats> {
-        let path = self.proc("stats");
-        let text = host::setting(&path).unwrap_or_default();
-        let count = |words| {
-            text.lines()
-                .find(|line| line.starts_with(words))?
-                .rsplit('=')
-                .next()?
-                .trim()
-                .parse()
-                .ok()
-        };
-        let stats = count("real-time tasks")
-            .zip(count("ready for release"))
-            .map(|(tasks, ready)| Stats { tasks, ready });
-        stats.with_context(|| format!("cannot read the numbers of tasks from {}", path.display()))
+        Stats::read(&self.root)
     }
 
     /// Writes a proc entry for the length of the session.

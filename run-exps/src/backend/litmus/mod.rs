@@ -20,14 +20,14 @@ use self::dropped::{Baseline, KernelLog};
 use self::kernel::IDLE;
 pub use self::kernel::Kernel;
 use self::tasks::Tasks;
-pub use self::tasks::release_stragglers;
+
 pub use self::tracers::copy_log;
 use super::tracer::{self, Kind, Tracer};
 use super::{Backend, Context, hooks, programs};
 use crate::cli::Choice;
 use crate::experiment::RealTime;
 use crate::experiment::environment::unmet;
-use crate::system::locked;
+use crate::system::{locked, waiting_tasks};
 
 /// How long the tasks get to make any progress towards the release, or to end after their time.
 const PATIENCE: Duration = Duration::from_secs(15);
@@ -98,7 +98,7 @@ impl Backend for Litmus {
         let mut running = Running::default();
         let ran = self.steps(experiment, context, &mut running);
         if ran.is_err() {
-            release_stragglers(&programs::find("release_ts")?);
+            waiting_tasks::release(&programs::find("release_ts")?);
         }
         running.tasks.kill();
         // Even after a failure the tracers drain, for the user to see.

@@ -1,7 +1,7 @@
 //! The processes of one experiment's tasks, from their start to their end.
 
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result, bail, ensure};
@@ -186,20 +186,4 @@ fn check_none_waits(kernel: &Kernel) -> Result<()> {
         text::count(late, "thread")
     );
     Ok(())
-}
-
-/// Releases the tasks that wait, as must be done before they are killed.
-pub fn release_stragglers(releaser: &Path) {
-    let Some(kernel) = Kernel::find() else { return };
-    // A task on its way to waiting gets a moment to arrive.
-    let _ = signals::wait_until(Some(Duration::from_millis(200)), || {
-        kernel.stats().map(|stats| stats.ready >= stats.tasks)
-    });
-    if kernel.stats().is_ok_and(|stats| stats.ready > 0) {
-        let mut command = Command::new(releaser);
-        command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null());
-        if let Ok(mut child) = Child::spawn(&mut command) {
-            child.linger(GRACE);
-        }
-    }
 }

@@ -16,9 +16,9 @@ use exps_common::{atomic, names, text, ui};
 pub use self::queue::queued;
 use self::queue::{DIR, Job, live_jobs};
 use crate::batch::tally::Tally;
-use crate::batch::verdict::Verdict;
 use crate::batch::{self, Chosen};
 use crate::cli::Cli;
+use crate::experiment::verdict::Verdict;
 use crate::experiment::{Experiment, work};
 use crate::system::signals::{self, Stop};
 
@@ -34,11 +34,12 @@ pub fn run(cli: &Cli) -> Result<Outcome> {
     let lock = if cli.dry_run { None } else { Some(lock_submissions(&cli.out_dir)?) };
     // The queue is read first: a job that ends in between is then done, and not missed by both.
     let queued = queued(&cli.out_dir)?;
-    let pending = tally.sift(&experiments, |experiment| batch::is_to_run(experiment, cli, &asked));
+    let pending =
+        tally.select_pending(&experiments, |experiment| batch::is_to_run(experiment, cli, &asked));
     let mut fresh = pending.clone();
     fresh.retain(|experiment| !queued.contains(&experiment.name));
     if cli.dry_run {
-        return tally.rehearse(&fresh);
+        return tally.finish_dry_run(&fresh);
     }
     fresh.sort_by(|a, b| a.name.cmp(&b.name));
     if !fresh.is_empty() {

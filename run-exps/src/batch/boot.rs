@@ -9,10 +9,10 @@ use anyhow::{Context, Result, bail, ensure};
 use exps_common::text::{shell_join, shell_quote};
 use exps_common::{atomic, digest, host, meta, names, ui};
 
-use super::machine::BOOT_ID;
-use super::{child, lock, machine, paths};
 use crate::cli::Cli;
 use crate::experiment::{Experiment, find};
+use crate::system::machine::BOOT_ID;
+use crate::system::{child, lock, machine, paths};
 
 const PREFIX: &str = "exps-resume-";
 const UNITS: &str = "/etc/systemd/system";

@@ -33,7 +33,7 @@ struct Member<'a> {
     socket: UnixStream,
 }
 
-pub struct Crew<'a>(Vec<Member<'a>>);
+pub struct TaskGroup<'a>(Vec<Member<'a>>);
 
 impl Member<'_> {
     fn is_built_in(&self) -> bool {
@@ -52,12 +52,12 @@ impl Member<'_> {
     }
 }
 
-impl<'a> Crew<'a> {
+impl<'a> TaskGroup<'a> {
     /// Starts every task, and waits until each is ready for its policy.
     pub fn start(experiment: RealTime<'a>, spins: &[Spin], context: &Context) -> Result<Self> {
         let duration = experiment.duration();
         let length = spin::length(spins, duration);
-        let mut crew = Self(Vec::new());
+        let mut tasks = Self(Vec::new());
         for (index, task) in experiment.schedule.tasks.iter().enumerate() {
             let mut command = child::helper(if task.program == RTSPIN { "task" } else { "gate" });
             if task.program == RTSPIN {
@@ -72,16 +72,16 @@ impl<'a> Crew<'a> {
             let child = Child::spawn(
                 programs::as_task(&mut command, context)?.stdin(OwnedFd::from(theirs)),
             )?;
-            crew.0.push(Member { task, child, socket });
+            tasks.0.push(Member { task, child, socket });
             context.stop.check()?;
         }
-        for member in &mut crew.0 {
+        for member in &mut tasks.0 {
             member
                 .socket
                 .read_exact(&mut [0])
                 .map_err(|_| member.failure("before the release", context))?;
         }
-        Ok(crew)
+        Ok(tasks)
     }
 
     /// Has each task run for a moment, since one that sleeps does not move to its CPUs.
@@ -195,7 +195,7 @@ impl<'a> Crew<'a> {
 }
 
 /// All are killed before any is waited for, since one may be starving the others.
-impl Drop for Crew<'_> {
+impl Drop for TaskGroup<'_> {
     fn drop(&mut self) {
         self.0.iter_mut().for_each(|member| member.child.signal_group(Signal::KILL));
     }

@@ -8,16 +8,16 @@ use exps_common::command::runs::Status;
 use exps_common::ui::Progress;
 use exps_common::{atomic, text, ui};
 
-use super::dependencies::Expected;
-use super::run::Ticket;
-use super::setup::Setups;
-use super::steps;
-use super::track::Track;
-use crate::batch::board::{Board, Mark};
+use crate::backend::command::dependencies::Expected;
+use crate::backend::command::history::History;
+use crate::backend::command::run::Ticket;
+use crate::backend::command::setup::Setups;
+use crate::backend::command::steps;
 use crate::batch::tally::Tally;
-use crate::batch::verdict::Verdict;
 use crate::cli::Cli;
 use crate::experiment::Experiment;
+use crate::experiment::board::{Board, Mark};
+use crate::experiment::verdict::Verdict;
 
 use crate::system::signals::{self, Stopped};
 
@@ -27,7 +27,7 @@ const SYNC_EVERY: Duration = Duration::from_secs(1);
 const KILLED: &str = "the command ended with work still running, which was killed and not timed";
 
 struct Entry<'a> {
-    track: Track<'a>,
+    history: History<'a>,
     is_open: bool,
     /// Whether it has had its warm-up, and its mark on the board.
     has_begun: bool,
@@ -81,13 +81,13 @@ impl<'a> Queue<'a> {
         for experiment in all.iter().filter(bears_on_them) {
             let is_open = names.contains(experiment.name.as_str());
             // Only now that we have the machine is it certain what is there.
-            match Track::load(experiment, cli) {
-                Ok(track) if is_open && !track.is_pending() => {
-                    let verdict = track.check_has_a_result().map(|()| Verdict::AlreadyDone);
+            match History::load(experiment, cli) {
+                Ok(history) if is_open && !history.is_pending() => {
+                    let verdict = history.check_has_a_result().map(|()| Verdict::AlreadyDone);
                     tally.record(&experiment.name, verdict.unwrap_or_else(Verdict::from))
                 }
-                Ok(track) => entries.push(Entry {
-                    track,
+                Ok(history) => entries.push(Entry {
+                    history,
                     is_open,
                     has_begun: false,
                     error: None,
@@ -97,19 +97,19 @@ impl<'a> Queue<'a> {
                 Err(_) => {}
             }
         }
-        entries.sort_by_key(|entry| entry.track.command.place.rank.iter().sum::<usize>());
+        entries.sort_by_key(|entry| entry.history.command.place.rank.iter().sum::<usize>());
         let mut chains: HashMap<&str, Vec<usize>> = HashMap::new();
         for (index, entry) in
-            entries.iter().enumerate().filter(|(_, entry)| is_ranked(entry.track.experiment))
+            entries.iter().enumerate().filter(|(_, entry)| is_ranked(entry.history.experiment))
         {
-            chains.entry(&entry.track.command.place.chain).or_default().push(index);
+            chains.entry(&entry.history.command.place.chain).or_default().push(index);
         }
         let mut trials: HashMap<String, Vec<usize>> = HashMap::new();
         for (index, entry) in entries.iter().enumerate() {
-            trials.entry(point(entry.track.experiment)).or_default().push(index);
+            trials.entry(point(entry.history.experiment)).or_default().push(index);
         }
         let owed =
-            entries.iter().filter(|entry| entry.is_open).map(|entry| entry.track.owed()).sum();
+            entries.iter().filter(|entry| entry.is_open).map(|entry| entry.history.owed()).sum();
         let now = Instant::now();
         Self {
             blocks: blocks(&entries),
@@ -135,7 +135,7 @@ impl<'a> Queue<'a> {
         let Some((block, members)) = self.blocks.pop_front() else { return false };
         let began = Instant::now();
         if signals::received().is_some()
-            || setups.enter(&block, self.entries[members[0]].track.experiment).is_err()
+            || setups.enter(&block, self.entries[members[0]].history.experiment).is_err()
         {
             return false;
         }
@@ -143,9 +143,9 @@ impl<'a> Queue<'a> {
         for index in members {
             let entry = &mut self.entries[index];
             entry.is_set_up = true;
-            self.turns.insert((entry.track.finished(), index));
-            if entry.track.wants_a_run() && signals::received().is_none() {
-                entry.error = setups.fulfil(&mut entry.track, self.board).err();
+            self.turns.insert((entry.history.finished(), index));
+            if entry.history.wants_a_run() && signals::received().is_none() {
+                entry.error = setups.fulfil(&mut entry.history, self.board).err();
             }
             is_whole &= entry.error.is_none();
             self.settle(index);
@@ -160,11 +160,11 @@ impl<'a> Queue<'a> {
 
     /// What an entry's own runs depended on, or else another trial's.
     fn expected(&self, index: usize) -> Expected {
-        let track = &self.entries[index].track;
-        let is_own = !track.versions.is_empty();
-        let trials = self.trials.get(&point(track.experiment)).into_iter().flatten();
+        let history = &self.entries[index].history;
+        let is_own = !history.versions.is_empty();
+        let trials = self.trials.get(&point(history.experiment)).into_iter().flatten();
         let mut known =
-            [&index].into_iter().chain(trials).map(|trial| &self.entries[*trial].track.versions);
+            [&index].into_iter().chain(trials).map(|trial| &self.entries[*trial].history.versions);
         let versions = known.find(|versions| !versions.is_empty()).cloned().unwrap_or_default();
         Expected { versions, is_own, may_differ: self.may_mix }
     }
@@ -175,7 +175,7 @@ impl<'a> Queue<'a> {
 
     /// The experiments whose runs cost no more than this one's.
     fn cheaper(&self, index: usize) -> impl Iterator<Item = &Entry<'a>> {
-        let place = &self.entries[index].track.command.place;
+        let place = &self.entries[index].history.command.place;
         let others = self
             .chains
             .get(place.chain.as_str())
@@ -183,21 +183,21 @@ impl<'a> Queue<'a> {
             .flatten()
             .map(|other| &self.entries[*other]);
         others.filter(|other| {
-            let rank = &other.track.command.place.rank;
+            let rank = &other.history.command.place.rank;
             *rank != place.rank && rank.iter().zip(&place.rank).all(|(theirs, own)| theirs <= own)
         })
     }
 
     fn may_start(&self, index: usize) -> bool {
-        let Entry { track, error, .. } = &self.entries[index];
+        let Entry { history, error, .. } = &self.entries[index];
         let is_warming =
-            track.command.warmup > 0 && track.in_flight > 0 && !self.entries[index].has_begun;
+            history.command.warmup > 0 && history.in_flight > 0 && !self.entries[index].has_begun;
         error.is_none()
-            && track.wants_a_run()
+            && history.wants_a_run()
             && !is_warming
             && self
                 .cheaper(index)
-                .all(|other| !other.is_open || !other.is_set_up || other.track.finished() > 0)
+                .all(|other| !other.is_open || !other.is_set_up || other.history.finished() > 0)
     }
 
     pub fn next(&mut self) -> Option<Ticket<'a>> {
@@ -205,19 +205,19 @@ impl<'a> Queue<'a> {
             let turn @ (count, index) =
                 self.turns.iter().copied().find(|(_, index)| self.may_start(*index))?;
             let expected = self.expected(index);
-            let is_hopeless = self.cheaper(index).any(|other| other.track.has_hit_a_limit());
+            let is_hopeless = self.cheaper(index).any(|other| other.history.has_hit_a_limit());
             let entry = &mut self.entries[index];
-            let (experiment, command) = (entry.track.experiment, entry.track.command);
+            let (experiment, command) = (entry.history.experiment, entry.history.command);
             let stop = self.board.stop(&experiment.name);
-            match stop.check().and_then(|()| entry.track.next_dir()) {
+            match stop.check().and_then(|()| entry.history.next_dir()) {
                 Ok(dir) => {
-                    let is_first = !entry.has_begun && entry.track.in_flight == 0;
+                    let is_first = !entry.has_begun && entry.history.in_flight == 0;
                     if is_first {
                         self.board.mark(&experiment.name, Mark::Running, "");
                     }
-                    self.runs.1 -= entry.track.owed().min(1).min(self.runs.1);
-                    (entry.track.in_flight, self.in_flight) =
-                        (entry.track.in_flight + 1, self.in_flight + 1);
+                    self.runs.1 -= entry.history.owed().min(1).min(self.runs.1);
+                    (entry.history.in_flight, self.in_flight) =
+                        (entry.history.in_flight + 1, self.in_flight + 1);
                     self.turns.remove(&turn);
                     self.turns.insert((count + 1, index));
                     self.show(&experiment.name, count + 1);
@@ -257,12 +257,12 @@ impl<'a> Queue<'a> {
 
     pub fn finish(&mut self, ticket: Ticket, status: Result<Status>) {
         let entry = &mut self.entries[ticket.index];
-        (entry.track.in_flight, self.in_flight, entry.has_begun) =
-            (entry.track.in_flight - 1, self.in_flight - 1, true);
+        (entry.history.in_flight, self.in_flight, entry.has_begun) =
+            (entry.history.in_flight - 1, self.in_flight - 1, true);
         let added = status.and_then(|status| {
             let seconds =
                 status.measured.get(exps_common::command::runs::WALL_TIME).copied().unwrap_or(0.0);
-            let work = entry.track.work()?;
+            let work = entry.history.work()?;
             work.spent(seconds);
             if !status.killed.is_empty()
                 && !work.run.notes.iter().any(|note| note.starts_with(KILLED))
@@ -272,7 +272,7 @@ impl<'a> Queue<'a> {
                     status.killed.join("`, `")
                 ));
             }
-            entry.track.add(&ticket.dir, &status)
+            entry.history.add(&ticket.dir, &status)
         });
         let synced = if self.synced.elapsed() >= SYNC_EVERY {
             atomic::sync_file_system(atomic::parent(&ticket.dir))
@@ -290,15 +290,15 @@ impl<'a> Queue<'a> {
     fn settle(&mut self, index: usize) {
         let entry = &mut self.entries[index];
         if !entry.is_open
-            || entry.track.in_flight > 0
-            || (entry.error.is_none() && entry.track.wants_a_run())
+            || entry.history.in_flight > 0
+            || (entry.error.is_none() && entry.history.wants_a_run())
         {
             return;
         }
-        let track = &mut entry.track;
+        let history = &mut entry.history;
         let verdict =
-            entry.error.take().map_or_else(|| track.publish(), Err).unwrap_or_else(|error| {
-                match &mut track.work {
+            entry.error.take().map_or_else(|| history.publish(), Err).unwrap_or_else(|error| {
+                match &mut history.work {
                     Some(work) => {
                         work.spent(0.0);
                         work.fail(error).into()
@@ -307,9 +307,9 @@ impl<'a> Queue<'a> {
                 }
             });
         entry.is_open = false;
-        self.runs.1 -= entry.track.owed().min(self.runs.1);
+        self.runs.1 -= entry.history.owed().min(self.runs.1);
         self.turns.retain(|(_, own)| *own != index);
-        let name = entry.track.experiment.name.as_str();
+        let name = entry.history.experiment.name.as_str();
         self.board.mark(name, Mark::Over, "");
         self.tally.record(name, verdict);
     }
@@ -318,7 +318,7 @@ impl<'a> Queue<'a> {
     pub fn close(&mut self) {
         let begun: Vec<usize> = (0..self.entries.len())
             .filter(|index| {
-                self.entries[*index].is_open && self.entries[*index].track.work.is_some()
+                self.entries[*index].is_open && self.entries[*index].history.work.is_some()
             })
             .collect();
         for index in &begun {
@@ -326,7 +326,7 @@ impl<'a> Queue<'a> {
             self.settle(*index);
         }
         if let Some(entry) = self.entries.first().filter(|_| signals::received().is_some()) {
-            atomic::sync_file_system(entry.track.experiment.dir())
+            atomic::sync_file_system(entry.history.experiment.dir())
                 .unwrap_or_else(|error| ui::error(&error));
         }
     }
@@ -350,7 +350,7 @@ fn blocks(entries: &[Entry]) -> VecDeque<(String, Vec<usize>)> {
     let mut sorted = Vec::new();
     for (index, entry) in entries.iter().enumerate().filter(|(_, entry)| entry.is_open) {
         // An experiment whose steps cannot be worked out fails when it is set up.
-        let steps = steps::of(entry.track.experiment).unwrap_or_default();
+        let steps = steps::of(entry.history.experiment).unwrap_or_default();
         let block = steps::block(&steps);
         let order: Vec<usize> =
             steps.iter().filter(|step| step.is_stateful).map(|step| place(&step.key)).collect();

@@ -16,9 +16,9 @@ use exps_common::{atomic, names, stats, text};
 
 use super::dependencies::Versions;
 use super::{git, run};
-use crate::batch::attempts;
-use crate::batch::verdict::{Skipped, Verdict};
 use crate::cli::Cli;
+use crate::experiment::attempts;
+use crate::experiment::verdict::{Skipped, Verdict};
 use crate::experiment::work::{self, Work};
 use crate::experiment::{Experiment, result};
 
@@ -40,7 +40,7 @@ impl Failure {
     }
 }
 
-pub struct Track<'a> {
+pub struct History<'a> {
     pub experiment: &'a Experiment,
     pub command: &'a Command,
     cli: &'a Cli,
@@ -63,7 +63,7 @@ pub struct Track<'a> {
     pub versions: Versions,
 }
 
-impl<'a> Track<'a> {
+impl<'a> History<'a> {
     pub fn load(experiment: &'a Experiment, cli: &'a Cli) -> Result<Self> {
         let command = experiment.command().context("it is not a command")?;
         let (has_result, tmp) = (result::exists(experiment, cli, &[])?, work::dir(experiment, cli));
@@ -76,7 +76,7 @@ impl<'a> Track<'a> {
         };
         let resumable = work::unfinished(experiment, cli).filter(fits);
         let (work, outcomes, published, watched, highest, in_flight, failure) = Default::default();
-        let mut track = Self {
+        let mut history = Self {
             experiment,
             command,
             cli,
@@ -94,20 +94,20 @@ impl<'a> Track<'a> {
         };
         let mut seen = std::collections::HashSet::new();
         for (dir, is_result) in [(result::dir(experiment, cli), true), (tmp, false)] {
-            if if is_result { has_result } else { track.resumable.is_some() } {
+            if if is_result { has_result } else { history.resumable.is_some() } {
                 for (number, run) in runs::list(&dir)? {
                     // A move between file systems that was cut short leaves a run in both places.
                     if let Some(status) = finished(&run)
                         .filter(|status| seen.insert((number, status.started.clone())))
                     {
-                        track.add(&run, &status)?;
-                        track.highest = track.highest.max(number);
+                        history.add(&run, &status)?;
+                        history.highest = history.highest.max(number);
                     }
                 }
             }
-            track.published = if is_result { track.outcomes.len() } else { track.published };
+            history.published = if is_result { history.outcomes.len() } else { history.published };
         }
-        Ok(track)
+        Ok(history)
     }
 
     pub fn add(&mut self, dir: &Path, status: &Status) -> Result<()> {

@@ -11,8 +11,8 @@ use exps_common::command::{Command, Memory};
 use exps_common::{atomic, host, meta, stored, ui};
 
 use super::dependencies::{Expected, Watch};
+use super::launcher::Client;
 use super::launcher::Request;
-use super::link::Link;
 use crate::experiment::Experiment;
 use crate::system::child::{self, Child};
 use crate::system::session::{Role, Session};
@@ -64,12 +64,12 @@ pub fn shell(
 /// Makes runs, one at a time, through a launcher of its own.
 pub struct Runner<'a> {
     session: &'a Session,
-    link: Link<'a>,
+    launcher: Client<'a>,
 }
 
 impl<'a> Runner<'a> {
     pub fn new(session: &'a Session) -> Self {
-        Self { session, link: Link::new(session) }
+        Self { session, launcher: Client::new(session) }
     }
 
     /// An error leaves the run unfinished. A command that fails is a finished run.
@@ -150,7 +150,7 @@ impl<'a> Runner<'a> {
             ok_statuses: work.ok_statuses(values)?,
         };
         let started = meta::now();
-        let reply = self.link.launch(&request, &ticket.stop)?;
+        let reply = self.launcher.launch(&request, &ticket.stop)?;
         for counter in &reply.missing_counters {
             ui::warn_once(format_args!(
                 "--perf: this machine has no counter {counter}, so that field will be absent"

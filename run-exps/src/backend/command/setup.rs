@@ -9,11 +9,11 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 use exps_common::{atomic, ui};
 
+use super::history::History;
 use super::steps::{self, Step};
-use super::track::Track;
 use super::{git, run};
-use crate::batch::board::{Board, Mark};
 use crate::experiment::Experiment;
+use crate::experiment::board::{Board, Mark};
 use crate::system::log;
 use crate::system::session::Session;
 use crate::system::signals::Stop;
@@ -106,10 +106,10 @@ impl<'a> Setups<'a> {
         is_made && (self.is_built || !step.is_per_block) && !self.suspect.contains_key(&step.key)
     }
 
-    pub fn fulfil(&mut self, track: &mut Track, board: &Board) -> Result<()> {
-        let experiment = track.experiment;
+    pub fn fulfil(&mut self, history: &mut History, board: &Board) -> Result<()> {
+        let experiment = history.experiment;
         let steps = steps::of(experiment)?;
-        if track.finished() > 0 {
+        if history.finished() > 0 {
             // Building again between two runs could change what is measured.
             self.had.extend(steps.iter().map(|step| step.key.clone()));
         }
@@ -122,7 +122,7 @@ impl<'a> Setups<'a> {
             if self.is_there(step) && !is_built_on && !self.done.contains_key(&step.key) {
                 continue;
             }
-            let log = track.work()?.dir.join(format!("setup-{}.log", index + 1));
+            let log = history.work()?.dir.join(format!("setup-{}.log", index + 1));
             if let Some(done) = self.done.get(&step.key) {
                 atomic::write(&log, &done.log)?;
             } else {

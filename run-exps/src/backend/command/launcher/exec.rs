@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use exps_common::host;
 
-use super::launcher::Request;
+use super::protocol::Request;
 
 unsafe extern "C" {
     static mut environ: *const *const c_char;

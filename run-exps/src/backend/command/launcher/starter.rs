@@ -19,7 +19,7 @@ use rustix::net::{
 };
 use rustix::process::Signal;
 
-use super::start::{Packed, Start};
+use super::exec::{Packed, Start};
 
 /// No `errno` is negative.
 pub const WANTED_TERMINAL: i32 = -1;

@@ -20,7 +20,7 @@ const MOMENT: Duration = Duration::from_secs(2);
 const PF_KTHREAD: u64 = 0x20_0000;
 
 enum Sight {
-    Marked,
+    Ours,
     /// It has no environment for now: it is within `exec`, or it is exiting and still has its files.
     InFlux,
     /// Someone else's, or dead.
@@ -48,7 +48,7 @@ fn look(pid: i32, entry: &str, since: u64) -> Sight {
     let before = end_of_code(pid, since);
     let environment = fs::read(format!("/proc/{pid}/environ")).unwrap_or_default();
     if environment.split(|byte| *byte == 0).any(|own| own.starts_with(entry.as_bytes())) {
-        Sight::Marked
+        Sight::Ours
     } else if before.is_some_and(|end| end == 0 || end_of_code(pid, since) != before) {
         Sight::InFlux
     } else {
@@ -66,7 +66,7 @@ pub fn kill(value: &str, since: u64) -> Result<()> {
             (open, killed) = (machine::processes().collect(), BTreeSet::new());
         }
         open.retain(|pid| match look(*pid, &entry, since) {
-            Sight::Marked => {
+            Sight::Ours => {
                 let _ =
                     Pid::from_raw(*pid).map(|pid| rustix::process::kill_process(pid, Signal::KILL));
                 killed.insert(*pid);

@@ -1,59 +1,46 @@
-//! The backend for commands. The runs of all experiments are interleaved, so that drift in the
-//! machine hits them alike.
+//! The backend for commands: their setups, their runs, and whether they need more.
 
-mod counters;
-mod dependencies;
+pub mod dependencies;
 mod git;
+pub mod history;
 pub mod launcher;
-mod link;
-mod output;
-
-mod queue;
-mod run;
-mod setup;
-mod start;
-mod starter;
-mod steps;
-mod track;
-
-use std::sync::{Condvar, Mutex};
+pub mod run;
+pub mod setup;
+pub mod steps;
 
 use anyhow::Result;
 use exps_common::command::metrics::Finder;
 use exps_common::command::{self, Command};
 use exps_common::{stored, ui};
 
-use self::queue::Queue;
-use self::run::Runner;
-use self::setup::Setups;
-use self::track::Track;
-use crate::batch::board::Board;
-use crate::batch::tally::Tally;
+use self::history::History;
+use self::launcher::counters;
 use crate::cli::Cli;
 use crate::experiment::environment::unmet;
 use crate::experiment::{Experiment, result};
-use crate::system::locked;
-use crate::system::session::Session;
-use crate::system::signals::{Stop, Stopped};
+use crate::system::signals::Stopped;
 
 /// Whether it needs more runs, or has some that are not published.
 pub fn is_pending(experiment: &Experiment, cli: &Cli) -> Result<bool> {
-    Track::load(experiment, cli).map(|track| track.is_pending())
+    History::load(experiment, cli).map(|history| history.is_pending())
 }
 
 /// Like [`is_pending`], but an experiment that is over and has no good run is an error.
 pub fn is_to_run(experiment: &Experiment, cli: &Cli) -> Result<bool> {
-    let track = Track::load(experiment, cli)?;
-    if track.is_pending() {
+    let history = History::load(experiment, cli)?;
+    if history.is_pending() {
         return Ok(true);
     }
-    track.check_has_a_result()?;
-    let work = &track.command.work;
+    history.check_has_a_result()?;
+    let work = &history.command.work;
     // What a setup builds is not there to be compared until that has run.
     if work.setup.is_empty()
         && work.prepare.is_none()
-        && let Some(file) =
-            dependencies::first_changed(track.command, &steps::values(experiment), &track.versions)
+        && let Some(file) = dependencies::first_changed(
+            history.command,
+            &steps::values(experiment),
+            &history.versions,
+        )
     {
         ui::warn_once(format_args!(
             "{file} has changed since it was measured, and the results are kept; use -f to measure it again"
@@ -113,54 +100,4 @@ pub fn update_finished(experiments: &[Experiment], cli: &Cli) {
         }
         ui::warn(format_args!("{error:#}"));
     }
-}
-
-/// Runs what is `pending`. The finished among `all` may show which runs are hopeless.
-pub fn run(
-    pending: &[&Experiment],
-    all: &[Experiment],
-    cli: &Cli,
-    board: &Board,
-    tally: &Tally,
-) -> Result<()> {
-    if pending.is_empty() {
-        return Ok(());
-    }
-    let session = Session::begin(&Stop::default())?;
-    let mut queue = Queue::new(pending, all, cli, board, tally);
-    let mut setups = Setups::new(&session, all.iter());
-    let threads = cli.jobs.map_or(1, usize::from);
-    while queue.set_up_next_block(&mut setups) {
-        make_runs(&mut queue, &session, threads);
-    }
-    queue.close();
-    Ok(())
-}
-
-fn make_runs(queue: &mut Queue, session: &Session, threads: usize) {
-    let queue = Mutex::new(queue);
-    let changed = Condvar::new();
-    let work = || {
-        let mut runner = Runner::new(session);
-        let mut held = locked(&queue);
-        loop {
-            if let Some(ticket) = held.next() {
-                drop(held);
-                let status = runner.run(&ticket);
-                held = locked(&queue);
-                held.finish(ticket, status);
-                changed.notify_all();
-            } else if held.is_busy() {
-                held = changed.wait(held).unwrap_or_else(std::sync::PoisonError::into_inner);
-            } else {
-                return;
-            }
-        }
-    };
-    std::thread::scope(|scope| {
-        for _ in 1..threads {
-            scope.spawn(work);
-        }
-        work();
-    });
 }

@@ -1,24 +1,33 @@
 //! The hidden mode that watches over commands: it saves their output and enforces their limits,
-//! also while `run_exps` is suspended, and ends them when it is gone. Requests and replies are
-//! lines of JSON.
+//! also while `run_exps` is suspended, and ends them when it is gone.
+
+mod client;
+pub mod counters;
+mod exec;
+mod output;
+mod protocol;
+mod starter;
 
 use std::fs::File;
 use std::io::{self, BufRead, Write};
 use std::os::fd::AsFd;
 use std::os::unix::process::ExitStatusExt;
-use std::path::PathBuf;
+
 use std::process::ExitStatus;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use exps_common::command::runs::{ALWAYS_MEASURED, OUTPUTS, Outcome, Status};
 use rustix::process::WaitOptions;
-use serde::{Deserialize, Serialize};
 
-use super::counters::Counters;
-use super::output::Output;
-use super::start::Packed;
-use super::starter::{Report, Starter, WANTED_TERMINAL};
+pub use self::client::Client;
+use self::counters::Counters;
+use self::exec::Packed;
+pub use self::exec::locate;
+use self::output::Output;
+use self::protocol::Reply;
+pub use self::protocol::Request;
+use self::starter::{Report, Starter, WANTED_TERMINAL};
 use crate::system::process_tree;
 use crate::system::signals::{self, Stopped};
 
@@ -28,27 +37,6 @@ const WATCH_EVERY: Duration = Duration::from_millis(10);
 const PATIENCE: Duration = Duration::from_secs(10);
 /// A longer command stays in the starter's peak memory, and so in that of later commands.
 const LONG_COMMAND_BYTES: usize = 64 << 10;
-
-#[derive(Serialize, Deserialize)]
-pub struct Request {
-    pub argv: Vec<String>,
-    pub from: PathBuf,
-    pub env: Vec<(String, String)>,
-    pub outdir: PathBuf,
-    pub timeout: Option<f64>,
-    pub max_bytes: Option<u64>,
-    pub perf: Vec<String>,
-    pub stdin: Option<PathBuf>,
-    pub ok_statuses: Vec<i32>,
-}
-
-#[derive(Serialize, Deserialize)]
-pub struct Reply {
-    pub status: Status,
-    pub missing_counters: Vec<String>,
-    /// Whether this launcher is fit for another run.
-    pub is_reusable: bool,
-}
 
 pub fn serve() -> Result<()> {
     // Should the starter die, what it started becomes ours.

@@ -7,17 +7,17 @@ use std::time::Duration;
 use anyhow::{Context, Result, anyhow};
 use rustix::event::{PollFd, PollFlags, Timespec};
 
-use super::launcher::{Reply, Request};
+use super::protocol::{Reply, Request};
 use crate::system::child::{self, Child};
 use crate::system::session::{Role, Session};
 use crate::system::signals::{self, Stop};
 
-pub struct Link<'a> {
+pub struct Client<'a> {
     session: &'a Session,
     launcher: Option<(Child, BufReader<ChildStdout>)>,
 }
 
-impl<'a> Link<'a> {
+impl<'a> Client<'a> {
     pub fn new(session: &'a Session) -> Self {
         Self { session, launcher: None }
     }
@@ -86,7 +86,7 @@ impl<'a> Link<'a> {
     }
 }
 
-impl Drop for Link<'_> {
+impl Drop for Client<'_> {
     fn drop(&mut self) {
         self.dismiss();
     }

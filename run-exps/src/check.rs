@@ -3,10 +3,10 @@
 use exps_common::domains::show_cpus;
 use exps_common::{host, ui};
 
-use super::cpus::Cpus;
-use super::machine;
 use crate::backend::{self, linux, litmus, tracer};
 use crate::cli::Cli;
+use crate::system::cpus::Cpus;
+use crate::system::machine;
 
 pub fn report(cli: &Cli) {
     let machine = machine::describe();

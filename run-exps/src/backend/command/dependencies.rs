@@ -12,7 +12,7 @@ use exps_common::command::Command;
 use exps_common::command::template::{self, Values};
 use exps_common::digest;
 
-use super::start;
+use super::launcher;
 use crate::experiment::{INPUT_BYTES, named_files};
 use crate::system::locked;
 
@@ -88,7 +88,7 @@ fn files(command: &Command, values: &Values) -> Vec<File> {
     }
     let may_be_rebuilt = work.prepare.is_some() || work.cleanup.is_some();
     for (index, word) in named_files::programs(work, values).into_iter().enumerate() {
-        let program = command.dir.join(start::locate(&word, path.as_ref(), &command.dir));
+        let program = command.dir.join(launcher::locate(&word, path.as_ref(), &command.dir));
         // A script may build a later one itself.
         named.insert(word, (program, index == 0 && !may_be_rebuilt));
     }

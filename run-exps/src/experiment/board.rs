@@ -51,7 +51,7 @@ pub struct Board {
 
 impl Board {
     pub fn open(out: &Path, experiments: &[&Experiment]) -> Result<Self> {
-        let is_dead = |dir: &PathBuf| dir.join(LIST).exists() && !is_live(dir);
+        let is_dead = |dir: &PathBuf| dir.join(LIST).exists() && !is_under_way(dir);
         dirs(out).filter(is_dead).for_each(|dir| _ = fs::remove_dir_all(dir));
         let (host, pid) = (machine::describe().host.clone(), std::process::id() as i32);
         let dir = out.join(format!("{PREFIX}{}.{pid}", names::escape(&host)));
@@ -99,14 +99,14 @@ fn dirs(out: &Path) -> impl Iterator<Item = PathBuf> {
         .map(|entry| entry.path())
 }
 
-fn is_live(dir: &Path) -> bool {
+fn is_under_way(dir: &Path) -> bool {
     File::open(dir.join(LOCK))
         .is_ok_and(|lock| matches!(lock.try_lock_shared(), Err(fs::TryLockError::WouldBlock)))
 }
 
-fn live(out: &Path) -> impl Iterator<Item = (PathBuf, List)> {
+fn batches_under_way(out: &Path) -> impl Iterator<Item = (PathBuf, List)> {
     dirs(out)
-        .filter(|dir| is_live(dir))
+        .filter(|dir| is_under_way(dir))
         .filter_map(|dir| Some((dir.clone(), stored::read(&dir.join(LIST)).ok()?)))
 }
 
@@ -121,7 +121,7 @@ pub struct Activity {
 /// What the batches in `out` are doing or have yet to do, by name.
 pub fn activities(out: &Path) -> HashMap<String, Activity> {
     let mut all: HashMap<String, Activity> = HashMap::new();
-    for (dir, list) in live(out) {
+    for (dir, list) in batches_under_way(out) {
         let mut own: HashMap<_, _> = list
             .names
             .into_iter()
@@ -151,7 +151,9 @@ pub fn activities(out: &Path) -> HashMap<String, Activity> {
 
 /// Asks every batch of this machine to stop these experiments, or not to start them.
 pub fn request_stop(out: &Path, names: &[String]) -> Result<()> {
-    for (dir, list) in live(out).filter(|(_, list)| list.host == machine::describe().host) {
+    for (dir, list) in
+        batches_under_way(out).filter(|(_, list)| list.host == machine::describe().host)
+    {
         let own: std::collections::HashSet<_> = list.names.iter().collect();
         names
             .iter()
