@@ -3,100 +3,71 @@
 use exps_common::domains::show_cpus;
 use exps_common::{host, ui};
 
-use crate::backend::{self, linux, litmus, tracer};
-use crate::cli::Cli;
+use crate::backend;
+
 use crate::system::cpus::Cpus;
 use crate::system::machine;
 
-pub fn report(cli: &Cli) {
+pub fn report(options: &backend::Options) {
     let machine = machine::describe();
     let mut rows: Vec<Vec<String>> = Vec::new();
-    let mut row = |what: &str, text: String| rows.push(vec![what.into(), text]);
-    row(
+    let mut add = |what: &str, text: String| rows.push(vec![what.into(), text]);
+    add(
         "machine",
         format!(
             "{}, kernel {}, {} CPUs, {}",
             machine.host, machine.kernel, machine.cpus, machine.cpu_model
         ),
     );
-    row("CPUs", cpus());
-    row(
-        "backend",
-        backend::choose(cli).map_or_else(|error| format!("{error:#}"), |chosen| chosen.reason),
-    );
-    let kernel = litmus::Kernel::find();
-    row(
-        "litmus",
-        if kernel.is_some() { "available" } else { "not available: there is no /proc/litmus" }
-            .into(),
-    );
-    row("  plugins", kernel.as_ref().map_or("none".into(), |kernel| kernel.plugins().join(", ")));
-    let tracers = kernel.as_ref().map(litmus::Kernel::tracers);
-    row("  tracers", tracer::names(&tracers.unwrap_or_default()));
-    if let Some(kernel) = &kernel {
-        let size = litmus::buffer::size(kernel);
-        let remedies = litmus::buffer::REMEDIES;
-        row(
-            "  schedule buffer",
-            format!("{size}. A set that fills every CPU overflows it; {remedies}"),
-        );
-    }
-    let abilities = linux::abilities();
-    row(
-        "linux",
-        if abilities[..2].iter().any(|(_, able)| able.is_ok()) {
-            "available"
-        } else {
-            "not available"
+    add("CPUs", cpus());
+    add("backend", chosen_backend(options));
+    for kind in backend::ALL {
+        for (what, text) in (kind.report)() {
+            add(&what, text);
         }
-        .into(),
-    );
-    for (what, able) in abilities {
-        row(
-            &format!("  {what}"),
-            able.map_or_else(|error| format!("no: {error:#}"), |()| "yes".into()),
-        );
     }
-    let tracers = linux::tracers();
-    // Only starting it would tell, and a check must change nothing.
-    let is_untried = tracers.contains(&tracer::Kind::Kernelshark);
-    let doubt = if is_untried { " (if the kernel lets trace-cmd record)" } else { "" };
-    row("  tracers", tracer::names(&tracers) + doubt);
-    row("sim", "available: GSN-EDF, PSN-EDF, C-EDF and P-FP, with the tracer sched".into());
-    for (program, source) in backend::PROGRAMS {
-        row(
-            program,
-            host::find_program(program).map_or_else(
-                || format!("missing; it comes from {source}"),
-                |path| path.display().to_string(),
-            ),
-        );
+    for (name, source) in backend::PROGRAMS {
+        add(name, program(name, source));
     }
-    row(
-        "governor",
-        match machine.governor.as_str() {
-            "none" => "none is exposed".into(),
-            "performance" => "performance".into(),
-            other => format!("{other}: adds noise; run `cpupower frequency-set -g performance`"),
-        },
-    );
-    row("turbo", turbo());
-    let has_flag = host::field("/proc/cpuinfo", "flags")
-        .is_some_and(|flags| flags.split(' ').any(|flag| flag == "hypervisor"));
-    let is_virtual = has_flag || host::setting("/sys/hypervisor/type").is_some();
-    row(
-        "virtual machine",
-        if is_virtual {
-            "yes: adds noise, as the host takes CPUs away unseen; measure on hardware"
-        } else {
-            "no"
-        }
-        .into(),
-    );
+    add("governor", governor(&machine.governor));
+    add("turbo", turbo());
+    add("virtual machine", virtual_machine().into());
     if host::setting("/sys/devices/system/cpu/smt/active").as_deref() == Some("1") {
-        row("SMT", "on: adds noise; write off to /sys/devices/system/cpu/smt/control".into());
+        add("SMT", "on: adds noise; write off to /sys/devices/system/cpu/smt/control".into());
     }
     ui::result(ui::columns(&rows));
+}
+
+fn chosen_backend(options: &backend::Options) -> String {
+    match backend::choose(options) {
+        Ok(chosen) => chosen.reason,
+        Err(error) => format!("{error:#}"),
+    }
+}
+
+fn program(name: &str, source: &str) -> String {
+    match host::find_program(name) {
+        Some(path) => path.display().to_string(),
+        None => format!("missing; it comes from {source}"),
+    }
+}
+
+fn governor(name: &str) -> String {
+    match name {
+        "none" => "none is exposed".into(),
+        "performance" => "performance".into(),
+        other => format!("{other}: adds noise; run `cpupower frequency-set -g performance`"),
+    }
+}
+
+fn virtual_machine() -> &'static str {
+    let flags = host::field("/proc/cpuinfo", "flags").unwrap_or_default();
+    let has_flag = flags.split(' ').any(|flag| flag == "hypervisor");
+    if has_flag || host::setting("/sys/hypervisor/type").is_some() {
+        "yes: adds noise, as the host takes CPUs away unseen; measure on hardware"
+    } else {
+        "no"
+    }
 }
 
 fn cpus() -> String {

@@ -2,11 +2,15 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
-use clap::{ArgGroup, Parser, ValueEnum};
+use anyhow::{Context, Result, ensure};
+use clap::builder::PossibleValuesParser;
+use clap::{ArgGroup, Parser};
 use exps_common::command::Repeat;
 use exps_common::names::dirs;
 use exps_common::{schedule, text};
+
+use crate::backend;
+use crate::experiment::find::{Condition, Shard};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -19,7 +23,7 @@ Examples:
   run_exps --serve exps/*                   watch and steer in a browser";
 
 /// Run experiments on LITMUS^RT, on stock Linux or in a simulator, or run a sweep of commands
-#[derive(Clone, Debug, Parser)]
+#[derive(Debug, Parser)]
 #[command(name = "run_exps", version, after_help = EXAMPLES)]
 #[command(group(ArgGroup::new("mode").args(["check", "status", "serve", "ssh", "slurm", "merge", "resume_on_boot", "cancel_resume"])))]
 pub struct Cli {
@@ -40,19 +44,19 @@ pub struct Cli {
     pub jobs: Option<u16>,
     /// Run only part I of N, counting from 1
     #[arg(long, value_name = "I/N", value_parser = shard)]
-    pub shard: Option<(usize, usize)>,
+    pub shard: Option<Shard>,
     /// Run only experiments with this value, or one of these, of a parameter
     #[arg(long = "where", value_name = "KEY=VALUE[,VALUE]", value_parser = condition)]
-    pub conditions: Vec<(String, String)>,
+    pub conditions: Vec<Condition>,
 
     /// What executes schedules; auto takes the first of litmus, linux and sim that works here
     #[arg(
         long,
-        default_value = "auto",
+        default_value = backend::AUTO, value_parser = backend_names(),
         ignore_case = true,
         help_heading = "Real-time experiments"
     )]
-    pub backend: Choice,
+    pub backend: String,
     /// The scheduler, instead of the one in the params
     #[arg(short, long, value_name = "NAME", help_heading = "Real-time experiments")]
     pub scheduler: Option<String>,
@@ -157,89 +161,21 @@ pub struct Cli {
     pub report: Option<PathBuf>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
-pub enum Choice {
-    Auto,
-    Litmus,
-    Linux,
-    Sim,
+fn backend_names() -> PossibleValuesParser {
+    let names = backend::ALL.iter().map(|kind| kind.name);
+    PossibleValuesParser::new([backend::AUTO].into_iter().chain(names))
 }
 
-impl Choice {
-    pub fn name(self) -> &'static str {
-        ["auto", "litmus", "linux", "sim"][self as usize]
-    }
+fn shard(typed: &str) -> Result<Shard> {
+    const FORM: &str = "write it as in 1/4, 2/4, 3/4 and 4/4";
+    let (part, parts) = typed.split_once('/').context(FORM)?;
+    let part = part.parse().ok().context(FORM)?;
+    let parts = parts.parse().ok().context(FORM)?;
+    ensure!(part <= parts && parts > 0, FORM);
+    Ok(Shard { part, parts })
 }
 
-/// Part 0 is part N, so that counting from 0 covers everything too.
-fn shard(typed: &str) -> Result<(usize, usize)> {
-    let parts = typed
-        .split_once('/')
-        .and_then(|(part, parts)| Some((part.parse().ok()?, parts.parse().ok()?)));
-    parts
-        .filter(|(part, parts)| part <= parts && *parts > 0)
-        .context("write it as in 1/4, 2/4, 3/4 and 4/4")
-}
-
-fn condition(typed: &str) -> Result<(String, String)> {
-    typed
-        .split_once('=')
-        .map(|(key, values)| (key.into(), values.into()))
-        .context("write it as in scheduler=GSN-EDF")
-}
-
-impl Cli {
-    /// The backends whose results count as done when others run the experiments: none stands for any.
-    pub fn asked_backends(&self) -> Vec<&'static str> {
-        Vec::from_iter((self.backend != Choice::Auto).then(|| self.backend.name()))
-    }
-
-    /// The flags that decide how an experiment runs, wherever it does.
-    pub fn running_flags(&self) -> Vec<String> {
-        let percent = |share: Option<f64>| share.map(|share| format!("{}%", share * 100.0));
-        let valued = [
-            ("backend", Some(self.backend.name().into())),
-            ("jobs", self.jobs.map(|own| own.to_string())),
-            ("runs", self.repeat.runs.map(|own| own.to_string())),
-            ("min-runs", self.repeat.min_runs.map(|own| own.to_string())),
-            ("max-runs", self.repeat.max_runs.map(|own| own.to_string())),
-            ("accuracy", percent(self.repeat.accuracy)),
-            ("confidence", percent(self.repeat.confidence)),
-            ("watch", self.repeat.watch.clone()),
-        ];
-        let switches = [
-            ("ignore-environment", self.ignore_environment),
-            ("no-admission-control", self.no_admission_control),
-            ("retry", self.retry),
-            ("allow-mixing", self.allow_mixing),
-        ];
-        flags(valued, switches)
-    }
-
-    /// The flags with which another `run_exps` that sees these files takes up this batch, but for
-    /// the experiments. `since` is when the batch began.
-    pub fn batch_flags(&self, since: &str) -> Vec<String> {
-        let path = |path: &PathBuf| path.to_string_lossy().into_owned();
-        let valued = [
-            ("out-dir", Some(path(&self.out_dir))),
-            ("schedule-file", Some(path(&self.schedule_file))),
-            ("params", self.params.as_ref().map(path)),
-            ("scheduler", self.scheduler.clone()),
-            ("duration", self.duration.map(text::exact)),
-            ("notify", self.notify.clone()),
-            ("since", Some(self.since.as_deref().unwrap_or(since).into())),
-        ];
-        [self.running_flags(), flags(valued, [("force", self.force)])].concat()
-    }
-}
-
-fn flags<const V: usize, const S: usize>(
-    valued: [(&str, Option<String>); V],
-    switches: [(&str, bool); S],
-) -> Vec<String> {
-    let valued =
-        valued.into_iter().filter_map(|(name, value)| Some(format!("--{name}={}", value?)));
-    valued
-        .chain(switches.into_iter().filter(|(_, on)| *on).map(|(name, _)| format!("--{name}")))
-        .collect()
+fn condition(typed: &str) -> Result<Condition> {
+    let (key, values) = typed.split_once('=').context("write it as in scheduler=GSN-EDF")?;
+    Ok(Condition { key: key.into(), values: values.into() })
 }

@@ -6,6 +6,7 @@ mod check;
 mod cli;
 mod experiment;
 mod merge;
+mod mode;
 mod remote;
 mod serve;
 mod status;
@@ -23,6 +24,7 @@ use exps_common::{text, ui};
 
 use crate::batch::boot;
 use crate::cli::Cli;
+use crate::mode::Mode;
 use crate::system::{child, signals};
 
 /// Runs `run_exps` on this process's arguments.
@@ -32,7 +34,7 @@ pub fn main() -> ExitCode {
         let ended = helper(&args.collect::<Vec<_>>()).inspect_err(ui::error);
         return if ended.is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE };
     }
-    exps_common::cli::main(|cli: Cli| run(&cli))
+    exps_common::cli::main(|cli: Cli| run(cli.into()))
 }
 
 /// The hidden modes, in which this executable is one of its own child processes.
@@ -46,32 +48,33 @@ fn helper(args: &[String]) -> Result<()> {
         ("drain", [device]) => backend::litmus::drain(device.as_ref()),
         ("watchdog", []) => system::session::watchdog(),
         ("launcher", []) => backend::command::launcher::serve(),
-        ("agent", _) => remote::agent::serve(args),
+        ("agent", _) => remote::agent::serve(args, mode::backend_options),
         _ => bail!("there is no helper `{mode}` in this release"),
     }
 }
 
-fn run(cli: &Cli) -> Result<Outcome> {
-    if cli.check {
-        check::report(cli);
-    } else if cli.cancel_resume {
-        ui::summary(format_args!(
-            "Removed {} to resume on boot.",
-            text::count(boot::remove(&cli.out_dir, true)?, "request")
-        ));
-    } else if cli.status {
-        status::print(cli)?;
-    } else if cli.serve {
-        serve::run(cli)?;
-    } else if !cli.merge.is_empty() {
-        return merge::run(cli);
-    } else {
-        signals::catch()?;
-        return match cli {
-            _ if cli.slurm => remote::slurm::run(cli),
-            _ if !cli.ssh.is_empty() => remote::ssh::run(cli),
-            _ => batch::run(cli),
-        };
+fn run(mode: Mode) -> Result<Outcome> {
+    match mode {
+        Mode::Check(options) => check::report(&options),
+        Mode::CancelResume { out_dir } => {
+            let removed = text::count(boot::remove(&out_dir, true)?, "request");
+            ui::summary(format_args!("Removed {removed} to resume on boot."));
+        }
+        Mode::Status(batch) => status::print(&batch)?,
+        Mode::Serve { batch, address } => serve::run(batch, address.as_deref())?,
+        Mode::Merge(options) => return merge::run(&options),
+        Mode::Slurm { batch, submitting } => {
+            signals::catch()?;
+            return remote::slurm::run(&batch, &submitting);
+        }
+        Mode::Ssh { batch, hosts, access } => {
+            signals::catch()?;
+            return remote::ssh::run(&batch, &hosts, &access);
+        }
+        Mode::Run { batch, resume_on_boot } => {
+            signals::catch()?;
+            return batch::run(&batch, resume_on_boot);
+        }
     }
     Ok(Outcome::Success)
 }

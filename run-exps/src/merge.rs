@@ -10,17 +10,23 @@ use exps_common::cli::Outcome;
 use exps_common::meta::{Meta, Run, Status};
 use exps_common::{atomic, names, ui};
 
-use crate::cli::Cli;
 use crate::experiment::{find, result};
 
 /// The cache of `parse_exps`, which is no part of a result.
 const CACHE: &str = "tmp";
 
-pub fn run(cli: &Cli) -> Result<Outcome> {
+#[derive(Debug, PartialEq)]
+pub struct Options {
+    pub trees: Vec<PathBuf>,
+    pub out_dir: PathBuf,
+    pub dry_run: bool,
+}
+
+pub fn run(options: &Options) -> Result<Outcome> {
     let (mut imported, mut present, mut failed) = (0, 0, 0);
-    for tree in &cli.merge {
+    for tree in &options.trees {
         let outcomes: Vec<Result<bool>> = match results(tree) {
-            Ok(results) => results.iter().map(|source| import(source, cli)).collect(),
+            Ok(results) => results.iter().map(|source| import(source, options)).collect(),
             Err(error) => vec![Err(error)],
         };
         for outcome in outcomes {
@@ -31,7 +37,7 @@ pub fn run(cli: &Cli) -> Result<Outcome> {
             } += 1;
         }
     }
-    let verb = if cli.dry_run { "would be imported" } else { "imported" };
+    let verb = if options.dry_run { "would be imported" } else { "imported" };
     ui::summary(format_args!(
         "{imported} {verb}, {present} already here, {failed} clashed or failed."
     ));
@@ -55,14 +61,14 @@ fn results(tree: &Path) -> Result<Vec<PathBuf>> {
 }
 
 /// Returns whether it was new.
-fn import(source: &Path, cli: &Cli) -> Result<bool> {
+fn import(source: &Path, options: &Options) -> Result<bool> {
     let run = Run::load(source)?;
     ensure!(
         run.is_none_or(|run| run.status == Status::Done),
         "{} did not finish, and is left out",
         source.display()
     );
-    let target = cli.out_dir.join(source.file_name().unwrap_or_default());
+    let target = options.out_dir.join(source.file_name().unwrap_or_default());
     if target.symlink_metadata().is_ok() {
         let (theirs, ours) = (source.display(), target.display());
         ensure!(
@@ -71,10 +77,10 @@ fn import(source: &Path, cli: &Cli) -> Result<bool> {
         );
         return Ok(false);
     }
-    if !cli.dry_run {
+    if !options.dry_run {
         let staged = atomic::hidden_sibling(&target, "import");
         let _ = fs::remove_dir_all(&staged);
-        atomic::create_dir(&cli.out_dir)?;
+        atomic::create_dir(&options.out_dir)?;
         let copied = atomic::copy_tree(source, &staged)
             .with_context(|| format!("cannot copy {}", source.display()));
         let _ = fs::remove_dir_all(staged.join(CACHE));

@@ -1,6 +1,7 @@
 //! How far each experiment is, from the disk alone. `--status` prints it and the page shows it.
 
 use std::collections::{BTreeMap, HashMap};
+use std::path::Path;
 use std::time::SystemTime;
 
 use anyhow::Result;
@@ -11,12 +12,12 @@ use serde::Serialize;
 
 use crate::backend::command;
 use crate::backend::{self, Backend};
-use crate::cli::Cli;
+use crate::batch::{self, Options};
 use crate::experiment::board::{self, Activity, Mark};
 use crate::experiment::find::{self, Found};
 use crate::experiment::verdict::Verdict;
-use crate::experiment::{Experiment, result, work};
-use crate::{batch, remote};
+use crate::experiment::{Experiment, work};
+use crate::remote;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(into = "&str")]
@@ -54,30 +55,30 @@ pub struct Row {
 }
 
 /// What is queued or running, here, through ssh or under Slurm.
-pub fn activities(cli: &Cli) -> HashMap<String, Activity> {
-    let submitted = remote::slurm::queued(&cli.out_dir).unwrap_or_default();
+pub fn activities(out_dir: &Path) -> HashMap<String, Activity> {
+    let submitted = remote::slurm::queued(out_dir).unwrap_or_default();
     let submitted =
         submitted.into_iter().map(|name| (name, Activity { mark: Mark::Queued, running: None }));
-    submitted.chain(board::activities(&cli.out_dir)).collect()
+    submitted.chain(board::activities(out_dir)).collect()
 }
 
 /// Nothing is returned for an experiment that `--where` leaves out.
 pub fn row(
     found: &Found,
-    cli: &Cli,
+    options: &Options,
     backend: Option<&dyn Backend>,
     activity: Option<&Activity>,
 ) -> Option<Row> {
     let mut row = Row { name: found.name.clone(), ..Row::default() };
-    let judged = match Experiment::load(found, cli) {
-        Ok(experiment) if !find::is_chosen(&experiment, cli) => return None,
+    let judged = match Experiment::load(found, &options.overrides) {
+        Ok(experiment) if !options.selection.includes(&experiment) => return None,
         Ok(experiment) => {
             row.params = experiment
                 .params
                 .iter()
                 .map(|(key, value)| (key.clone(), value.to_string()))
                 .collect();
-            judge(&mut row, &experiment, cli, backend, activity)
+            judge(&mut row, &experiment, options, backend, activity)
         }
         Err(error) => Err(error),
     };
@@ -93,7 +94,7 @@ pub fn row(
 fn judge(
     row: &mut Row,
     experiment: &Experiment,
-    cli: &Cli,
+    options: &Options,
     backend: Option<&dyn Backend>,
     activity: Option<&Activity>,
 ) -> Result<State> {
@@ -107,11 +108,11 @@ fn judge(
         return Ok([State::Queued, State::Queued, State::Preparing, State::Running]
             [activity.mark as usize]);
     }
+    let dir = options.results.dir_of(experiment);
     // A result may come from another machine, whose backend need not be this one's.
-    let asked = cli.asked_backends();
-    let dir = result::dir(experiment, cli);
-    let is_done = !batch::is_pending(experiment, cli, &asked)?;
-    let run = if is_done { Run::load(&dir)? } else { work::unfinished(experiment, cli) };
+    let is_done = !batch::is_pending(experiment, options, options.backend.asked)?;
+    let run =
+        if is_done { Run::load(&dir)? } else { work::unfinished(experiment, &options.results) };
     if let Some(run) = &run {
         (row.host, row.seconds) =
             (run.ssh_host.clone().unwrap_or(run.machine.host.clone()), Some(run.seconds));
@@ -138,18 +139,21 @@ fn judge(
     if run.is_some_and(|run| run.status == Status::Failed) {
         return Ok(State::Failed);
     }
-    batch::check(experiment, cli, backend)?;
+    batch::check(experiment, options, backend)?;
     Ok(if command::needs_setup(experiment) { State::NotReady } else { State::Ready })
 }
 
-pub fn print(cli: &Cli) -> Result<()> {
-    let ((found, errors), activities, chosen) =
-        (find::find(cli)?, activities(cli), backend::choose(cli)?);
+pub fn print(options: &Options) -> Result<()> {
+    let ((found, errors), activities, chosen) = (
+        find::find(&options.selection, &options.results.dir)?,
+        activities(&options.results.dir),
+        backend::choose(&options.backend)?,
+    );
     errors.iter().for_each(ui::error);
     let rows: Vec<Row> = found
         .iter()
         .filter_map(|found| {
-            row(found, cli, Some(chosen.backend.as_ref()), activities.get(&found.name))
+            row(found, options, Some(chosen.backend.as_ref()), activities.get(&found.name))
         })
         .collect();
     let now = SystemTime::UNIX_EPOCH.elapsed().map_or(0.0, |now| now.as_secs_f64());

@@ -14,11 +14,64 @@ pub mod tracer;
 use anyhow::{Result, bail};
 
 pub use self::programs::PROGRAMS;
-use crate::cli::{Choice, Cli};
+
 use crate::experiment::RealTime;
 use crate::experiment::work::Work;
 use crate::system::session::Session;
 use crate::system::signals::Stop;
+
+/// Every backend for schedules. [`AUTO`] takes the first that works here.
+pub const ALL: &[&Kind] = &[&litmus::KIND, &linux::KIND, &sim::KIND];
+
+/// Stands for a backend's name when the choice is ours.
+pub const AUTO: &str = "auto";
+
+/// What is known of a backend before it is started.
+#[derive(Debug)]
+pub struct Kind {
+    pub name: &'static str,
+    /// Whether its results are measurements, which take their duration and which other load disturbs.
+    pub measures: bool,
+    /// Whether it has the machine to itself, and may change its settings.
+    pub needs_the_machine: bool,
+    /// Whether several experiments may run at once.
+    pub runs_in_parallel: bool,
+    pub probe: fn() -> Probe,
+    pub open: fn(&Options) -> Result<Box<dyn Backend>>,
+    /// What the user is told of its results, if they asked for it and if they did not.
+    pub remark_if_asked: &'static str,
+    pub remark_if_auto: &'static str,
+    /// Its rows of `--check`: what, and how that stands.
+    pub report: fn() -> Vec<(String, String)>,
+}
+
+/// Whether a backend works here, with a clause that says why, unless that goes without saying.
+pub struct Probe {
+    pub works: bool,
+    pub because: Option<&'static str>,
+}
+
+impl Kind {
+    pub fn named(name: &str) -> Option<&'static Self> {
+        ALL.iter().copied().find(|kind| kind.name.eq_ignore_ascii_case(name))
+    }
+}
+
+impl PartialEq for Kind {
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name
+    }
+}
+
+#[derive(Debug, PartialEq)]
+pub struct Options {
+    /// Absent for [`AUTO`].
+    pub asked: Option<&'static Kind>,
+    /// Whether to run whatever an experiment asks of the machine.
+    pub ignore_environment: bool,
+    /// Whether the kernel's limit on real-time bandwidth stays.
+    pub admission_control: bool,
+}
 
 /// What a backend works with while it runs one experiment.
 pub struct Context<'a> {
@@ -28,7 +81,7 @@ pub struct Context<'a> {
 }
 
 pub trait Backend: Send + Sync {
-    fn kind(&self) -> Choice;
+    fn kind(&self) -> &'static Kind;
 
     /// The rate of the counter in its overhead records, if that is known.
     fn clock_mhz(&self) -> Option<f64>;
@@ -45,35 +98,23 @@ pub struct Chosen {
     pub reason: String,
 }
 
-pub fn choose(cli: &Cli) -> Result<Chosen> {
-    const SIMULATED: &str = "Results are simulated, not measured";
-    let lenient = cli.ignore_environment;
-    let why = |auto: &'static str| if cli.backend == Choice::Auto { auto } else { "as asked" };
-    let sim = |reason| Chosen { backend: Box::new(sim::Sim { lenient }), reason };
-    Ok(match (cli.backend, litmus::Kernel::find()) {
-        (Choice::Auto | Choice::Litmus, Some(kernel)) => Chosen {
-            backend: Box::new(litmus::Litmus::new(kernel, lenient)),
-            reason: format!("litmus, {}.", why("because /proc/litmus exists")),
-        },
-        (Choice::Litmus, None) => bail!(
-            "there is no /proc/litmus; boot a LITMUS^RT kernel, or use --backend linux or --backend sim"
-        ),
-        (Choice::Sim, _) => sim(format!(
-            "sim, as asked. {SIMULATED}; --backend linux or litmus gives real measurements."
-        )),
-        (Choice::Auto, None) if !linux::is_permitted() => sim(format!(
-            "sim, because there is no /proc/litmus and this user may not use real-time policies. {SIMULATED}; \
-             for real measurements, use sudo or boot LITMUS^RT."
-        )),
-        (Choice::Auto | Choice::Linux, _) => Chosen {
-            backend: Box::new(linux::Linux {
-                lenient,
-                admission_control: !cli.no_admission_control,
-            }),
-            reason: format!(
-                "linux, {}. These are real measurements.",
-                why("because there is no /proc/litmus and this user may use real-time policies")
-            ),
-        },
-    })
+pub fn choose(options: &Options) -> Result<Chosen> {
+    if let Some(kind) = options.asked {
+        return open(kind, "as asked", kind.remark_if_asked, options);
+    }
+    let mut clauses = Vec::new();
+    for kind in ALL {
+        let probe = (kind.probe)();
+        clauses.extend(probe.because);
+        if probe.works {
+            let why = format!("because {}", clauses.join(" and "));
+            return open(kind, &why, kind.remark_if_auto, options);
+        }
+    }
+    bail!("no backend works here, because {}", clauses.join(" and "))
+}
+
+fn open(kind: &Kind, why: &str, remark: &str, options: &Options) -> Result<Chosen> {
+    let reason = format!("{}, {why}. {remark}", kind.name);
+    Ok(Chosen { backend: (kind.open)(options)?, reason: reason.trim_end().into() })
 }

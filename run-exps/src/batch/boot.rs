@@ -7,9 +7,9 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, bail, ensure};
 use exps_common::text::{shell_join, shell_quote};
-use exps_common::{atomic, digest, host, meta, names, ui};
+use exps_common::{atomic, digest, host, names, ui};
 
-use crate::cli::Cli;
+use super::Handover;
 use crate::experiment::{Experiment, find};
 use crate::system::machine::BOOT_ID;
 use crate::system::{child, lock, machine, paths};
@@ -28,10 +28,10 @@ fn files(out: &Path) -> PathBuf {
     paths::real(out).join(".resume")
 }
 
-/// `cli` must name its backend: after a crash the machine may boot another kernel, on which
+/// `handover` must name its backend: after a crash the machine may boot another kernel, on which
 /// `auto` would choose differently.
-pub fn install(cli: &Cli, experiments: &[Experiment]) -> Result<()> {
-    let (dir, name) = (files(&cli.out_dir), name(&cli.out_dir));
+pub fn install(handover: &Handover, experiments: &[Experiment]) -> Result<()> {
+    let (dir, name) = (files(&handover.options.results.dir), name(&handover.options.results.dir));
     let (script, list) = (dir.join("resume.sh"), dir.join("experiments.ron"));
     ensure!(
         !script.to_string_lossy().contains(['\n', '%', '$', '\\', '"']),
@@ -55,7 +55,7 @@ pub fn install(cli: &Cli, experiments: &[Experiment]) -> Result<()> {
         "cmp -s {BOOT_ID} {seen} && exit\ncat {BOOT_ID} >{seen}\n{}cd {} && exec {} >>{} 2>&1\n",
         ["PATH", "HOME", lock::STATE_DIR].iter().filter_map(export).collect::<String>(),
         shell_quote(&std::env::current_dir()?.to_string_lossy()),
-        shell_join(own.into_iter().chain(cli.batch_flags(&meta::now()))),
+        shell_join(own.into_iter().chain(handover.flags())),
         shell_quote(&dir.with_extension("log").to_string_lossy()),
     );
     atomic::write_synced(&script, text)?;

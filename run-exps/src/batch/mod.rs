@@ -1,23 +1,23 @@
-//! A batch on this machine.
+//! A batch on this machine: which experiments run, in what order, and how often.
 
 pub mod boot;
 mod commands;
 mod notify;
+mod options;
 mod real_time;
 pub mod tally;
 
 use anyhow::{Error, Result, ensure};
 use exps_common::cli::Outcome;
-use exps_common::ui;
+use exps_common::{atomic, ui};
 
+pub use self::options::{Handover, Options};
 use self::tally::Tally;
-use crate::backend::command;
-use crate::backend::{self, Backend};
-use crate::cli::{Choice, Cli};
+use crate::backend::{self, Backend, Kind, command};
 use crate::experiment::board::Board;
 use crate::experiment::environment::unmet;
 use crate::experiment::verdict::Verdict;
-use crate::experiment::{Experiment, environment, find, result};
+use crate::experiment::{Experiment, environment, find};
 use crate::system::signals;
 
 /// The experiments that the arguments and filters choose.
@@ -27,108 +27,128 @@ pub struct Chosen {
     pub errors: Vec<Error>,
 }
 
-pub fn choose(cli: &Cli) -> Result<Chosen> {
-    let (found, mut errors) = find::find(cli)?;
+pub fn choose(options: &Options) -> Result<Chosen> {
+    let selection = &options.selection;
+    let (found, mut errors) = find::find(selection, &options.results.dir)?;
     let mut experiments = Vec::new();
     for found in &found {
-        Experiment::load(found, cli)
-            .map_or_else(|error| errors.push(error), |experiment| experiments.push(experiment));
+        match Experiment::load(found, &options.overrides) {
+            Ok(experiment) => experiments.push(experiment),
+            Err(error) => errors.push(error),
+        }
     }
     let read = experiments.len();
-    experiments.retain(|experiment| find::is_chosen(experiment, cli));
+    experiments.retain(|experiment| selection.includes(experiment));
     ensure!(
-        read == 0 || !experiments.is_empty() || cli.shard.is_some(),
+        read == 0 || !experiments.is_empty() || selection.shard.is_some(),
         "no experiment meets --where; check its names and values against the params"
     );
     Ok(Chosen { experiments, errors })
 }
 
-/// Whether an experiment still needs to run. `backends` are those that may have made its result.
-pub fn is_pending(experiment: &Experiment, cli: &Cli, backends: &[&str]) -> Result<bool> {
+/// Whether an experiment still needs to run. Its result must be `backend`'s, if that is given.
+pub fn is_pending(
+    experiment: &Experiment,
+    options: &Options,
+    backend: Option<&Kind>,
+) -> Result<bool> {
     match experiment.command() {
-        Some(_) => command::is_pending(experiment, cli),
-        None => result::exists(experiment, cli, backends).map(|exists| !exists),
+        Some(_) => command::is_pending(experiment, &options.results, options.commands),
+        None => Ok(!options.results.has(experiment, backend.map(|kind| kind.name))?),
     }
 }
 
 /// Like [`is_pending`], but a result that holds no measurement is an error.
-pub fn is_to_run(experiment: &Experiment, cli: &Cli, backends: &[&str]) -> Result<bool> {
+pub fn is_to_run(
+    experiment: &Experiment,
+    options: &Options,
+    backend: Option<&Kind>,
+) -> Result<bool> {
     match experiment.command() {
-        Some(_) => command::is_to_run(experiment, cli),
-        None => is_pending(experiment, cli, backends),
+        Some(_) => command::is_to_run(experiment, &options.results, options.commands),
+        None => is_pending(experiment, options, backend),
     }
 }
 
 /// Whether an experiment can run here.
-pub fn check(experiment: &Experiment, cli: &Cli, backend: Option<&dyn Backend>) -> Result<()> {
-    let real_time = experiment.real_time().zip(backend);
-    if let Some((_, backend)) =
-        real_time.filter(|(_, backend)| cli.shared_node && backend.kind() != Choice::Sim)
-    {
-        let name = backend.kind().name();
+pub fn check(
+    experiment: &Experiment,
+    options: &Options,
+    backend: Option<&dyn Backend>,
+) -> Result<()> {
+    let check_environment = |backend: &str| match options.backend.ignore_environment {
+        true => Ok(()),
+        false => environment::check(experiment, backend),
+    };
+    let Some((task_set, backend)) = experiment.real_time().zip(backend) else {
+        check_environment("command")?;
+        return command::check(experiment);
+    };
+    let name = backend.kind().name;
+    if options.is_shared_node && backend.kind().measures {
         unmet!(
             "it was submitted as a simulation, to a node that others share, where {name} would measure it; submit it with --backend {name} or --backend sim"
         );
     }
-    if !cli.ignore_environment {
-        environment::check(
-            experiment,
-            real_time.map_or("command", |(_, backend)| backend.kind().name()),
-        )?;
-    }
-    real_time.map_or_else(
-        || command::check(experiment),
-        |(experiment, backend)| backend.check(experiment),
-    )
+    check_environment(name)?;
+    backend.check(task_set)
 }
 
-pub fn run(cli: &Cli) -> Result<Outcome> {
-    let Chosen { experiments, errors } = choose(cli)?;
-    let has_schedules = experiments.iter().any(|experiment| experiment.real_time().is_some());
-    let chosen = has_schedules.then(|| backend::choose(cli)).transpose()?;
-    if !experiments.is_empty() {
-        ui::summary(format_args!(
-            "Backend: {}",
-            chosen.as_ref().map_or("command, because these are commands.", |chosen| &chosen.reason)
-        ));
-    }
-    let backend = chosen.as_ref().map(|chosen| chosen.backend.as_ref());
-    let cli = &Cli {
-        backend: backend.map_or(cli.backend, Backend::kind),
-        retry: cli.retry || cli.resume_on_boot,
-        ..cli.clone()
-    };
-    let tally = Tally::new(cli, errors);
+pub fn run(options: &Options, resume_on_boot: bool) -> Result<Outcome> {
+    let Chosen { experiments, errors } = choose(options)?;
+    let backend = choose_backend(&experiments, &options.backend)?;
+    let backend = backend.as_deref();
+    let kind = backend.map(Backend::kind).or(options.backend.asked);
+    let tally = Tally::new(&options.listeners, errors);
     let pending = tally.select_pending(&experiments, |experiment| {
-        if !cli.dry_run {
-            exps_common::atomic::recover(&result::dir(experiment, cli))?;
+        if !options.dry_run {
+            atomic::recover(&options.results.dir_of(experiment))?;
         }
-        Ok(is_to_run(experiment, cli, &[cli.backend.name()])?
-            && check(experiment, cli, backend).map(|()| true)?)
+        let is_pending = is_to_run(experiment, options, kind)?;
+        if is_pending {
+            check(experiment, options, backend)?;
+        }
+        Ok(is_pending)
     });
-    if cli.dry_run {
+    if options.dry_run {
         return tally.finish_dry_run(&pending);
     }
     // After a reboot the entry is there already.
-    if cli.resume_on_boot && cli.from_list.is_none() && !pending.is_empty() {
-        boot::install(cli, &experiments)?;
+    if resume_on_boot && options.selection.list.is_none() && !pending.is_empty() {
+        boot::install(&Handover { backend: kind, ..Handover::of(options) }, &experiments)?;
     }
-    command::update_finished(&experiments, cli);
+    command::update_finished(&experiments, &options.results);
     if !pending.is_empty() {
-        let board = Board::open(&cli.out_dir, &pending)?;
+        let board = Board::open(&options.results.dir, &pending)?;
         let (commands, schedules): (Vec<_>, Vec<_>) =
             pending.iter().partition(|experiment| experiment.command().is_some());
-        backend
-            .into_iter()
-            .for_each(|backend| real_time::run(&schedules, cli, backend, &board, &tally));
-        commands::run(&commands, &experiments, cli, &board, &tally)
-            .unwrap_or_else(|error| tally.record("the commands", Verdict::from(error)));
+        if let Some(backend) = backend {
+            real_time::run(&schedules, options, backend, &board, &tally);
+        }
+        if let Err(error) = commands::run(&commands, &experiments, options, &board, &tally) {
+            tally.record("the commands", Verdict::from(error));
+        }
     }
     // SIGTERM is also how a shutdown ends us, and then the batch is meant to go on.
-    if cli.resume_on_boot
-        && signals::received().is_none_or(|signal| i32::from(signal) == libc::SIGINT)
-    {
-        boot::remove(&cli.out_dir, false)?;
+    let is_over = signals::received().is_none_or(|signal| i32::from(signal) == libc::SIGINT);
+    if resume_on_boot && is_over {
+        boot::remove(&options.results.dir, false)?;
     }
     tally.finish(experiments.len())
+}
+
+/// Chooses the backend for the schedules among `experiments`, if there are any, and says which.
+fn choose_backend(
+    experiments: &[Experiment],
+    options: &backend::Options,
+) -> Result<Option<Box<dyn Backend>>> {
+    if experiments.iter().any(|experiment| experiment.real_time().is_some()) {
+        let chosen = backend::choose(options)?;
+        ui::summary(format_args!("Backend: {}", chosen.reason));
+        return Ok(Some(chosen.backend));
+    }
+    if !experiments.is_empty() {
+        ui::summary("Backend: command, because these are commands.");
+    }
+    Ok(None)
 }

@@ -7,14 +7,12 @@ use std::time::Duration;
 use anyhow::{Error, ensure};
 use exps_common::ui;
 
-use crate::cli::Cli;
 use crate::system::child::{self, Child};
 
 /// A notifier that hangs must not hold up the batch for longer.
 const PATIENCE: Duration = Duration::from_secs(60);
 
-pub fn send(cli: &Cli, event: &str, name: &str, status: &str, text: &str) {
-    let Some(script) = cli.notify.as_ref().filter(|_| !cli.dry_run) else { return };
+pub fn send(script: &str, event: &str, name: &str, status: &str, text: &str) {
     let attempt = || {
         let mut command = child::shell(script);
         command.envs([("EXPS_EVENT", event), ("EXPS_NAME", name), ("EXPS_STATUS", status)]);

@@ -9,21 +9,21 @@ use exps_common::params::Params;
 use exps_common::ui::Progress;
 use exps_common::{host, text, ui};
 
-use crate::experiment::attempts::{self, Attempts};
+use crate::experiment::attempts;
 use crate::experiment::board::{Board, Mark};
 
+use super::Options;
 use super::tally::Tally;
 use crate::backend::{Backend, Context, hooks};
-use crate::cli::{Choice, Cli};
 use crate::experiment::verdict::{self, Verdict};
 use crate::experiment::work::{self, Work};
-use crate::experiment::{Experiment, RealTime, result};
+use crate::experiment::{Experiment, RealTime};
 use crate::system::session::Session;
 use crate::system::signals::{self, Stop};
 use crate::system::{locked, machine};
 
 struct Batch<'a> {
-    cli: &'a Cli,
+    options: &'a Options,
     backend: &'a dyn Backend,
     board: &'a Board,
     tally: &'a Tally<'a>,
@@ -35,19 +35,19 @@ struct Batch<'a> {
 
 pub fn run(
     experiments: &[&Experiment],
-    cli: &Cli,
+    options: &Options,
     backend: &dyn Backend,
     board: &Board,
     tally: &Tally,
 ) {
     let mut queue: Vec<RealTime> =
         experiments.iter().filter_map(|experiment| experiment.real_time()).collect();
-    if cli.retry {
+    if options.retry {
         // What crashed the kernel before goes after everything else.
-        queue.sort_by_cached_key(|own| Attempts::load(own.experiment, cli).count);
+        queue.sort_by_cached_key(|task_set| options.attempts(task_set.experiment).count);
     }
-    let threads = if backend.kind() == Choice::Sim {
-        cli.jobs.map_or(host::usable_cpus(), usize::from).min(queue.len())
+    let threads = if backend.kind().runs_in_parallel {
+        options.jobs.unwrap_or_else(host::usable_cpus).min(queue.len())
     } else {
         1
     };
@@ -55,7 +55,7 @@ pub fn run(
     let (progress, total_seconds) =
         (Progress::new("Running", queue.len()), queue.iter().map(RealTime::seconds).sum());
     let batch = Batch {
-        cli,
+        options,
         backend,
         board,
         tally,
@@ -76,7 +76,7 @@ impl<'a> Batch<'a> {
         let mut queue = locked(&self.queue);
         let left: f64 = queue.iter().map(RealTime::seconds).sum();
         let next = queue.pop_front().filter(|_| signals::received().is_none())?;
-        let (done, is_real) = (self.total_seconds - left, self.backend.kind() != Choice::Sim);
+        let (done, is_real) = (self.total_seconds - left, self.backend.kind().measures);
         let pace = if done > 0.0 {
             self.began.elapsed().as_secs_f64() / done
         } else {
@@ -93,10 +93,10 @@ impl<'a> Batch<'a> {
     }
 
     fn work(&self) {
-        while let Some(own) = self.next() {
-            let name = &own.experiment.name;
-            let mut attempts = Attempts::load(own.experiment, self.cli);
-            let result = attempts.around(|| self.run_one(own));
+        while let Some(task_set) = self.next() {
+            let name = &task_set.experiment.name;
+            let mut attempts = self.options.attempts(task_set.experiment);
+            let result = attempts.around(|| self.run_one(task_set));
             let is_full = result.as_ref().is_err_and(verdict::is_disk_full);
             let verdict = result.unwrap_or_else(Verdict::from);
             if let (Verdict::Failed(reason), true) = (&verdict, attempts.may_retry() && !is_full) {
@@ -106,7 +106,7 @@ impl<'a> Batch<'a> {
                     attempts::MOST
                 ));
                 self.board.mark(name, Mark::Queued, "");
-                locked(&self.queue).push_back(own);
+                locked(&self.queue).push_back(task_set);
                 continue;
             }
             if is_full {
@@ -119,43 +119,44 @@ impl<'a> Batch<'a> {
         }
     }
 
-    fn run_one(&self, own: RealTime) -> Result<Verdict> {
-        let (experiment, kind) = (own.experiment, self.backend.kind());
+    fn run_one(&self, task_set: RealTime) -> Result<Verdict> {
+        let (experiment, kind) = (task_set.experiment, self.backend.kind());
         let stop = self.board.stop(&experiment.name);
         let mut session =
-            if kind == Choice::Sim { Session::default() } else { Session::begin(&stop)? };
+            if kind.needs_the_machine { Session::begin(&stop)? } else { Session::default() };
         let _claim = work::claim(experiment, &stop)?;
         // Another run_exps may have done it while we waited.
-        if result::exists(experiment, self.cli, &[kind.name()])? {
+        if self.options.results.has(experiment, Some(kind.name))? {
             return Ok(Verdict::AlreadyDone);
         }
         let mut work = Work::begin(
             experiment,
-            self.cli,
-            kind.name(),
+            &self.options.results,
+            kind.name,
             &saved_params(experiment, self.backend),
         )?;
-        let done = self.execute(own, &mut work, &mut session, &stop).and_then(|()| work.publish());
+        let done =
+            self.execute(task_set, &mut work, &mut session, &stop).and_then(|()| work.publish());
         done.map(|()| Verdict::Successful).map_err(|error| work.fail(error))
     }
 
     fn execute(
         &self,
-        own: RealTime,
+        task_set: RealTime,
         work: &mut Work,
         session: &mut Session,
         stop: &Stop,
     ) -> Result<()> {
-        let (name, context) = (&own.experiment.name, &mut Context { work, session, stop });
-        if own.param(hooks::PRE).is_some() {
+        let (name, context) = (&task_set.experiment.name, &mut Context { work, session, stop });
+        if task_set.param(hooks::PRE).is_some() {
             self.board.mark(name, Mark::Preparing, "");
-            hooks::run(own, hooks::PRE, context)?;
+            hooks::run(task_set, hooks::PRE, context)?;
             context.work.run.machine = machine::describe_now();
         }
         self.board.mark(name, Mark::Running, "");
-        let ran = self.backend.run(own, context);
+        let ran = self.backend.run(task_set, context);
         // The measurement is whole whatever happens now, and is not thrown away for it.
-        for cleaned in [context.session.restore(), hooks::run(own, hooks::POST, context)] {
+        for cleaned in [context.session.restore(), hooks::run(task_set, hooks::POST, context)] {
             cleaned.unwrap_or_else(|error| context.work.note(format!("{error:#}")));
         }
         ran
@@ -164,7 +165,7 @@ impl<'a> Batch<'a> {
 
 fn saved_params(experiment: &Experiment, backend: &dyn Backend) -> Params {
     let mut params = experiment.params.clone();
-    params.insert("backend".into(), backend.kind().name().into());
+    params.insert("backend".into(), backend.kind().name.into());
     if !params.contains_key("clock-frequency")
         && let Some(mhz) = backend.clock_mhz()
     {

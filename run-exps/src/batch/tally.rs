@@ -1,5 +1,6 @@
 //! The verdicts of a batch, counted and printed.
 
+use std::path::PathBuf;
 use std::sync::Mutex;
 
 use anyhow::{Error, Result, anyhow};
@@ -8,14 +9,22 @@ use exps_common::command::template;
 use exps_common::{atomic, text, ui};
 
 use super::notify;
-use crate::cli::Cli;
 use crate::experiment::Experiment;
 use crate::experiment::verdict::{Verdict, WORDS};
 use crate::system::signals::{self};
 use crate::system::{locked, machine};
 
+/// Who is told of verdicts, besides the terminal.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Listeners {
+    /// A shell command.
+    pub notify: Option<String>,
+    /// A file for the last verdict.
+    pub report: Option<PathBuf>,
+}
+
 pub struct Tally<'a> {
-    cli: &'a Cli,
+    listeners: &'a Listeners,
     unreadable: usize,
     /// In the order of [`WORDS`], and the latest verdict.
     counts: Mutex<([usize; 6], Option<Verdict>)>,
@@ -23,11 +32,11 @@ pub struct Tally<'a> {
 
 impl<'a> Tally<'a> {
     /// Starts with the experiments that could not be read.
-    pub fn new(cli: &'a Cli, errors: Vec<Error>) -> Self {
+    pub fn new(listeners: &'a Listeners, errors: Vec<Error>) -> Self {
         errors.iter().for_each(ui::error);
         let last = errors.last().map(|error| Verdict::Failed(format!("{error:#}")));
         Self {
-            cli,
+            listeners,
             unreadable: errors.len(),
             counts: Mutex::new(([0, errors.len(), 0, 0, 0, 0], last)),
         }
@@ -63,13 +72,18 @@ impl<'a> Tally<'a> {
         counts.1 = Some(verdict);
         drop(counts);
         if is_news {
-            notify::send(
-                self.cli,
+            self.notify(
                 "experiment",
                 name,
                 word,
                 &format!("{name}: {word}{reason}\nSo far: {}\n", self.summary()),
             );
+        }
+    }
+
+    fn notify(&self, event: &str, name: &str, status: &str, text: &str) {
+        if let Some(script) = &self.listeners.notify {
+            notify::send(script, event, name, status, text);
         }
     }
 
@@ -127,14 +141,14 @@ impl<'a> Tally<'a> {
         let outcome = signals::received()
             .map_or(Outcome::from_failures(self.failures() + left), Outcome::Interrupted);
         let status = if outcome == Outcome::Success { WORDS[0] } else { WORDS[1] };
-        notify::send(
-            self.cli,
+        self.notify(
             "end",
             "",
             status,
             &format!("The batch on {} has ended: {summary}\n", machine::describe().host),
         );
-        if let Some(path) = self.cli.report.as_ref().filter(|_| signals::received().is_none()) {
+        if let Some(path) = self.listeners.report.as_ref().filter(|_| signals::received().is_none())
+        {
             atomic::write_synced(path, serde_json::to_vec(&last)?)?;
         }
         Ok(outcome)

@@ -8,8 +8,8 @@ use exps_common::stored::{self, Version};
 use exps_common::{atomic, meta};
 use serde::{Deserialize, Serialize};
 
-use crate::cli::Cli;
-use crate::experiment::{Experiment, result};
+use super::Experiment;
+use super::result::Results;
 use crate::system::signals::Stopped;
 
 pub const MOST: usize = 5;
@@ -27,18 +27,13 @@ pub struct Attempts {
 }
 
 impl Attempts {
-    pub fn load(experiment: &Experiment, cli: &Cli) -> Self {
+    pub fn load(experiment: &Experiment, results: &Results) -> Self {
         static BEGAN: std::sync::LazyLock<String> = std::sync::LazyLock::new(meta::now);
-        if !cli.retry {
-            return Self::default();
-        }
-        let (path, digest) = (
-            atomic::hidden_sibling(&result::dir(experiment, cli), "tries.ron"),
-            experiment.digest(),
-        );
-        let since = cli.since.as_ref().unwrap_or(&BEGAN);
+        let path = atomic::hidden_sibling(&results.dir_of(experiment), "tries.ron");
+        let digest = experiment.digest();
+        let since = results.since.as_ref().unwrap_or(&BEGAN);
         let still_counts =
-            |saved: &Self| saved.digest == digest && !(cli.force && saved.last < *since);
+            |saved: &Self| saved.digest == digest && !(results.force && saved.last < *since);
         let count = stored::read(&path).ok().filter(still_counts).map_or(0, |saved| saved.count);
         Self { count, digest, path: Some(path), ..Self::default() }
     }

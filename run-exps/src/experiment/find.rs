@@ -11,7 +11,6 @@ use exps_common::{Value, atomic, command, names, params};
 use serde::{Deserialize, Serialize};
 
 use super::Experiment;
-use crate::cli::Cli;
 use crate::system::paths;
 
 /// An experiment that is not read yet.
@@ -22,31 +21,64 @@ pub struct Found {
     pub owns_dir: bool,
 }
 
+/// Which experiments a batch has.
+#[derive(Debug, PartialEq)]
+pub struct Selection {
+    /// Experiments, schedule files, or directories of experiments.
+    pub inputs: Vec<PathBuf>,
+    /// A file of [`write_list`]'s, instead of the inputs.
+    pub list: Option<PathBuf>,
+    /// The name of each experiment's schedule file.
+    pub schedule_file: PathBuf,
+    pub shard: Option<Shard>,
+    pub conditions: Vec<Condition>,
+}
+
+/// One of several equal parts. Part 0 is the last, so that counting from 0 covers everything too.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Shard {
+    pub part: usize,
+    pub parts: usize,
+}
+
+/// A parameter must have one of some values.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Condition {
+    pub key: String,
+    /// One value, or a comma list.
+    pub values: String,
+}
+
 struct Finder<'a> {
-    cli: &'a Cli,
+    schedule_file: &'a Path,
     found: Vec<Found>,
     errors: Vec<Error>,
     seen: HashSet<PathBuf>,
 }
 
 /// The experiments of this shard, and an error for each argument that gives none.
-pub fn find(cli: &Cli) -> Result<(Vec<Found>, Vec<Error>)> {
-    let listed: Option<List> = cli.from_list.as_deref().map(stored::read).transpose()?;
-    let mut finder = Finder { cli, found: Vec::new(), errors: Vec::new(), seen: HashSet::new() };
-    if let Some(listed) = listed {
-        finder.found = listed.experiments;
+pub fn find(selection: &Selection, out_dir: &Path) -> Result<(Vec<Found>, Vec<Error>)> {
+    let mut finder = Finder {
+        schedule_file: &selection.schedule_file,
+        found: Vec::new(),
+        errors: Vec::new(),
+        seen: HashSet::new(),
+    };
+    if let Some(path) = &selection.list {
+        finder.found = stored::read::<List>(path)?.experiments;
     } else {
-        let inputs = names::inputs_or(&cli.inputs, names::dirs::EXPS);
-        inputs.iter().for_each(|input| {
-            finder.argument(input).unwrap_or_else(|error| finder.errors.push(error))
-        });
+        for input in names::inputs_or(&selection.inputs, names::dirs::EXPS) {
+            if let Err(error) = finder.argument(&input) {
+                finder.errors.push(error);
+            }
+        }
         ensure!(
             !finder.found.is_empty() || finder.errors.len() > 1,
             finder.errors.pop().unwrap_or_else(|| anyhow!("there is no experiment"))
         );
-        name_apart(&mut finder.found, &cli.out_dir);
+        name_apart(&mut finder.found, out_dir);
     }
-    if let Some((part, parts)) = cli.shard {
+    if let Some(Shard { part, parts }) = selection.shard {
         // By name, so that every machine cuts the same parts whatever its shell's order.
         finder.found.sort_by(|a, b| a.name.cmp(&b.name));
         finder.found =
@@ -92,7 +124,7 @@ impl Finder<'_> {
         };
         if input.is_dir() {
             let is_empty = !self.visit(&input.canonicalize().with_context(missing)?, true);
-            let file = self.cli.schedule_file.display();
+            let file = self.schedule_file.display();
             ensure!(
                 !is_empty,
                 "{} holds no {file} and no experiments; make some with gen_exps, or name the schedule file with -c",
@@ -102,7 +134,7 @@ impl Finder<'_> {
             ensure!(input.is_file(), missing());
             let (dir, name) =
                 (atomic::parent(input).canonicalize()?, input.file_name().unwrap_or_default());
-            let is_usual = name == self.cli.schedule_file || name == command::FILE;
+            let is_usual = name == self.schedule_file || name == command::FILE;
             self.add(dir.join(name), is_usual);
         }
         Ok(())
@@ -110,7 +142,7 @@ impl Finder<'_> {
 
     /// Returns whether there is an experiment at or below `dir`.
     fn visit(&mut self, dir: &Path, is_argument: bool) -> bool {
-        let files = [dir.join(command::FILE), dir.join(&self.cli.schedule_file)];
+        let files = [dir.join(command::FILE), dir.join(self.schedule_file)];
         if let Some(file) = files.into_iter().find(|file| file.is_file()) {
             let is_wanted = is_argument || !is_result(dir);
             if is_wanted {
@@ -181,18 +213,25 @@ fn name_apart(found: &mut [Found], out: &Path) {
     }
 }
 
-/// Whether an experiment meets every `--where`.
-pub fn is_chosen(experiment: &Experiment, cli: &Cli) -> bool {
-    cli.conditions.iter().all(|(key, values)| {
-        let respelled = || experiment.params.iter().find(|(name, _)| params::is_called(name, key));
-        let Some((_, own)) = experiment.params.get_key_value(key).or_else(respelled) else {
+impl Selection {
+    /// Whether an experiment meets every condition.
+    pub fn includes(&self, experiment: &Experiment) -> bool {
+        self.conditions.iter().all(|condition| condition.is_met_by(experiment))
+    }
+}
+
+impl Condition {
+    fn is_met_by(&self, experiment: &Experiment) -> bool {
+        let respelled =
+            || experiment.params.iter().find(|(name, _)| params::is_called(name, &self.key));
+        let Some((_, value)) = experiment.params.get_key_value(&self.key).or_else(respelled) else {
             return false;
         };
-        let is_same = |typed: &str| match own {
-            Value::Bool(_) => own.to_string().eq_ignore_ascii_case(typed),
-            _ if experiment.command().is_some() => own.to_string() == typed,
-            _ => own.canonical().to_string() == Value::from(typed).canonical().to_string(),
+        let is_same = |typed: &str| match value {
+            Value::Bool(_) => value.to_string().eq_ignore_ascii_case(typed),
+            _ if experiment.command().is_some() => value.to_string() == typed,
+            _ => value.canonical().to_string() == Value::from(typed).canonical().to_string(),
         };
-        is_same(values) || values.split(',').any(is_same)
-    })
+        is_same(&self.values) || self.values.split(',').any(is_same)
+    }
 }

@@ -14,7 +14,7 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
-use exps_common::command::{self, Command};
+use exps_common::command::{self, Command, Repeat};
 use exps_common::domains::Scheduler;
 use exps_common::meta::{Generated, Meta};
 use exps_common::params::{self, Format, Params};
@@ -22,11 +22,19 @@ use exps_common::schedule::Schedule;
 use exps_common::time::Nanos;
 use exps_common::{Value, atomic, digest, stored, text, ui};
 
-use crate::cli::Cli;
-
 const DEFAULT_SECONDS: f64 = 30.0;
 /// Files that a schedule names are saved with the result up to this size.
 pub const INPUT_BYTES: u64 = 64 << 20;
+
+/// What the user asks for in place of what an experiment's files say.
+#[derive(Debug, PartialEq)]
+pub struct Overrides {
+    /// The name of its params file.
+    pub params_file: Option<PathBuf>,
+    pub scheduler: Option<String>,
+    pub seconds: Option<f64>,
+    pub repeat: Repeat,
+}
 
 pub struct Experiment {
     /// The name of its result.
@@ -56,42 +64,22 @@ pub struct RealTime<'a> {
 }
 
 impl Experiment {
-    pub fn load(found: &find::Found, cli: &Cli) -> Result<Self> {
+    pub fn load(found: &find::Found, overrides: &Overrides) -> Result<Self> {
         let dir = atomic::parent(&found.file);
-        let named = |name: &PathBuf| {
-            if dir.join(name).exists() || !name.exists() { dir.join(name) } else { name.clone() }
+        let loaded = match &overrides.params_file {
+            None => params::load(dir)?,
+            Some(name) if dir.join(name).exists() || !name.exists() => {
+                params::load_files(&[dir.join(name)])?
+            }
+            Some(path) => params::load_files(std::slice::from_ref(path))?,
         };
-        let loaded = cli
-            .params
-            .as_ref()
-            .map_or_else(|| params::load(dir), |name| params::load_files(&[named(name)]))?;
-        let (mut params, mut inputs) = (loaded.params, BTreeMap::new());
+        let mut params = loaded.params;
+        let mut inputs = BTreeMap::new();
         let body = if found.file.ends_with(command::FILE) {
-            let mut command: Command = stored::read(&found.file)?;
-            command.repeat = command.repeat.overridden_by(&cli.repeat);
-            command.repeat.check()?;
-            params.entry("backend".into()).or_insert("command".into());
-            command.dir =
-                home::find(&command, &params, dir).with_context(|| dir.display().to_string())?;
-            // Its copies, in the result and on a host, follow nothing.
-            command.way_back = Some(command.dir.clone());
-            Body::Command(command.into())
+            Body::Command(load_command(&found.file, &mut params, overrides)?.into())
         } else {
-            for (typed, meant) in params::near_misses(&params) {
-                ui::warn_once(format_args!(
-                    "the parameter `{typed}` is only saved, and {meant} is not set; did you mean {meant}?"
-                ));
-            }
-            let schedule = Schedule::read(&found.file)?;
-            complete(&mut params, &schedule, cli)
-                .with_context(|| found.file.display().to_string())?;
-            for word in
-                schedule.tasks.iter().flat_map(|task| task.args.iter().chain([&task.program]))
-            {
-                if let Some(path) = beside(dir, word).filter(|_| !inputs.contains_key(word)) {
-                    inputs.insert(word.clone(), digest_of(&path)?);
-                }
-            }
+            let schedule = load_schedule(&found.file, &mut params, overrides)?;
+            inputs = input_digests(&schedule, dir)?;
             Body::Schedule(schedule)
         };
         let formats = if loaded.formats.is_empty() { vec![Format::Ron] } else { loaded.formats };
@@ -143,8 +131,46 @@ impl Experiment {
     }
 }
 
-fn complete(params: &mut Params, schedule: &Schedule, cli: &Cli) -> Result<()> {
-    let scheduler = cli.scheduler.clone().or_else(|| params.get("scheduler").map(Value::to_string));
+fn load_command(file: &Path, params: &mut Params, overrides: &Overrides) -> Result<Command> {
+    let dir = atomic::parent(file);
+    let mut command: Command = stored::read(file)?;
+    command.repeat = command.repeat.overridden_by(&overrides.repeat);
+    command.repeat.check()?;
+    params.entry("backend".into()).or_insert("command".into());
+    command.dir = home::find(&command, params, dir).with_context(|| dir.display().to_string())?;
+    // Its copies, in the result and on a host, follow nothing.
+    command.way_back = Some(command.dir.clone());
+    Ok(command)
+}
+
+fn load_schedule(file: &Path, params: &mut Params, overrides: &Overrides) -> Result<Schedule> {
+    for (typed, meant) in params::near_misses(params) {
+        ui::warn_once(format_args!(
+            "the parameter `{typed}` is only saved, and {meant} is not set; did you mean {meant}?"
+        ));
+    }
+    let schedule = Schedule::read(file)?;
+    complete(params, &schedule, overrides).with_context(|| file.display().to_string())?;
+    Ok(schedule)
+}
+
+fn input_digests(schedule: &Schedule, dir: &Path) -> Result<BTreeMap<String, String>> {
+    let mut digests = BTreeMap::new();
+    for task in &schedule.tasks {
+        for word in task.args.iter().chain([&task.program]) {
+            if !digests.contains_key(word)
+                && let Some(path) = beside(dir, word)
+            {
+                digests.insert(word.clone(), digest_of(&path)?);
+            }
+        }
+    }
+    Ok(digests)
+}
+
+fn complete(params: &mut Params, schedule: &Schedule, overrides: &Overrides) -> Result<()> {
+    let scheduler =
+        overrides.scheduler.clone().or_else(|| params.get("scheduler").map(Value::to_string));
     let scheduler = scheduler.context(
         "it has no scheduler; give one with -s, such as -s GSN-EDF, or put it in the params",
     )?;
@@ -152,12 +178,12 @@ fn complete(params: &mut Params, schedule: &Schedule, cli: &Cli) -> Result<()> {
         "scheduler".into(),
         Scheduler::named(&scheduler).map_or(scheduler.trim(), |known| known.plugin()).into(),
     );
-    let saved =
-        params.get("duration").map(|value| text::seconds(&value.to_string()).context("duration"));
-    params.insert(
-        "duration".into(),
-        cli.duration.map(Ok).or(saved).unwrap_or(Ok(DEFAULT_SECONDS))?.into(),
-    );
+    let seconds = match (overrides.seconds, params.get("duration")) {
+        (Some(asked), _) => asked,
+        (None, Some(saved)) => text::seconds(&saved.to_string()).context("duration")?,
+        (None, None) => DEFAULT_SECONDS,
+    };
+    params.insert("duration".into(), seconds.into());
     params.insert("tasks".into(), schedule.real_time_tasks().count().into());
     Ok(())
 }

@@ -10,59 +10,75 @@ use exps_common::trace::Kind;
 use exps_common::{Value, names, params, stored};
 
 use super::{Body, Experiment};
-use crate::cli::Cli;
+
 use crate::system::paths;
 
 /// A person's remark on a result.
 pub const NOTE: &str = "note.txt";
 
-pub fn dir(experiment: &Experiment, cli: &Cli) -> PathBuf {
-    cli.out_dir.join(&experiment.name)
+/// Where results go, and which of them are to be replaced.
+#[derive(Debug, PartialEq)]
+pub struct Results {
+    pub dir: PathBuf,
+    pub force: bool,
+    /// When a forced batch first began: what it has replaced since then is done.
+    pub since: Option<String>,
 }
 
-/// Whether `-f` still has this result to replace.
-pub fn is_doomed(run: Option<&Run>, cli: &Cli) -> bool {
-    cli.force && cli.since.as_ref().is_none_or(|since| run.is_none_or(|run| run.started < *since))
-}
+impl Results {
+    pub fn dir_of(&self, experiment: &Experiment) -> PathBuf {
+        self.dir.join(&experiment.name)
+    }
 
-/// Whether the experiment has a result to keep. One that differs from what is asked is an error.
-/// `backends` are those that may have made it; none stands for any.
-pub fn exists(experiment: &Experiment, cli: &Cli, backends: &[&str]) -> Result<bool> {
-    let dir = dir(experiment, cli);
-    if dir.symlink_metadata().is_err() {
-        return Ok(false);
+    /// Whether `-f` still has this result to replace.
+    pub fn is_to_replace(&self, run: Option<&Run>) -> bool {
+        let is_recent =
+            run.zip(self.since.as_ref()).is_some_and(|(run, since)| run.started >= *since);
+        self.force && !is_recent
     }
-    let names: Vec<String> = names::listed(&dir).collect();
-    if dir.is_dir() && names.is_empty() {
-        return Ok(false);
+
+    /// Whether the experiment has a result to keep. One that differs from what is asked, or that
+    /// another than the `asked_backend` made, is an error.
+    pub fn has(&self, experiment: &Experiment, asked_backend: Option<&str>) -> Result<bool> {
+        let dir = self.dir_of(experiment);
+        if dir.symlink_metadata().is_err() {
+            return Ok(false);
+        }
+        let names: Vec<String> = names::listed(&dir).collect();
+        if dir.is_dir() && names.is_empty() {
+            return Ok(false);
+        }
+        let run = Run::load(&dir)?;
+        // The Python scripts leave no metadata.
+        let is_result = run.is_some()
+            || names.iter().any(|name| Kind::of(name).is_some() || name == "exec-out.txt");
+        ensure!(
+            is_result && paths::real(&dir) != experiment.dir(),
+            "{} is in the way and is not a result; move it, or use -o",
+            dir.display()
+        );
+        if self.is_to_replace(run.as_ref()) {
+            return Ok(false);
+        }
+        let mut differences = differences(experiment, &dir, run.as_ref())?;
+        let backend = run.as_ref().map_or("litmus", |run| run.backend.as_str());
+        if let Some(asked) = asked_backend
+            && experiment.real_time().is_some()
+            && asked != backend
+        {
+            differences.push(format!("the backend was {backend} and is now {asked}"));
+        }
+        if run.is_some_and(|run| run.status != Status::Done) {
+            differences.push("its run did not finish".into());
+        }
+        ensure!(
+            differences.is_empty(),
+            "the result in {} differs from what is now asked ({}), and is kept; use -f to replace it, or -o for another directory",
+            dir.display(),
+            differences.join("; ")
+        );
+        Ok(true)
     }
-    let run = Run::load(&dir)?;
-    // The Python scripts leave no metadata.
-    let is_result = run.is_some()
-        || names.iter().any(|name| Kind::of(name).is_some() || name == "exec-out.txt");
-    ensure!(
-        is_result && paths::real(&dir) != experiment.dir(),
-        "{} is in the way and is not a result; move it, or use -o",
-        dir.display()
-    );
-    if is_doomed(run.as_ref(), cli) {
-        return Ok(false);
-    }
-    let mut differences = differences(experiment, &dir, run.as_ref())?;
-    let backend = run.as_ref().map_or("litmus", |run| run.backend.as_str());
-    if experiment.real_time().is_some() && !backends.is_empty() && !backends.contains(&backend) {
-        differences.push(format!("the backend was {backend} and is now {}", backends.join(" or ")));
-    }
-    differences.extend(
-        run.filter(|run| run.status != Status::Done).map(|_| "its run did not finish".into()),
-    );
-    ensure!(
-        differences.is_empty(),
-        "the result in {} differs from what is now asked ({}), and is kept; use -f to replace it, or -o for another directory",
-        dir.display(),
-        differences.join("; ")
-    );
-    Ok(true)
 }
 
 /// How what was saved in `dir` differs from `experiment`.

@@ -9,8 +9,8 @@ use exps_common::meta::{self, Meta, Run, Status};
 use exps_common::params::Params;
 use exps_common::{atomic, names, ui};
 
+use super::result::Results;
 use super::{Experiment, INPUT_BYTES, result};
-use crate::cli::Cli;
 use crate::system::log;
 use crate::system::signals::{Stop, Stopped};
 use crate::system::{machine, paths};
@@ -25,10 +25,10 @@ pub fn claim(experiment: &Experiment, stop: &Stop) -> Result<File> {
 }
 
 /// Where an experiment's work is, or will be.
-pub fn dir(experiment: &Experiment, cli: &Cli) -> PathBuf {
+pub fn dir(experiment: &Experiment, results: &Results) -> PathBuf {
     let tmp = experiment.dir().join("tmp");
     if rustix::fs::access(experiment.dir(), rustix::fs::Access::WRITE_OK).is_err() {
-        atomic::hidden_sibling(&paths::real(&result::dir(experiment, cli)), "tmp")
+        atomic::hidden_sibling(&paths::real(&results.dir_of(experiment)), "tmp")
     } else if !experiment.owns_dir && tmp.exists() && !tmp.join(meta::FILE).exists() {
         // A schedule file in a home directory must not move its owner's `tmp`.
         experiment.dir().join("tmp.run_exps")
@@ -38,8 +38,8 @@ pub fn dir(experiment: &Experiment, cli: &Cli) -> PathBuf {
 }
 
 /// What the unpublished work on an experiment says of itself, if it is that experiment's.
-pub fn unfinished(experiment: &Experiment, cli: &Cli) -> Option<Run> {
-    let run = Run::load(&dir(experiment, cli)).ok()??;
+pub fn unfinished(experiment: &Experiment, results: &Results) -> Option<Run> {
+    let run = Run::load(&dir(experiment, results)).ok()??;
     (run.source.file_name() == experiment.file.file_name()).then_some(run)
 }
 
@@ -64,8 +64,8 @@ pub struct Work {
 
 impl Work {
     /// Makes an empty directory for the work, and keeps aside what an earlier try left.
-    pub fn empty(experiment: &Experiment, cli: &Cli) -> Result<Self> {
-        let work = Self::resume(experiment, cli, Run::default());
+    pub fn empty(experiment: &Experiment, results: &Results) -> Result<Self> {
+        let work = Self::resume(experiment, results, Run::default());
         if let Some(aside) = keep_aside(&work.dir, "interrupted")? {
             ui::status(format_args!(
                 "Kept the unfinished work on {} in {}",
@@ -79,11 +79,11 @@ impl Work {
     /// Starts on an experiment, and saves all that went into it.
     pub fn begin(
         experiment: &Experiment,
-        cli: &Cli,
+        results: &Results,
         backend: &str,
         params: &Params,
     ) -> Result<Self> {
-        let mut work = Self::empty(experiment, cli)?;
+        let mut work = Self::empty(experiment, results)?;
         work.run = Run {
             backend: backend.into(),
             inputs: experiment.inputs.clone(),
@@ -107,12 +107,12 @@ impl Work {
     }
 
     /// Takes up the directory that is there, with the record of its run so far.
-    pub fn resume(experiment: &Experiment, cli: &Cli, run: Run) -> Self {
-        let source = names::relative(&experiment.file, &paths::real(&cli.out_dir));
+    pub fn resume(experiment: &Experiment, results: &Results, run: Run) -> Self {
+        let source = names::relative(&experiment.file, &paths::real(&results.dir));
         Self {
-            dir: dir(experiment, cli),
+            dir: dir(experiment, results),
             run: Run { source, error: None, ..run },
-            target: result::dir(experiment, cli),
+            target: results.dir_of(experiment),
             generated: experiment.generated.clone(),
             began: Instant::now(),
         }

@@ -10,12 +10,10 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, bail, ensure};
-use clap::Parser;
 use exps_common::{atomic, names, ui};
 use serde::{Deserialize, Serialize};
 
 use crate::backend;
-use crate::cli::Cli;
 use crate::experiment::verdict::Verdict;
 use crate::system::{child, log};
 
@@ -36,13 +34,13 @@ pub struct Hello {
     pub jobs: Vec<String>,
 }
 
-/// Takes a verb, a directory, and what the verb needs.
-pub fn serve(args: &[String]) -> Result<()> {
+/// Takes a verb, a directory, and what the verb needs. `read_flags` says what flags ask of a backend.
+pub fn serve(args: &[String], read_flags: fn(&[String]) -> Result<backend::Options>) -> Result<()> {
     let [verb, dir, rest @ ..] = args else { bail!("the agent needs a verb and a directory") };
     let dir = Path::new(dir);
     let reply = |json: String| ui::result(json);
     match (verb.as_str(), rest) {
-        ("hello", flags) => reply(serde_json::to_string(&hello(dir, flags)?)?),
+        ("hello", flags) => reply(serde_json::to_string(&hello(dir, &read_flags(flags)?))?),
         ("run", [name, flags @ ..]) => reply(serde_json::to_string(&run(dir, name, flags)?)?),
         ("fetch", [name]) => fetch(dir, name)?,
         ("forget", []) => {
@@ -58,16 +56,15 @@ pub fn serve(args: &[String]) -> Result<()> {
     Ok(())
 }
 
-fn hello(jobs: &Path, flags: &[String]) -> Result<Hello> {
-    let cli = Cli::try_parse_from(["run_exps".to_owned()].iter().chain(flags))?;
-    Ok(Hello {
+fn hello(jobs: &Path, options: &backend::Options) -> Hello {
+    Hello {
         version: env!("CARGO_PKG_VERSION").into(),
         architecture: std::env::consts::ARCH.into(),
-        backend: backend::choose(&cli)
-            .map(|chosen| (chosen.backend.kind().name().into(), chosen.reason))
+        backend: backend::choose(options)
+            .map(|chosen| (chosen.backend.kind().name.into(), chosen.reason))
             .map_err(|error| error.to_string()),
         jobs: names::listed(jobs).collect(),
-    })
+    }
 }
 
 /// Starts the job on standard input unless it is here already, and waits for its verdict. There

@@ -13,10 +13,10 @@ use exps_common::{atomic, digest, meta, names, params};
 use serde::de::DeserializeOwned;
 
 use super::agent::{self, Hello};
-use crate::cli::Cli;
+use crate::batch::Options;
+use crate::experiment::Experiment;
 use crate::experiment::verdict::Verdict;
 use crate::experiment::work::{self, Work};
-use crate::experiment::{Experiment, result};
 use crate::system::child::{self, Child};
 use crate::system::signals::Stop;
 use crate::system::{log, machine, paths};
@@ -48,9 +48,19 @@ impl fmt::Display for Unreachable {
 
 impl std::error::Error for Unreachable {}
 
+/// How hosts are reached.
+#[derive(Debug, PartialEq)]
+pub struct Access {
+    /// A configuration file for `ssh`, instead of the user's.
+    pub config: Option<PathBuf>,
+    /// The `run_exps` to copy there, instead of this one.
+    pub binary: Option<PathBuf>,
+}
+
 pub struct Host<'a> {
     pub name: &'a str,
-    cli: &'a Cli,
+    options: &'a Options,
+    access: &'a Access,
     /// A directory of ours here, through which all input and output go.
     scratch: PathBuf,
     /// The host's `run_exps`.
@@ -60,29 +70,42 @@ pub struct Host<'a> {
 }
 
 /// The name of an experiment's job: the same only if all that decides its result is.
-pub fn job(experiment: &Experiment, cli: &Cli) -> String {
-    let result = result::dir(experiment, cli)
+pub fn job(experiment: &Experiment, options: &Options) -> String {
+    let result = options
+        .results
+        .dir_of(experiment)
         .metadata()
         .and_then(|dir| dir.modified())
         .ok()
-        .filter(|_| !cli.force);
+        .filter(|_| !options.results.force);
     digest::hex(
-        format!("{}{}{:?}{result:?}", experiment.name, experiment.digest(), cli.running_flags()),
+        format!(
+            "{}{}{:?}{result:?}",
+            experiment.name,
+            experiment.digest(),
+            options.running_flags()
+        ),
         16,
     )
 }
 
 impl<'a> Host<'a> {
-    pub fn new(name: &'a str, cli: &'a Cli, scratch: &Path) -> Result<Self> {
+    pub fn new(
+        name: &'a str,
+        options: &'a Options,
+        access: &'a Access,
+        scratch: &Path,
+    ) -> Result<Self> {
         let scratch = scratch.join(names::tagged("ssh", name));
         // Hosts may share their home directories.
         let batch = digest::hex(
-            format!("{}{:?}{name}", machine::describe().host, paths::real(&cli.out_dir)),
+            format!("{}{:?}{name}", machine::describe().host, paths::real(&options.results.dir)),
             12,
         );
         atomic::create_dir(&scratch).map(|()| Self {
             name,
-            cli,
+            options,
+            access,
             scratch,
             program: "run_exps".into(),
             jobs: format!("{HOME}/jobs/{batch}"),
@@ -95,7 +118,7 @@ impl<'a> Host<'a> {
         let (output, errors) = (self.scratch.join("output"), self.scratch.join("errors"));
         let mut command = Command::new("ssh");
         command
-            .args(self.cli.ssh_config.iter().flat_map(|file| ["-F".as_ref(), file.as_os_str()]))
+            .args(self.access.config.iter().flat_map(|file| ["-F".as_ref(), file.as_os_str()]))
             .args(OPTIONS.iter().flat_map(|option| ["-o", option]));
         // The login shell may be any, so it is given nothing but a call of `sh`.
         command.args(["--", self.name, &format!("sh -c {}", shell_quote(script))]);
@@ -132,20 +155,19 @@ impl<'a> Host<'a> {
     }
 
     pub fn hello(&self) -> Result<Hello> {
-        reply(self.agent("hello", "", &self.cli.running_flags(), None, &Stop::default())?)
+        reply(self.agent("hello", "", &self.options.running_flags(), None, &Stop::default())?)
     }
 
     /// Finds a `run_exps` on the host that fits, or copies one there.
     pub fn connect(&mut self) -> Result<Hello> {
-        let binary = self.cli.remote_binary.clone().unwrap_or_else(child::own_executable);
+        let binary = self.access.binary.clone().unwrap_or_else(child::own_executable);
         let bytes =
             fs::read(&binary).with_context(|| format!("cannot read {}", binary.display()))?;
         let copy = format!("{HOME}/bin/{}/run_exps", digest::hex(&bytes, 16));
         let theirs = first_line(self.ssh("uname -m", None, &Stop::default())?)?;
         let is_ours = |hello: &Hello| hello.version == env!("CARGO_PKG_VERSION");
-        for program in [&copy]
-            .into_iter()
-            .chain(self.cli.remote_binary.is_none().then_some(&"run_exps".into()))
+        for program in
+            [&copy].into_iter().chain(self.access.binary.is_none().then_some(&"run_exps".into()))
         {
             self.program.clone_from(program);
             if let Some(hello) = self.hello().ok().filter(is_ours) {
@@ -155,7 +177,7 @@ impl<'a> Host<'a> {
         let own = rustix::system::uname().machine().to_string_lossy().into_owned();
         let advice = "build run_exps static for that machine, and give it with --remote-binary or put it in the host's PATH";
         ensure!(
-            self.cli.remote_binary.is_some() || theirs == own,
+            self.access.binary.is_some() || theirs == own,
             "it is {theirs} and this machine is {own}; {advice}"
         );
         // The size shows an upload that a broken connection cut short.
@@ -182,11 +204,11 @@ impl<'a> Host<'a> {
     /// Runs an experiment, or takes up its job, and brings home what it left. There is no verdict
     /// if the host lost it in a crash.
     pub fn run(&self, experiment: &Experiment, stop: &Stop) -> Result<Option<Verdict>> {
-        let (job, name) = (job(experiment, self.cli), std::slice::from_ref(&experiment.name));
+        let (job, name) = (job(experiment, self.options), std::slice::from_ref(&experiment.name));
         let ran = self.agent(
             "run",
             &job,
-            &[name, &self.cli.running_flags()].concat(),
+            &[name, &self.options.running_flags()].concat(),
             Some(&self.pack(experiment)?),
             stop,
         );
@@ -245,11 +267,11 @@ impl<'a> Host<'a> {
             }
         }
         archive.append_dir_all(&inside, &staged)?;
-        if result::exists(experiment, self.cli, &[])? {
+        if self.options.results.has(experiment, None)? {
             archive.follow_symlinks(false);
             archive.append_dir_all(
                 Path::new(agent::RESULTS).join(&experiment.name),
-                result::dir(experiment, self.cli),
+                self.options.results.dir_of(experiment),
             )?;
         }
         archive.append_path_with_name(staged.join(meta::FILE), agent::COMPLETE)?;
@@ -259,7 +281,7 @@ impl<'a> Host<'a> {
     /// A finished result is published. Anything else stays in `tmp/`, as a failure here would.
     fn import(&self, experiment: &Experiment, archive: Output, stop: &Stop) -> Result<()> {
         let _claim = work::claim(experiment, stop)?;
-        let mut work = Work::empty(experiment, self.cli)?;
+        let mut work = Work::empty(experiment, &self.options.results)?;
         tar::Archive::new(archive).unpack(&work.dir).context("cannot unpack the result")?;
         let Some(run) = Run::load(&work.dir)? else {
             return Ok(fs::remove_dir_all(&work.dir)?);

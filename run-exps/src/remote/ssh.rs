@@ -9,10 +9,10 @@ use exps_common::cli::Outcome;
 use exps_common::ui::{self, Progress};
 
 use super::agent::Hello;
+pub use super::host::Access;
 use super::host::{self, Host, Unreachable};
 use crate::batch::tally::Tally;
-use crate::batch::{self, Chosen};
-use crate::cli::Cli;
+use crate::batch::{self, Chosen, Options};
 use crate::experiment::Experiment;
 use crate::experiment::attempts;
 use crate::experiment::board::{Board, Mark};
@@ -47,27 +47,27 @@ struct Batch<'a> {
     progress: Progress,
 }
 
-pub fn run(cli: &Cli) -> Result<Outcome> {
-    let Chosen { experiments, errors } = batch::choose(cli)?;
-    let asked = cli.asked_backends();
-    let tally = Tally::new(cli, errors);
-    let pending =
-        tally.select_pending(&experiments, |experiment| batch::is_to_run(experiment, cli, &asked));
-    if cli.dry_run {
+pub fn run(options: &Options, names: &[String], access: &Access) -> Result<Outcome> {
+    let Chosen { experiments, errors } = batch::choose(options)?;
+    let tally = Tally::new(&options.listeners, errors);
+    let pending = tally.select_pending(&experiments, |experiment| {
+        batch::is_to_run(experiment, options, options.backend.asked)
+    });
+    if options.dry_run {
         return tally.finish_dry_run(&pending);
     } else if pending.is_empty() {
         return tally.finish(experiments.len());
     }
-    let board = Board::open(&cli.out_dir, &pending)?;
+    let board = Board::open(&options.results.dir, &pending)?;
     let has_schedules = pending.iter().any(|experiment| experiment.real_time().is_some());
-    let hosts = connect(cli, &board, has_schedules);
+    let hosts = connect(names, options, access, &board, has_schedules);
     ensure!(
         !hosts.is_empty() || signals::received().is_some(),
         "no host can be used; check that `ssh {} true` works without a prompt",
-        cli.ssh[0]
+        names[0]
     );
     let home = |experiment: &Experiment| {
-        let job = host::job(experiment, cli);
+        let job = host::job(experiment, options);
         hosts.iter().position(|(_, hello)| hello.jobs.contains(&job))
     };
     let waiting = pending
@@ -101,9 +101,15 @@ pub fn run(cli: &Cli) -> Result<Outcome> {
 }
 
 /// The hosts that can be used. The others are reported.
-fn connect<'a>(cli: &'a Cli, board: &Board, has_schedules: bool) -> Vec<(Host<'a>, Hello)> {
+fn connect<'a>(
+    names: &'a [String],
+    options: &'a Options,
+    access: &'a Access,
+    board: &Board,
+    has_schedules: bool,
+) -> Vec<(Host<'a>, Hello)> {
     let connect = |name: &'a String| {
-        let mut host = Host::new(name, cli, &board.dir)?;
+        let mut host = Host::new(name, options, access, &board.dir)?;
         let hello = host.connect()?;
         let reason = if has_schedules {
             hello.backend.clone().map_err(anyhow::Error::msg)?.1
@@ -113,7 +119,7 @@ fn connect<'a>(cli: &'a Cli, board: &Board, has_schedules: bool) -> Vec<(Host<'a
         ui::summary(format_args!("Backend on {name}: {reason}"));
         Ok((host, hello))
     };
-    let mut names: Vec<&String> = cli.ssh.iter().collect();
+    let mut names: Vec<&String> = names.iter().collect();
     names.sort();
     names.dedup();
     std::thread::scope(|scope| {

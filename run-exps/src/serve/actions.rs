@@ -9,7 +9,7 @@ use exps_common::{atomic, meta, names, text};
 use serde::Deserialize;
 
 use super::Server;
-use crate::cli::Cli;
+use crate::batch::{Handover, Options};
 use crate::experiment::board;
 use crate::experiment::find::{self, Found};
 use crate::experiment::result::NOTE;
@@ -29,15 +29,16 @@ pub struct Request {
 }
 
 /// Holds each result of this name that was set aside, numbered from 1.
-pub fn aside_dir(cli: &Cli, name: &str) -> PathBuf {
-    cli.out_dir.join(ASIDE).join(name)
+pub fn aside_dir(out_dir: &Path, name: &str) -> PathBuf {
+    out_dir.join(ASIDE).join(name)
 }
 
 /// Returns what was done, in words.
 pub fn perform(server: &Server, action: &str, request: &Request) -> Result<String> {
-    let (cli, mut chosen) = (&server.cli, locked(&server.table).find_all(&request.names)?);
+    let out_dir = server.out_dir();
+    let mut chosen = locked(&server.table).find_all(&request.names)?;
     if ["start", "rerun", "aside", "restore"].contains(&action) {
-        let activities = status::activities(cli);
+        let activities = status::activities(out_dir);
         chosen.retain(|found| !activities.contains_key(&found.name));
     }
     let each = |act: &dyn Fn(&Found) -> Result<bool>| {
@@ -45,36 +46,33 @@ pub fn perform(server: &Server, action: &str, request: &Request) -> Result<Strin
     };
     let (verb, count) = match action {
         "start" | "rerun" => {
-            ("Queued", start(cli, &chosen, action == "rerun").map(|()| chosen.len())?)
+            ("Queued", start(&server.options, &chosen, action == "rerun").map(|()| chosen.len())?)
         }
-        "stop" => (
-            "Asked to stop",
-            board::request_stop(&cli.out_dir, &request.names).map(|()| chosen.len())?,
+        "stop" => {
+            ("Asked to stop", board::request_stop(out_dir, &request.names).map(|()| chosen.len())?)
+        }
+        "aside" => ("Set aside the results of", each(&|found| set_aside(out_dir, &found.name))?),
+        "restore" => ("Restored the results of", each(&|found| restore(out_dir, &found.name))?),
+        "note" => (
+            "Saved the note of",
+            each(&|found| note(out_dir, found, &request.text).map(|()| true))?,
         ),
-        "aside" => ("Set aside the results of", each(&|found| set_aside(cli, &found.name))?),
-        "restore" => ("Restored the results of", each(&|found| restore(cli, &found.name))?),
-        "note" => {
-            ("Saved the note of", each(&|found| note(cli, found, &request.text).map(|()| true))?)
-        }
         _ => bail!("there is no action {action}"),
     };
     Ok(format!("{verb} {}.", text::count(count, "experiment")))
 }
 
 /// The batch is a `run_exps` of its own, so it outlives this server.
-fn start(cli: &Cli, chosen: &[Found], force: bool) -> Result<()> {
+fn start(options: &Options, chosen: &[Found], force: bool) -> Result<()> {
     if chosen.is_empty() {
         return Ok(());
     }
-    let dir = cli.out_dir.join(super::plots::DIR).join("batches");
+    let dir = options.results.dir.join(super::plots::DIR).join("batches");
     let list = dir.join(format!("{}-{}.ron", meta::now(), &super::guard::secret()?[..4]));
     atomic::create_dir(&dir).and_then(|()| find::write_list(&list, chosen.iter().cloned()))?;
     let (mut command, log) =
         (Command::new(child::own_executable()), log::append(&list.with_extension("log"))?);
-    command
-        .args(Cli { force, ..cli.clone() }.batch_flags(&meta::now()))
-        .arg("--from-list")
-        .arg(&list);
+    command.args(Handover { force, ..Handover::of(options) }.flags()).arg("--from-list").arg(&list);
     let mut batch =
         child::detach(command.stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log))
             .spawn()
@@ -87,8 +85,8 @@ fn numbers(dir: &Path) -> impl Iterator<Item = usize> {
     names::entries(dir).filter_map(|entry| entry.file_name().to_str()?.parse().ok())
 }
 
-fn set_aside(cli: &Cli, name: &str) -> Result<bool> {
-    let (result, dir) = (cli.out_dir.join(name), aside_dir(cli, name));
+fn set_aside(out_dir: &Path, name: &str) -> Result<bool> {
+    let (result, dir) = (out_dir.join(name), aside_dir(out_dir, name));
     if !result.exists() {
         return Ok(false);
     }
@@ -98,8 +96,8 @@ fn set_aside(cli: &Cli, name: &str) -> Result<bool> {
     Ok(true)
 }
 
-fn restore(cli: &Cli, name: &str) -> Result<bool> {
-    let (result, dir) = (cli.out_dir.join(name), aside_dir(cli, name));
+fn restore(out_dir: &Path, name: &str) -> Result<bool> {
+    let (result, dir) = (out_dir.join(name), aside_dir(out_dir, name));
     let Some(latest) = numbers(&dir).max() else { return Ok(false) };
     let kept = dir.join(latest.to_string());
     ensure!(
@@ -113,12 +111,12 @@ fn restore(cli: &Cli, name: &str) -> Result<bool> {
 }
 
 /// Before there is a result, the note waits with the experiment and is published with it.
-fn note(cli: &Cli, found: &Found, text: &str) -> Result<()> {
+fn note(out_dir: &Path, found: &Found, text: &str) -> Result<()> {
     ensure!(
         text.len() <= MOST_NOTE_BYTES,
         "the note is over the limit of {MOST_NOTE_BYTES} bytes; shorten it"
     );
-    let result = cli.out_dir.join(&found.name);
+    let result = out_dir.join(&found.name);
     let has_result = result.symlink_metadata().is_ok_and(|own| own.is_dir());
     ensure!(
         has_result || found.owns_dir,

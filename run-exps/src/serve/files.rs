@@ -10,7 +10,6 @@ use anyhow::{Context, Result, ensure};
 use exps_common::{atomic, meta, names};
 use serde_json::{Value, json};
 
-use crate::cli::Cli;
 use crate::experiment::find::Found;
 use crate::experiment::result::NOTE;
 use crate::system::paths;
@@ -20,7 +19,7 @@ const SHOWN_BYTES: u64 = 16 << 10;
 
 /// The first part of a path on the page, and the directory that it stands for. A schedule file
 /// that merely lies in a directory does not open up the rest of it.
-fn roots(found: &Found, cli: &Cli) -> Vec<(&'static str, PathBuf)> {
+fn roots(found: &Found, out_dir: &Path) -> Vec<(&'static str, PathBuf)> {
     let dir = atomic::parent(&found.file);
     let work = ["tmp.run_exps", "tmp"]
         .map(|name| dir.join(name))
@@ -31,18 +30,18 @@ fn roots(found: &Found, cli: &Cli) -> Vec<(&'static str, PathBuf)> {
     } else {
         work.map(|work| ("work", work))
     };
-    [("result", paths::real(&cli.out_dir).join(&found.name))].into_iter().chain(own).collect()
+    [("result", paths::real(out_dir).join(&found.name))].into_iter().chain(own).collect()
 }
 
 /// Opens a path such as `result/meta.ron`.
-pub fn open(found: &Found, cli: &Cli, path: &str) -> Result<File> {
+pub fn open(found: &Found, out_dir: &Path, path: &str) -> Result<File> {
     let refusal = || format!("{} has no file {path}", found.name);
     let (label, inside) = path
         .split_once('/')
         .filter(|(_, inside)| names::stays_inside(inside.as_ref()))
         .with_context(refusal)?;
     let (_, root) =
-        roots(found, cli).into_iter().find(|(own, _)| *own == label).with_context(refusal)?;
+        roots(found, out_dir).into_iter().find(|(own, _)| *own == label).with_context(refusal)?;
     let is_inside = |real: io::Result<PathBuf>| {
         real.is_ok_and(|real| real.starts_with(&root) && real.is_file())
     };
@@ -62,8 +61,8 @@ pub fn open(found: &Found, cli: &Cli, path: &str) -> Result<File> {
 }
 
 /// The end of a file, as text.
-fn ending(found: &Found, cli: &Cli, path: &str) -> Option<String> {
-    let (mut file, mut bytes) = (open(found, cli, path).ok()?, Vec::new());
+fn ending(found: &Found, out_dir: &Path, path: &str) -> Option<String> {
+    let (mut file, mut bytes) = (open(found, out_dir, path).ok()?, Vec::new());
     file.seek(SeekFrom::Start(file.metadata().ok()?.len().saturating_sub(SHOWN_BYTES))).ok()?;
     file.take(SHOWN_BYTES)
         .read_to_end(&mut bytes)
@@ -71,10 +70,10 @@ fn ending(found: &Found, cli: &Cli, path: &str) -> Option<String> {
         .map(|_| String::from_utf8_lossy(&bytes).into())
 }
 
-pub fn note(found: &Found, cli: &Cli) -> String {
+pub fn note(found: &Found, out_dir: &Path) -> String {
     ["result", "experiment"]
         .iter()
-        .find_map(|root| ending(found, cli, &format!("{root}/{NOTE}")))
+        .find_map(|root| ending(found, out_dir, &format!("{root}/{NOTE}")))
         .unwrap_or_default()
 }
 
@@ -96,22 +95,25 @@ fn list(dir: &Path, shown: &str, files: &mut Vec<(String, std::fs::Metadata)>) {
     }
 }
 
-pub fn details(found: &Found, cli: &Cli) -> Result<Value> {
+pub fn details(found: &Found, out_dir: &Path) -> Result<Value> {
     let mut files = Vec::new();
-    roots(found, cli).iter().for_each(|(label, root)| list(root, label, &mut files));
+    roots(found, out_dir).iter().for_each(|(label, root)| list(root, label, &mut files));
     let is_output = |path: &str| {
         ["stdout", "stderr", ".log", "-out.txt", "-err.txt"].iter().any(|end| path.ends_with(end))
     };
     let mut outputs: Vec<_> =
         files.iter().filter(|(path, own)| is_output(path) && own.len() > 0).collect();
     outputs.sort_by_key(|(_, own)| std::cmp::Reverse(own.modified().ok()));
-    let outputs: Vec<_> =
-        outputs.iter().take(3).map(|(path, _)| json!([path, ending(found, cli, path)])).collect();
+    let outputs: Vec<_> = outputs
+        .iter()
+        .take(3)
+        .map(|(path, _)| json!([path, ending(found, out_dir, path)]))
+        .collect();
     let meta = ["experiment/tmp", "work", "result", "experiment"]
         .iter()
-        .find_map(|dir| ending(found, cli, &format!("{dir}/{}", meta::FILE)));
+        .find_map(|dir| ending(found, out_dir, &format!("{dir}/{}", meta::FILE)));
     let files: Vec<_> = files.iter().map(|(path, own)| json!([path, own.len()])).collect();
-    Ok(json!({"files": files, "outputs": outputs, "meta": meta, "note": note(found, cli)}))
+    Ok(json!({"files": files, "outputs": outputs, "meta": meta, "note": note(found, out_dir)}))
 }
 
 /// Writes the results of these names as a tar archive. Links stay links.

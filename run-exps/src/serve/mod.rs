@@ -9,6 +9,7 @@ mod table;
 
 use std::fs::File;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr, TcpListener};
+use std::path::Path;
 use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
@@ -22,13 +23,13 @@ use tokio::sync::oneshot;
 use self::guard::Guard;
 use self::table::Table;
 use crate::backend::{self, Chosen};
-use crate::cli::Cli;
+use crate::batch::Options;
 use crate::system::{lock, locked};
 
 const USUAL_PORT: u16 = 8642;
 
 pub struct Server {
-    cli: Cli,
+    options: Options,
     chosen: Chosen,
     guard: Guard,
     table: Mutex<Table>,
@@ -38,6 +39,10 @@ pub struct Server {
 }
 
 impl Server {
+    fn out_dir(&self) -> &Path {
+        &self.options.results.dir
+    }
+
     /// Does `work` on another thread. That has idle priority during a measurement, and only then:
     /// a batch of simulations keeps every CPU busy, and would starve it.
     async fn read<T: Send + 'static>(
@@ -55,9 +60,9 @@ impl Server {
     }
 }
 
-fn listen(cli: &Cli) -> Result<TcpListener> {
+fn listen(address: Option<&str>) -> Result<TcpListener> {
     let on_loopback = |port| SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), port);
-    let bound = match &cli.listen {
+    let bound = match address {
         None => TcpListener::bind(on_loopback(USUAL_PORT))
             .or_else(|_| TcpListener::bind(on_loopback(0))),
         Some(typed) => typed
@@ -67,14 +72,14 @@ fn listen(cli: &Cli) -> Result<TcpListener> {
     bound.context("cannot listen; give --listen a free PORT, or ADDRESS:PORT")
 }
 
-pub fn run(cli: &Cli) -> Result<()> {
-    // On the page, running again is a button; the flag would show every result as missing.
-    let (cli, listener) = (Cli { force: false, ..cli.clone() }, listen(cli)?);
+/// `address` is a port, or an address and a port.
+pub fn run(options: Options, address: Option<&str>) -> Result<()> {
+    let listener = listen(address)?;
     let address = listener.local_addr()?;
-    let (chosen, table) = (backend::choose(&cli)?, Mutex::new(Table::new(&cli)?));
+    let (chosen, table) = (backend::choose(&options.backend)?, Mutex::new(Table::new(&options)?));
     let server = Arc::new(Server {
         guard: Guard::new(address)?,
-        cli,
+        options,
         chosen,
         table,
         view: Mutex::default(),

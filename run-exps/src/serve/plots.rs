@@ -34,7 +34,7 @@ pub struct View {
 }
 
 pub fn keep_fresh(server: &Server) {
-    let (out, mut seen) = (&server.cli.out_dir, None);
+    let (out, mut seen) = (server.out_dir(), None);
     let saved = fs::read(out.join(DIR).join(SAVED))
         .ok()
         .and_then(|bytes| serde_json::from_slice(&bytes).ok());
@@ -70,7 +70,7 @@ pub fn keep_fresh(server: &Server) {
 
 /// Puts a view and its plots in the place of the last, in one step for whoever reads a plot.
 fn show(server: &Server, view: View) {
-    let (dir, mut shown) = (server.cli.out_dir.join(DIR), locked(&server.view));
+    let (dir, mut shown) = (server.out_dir().join(DIR), locked(&server.view));
     let _ = fs::remove_dir_all(dir.join(PLOTS));
     let _ = fs::rename(dir.join(NEXT_PLOTS), dir.join(PLOTS));
     let _ = serde_json::to_vec(&view).map(|bytes| atomic::write(&dir.join(SAVED), bytes));
@@ -89,7 +89,7 @@ fn results(server: &Server) -> (Vec<PathBuf>, String) {
     };
     let (dirs, stamps): (Vec<_>, Vec<_>) = names
         .iter()
-        .map(|name| server.cli.out_dir.join(name))
+        .map(|name| server.out_dir().join(name))
         .filter_map(|dir| Some((dir.clone(), stamp(&dir)?)))
         .unzip();
     let version = if dirs.is_empty() {
@@ -154,8 +154,7 @@ fn make(dir: &Path, results: &[PathBuf], lock: &File) -> Result<View> {
 
 pub fn read(server: &Server, name: &str, format: &str) -> Result<Vec<u8>> {
     let path = server
-        .cli
-        .out_dir
+        .out_dir()
         .join(DIR)
         .join(PLOTS)
         .join(format!("{name}.{}", if format == "pdf" { "pdf" } else { "svg" }));

@@ -93,10 +93,10 @@ fn get(server: &Arc<Server>, path: &str, query: &Query) -> Result<Reply> {
             .json(server, field("version"))?
             .map_or_else(|| whole(StatusCode::NO_CONTENT, JSON, ""), |json| ok(JSON, json)),
         "/api/experiment" => {
-            ok(JSON, serde_json::to_vec(&files::details(&found()?, &server.cli)?)?)
+            ok(JSON, serde_json::to_vec(&files::details(&found()?, server.out_dir())?)?)
         }
         "/api/file" => {
-            let mut file = files::open(&found()?, &server.cli, field("path"))?;
+            let mut file = files::open(&found()?, server.out_dir(), field("path"))?;
             streamed(TEXT, move |out| io::copy(&mut file, out).map(drop))
         }
         "/api/plot" => ok(
@@ -104,7 +104,7 @@ fn get(server: &Arc<Server>, path: &str, query: &Query) -> Result<Reply> {
             plots::read(server, field("name"), field("format"))?,
         ),
         "/api/download" => {
-            let (names, out) = (locked(&server.table).names(), server.cli.out_dir.clone());
+            let (names, out) = (locked(&server.table).names(), server.out_dir().to_owned());
             let chosen: Option<Vec<String>> =
                 query.get("names").map(|names| serde_json::from_str(names)).transpose()?;
             let names = names

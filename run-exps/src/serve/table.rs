@@ -1,7 +1,7 @@
 //! The rows of the page. A row is made again only when one of its files has changed.
 
 use std::collections::HashMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant, SystemTime};
 
 use anyhow::{Context, Result};
@@ -10,7 +10,7 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::{Server, actions, files};
-use crate::cli::Cli;
+use crate::batch::Options;
 use crate::experiment::board::Activity;
 use crate::experiment::find::{self, Found};
 use crate::status::{self, Row, State};
@@ -43,8 +43,8 @@ fn stamp(path: &Path) -> Stamp {
     path.metadata().and_then(|file| file.modified()).ok()
 }
 
-fn argument_stamps(cli: &Cli) -> Vec<Stamp> {
-    names::inputs_or(&cli.inputs, names::dirs::EXPS)
+fn argument_stamps(inputs: &[PathBuf]) -> Vec<Stamp> {
+    names::inputs_or(inputs, names::dirs::EXPS)
         .iter()
         .take(16)
         .map(|dir| stamp(dir).filter(|_| !dir.join(meta::FILE).exists()))
@@ -52,16 +52,19 @@ fn argument_stamps(cli: &Cli) -> Vec<Stamp> {
 }
 
 impl Table {
-    pub fn new(cli: &Cli) -> Result<Self> {
-        let (arguments, (found, errors)) = (argument_stamps(cli), find::find(cli)?);
+    pub fn new(options: &Options) -> Result<Self> {
+        let (arguments, (found, errors)) = (
+            argument_stamps(&options.selection.inputs),
+            find::find(&options.selection, &options.results.dir)?,
+        );
         errors.iter().for_each(ui::error);
         let is_chosen = |found: &Found| {
-            crate::experiment::Experiment::load(found, cli)
-                .is_ok_and(|own| find::is_chosen(&own, cli))
+            crate::experiment::Experiment::load(found, &options.overrides)
+                .is_ok_and(|experiment| options.selection.includes(&experiment))
         };
         let found = found
             .into_iter()
-            .filter(|found| cli.conditions.is_empty() || is_chosen(found))
+            .filter(|found| options.selection.conditions.is_empty() || is_chosen(found))
             .collect();
         Ok(Self {
             found,
@@ -100,21 +103,21 @@ impl Table {
     }
 
     fn refresh(&mut self, server: &Server) {
-        let (began, cli) = (Instant::now(), &server.cli);
-        if argument_stamps(cli) != self.arguments
-            && let Ok(table) = Self::new(cli)
+        let (began, options) = (Instant::now(), &server.options);
+        if argument_stamps(&options.selection.inputs) != self.arguments
+            && let Ok(table) = Self::new(options)
         {
             *self = Self { entries: std::mem::take(&mut self.entries), ..table };
         }
-        let (activities, mut made) = (status::activities(cli), 0);
+        let (activities, mut made) = (status::activities(server.out_dir()), 0);
         for found in &self.found {
-            let (dir, result) = (atomic::parent(&found.file), cli.out_dir.join(&found.name));
+            let (dir, result) = (atomic::parent(&found.file), server.out_dir().join(&found.name));
             let stamps = [
                 &found.file,
                 dir,
                 &dir.join("tmp"),
                 &result,
-                &actions::aside_dir(cli, &found.name),
+                &actions::aside_dir(server.out_dir(), &found.name),
             ]
             .map(stamp);
             let seen = (stamps, activities.get(&found.name).cloned());
@@ -125,13 +128,17 @@ impl Table {
                         || entry.row.as_ref().is_none_or(|row| row.state != State::NotReady))
             };
             if !self.entries.get(&found.name).is_some_and(is_current) {
-                let row =
-                    status::row(found, cli, Some(server.chosen.backend.as_ref()), seen.1.as_ref());
+                let row = status::row(
+                    found,
+                    options,
+                    Some(server.chosen.backend.as_ref()),
+                    seen.1.as_ref(),
+                );
                 self.entries.insert(
                     found.name.clone(),
                     Entry {
                         row,
-                        note: files::note(found, cli),
+                        note: files::note(found, server.out_dir()),
                         is_aside: stamps[4].is_some(),
                         seen,
                     },
@@ -166,7 +173,7 @@ impl Table {
             return Ok(None);
         }
         let now = SystemTime::UNIX_EPOCH.elapsed()?.as_secs_f64();
-        let about = json!({"version": version, "host": machine::describe().host, "backend": server.chosen.reason, "out": server.cli.out_dir.to_string_lossy(), "now": now});
+        let about = json!({"version": version, "host": machine::describe().host, "backend": server.chosen.reason, "out": server.out_dir().to_string_lossy(), "now": now});
         let rows = self
             .found
             .iter()

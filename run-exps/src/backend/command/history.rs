@@ -15,9 +15,9 @@ use exps_common::text::units;
 use exps_common::{atomic, names, stats, text};
 
 use super::dependencies::Versions;
-use super::{git, run};
-use crate::cli::Cli;
+use super::{Options, git, run};
 use crate::experiment::attempts;
+use crate::experiment::result::Results;
 use crate::experiment::verdict::{Skipped, Verdict};
 use crate::experiment::work::{self, Work};
 use crate::experiment::{Experiment, result};
@@ -43,7 +43,8 @@ impl Failure {
 pub struct History<'a> {
     pub experiment: &'a Experiment,
     pub command: &'a Command,
-    cli: &'a Cli,
+    results: &'a Results,
+    options: Options,
     has_result: bool,
     /// The record in a `tmp/` that can be taken up.
     resumable: Option<Run>,
@@ -64,22 +65,27 @@ pub struct History<'a> {
 }
 
 impl<'a> History<'a> {
-    pub fn load(experiment: &'a Experiment, cli: &'a Cli) -> Result<Self> {
+    pub fn load(
+        experiment: &'a Experiment,
+        results: &'a Results,
+        options: Options,
+    ) -> Result<Self> {
         let command = experiment.command().context("it is not a command")?;
-        let (has_result, tmp) = (result::exists(experiment, cli, &[])?, work::dir(experiment, cli));
+        let (has_result, tmp) = (results.has(experiment, None)?, work::dir(experiment, results));
         let fits = |run: &Run| {
             let is_same = result::differences(experiment, &tmp, Some(run))
                 .is_ok_and(|differences| differences.is_empty());
             is_same
                 && tmp.join(ADDITION).exists() == has_result
-                && !result::is_doomed(Some(run), cli)
+                && !results.is_to_replace(Some(run))
         };
-        let resumable = work::unfinished(experiment, cli).filter(fits);
+        let resumable = work::unfinished(experiment, results).filter(fits);
         let (work, outcomes, published, watched, highest, in_flight, failure) = Default::default();
         let mut history = Self {
             experiment,
             command,
-            cli,
+            results,
+            options,
             has_result,
             resumable,
             work,
@@ -93,7 +99,7 @@ impl<'a> History<'a> {
             watched_unit: None,
         };
         let mut seen = std::collections::HashSet::new();
-        for (dir, is_result) in [(result::dir(experiment, cli), true), (tmp, false)] {
+        for (dir, is_result) in [(results.dir_of(experiment), true), (tmp, false)] {
             if if is_result { has_result } else { history.resumable.is_some() } {
                 for (number, run) in runs::list(&dir)? {
                     // A move between file systems that was cut short leaves a run in both places.
@@ -161,7 +167,7 @@ impl<'a> History<'a> {
         }
         let Some(failure) = &self.failure else { bail!(Skipped) };
         let runs = format!("no run of {} gave a result, and -f runs it again", self.outcomes.len());
-        bail!(failure.describe(&runs, &result::dir(self.experiment, self.cli)))
+        bail!(failure.describe(&runs, &self.results.dir_of(self.experiment)))
     }
 
     fn count(&self, outcome: Outcome) -> usize {
@@ -198,8 +204,11 @@ impl<'a> History<'a> {
 
     /// The runs that are certain to be made yet.
     pub fn owed(&self) -> usize {
-        let excused =
-            if self.cli.retry { self.count(Outcome::Failed).min(attempts::MOST - 1) } else { 0 };
+        let excused = if self.options.retry {
+            self.count(Outcome::Failed).min(attempts::MOST - 1)
+        } else {
+            0
+        };
         self.command
             .repeat
             .bounds()
@@ -223,7 +232,7 @@ impl<'a> History<'a> {
         let work = match (self.work.take(), self.resumable.take()) {
             (Some(work), _) => work,
             (None, Some(run)) => {
-                let mut work = Work::resume(self.experiment, self.cli, run);
+                let mut work = Work::resume(self.experiment, self.results, run);
                 for run in runs::list(&work.dir)?.values().filter(|run| finished(run).is_none()) {
                     work::keep_aside(run, "interrupted")?;
                 }
@@ -234,7 +243,7 @@ impl<'a> History<'a> {
             }
             (None, None) => {
                 let mut work =
-                    Work::begin(self.experiment, self.cli, "command", &self.experiment.params)?;
+                    Work::begin(self.experiment, self.results, "command", &self.experiment.params)?;
                 if self.has_result {
                     atomic::write(&work.dir.join(ADDITION), "")?;
                 }
@@ -263,7 +272,7 @@ impl<'a> History<'a> {
 
     pub fn publish(&mut self) -> Result<Verdict> {
         let (target, is_accurate, accuracy) =
-            (result::dir(self.experiment, self.cli), self.is_accurate(), self.accuracy());
+            (self.results.dir_of(self.experiment), self.is_accurate(), self.accuracy());
         let (has_result, runs) = (self.has_result, self.outcomes.len());
         let work = self.work()?;
         work.spent(0.0);
@@ -278,7 +287,7 @@ impl<'a> History<'a> {
         let fresh = &self.outcomes[self.published..];
         let failed = fresh.iter().filter(|outcome| outcome.is_failure()).count();
         let is_made_up =
-            self.cli.retry && self.count(Outcome::Ok) >= self.command.repeat.bounds().0;
+            self.options.retry && self.count(Outcome::Ok) >= self.command.repeat.bounds().0;
         Ok(match self.failure.as_ref().filter(|_| failed > 0 && !is_made_up) {
             Some(failure) => {
                 let runs =

@@ -15,19 +15,27 @@ use exps_common::{stored, ui};
 
 use self::history::History;
 use self::launcher::counters;
-use crate::cli::Cli;
+use crate::experiment::Experiment;
 use crate::experiment::environment::unmet;
-use crate::experiment::{Experiment, result};
+use crate::experiment::result::Results;
 use crate::system::signals::Stopped;
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Options {
+    /// Whether a failed run is made up for by another.
+    pub retry: bool,
+    /// Whether runs may be added although a file that they depend on has changed.
+    pub allow_mixing: bool,
+}
+
 /// Whether it needs more runs, or has some that are not published.
-pub fn is_pending(experiment: &Experiment, cli: &Cli) -> Result<bool> {
-    History::load(experiment, cli).map(|history| history.is_pending())
+pub fn is_pending(experiment: &Experiment, results: &Results, options: Options) -> Result<bool> {
+    History::load(experiment, results, options).map(|history| history.is_pending())
 }
 
 /// Like [`is_pending`], but an experiment that is over and has no good run is an error.
-pub fn is_to_run(experiment: &Experiment, cli: &Cli) -> Result<bool> {
-    let history = History::load(experiment, cli)?;
+pub fn is_to_run(experiment: &Experiment, results: &Results, options: Options) -> Result<bool> {
+    let history = History::load(experiment, results, options)?;
     if history.is_pending() {
         return Ok(true);
     }
@@ -67,14 +75,14 @@ pub fn needs_setup(experiment: &Experiment) -> bool {
 }
 
 /// Gives results the metrics and layout that their experiments have gained since they ran.
-pub fn update_finished(experiments: &[Experiment], cli: &Cli) {
+pub fn update_finished(experiments: &[Experiment], results: &Results) {
     let update = |experiment: &Experiment| {
         let (Some(asked), true) =
-            (experiment.command(), result::exists(experiment, cli, &[]).unwrap_or(false))
+            (experiment.command(), results.has(experiment, None).unwrap_or(false))
         else {
             return Ok(());
         };
-        let dir = result::dir(experiment, cli);
+        let dir = results.dir_of(experiment);
         let saved: Command = stored::read(&dir.join(command::FILE))?;
         if saved.extract != asked.extract {
             command::runs::list(&dir)?

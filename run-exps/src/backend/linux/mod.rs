@@ -9,6 +9,7 @@ mod latency;
 mod limits;
 mod plan;
 mod policy;
+mod report;
 mod ring;
 mod switches;
 pub mod task;
@@ -30,36 +31,48 @@ use self::throttle::KernelDeadline;
 use super::spin::{self, Support};
 use super::trace_writer::Span;
 use super::tracer::{self, Kind, Tracer};
-use super::{Backend, Context, hooks};
-use crate::cli::Choice;
+use super::{Backend, Context, Options, Probe, hooks};
 use crate::experiment::RealTime;
-use crate::system::perf::Target;
 
 const WHO: &str = "the linux backend";
 const SUPPORT: Support = Support { who: WHO, locks: false };
-pub struct Linux {
-    pub lenient: bool,
-    pub admission_control: bool,
+
+const MEASURED: &str = "These are real measurements.";
+
+pub const KIND: super::Kind = super::Kind {
+    name: "linux",
+    measures: true,
+    needs_the_machine: true,
+    runs_in_parallel: false,
+    probe,
+    open,
+    remark_if_asked: MEASURED,
+    remark_if_auto: MEASURED,
+    report: report::rows,
+};
+
+struct Linux {
+    lenient: bool,
+    admission_control: bool,
 }
 
-pub fn is_permitted() -> bool {
-    Policy::Fifo(1).probe().is_ok() || SMALL_RESERVATION.probe().is_ok()
+fn probe() -> Probe {
+    let works = Policy::Fifo(1).probe().is_ok() || SMALL_RESERVATION.probe().is_ok();
+    let because = match works {
+        true => "this user may use real-time policies",
+        false => "this user may not use real-time policies",
+    };
+    Probe { works, because: Some(because) }
 }
 
-/// What the backend needs, the two policies first, and whether it is there.
-pub fn abilities() -> [(&'static str, Result<()>); 4] {
-    [
-        ("SCHED_DEADLINE", SMALL_RESERVATION.probe()),
-        ("SCHED_FIFO", Policy::Fifo(1).probe()),
-        ("cpusets", cpuset::Hierarchy::find().map(drop)),
-        (
-            "context switches",
-            ring::Ring::open(Target::Process(0)).map(drop).context("perf_event_open failed"),
-        ),
-    ]
+fn open(options: &Options) -> Result<Box<dyn Backend>> {
+    Ok(Box::new(Linux {
+        lenient: options.ignore_environment,
+        admission_control: options.admission_control,
+    }))
 }
 
-pub fn tracers() -> Vec<Kind> {
+fn tracers() -> Vec<Kind> {
     [Kind::Sched, Kind::Overhead]
         .into_iter()
         .chain(kernelshark::is_available().then_some(Kind::Kernelshark))
@@ -67,8 +80,8 @@ pub fn tracers() -> Vec<Kind> {
 }
 
 impl Backend for Linux {
-    fn kind(&self) -> Choice {
-        Choice::Linux
+    fn kind(&self) -> &'static super::Kind {
+        &KIND
     }
 
     fn clock_mhz(&self) -> Option<f64> {

@@ -1,30 +1,29 @@
 //! The backend for LITMUS^RT kernels, with liblitmus and feather-trace-tools.
 
-pub mod buffer;
+mod buffer;
 mod clock;
 mod dropped;
 mod kernel;
+mod report;
 mod tasks;
 mod tracers;
 
 use std::sync::Mutex;
 use std::time::Duration;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context as _, Result, ensure};
 use exps_common::domains::{self, CPU_LIST, show_cpus};
 use exps_common::schedule::RELEASE_MASTER;
 use exps_common::{Value, host, text};
 
 pub use self::dropped::drain;
 use self::dropped::{Baseline, KernelLog};
-use self::kernel::IDLE;
-pub use self::kernel::Kernel;
+use self::kernel::{IDLE, Kernel};
 use self::tasks::Tasks;
 
 pub use self::tracers::copy_log;
 use super::tracer::{self, Kind, Tracer};
-use super::{Backend, Context, hooks, programs};
-use crate::cli::Choice;
+use super::{Backend, Context, Options, Probe, hooks, programs};
 use crate::experiment::RealTime;
 use crate::experiment::environment::unmet;
 use crate::system::{locked, waiting_tasks};
@@ -34,7 +33,32 @@ const PATIENCE: Duration = Duration::from_secs(15);
 /// How long a program's threads get to begin waiting for the release, and the kernel to switch.
 const GRACE: Duration = Duration::from_secs(2);
 
-pub struct Litmus {
+pub const KIND: super::Kind = super::Kind {
+    name: "litmus",
+    measures: true,
+    needs_the_machine: true,
+    runs_in_parallel: false,
+    probe,
+    open,
+    remark_if_asked: "",
+    remark_if_auto: "",
+    report: report::rows,
+};
+
+fn probe() -> Probe {
+    let works = Kernel::find().is_some();
+    let because = if works { "/proc/litmus exists" } else { "there is no /proc/litmus" };
+    Probe { works, because: Some(because) }
+}
+
+fn open(options: &Options) -> Result<Box<dyn Backend>> {
+    let kernel = Kernel::find().context(
+        "there is no /proc/litmus; boot a LITMUS^RT kernel, or use --backend linux or --backend sim",
+    )?;
+    Ok(Box::new(Litmus { kernel, lenient: options.ignore_environment, baseline: Mutex::new(None) }))
+}
+
+struct Litmus {
     kernel: Kernel,
     lenient: bool,
     /// What the last experiment left the schedule devices at.
@@ -50,8 +74,8 @@ struct Running<'a> {
 }
 
 impl Backend for Litmus {
-    fn kind(&self) -> Choice {
-        Choice::Litmus
+    fn kind(&self) -> &'static super::Kind {
+        &KIND
     }
 
     fn clock_mhz(&self) -> Option<f64> {
@@ -108,10 +132,6 @@ impl Backend for Litmus {
 }
 
 impl Litmus {
-    pub fn new(kernel: Kernel, lenient: bool) -> Self {
-        Self { kernel, lenient, baseline: Mutex::new(None) }
-    }
-
     fn online_cpus(&self) -> Vec<usize> {
         self.kernel.online_cpus().unwrap_or_else(host::online_cpus)
     }

@@ -11,16 +11,33 @@ use exps_common::schedule::{CLUSTER, RELEASE_MASTER, RTSPIN, Task};
 use self::engine::Engine;
 use super::layout::{self, Layout};
 use super::spin::{self, Spin, Support};
-use super::{Backend, Context, hooks, tracer};
-use crate::cli::Choice;
+use super::{Backend, Context, Kind, Probe, hooks, tracer};
 use crate::experiment::RealTime;
 
 const WHO: &str = "the simulator";
 /// Their trace is over 100 GB, and their numbers still fit its 32 bits.
 const MOST_JOBS: u64 = 1_000_000_000;
 
-pub struct Sim {
-    pub lenient: bool,
+pub const KIND: Kind = Kind {
+    name: "sim",
+    measures: false,
+    needs_the_machine: false,
+    runs_in_parallel: true,
+    probe: || Probe { works: true, because: None },
+    open: |options| Ok(Box::new(Sim { lenient: options.ignore_environment })),
+    remark_if_asked: "Results are simulated, not measured; --backend linux or litmus gives real measurements.",
+    remark_if_auto: "Results are simulated, not measured; for real measurements, use sudo or boot LITMUS^RT.",
+    report,
+};
+
+fn report() -> Vec<(String, String)> {
+    let [others @ .., last] = Scheduler::ALL.map(Scheduler::plugin);
+    let text = format!("available: {} and {last}, with the tracer sched", others.join(", "));
+    vec![(KIND.name.into(), text)]
+}
+
+struct Sim {
+    lenient: bool,
 }
 
 impl Sim {
@@ -54,8 +71,8 @@ impl Sim {
 }
 
 impl Backend for Sim {
-    fn kind(&self) -> Choice {
-        Choice::Sim
+    fn kind(&self) -> &'static Kind {
+        &KIND
     }
 
     /// It has no cycle counter, and its records count nanoseconds.

@@ -8,10 +8,10 @@ use std::sync::{Condvar, Mutex};
 use anyhow::Result;
 
 use self::queue::Queue;
+use super::Options;
 use super::tally::Tally;
 use crate::backend::command::run::Runner;
 use crate::backend::command::setup::Setups;
-use crate::cli::Cli;
 use crate::experiment::Experiment;
 use crate::experiment::board::Board;
 use crate::system::locked;
@@ -22,7 +22,7 @@ use crate::system::signals::Stop;
 pub fn run(
     pending: &[&Experiment],
     all: &[Experiment],
-    cli: &Cli,
+    options: &Options,
     board: &Board,
     tally: &Tally,
 ) -> Result<()> {
@@ -30,9 +30,9 @@ pub fn run(
         return Ok(());
     }
     let session = Session::begin(&Stop::default())?;
-    let mut queue = Queue::new(pending, all, cli, board, tally);
+    let mut queue = Queue::new(pending, all, &options.results, options.commands, board, tally);
     let mut setups = Setups::new(&session, all.iter());
-    let threads = cli.jobs.map_or(1, usize::from);
+    let threads = options.jobs.unwrap_or(1);
     while queue.set_up_next_block(&mut setups) {
         make_runs(&mut queue, &session, threads);
     }

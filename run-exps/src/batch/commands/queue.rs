@@ -8,15 +8,16 @@ use exps_common::command::runs::Status;
 use exps_common::ui::Progress;
 use exps_common::{atomic, text, ui};
 
+use crate::backend::command::Options;
 use crate::backend::command::dependencies::Expected;
 use crate::backend::command::history::History;
 use crate::backend::command::run::Ticket;
 use crate::backend::command::setup::Setups;
 use crate::backend::command::steps;
 use crate::batch::tally::Tally;
-use crate::cli::Cli;
 use crate::experiment::Experiment;
 use crate::experiment::board::{Board, Mark};
+use crate::experiment::result::Results;
 use crate::experiment::verdict::Verdict;
 
 use crate::system::signals::{self, Stopped};
@@ -63,7 +64,8 @@ impl<'a> Queue<'a> {
     pub fn new(
         pending: &[&'a Experiment],
         all: &'a [Experiment],
-        cli: &'a Cli,
+        results: &'a Results,
+        options: Options,
         board: &'a Board,
         tally: &'a Tally<'a>,
     ) -> Self {
@@ -81,7 +83,7 @@ impl<'a> Queue<'a> {
         for experiment in all.iter().filter(bears_on_them) {
             let is_open = names.contains(experiment.name.as_str());
             // Only now that we have the machine is it certain what is there.
-            match History::load(experiment, cli) {
+            match History::load(experiment, results, options) {
                 Ok(history) if is_open && !history.is_pending() => {
                     let verdict = history.check_has_a_result().map(|()| Verdict::AlreadyDone);
                     tally.record(&experiment.name, verdict.unwrap_or_else(Verdict::from))
@@ -114,7 +116,7 @@ impl<'a> Queue<'a> {
         Self {
             blocks: blocks(&entries),
             trials,
-            may_mix: cli.allow_mixing,
+            may_mix: options.allow_mixing,
             entries,
             turns: BTreeSet::new(),
             chains,

@@ -1,7 +1,7 @@
 //! `--slurm`: submits what is neither done nor queued, and follows it.
 
-mod options;
 mod queue;
+mod sbatch;
 mod submit;
 
 use std::fs::File;
@@ -16,8 +16,7 @@ use exps_common::{atomic, names, text, ui};
 pub use self::queue::queued;
 use self::queue::{DIR, Job, live_jobs};
 use crate::batch::tally::Tally;
-use crate::batch::{self, Chosen};
-use crate::cli::Cli;
+use crate::batch::{self, Chosen, Options};
 use crate::experiment::verdict::Verdict;
 use crate::experiment::{Experiment, work};
 use crate::system::signals::{self, Stop};
@@ -25,25 +24,33 @@ use crate::system::signals::{self, Stop};
 /// NFS remembers for up to a minute that a file was not there.
 const LATE_RESULT: Duration = Duration::from_secs(90);
 
-pub fn run(cli: &Cli) -> Result<Outcome> {
-    let Chosen { experiments, errors } = batch::choose(cli)?;
+/// How a batch is submitted.
+#[derive(Debug, PartialEq)]
+pub struct Submitting {
+    /// The user's options for `sbatch`.
+    pub sbatch: Vec<String>,
+    /// Whether to follow the jobs until they end.
+    pub wait: bool,
+}
+
+pub fn run(options: &Options, submitting: &Submitting) -> Result<Outcome> {
+    let Chosen { experiments, errors } = batch::choose(options)?;
     let began = meta::now();
-    let cli = &Cli { since: Some(began.clone()), ..cli.clone() };
-    let asked = cli.asked_backends();
-    let tally = Tally::new(cli, errors);
-    let lock = if cli.dry_run { None } else { Some(lock_submissions(&cli.out_dir)?) };
+    let tally = Tally::new(&options.listeners, errors);
+    let lock = if options.dry_run { None } else { Some(lock_submissions(&options.results.dir)?) };
     // The queue is read first: a job that ends in between is then done, and not missed by both.
-    let queued = queued(&cli.out_dir)?;
-    let pending =
-        tally.select_pending(&experiments, |experiment| batch::is_to_run(experiment, cli, &asked));
+    let queued = queued(&options.results.dir)?;
+    let pending = tally.select_pending(&experiments, |experiment| {
+        batch::is_to_run(experiment, options, options.backend.asked)
+    });
     let mut fresh = pending.clone();
     fresh.retain(|experiment| !queued.contains(&experiment.name));
-    if cli.dry_run {
+    if options.dry_run {
         return tally.finish_dry_run(&fresh);
     }
     fresh.sort_by(|a, b| a.name.cmp(&b.name));
     if !fresh.is_empty() {
-        submit::submit(cli, &fresh)?;
+        submit::submit(options, submitting, &fresh)?;
     }
     drop(lock);
     ui::summary(format_args!(
@@ -52,16 +59,16 @@ pub fn run(cli: &Cli) -> Result<Outcome> {
         pending.len() - fresh.len(),
         tally.already_done()
     ));
-    if !cli.wait {
+    if !submitting.wait {
         return Ok(Outcome::from_failures(tally.failures()));
     }
-    if follow(&cli.out_dir).is_err() {
-        let jobs = live_jobs(&cli.out_dir).unwrap_or_default();
+    if follow(&options.results.dir).is_err() {
+        let jobs = live_jobs(&options.results.dir).unwrap_or_default();
         let commands: Vec<String> = jobs.iter().map(Job::cancel_command).collect();
         ui::result(format_args!("The jobs go on. To cancel them: {}", commands.join("; ")));
         return Ok(Outcome::Interrupted(signals::received().unwrap_or(0)));
     }
-    collect(pending, cli, &began, &tally);
+    collect(pending, options, &began, &tally);
     tally.finish(experiments.len())
 }
 
@@ -96,13 +103,13 @@ fn follow(out: &Path) -> Result<()> {
 }
 
 /// What became of an experiment whose job has ended, if the disk shows that yet.
-fn verdict(experiment: &Experiment, cli: &Cli, began: &str) -> Option<Verdict> {
-    match batch::is_to_run(experiment, cli, &cli.asked_backends()) {
+fn verdict(experiment: &Experiment, options: &Options, began: &str) -> Option<Verdict> {
+    match batch::is_to_run(experiment, options, options.backend.asked) {
         Ok(false) => Some(Verdict::Successful),
         Err(error) => Some(error.into()),
         Ok(true) => {
             // What an earlier batch left says nothing of this one.
-            let run = work::unfinished(experiment, cli)?;
+            let run = work::unfinished(experiment, &options.results)?;
             let has_ended = run.status != Status::Running && run.finished.as_str() >= began;
             run.error.filter(|_| has_ended).map(Verdict::Failed)
         }
@@ -110,12 +117,12 @@ fn verdict(experiment: &Experiment, cli: &Cli, began: &str) -> Option<Verdict> {
 }
 
 /// Gives each experiment its verdict, once its result has had time to appear.
-fn collect(mut open: Vec<&Experiment>, cli: &Cli, began: &str, tally: &Tally) {
+fn collect(mut open: Vec<&Experiment>, options: &Options, began: &str, tally: &Tally) {
     let since = Instant::now();
     for round in 0.. {
         // Listing a directory makes NFS look at it again.
-        names::entries(&cli.out_dir).count();
-        open.retain(|experiment| match verdict(experiment, cli, began) {
+        names::entries(&options.results.dir).count();
+        open.retain(|experiment| match verdict(experiment, options, began) {
             Some(verdict) => {
                 tally.record(&experiment.name, verdict);
                 false
@@ -135,7 +142,7 @@ fn collect(mut open: Vec<&Experiment>, cli: &Cli, began: &str, tally: &Tally) {
         }
     }
     for experiment in open {
-        let logs = cli.out_dir.join(DIR);
+        let logs = options.results.dir.join(DIR);
         let reason = format!("it has no result; see the logs in {}", logs.display());
         tally.record(&experiment.name, Verdict::Failed(reason));
     }

@@ -7,19 +7,20 @@ use exps_common::stored::{self, Version};
 use exps_common::text::{self, shell_join, shell_quote};
 use exps_common::{atomic, digest, meta, ui};
 
-use super::options::Options;
+use super::Submitting;
 use super::queue::{DIR, RECORD, Submission, slurm};
-use crate::backend;
-use crate::cli::{Choice, Cli};
+use super::sbatch::Sbatch;
+use crate::backend::{self, Kind};
+use crate::batch::{Handover, Options};
 use crate::experiment::{Experiment, find};
 use crate::system::{child, paths};
 
 /// Slurm's default `MaxArraySize` allows indices up to 1000.
 const USUAL_LIMIT: usize = 1001;
 
-fn array_limit(options: &Options) -> usize {
+fn array_limit(sbatch: &Sbatch) -> usize {
     let mut args =
-        Vec::from_iter(options.clusters.iter().map(|clusters| format!("--clusters={clusters}")));
+        Vec::from_iter(sbatch.clusters.iter().map(|clusters| format!("--clusters={clusters}")));
     args.extend(["show".into(), "config".into()]);
     let config = slurm("scontrol", &args).unwrap_or_default();
     let setting = |key: &str| {
@@ -43,19 +44,15 @@ fn is_over_submit_limit(error: &anyhow::Error) -> bool {
 }
 
 /// Whether anything is measured, as far as can be told from here.
-fn is_timed(cli: &Cli, experiments: &[&Experiment]) -> bool {
-    let simulates = match cli.backend {
-        Choice::Auto => {
-            backend::choose(cli).is_ok_and(|chosen| chosen.backend.kind() == Choice::Sim)
-        }
-        asked => asked == Choice::Sim,
-    };
-    experiments.iter().any(|experiment| match experiment.params.get("backend") {
-        _ if experiment.command().is_some() => true,
-        Some(backend) if cli.backend == Choice::Auto => {
-            !backend.to_string().eq_ignore_ascii_case("sim")
-        }
-        _ => !simulates,
+fn is_timed(options: &backend::Options, experiments: &[&Experiment]) -> bool {
+    let local = || backend::choose(options).ok().map(|chosen| chosen.backend.kind());
+    let usual = options.asked.or_else(local);
+    experiments.iter().any(|experiment| {
+        let kind = match experiment.params.get("backend") {
+            Some(name) if options.asked.is_none() => Kind::named(&name.to_string()),
+            _ => usual,
+        };
+        experiment.command().is_some() || kind.is_none_or(|kind| kind.measures)
     })
 }
 
@@ -65,7 +62,7 @@ struct Job<'a> {
     /// What each task runs, but for its shard.
     command: String,
     is_exclusive: bool,
-    options: &'a Options,
+    sbatch: &'a Sbatch,
     names: Vec<String>,
 }
 
@@ -76,7 +73,7 @@ impl Job<'_> {
         let here = shell_quote(&std::env::current_dir()?.to_string_lossy());
         let shard = format!("--shard $((SLURM_ARRAY_TASK_ID + 1))/{tasks}");
         atomic::write(&script, format!("#!/bin/sh\ncd {here} && exec {} {shard}\n", self.command))?;
-        let clusters = self.options.clusters.clone();
+        let clusters = self.sbatch.clusters.clone();
         let submission = Submission { format: Version, tasks, names: self.names.clone(), clusters };
         stored::write_synced(&self.dir.join(RECORD), &submission)?;
 
@@ -89,9 +86,9 @@ impl Job<'_> {
         if self.is_exclusive {
             args.push("--exclusive".into());
         }
-        args.extend(self.options.words.iter().cloned());
+        args.extend(self.sbatch.words.iter().cloned());
         let throttle =
-            self.options.throttle.as_ref().map_or(String::new(), |most| format!("%{most}"));
+            self.sbatch.throttle.as_ref().map_or(String::new(), |most| format!("%{most}"));
         args.extend([
             format!("--job-name={}", self.name),
             format!("--array=0-{}{throttle}", tasks - 1),
@@ -109,9 +106,13 @@ impl Job<'_> {
     }
 }
 
-pub fn submit(cli: &Cli, experiments: &[&Experiment]) -> Result<()> {
-    let options = Options::read(&cli.sbatch, |name| std::env::var(name).ok())?;
-    let out = paths::real(&cli.out_dir);
+pub fn submit(
+    options: &Options,
+    submitting: &Submitting,
+    experiments: &[&Experiment],
+) -> Result<()> {
+    let sbatch = Sbatch::read(&submitting.sbatch, |name| std::env::var(name).ok())?;
+    let out = paths::real(&options.results.dir);
     let name =
         format!("exps-{}", digest::hex(format!("{out:?}{}{}", meta::now(), std::process::id()), 8));
     let dir = out.join(DIR).join(&name);
@@ -119,27 +120,29 @@ pub fn submit(cli: &Cli, experiments: &[&Experiment]) -> Result<()> {
     atomic::create_dir(&dir)?;
     find::write_list(&list, experiments.iter().copied())?;
 
-    let is_timed = is_timed(cli, experiments);
+    let is_timed = is_timed(&options.backend, experiments);
     let mut words = vec![
         child::own_executable().to_string_lossy().into(),
         format!("--from-list={}", list.display()),
     ];
-    words.extend(
-        Cli { notify: cli.notify.clone().filter(|_| !cli.wait), ..cli.clone() }
-            .batch_flags(&meta::now()),
-    );
-    if !is_timed && !options.shares_nodes {
+    let mut handover = Handover::of(options);
+    if submitting.wait {
+        // Whoever follows the jobs sends the notices.
+        handover.notify = None;
+    }
+    words.extend(handover.flags());
+    if !is_timed && !sbatch.shares_nodes {
         words.push("--shared-node".into());
     }
     let job = Job {
         name,
         dir: &dir,
         command: shell_join(words),
-        is_exclusive: is_timed && !options.shares_nodes,
-        options: &options,
+        is_exclusive: is_timed && !sbatch.shares_nodes,
+        sbatch: &sbatch,
         names: experiments.iter().map(|experiment| experiment.name.clone()).collect(),
     };
-    let mut tasks = experiments.len().min(array_limit(&options));
+    let mut tasks = experiments.len().min(array_limit(&sbatch));
     let id = loop {
         match job.submit(tasks) {
             Err(error) if is_over_submit_limit(&error) && tasks > 1 => tasks = tasks.div_ceil(2),

@@ -3,7 +3,7 @@
 use anyhow::Result;
 use exps_common::text;
 
-pub struct Options {
+pub struct Sbatch {
     /// To pass on, one word each.
     pub words: Vec<String>,
     /// The other clusters that the job may go to, as a comma list.
@@ -32,7 +32,7 @@ fn value(words: &[String], short: &str, long: &str, shortest: &str) -> Option<St
     found
 }
 
-impl Options {
+impl Sbatch {
     /// Each of `typed` may hold several. `variable` reads those of the environment that `sbatch` does.
     pub fn read(typed: &[String], variable: impl Fn(&str) -> Option<String>) -> Result<Self> {
         let mut words = Vec::new();
@@ -68,8 +68,8 @@ impl Options {
 mod tests {
     use super::*;
 
-    fn read(typed: &str) -> Options {
-        Options::read(&[typed.into()], |_| None).unwrap()
+    fn read(typed: &str) -> Sbatch {
+        Sbatch::read(&[typed.into()], |_| None).unwrap()
     }
 
     #[test]
