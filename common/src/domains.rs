@@ -2,12 +2,12 @@
 
 use anyhow::{Context, Result, ensure};
 
-use crate::{Value, host, limits};
+use crate::{Value, host, limits, scheduler};
 
 /// The parameter that chooses the CPUs.
 pub const CPU_LIST: &str = "cpu_list";
 
-/// The schedulers that exps can generate for, simulate, and run on stock Linux.
+/// Four of the schedulers, by name. [`scheduler::ALL`] has every one, and says more of each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scheduler {
     /// Global EDF.
@@ -20,72 +20,38 @@ pub enum Scheduler {
     Pfp,
 }
 
-/// Where a scheduler lets a task run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Placing {
-    /// On any CPU.
-    Global,
-    /// On one CPU.
-    Partitioned,
-    /// On the CPUs of one cluster.
-    Clustered,
-}
-
-/// Which job a scheduler prefers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Ranking {
-    /// The one with the earliest deadline.
-    Deadline,
-    /// That of the task with the lowest `-q`.
-    FixedPriority,
-}
-
 impl Scheduler {
-    /// Every scheduler.
+    /// The four.
     pub const ALL: [Self; 4] = [Self::GsnEdf, Self::PsnEdf, Self::CEdf, Self::Pfp];
+
+    fn entry(self) -> scheduler::Scheduler {
+        match self {
+            Self::GsnEdf => scheduler::GSN_EDF,
+            Self::PsnEdf => scheduler::PSN_EDF,
+            Self::CEdf => scheduler::C_EDF,
+            Self::Pfp => scheduler::P_FP,
+        }
+    }
 
     /// Its LITMUS^RT plugin.
     pub fn plugin(self) -> &'static str {
-        ["GSN-EDF", "PSN-EDF", "C-EDF", "P-FP"][self as usize]
+        self.entry().plugin
     }
 
     /// Its generator.
     pub fn generator(self) -> &'static str {
-        ["G-EDF", "P-EDF", "C-EDF", "P-FP"][self as usize]
-    }
-
-    /// Where it lets a task run.
-    pub fn placing(self) -> Placing {
-        match self {
-            Self::GsnEdf => Placing::Global,
-            Self::PsnEdf | Self::Pfp => Placing::Partitioned,
-            Self::CEdf => Placing::Clustered,
-        }
-    }
-
-    /// Which job it prefers.
-    pub fn ranking(self) -> Ranking {
-        match self {
-            Self::GsnEdf | Self::PsnEdf | Self::CEdf => Ranking::Deadline,
-            Self::Pfp => Ranking::FixedPriority,
-        }
+        self.entry().generator
     }
 
     /// Finds a scheduler by either name, in any letter case.
     pub fn named(name: &str) -> Option<Self> {
-        let is = |own: &str| own.eq_ignore_ascii_case(name.trim());
-        Self::ALL.into_iter().find(|scheduler| is(scheduler.plugin()) || is(scheduler.generator()))
+        let entry = scheduler::Scheduler::named(name)?;
+        Self::ALL.into_iter().find(|scheduler| scheduler.entry() == entry)
     }
 
     /// Splits `cpus` into this scheduler's groups. Only C-EDF looks at `clusters`.
     pub fn groups(self, cpus: &[usize], clusters: usize) -> Vec<Vec<usize>> {
-        let count = match self {
-            Self::GsnEdf => 1,
-            Self::CEdf => clusters.min(cpus.len()),
-            Self::PsnEdf | Self::Pfp => cpus.len(),
-        };
-        let edge = |group: usize| (group * cpus.len()).div_ceil(count);
-        (0..count).map(|group| cpus[edge(group)..edge(group + 1)].to_vec()).collect()
+        self.entry().placing.groups(cpus, clusters)
     }
 }
 

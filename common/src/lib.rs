@@ -14,6 +14,7 @@ pub mod names;
 pub mod params;
 pub mod rtspin;
 pub mod schedule;
+pub mod scheduler;
 pub mod spool;
 pub mod stats;
 pub mod stored;

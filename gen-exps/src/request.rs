@@ -5,8 +5,8 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 use exps_common::cli::Usage;
 use exps_common::command::Repeat;
-use exps_common::domains::Scheduler;
 use exps_common::params::{self, Params};
+use exps_common::scheduler::{self, Scheduler};
 use exps_common::{Value, limits, text};
 
 use crate::cli::{Cli, CommandFlags};
@@ -20,12 +20,12 @@ pub enum Generator {
 
 impl Generator {
     pub fn all() -> impl Iterator<Item = Self> {
-        Scheduler::ALL.map(Self::RealTime).into_iter().chain([Self::Command])
+        scheduler::ALL.iter().copied().map(Self::RealTime).chain([Self::Command])
     }
 
     pub fn name(self) -> &'static str {
         match self {
-            Self::RealTime(scheduler) => scheduler.generator(),
+            Self::RealTime(scheduler) => scheduler.generator,
             Self::Command => "command",
         }
     }
@@ -137,9 +137,10 @@ fn from_file<'a>(
         generators.extend(Generator::all().take(3));
     }
     let generators = values::distinct(generators, |generator| generator.name().into());
-    let schedulers: Vec<_> = Scheduler::ALL
-        .into_iter()
-        .filter(|s| generators.contains(&Generator::RealTime(*s)))
+    let schedulers: Vec<_> = scheduler::ALL
+        .iter()
+        .copied()
+        .filter(|known| generators.contains(&Generator::RealTime(*known)))
         .collect();
     if generators.contains(&Generator::Command) {
         ensure!(

@@ -7,8 +7,9 @@ mod partition;
 mod task_set;
 
 use anyhow::{Context, Result, ensure};
-use exps_common::domains::{self, CPU_LIST, Scheduler};
+use exps_common::domains::{self, CPU_LIST};
 use exps_common::params::Params;
+use exps_common::scheduler::{Placing, Scheduler};
 use exps_common::{Value, host, text, ui};
 
 use self::parameters::Parameter;
@@ -82,7 +83,7 @@ fn experiments(scheduler: Scheduler, request: &Request, axes: &[Axis]) -> Result
         let mut params: Params = chosen.collect();
         let trial = indices[axes.len()];
         let derived = complete(&mut params, scheduler, axes);
-        let mut pairs = vec![("sched", scheduler.plugin().to_owned())];
+        let mut pairs = vec![("sched", scheduler.plugin.to_owned())];
         pairs.extend(
             axes.iter()
                 .filter(in_name)
@@ -105,12 +106,12 @@ fn experiments(scheduler: Scheduler, request: &Request, axes: &[Axis]) -> Result
 
 /// Adds what depends on the chosen values, and returns the names that must not become axes.
 fn complete(params: &mut Params, scheduler: Scheduler, axes: &[Axis]) -> Vec<String> {
-    params.insert("scheduler".into(), scheduler.plugin().into());
+    params.insert("scheduler".into(), scheduler.plugin.into());
     let cpus = params["cpus"].whole().unwrap_or(1);
     if axes.iter().any(|axis| axis.parameter.key == "tasks" && !axis.given) {
         params.insert("tasks".into(), (params["tasks"].whole().unwrap_or(1) * cpus).into());
     }
-    if scheduler != Scheduler::CEdf || params.contains_key("clusters") {
+    if scheduler.placing != Placing::Clustered || params.contains_key("clusters") {
         return Vec::new();
     }
     let level = params["level"].to_string().strip_prefix('L').and_then(|digit| digit.parse().ok());

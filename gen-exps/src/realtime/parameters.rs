@@ -1,7 +1,8 @@
 //! The parameters of the real-time generators: names, defaults and allowed values.
 
 use anyhow::{Context, Result, bail, ensure};
-use exps_common::domains::{self, CPU_LIST, Scheduler};
+use exps_common::domains::{self, CPU_LIST};
+use exps_common::scheduler::{self, Placing, Scheduler};
 use exps_common::{Value, host, limits, params, text};
 
 use super::distribution::{PERIODS, UTILS};
@@ -67,8 +68,8 @@ const ALL: &[Parameter] = &[
 /// The parameters that apply to a scheduler.
 pub fn of(scheduler: Scheduler) -> impl Iterator<Item = &'static Parameter> {
     ALL.iter().filter(move |parameter| match parameter.name {
-        "level" | "clusters" => scheduler == Scheduler::CEdf,
-        "partition" => scheduler != Scheduler::GsnEdf,
+        "level" | "clusters" => scheduler.placing == Placing::Clustered,
+        "partition" => scheduler.placing != Placing::Global,
         _ => true,
     })
 }
@@ -202,7 +203,7 @@ pub fn check_names<'a>(
         };
         let takes = |scheduler: &Scheduler| of(*scheduler).any(|own| own.name == parameter.name);
         let takers: Vec<_> =
-            Scheduler::ALL.into_iter().filter(takes).map(Scheduler::generator).collect();
+            scheduler::ALL.iter().copied().filter(takes).map(|taker| taker.generator).collect();
         ensure!(
             schedulers.iter().any(takes),
             "{name} is a parameter of {} only; drop it, or add that generator",
@@ -213,7 +214,7 @@ pub fn check_names<'a>(
 }
 
 pub fn describe(scheduler: Scheduler) -> String {
-    let mut text = format!("Generator {}:\n", scheduler.plugin());
+    let mut text = format!("Generator {}:\n", scheduler.plugin);
     for parameter in of(scheduler) {
         let mut default = parameter.default();
         if parameter.key == "tasks" {

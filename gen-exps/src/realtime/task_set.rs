@@ -3,17 +3,16 @@
 use std::fmt::Write;
 
 use anyhow::{Result, ensure};
-use exps_common::domains::{self, CPU_LIST, Scheduler};
+use exps_common::domains::{self, CPU_LIST};
 use exps_common::params::Params;
+use exps_common::rtspin::{LOWEST_PRIORITY, Line};
+use exps_common::scheduler::{Placing, Ranking, Scheduler};
 use exps_common::time::Nanos;
 use exps_common::{Value, schedule, text};
 
 use super::distribution::{Distribution, Source};
 use super::fixed_sum;
 use super::partition::{Heuristic, ROUNDING};
-
-/// The lowest fixed priority that LITMUS^RT has.
-const LOWEST_PRIORITY: usize = 511;
 
 /// Everything that decides a schedule file.
 pub struct Design {
@@ -82,7 +81,7 @@ impl Design {
         let listed = listed.unwrap_or_else(|| (0..cpus).collect());
         ensure!(cpus <= listed.len(), "cpus={cpus} is more than {CPU_LIST} has; lower it");
         let release_master = release_master.then_some(listed[0]);
-        let groups = scheduler.groups(&listed[..cpus], clusters);
+        let groups = scheduler.placing.groups(&listed[..cpus], clusters);
         let domains = domains::without_master(groups, release_master);
         let [utils, total, periods] =
             ["utils", "total_util", "periods"].map(|key| word(key).unwrap_or_default());
@@ -117,17 +116,18 @@ impl Design {
             let _ = writeln!(text, "{}{{{level}}}", schedule::CLUSTER);
         }
         for (index, task) in tasks.iter().enumerate() {
-            if self.scheduler != Scheduler::GsnEdf {
-                let _ = write!(text, "-p {} ", domains[index]);
+            let mut line = Line::new(ms(task.cost), ms(task.period));
+            if self.scheduler.placing != Placing::Global {
+                line.domain = Some(domains[index]);
             }
-            if self.scheduler == Scheduler::Pfp {
-                let _ = write!(text, "-q {} ", priorities[index]);
+            if self.scheduler.ranking == Ranking::FixedPriority {
+                line.priority = Some(priorities[index]);
             }
             if self.constrained {
                 let deadline = source.between(task.cost as f64, task.period as f64).round();
-                let _ = write!(text, "-d {} ", ms(deadline as u64));
+                line.deadline = Some(ms(deadline as u64));
             }
-            let _ = writeln!(text, "{} {}", ms(task.cost), ms(task.period));
+            let _ = writeln!(text, "{line}");
         }
         let mut loads = vec![0.0; self.capacities.len()];
         domains.iter().zip(utils).for_each(|(domain, util)| loads[*domain] += util);
@@ -187,14 +187,14 @@ fn trim(tasks: &mut [Task], total: f64) {
 }
 
 /// Priorities from 1, by rising period: over all tasks, or in each domain if there are too many.
-fn rate_monotonic(tasks: &[Task], domains: &[usize]) -> Vec<usize> {
+fn rate_monotonic(tasks: &[Task], domains: &[usize]) -> Vec<u16> {
     let mut order: Vec<usize> = (0..tasks.len()).collect();
     order.sort_by_key(|task| tasks[*task].period);
-    let (mut priorities, mut used) = (vec![0; tasks.len()], [0; exps_common::limits::CPUS]);
+    let (mut priorities, mut used) = (vec![0; tasks.len()], [0u16; exps_common::limits::CPUS]);
     for task in order {
-        let used = &mut used[if tasks.len() > LOWEST_PRIORITY { domains[task] } else { 0 }];
-        *used += 1;
-        priorities[task] = LOWEST_PRIORITY.min(*used);
+        let used = &mut used[if tasks.len() > LOWEST_PRIORITY.into() { domains[task] } else { 0 }];
+        *used = LOWEST_PRIORITY.min(*used + 1);
+        priorities[task] = *used;
     }
     priorities
 }

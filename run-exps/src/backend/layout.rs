@@ -1,8 +1,9 @@
 //! Which CPUs each task may use, for the backends that stand in for a LITMUS^RT plugin.
 
 use anyhow::{Context, Error, Result, anyhow, bail, ensure};
-use exps_common::domains::{self, CPU_LIST, Placing, Scheduler, show_cpus};
+use exps_common::domains::{self, CPU_LIST, show_cpus};
 use exps_common::schedule::{CLUSTER, RELEASE_MASTER};
+use exps_common::scheduler::{self, Placing, Scheduler};
 use exps_common::{host, limits, text};
 
 use super::spin::Spin;
@@ -22,7 +23,7 @@ pub struct Layout {
 pub fn scheduler(experiment: RealTime, who: &str) -> Result<Scheduler> {
     let name = experiment.scheduler();
     Scheduler::named(&name).with_context(|| {
-        let known = Scheduler::ALL.map(Scheduler::plugin).join(", ");
+        let known = Vec::from_iter(scheduler::ALL.iter().map(|known| known.plugin)).join(", ");
         format!("{who} has no scheduler {name}; use one of {known}, or run on LITMUS^RT")
     })
 }
@@ -123,8 +124,8 @@ impl Request<'_> {
     }
 
     fn first_usable(&self, machine: &Cpus, wanted: Option<usize>) -> Result<Vec<usize>> {
-        let is_partitioned = self.scheduler.placing() == Placing::Partitioned
-            || (self.scheduler.placing() == Placing::Clustered
+        let is_partitioned = self.scheduler.placing == Placing::Partitioned
+            || (self.scheduler.placing == Placing::Clustered
                 && self.count("clusters")? == wanted
                 && wanted.is_some());
         let mut usable = if is_partitioned { machine.allowed.clone() } else { machine.balanced() };
@@ -151,7 +152,7 @@ impl Request<'_> {
                  use a partitioned scheduler, or boot without isolcpus",
                 text::count(needed, "CPU"),
                 show_cpus(&machine.isolated),
-                self.scheduler.plugin()
+                self.scheduler.plugin
             );
         }
         usable.truncate(wanted.unwrap_or(limits::CPUS));
@@ -178,7 +179,7 @@ impl Request<'_> {
             clusters.is_none_or(|clusters| clusters <= cpus.len()),
             "there are more clusters than CPUs; lower clusters"
         );
-        let is_clustered = self.scheduler.placing() == Placing::Clustered;
+        let is_clustered = self.scheduler.placing == Placing::Clustered;
         let level = self.experiment.schedule.proc_value(CLUSTER).filter(|_| is_clustered);
         ensure!(
             level.is_none_or(|level| ["L1", "L2", "L3", "ALL"].contains(&level)),
@@ -192,7 +193,8 @@ impl Request<'_> {
             Some(clusters) => groups.len() == clusters,
             None => groups.len() >= self.named_domains,
         };
-        let equal_parts = || self.scheduler.groups(cpus, clusters.unwrap_or(self.named_domains));
+        let equal_parts =
+            || self.scheduler.placing.groups(cpus, clusters.unwrap_or(self.named_domains));
         Ok(caches.filter(fits).unwrap_or_else(equal_parts))
     }
 
@@ -205,14 +207,14 @@ impl Request<'_> {
                 "the CPUs {} are isolated, and {} cannot move tasks to those; choose others with {CPU_LIST}, \
                  or use a partitioned scheduler",
                 show_cpus(&isolated),
-                self.scheduler.plugin()
+                self.scheduler.plugin
             );
         }
         Ok(())
     }
 
     fn home(&self, spin: &Spin, domains: usize, cpus: usize) -> Result<usize> {
-        let plugin = self.scheduler.plugin();
+        let plugin = self.scheduler.plugin;
         let last = domains - 1;
         match spin.domain {
             Some(domain) if domain <= last => Ok(domain),
@@ -222,7 +224,7 @@ impl Request<'_> {
                 let cpus = text::count(cpus, "CPU");
                 let problem =
                     format!("there is no domain -p {domain}; {plugin} on {cpus} has 0 to {last}");
-                let more_cpus_would_help = self.scheduler.placing() != Placing::Global;
+                let more_cpus_would_help = self.scheduler.placing != Placing::Global;
                 Err(if more_cpus_would_help {
                     self.lack_of_cpus(problem)
                 } else {

@@ -1,9 +1,9 @@
 //! What an `rtspin` line asks for, for the backends that stand in for `rtspin`.
 
 use anyhow::{Result, bail, ensure};
-use exps_common::domains::{Placing, Scheduler};
 use exps_common::limits;
 use exps_common::rtspin::{self, DEFAULT_SCALE, LOWEST_PRIORITY, Line};
+use exps_common::scheduler::{Placing, Scheduler};
 use exps_common::time::Nanos;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -151,9 +151,9 @@ fn litmus_refusal(line: &Line, scheduler: Scheduler) -> Option<&'static str> {
     let is_lower_case = |name: &String| *name != name.to_uppercase();
     if line.protocol.as_ref().is_some_and(is_lower_case) {
         Some("a lock protocol's name is in capitals")
-    } else if line.protocol.is_some() && scheduler.placing() == Placing::Clustered {
+    } else if line.protocol.is_some() && scheduler.placing == Placing::Clustered {
         Some("C-EDF has no lock protocol")
-    } else if line.domain.is_none() && scheduler.placing() == Placing::Partitioned {
+    } else if line.domain.is_none() && scheduler.placing == Placing::Partitioned {
         Some("a partitioned plugin needs -p")
     } else if line.under_run == Some(Nanos::ZERO) || line.under_run_share == Some(0.0) {
         Some("-u and -U must be above 0")

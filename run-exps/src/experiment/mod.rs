@@ -15,10 +15,10 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use exps_common::command::{self, Command, Repeat};
-use exps_common::domains::Scheduler;
 use exps_common::meta::{Generated, Meta};
 use exps_common::params::{self, Format, Params};
 use exps_common::schedule::Schedule;
+use exps_common::scheduler::Scheduler;
 use exps_common::time::Nanos;
 use exps_common::{Value, atomic, digest, stored, text, ui};
 
@@ -176,7 +176,7 @@ fn complete(params: &mut Params, schedule: &Schedule, overrides: &Overrides) -> 
     )?;
     params.insert(
         "scheduler".into(),
-        Scheduler::named(&scheduler).map_or(scheduler.trim(), |known| known.plugin()).into(),
+        Scheduler::named(&scheduler).map_or(scheduler.trim(), |known| known.plugin).into(),
     );
     let seconds = match (overrides.seconds, params.get("duration")) {
         (Some(asked), _) => asked,

@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use anyhow::{Context, Error, Result};
 
-use crate::domains::{Placing, Ranking, Scheduler};
+use crate::scheduler::{Placing, Ranking, Scheduler};
 
 /// How tasks are placed and jobs are ranked.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,7 +15,7 @@ pub struct Policy {
 
 impl From<Scheduler> for Policy {
     fn from(scheduler: Scheduler) -> Self {
-        Self { placing: scheduler.placing(), ranking: scheduler.ranking() }
+        Self { placing: scheduler.placing, ranking: scheduler.ranking }
     }
 }
 

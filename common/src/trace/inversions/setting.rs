@@ -6,10 +6,11 @@ use std::fmt;
 use super::changes::Recorder;
 use super::policy::{self, NamedPolicy, Policy};
 use crate::Value;
-use crate::domains::{self, Placing, Ranking, Scheduler};
+use crate::domains;
 use crate::params::Params;
 use crate::rtspin::{LOWEST_PRIORITY, Line};
 use crate::schedule::{CLUSTER, RELEASE_MASTER, Schedule};
+use crate::scheduler::{Placing, Ranking};
 use crate::trace::TraceFile;
 use crate::trace::jobs::{self, Task};
 
@@ -146,7 +147,7 @@ impl Setting<'_> {
         let count = self.params.get("clusters").and_then(Value::whole).filter(|count| *count > 0);
         let count = count
             .ok_or(Unknown("its clusters are not known; add clusters to the params".into()))?;
-        let groups = Scheduler::CEdf.groups(&self.cpus(files)?, count);
+        let groups = Placing::Clustered.groups(&self.cpus(files)?, count);
         Ok(domains::without_master(groups, self.master()?))
     }
 

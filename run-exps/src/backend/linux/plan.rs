@@ -1,9 +1,9 @@
 //! What an experiment becomes on stock Linux, and whether this machine can do it.
 
 use anyhow::{Context, Result, ensure};
-use exps_common::domains::{Placing, Ranking, Scheduler};
 use exps_common::rtspin::Line;
 use exps_common::schedule::{CLUSTER, RELEASE_MASTER, RTSPIN, Task};
+use exps_common::scheduler::{Placing, Ranking, Scheduler};
 use exps_common::time::Nanos;
 
 use super::cpuset::Hierarchy;
@@ -66,7 +66,7 @@ impl Plan {
         spin::limit_jobs(&spins, experiment.duration(), MOST_JOBS, "on stock Linux")?;
         let machine = Cpus::find();
         let layout = Layout::new(experiment, scheduler, &spins, Some(&machine))?;
-        let priorities = (scheduler.ranking() == Ranking::FixedPriority)
+        let priorities = (scheduler.ranking == Ranking::FixedPriority)
             .then(|| priorities(&spins, &layout))
             .transpose()?;
         priorities
@@ -99,12 +99,12 @@ fn confine_deadline_tasks(layout: &Layout, machine: &Cpus) -> Result<Confinement
 }
 
 fn spin(experiment: RealTime, task: &Task, scheduler: Scheduler) -> Result<Spin> {
-    let has_priorities = scheduler.ranking() == Ranking::FixedPriority;
+    let has_priorities = scheduler.ranking == Ranking::FixedPriority;
     let spin = if task.program == RTSPIN {
         Spin::parse(&task.args, SUPPORT)?
     } else {
         programs::command_line(experiment, task)?;
-        let has_domains = scheduler.placing() != Placing::Global;
+        let has_domains = scheduler.placing != Placing::Global;
         Spin::new(&Line::of_program(&task.args, has_domains, has_priorities)?, SUPPORT)?
     };
     let Spin { deadline, period, .. } = spin;

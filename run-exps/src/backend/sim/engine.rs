@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 use std::path::Path;
 
 use anyhow::Result;
-use exps_common::domains::Scheduler;
+use exps_common::scheduler::{Placing, Ranking, Scheduler};
 use exps_common::time::Nanos;
 use exps_common::trace::sched::Event;
 
@@ -66,14 +66,14 @@ impl Engine {
         };
         let spins: Vec<_> = tasks.iter().map(|task| task.spin).collect();
         Ok(Self {
-            fixed_priorities: scheduler == Scheduler::Pfp,
+            fixed_priorities: scheduler.ranking == Ranking::FixedPriority,
             master: layout.master,
             tasks,
             domains: layout.domains.iter().map(domain).collect(),
             changed: Vec::new(),
             running: vec![Default::default(); layout.cpus.last().map_or(0, |last| last + 1)],
             timers: BinaryHeap::new(),
-            locks: Locks::new(scheduler == Scheduler::GsnEdf),
+            locks: Locks::new(scheduler.placing == Placing::Global),
             now: START,
             span: Span::new(START, duration, &spins),
             trace: TraceWriter::new(dir, &layout.cpus, START)?,

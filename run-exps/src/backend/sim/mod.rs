@@ -5,8 +5,9 @@ mod fmlp;
 mod task;
 
 use anyhow::{Context as _, Result, ensure};
-use exps_common::domains::{CPU_LIST, Scheduler};
+use exps_common::domains::CPU_LIST;
 use exps_common::schedule::{CLUSTER, RELEASE_MASTER, RTSPIN, Task};
+use exps_common::scheduler::{self, Scheduler};
 
 use self::engine::Engine;
 use super::layout::{self, Layout};
@@ -31,8 +32,9 @@ pub const KIND: Kind = Kind {
 };
 
 fn report() -> Vec<(String, String)> {
-    let [others @ .., last] = Scheduler::ALL.map(Scheduler::plugin);
-    let text = format!("available: {} and {last}, with the tracer sched", others.join(", "));
+    let names: Vec<&str> = scheduler::ALL.iter().map(|known| known.plugin).collect();
+    let (others, last) = names.split_at(names.len() - 1);
+    let text = format!("available: {} and {}, with the tracer sched", others.join(", "), last[0]);
     vec![(KIND.name.into(), text)]
 }
 

@@ -1,0 +1,77 @@
+//! The schedulers that exps knows, each described once.
+
+/// What the stages need to know of a scheduler.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Scheduler {
+    /// Its name in the params, which is that of its LITMUS^RT plugin.
+    pub plugin: &'static str,
+    /// Its name to `gen_exps`.
+    pub generator: &'static str,
+    /// Where it lets a task run.
+    pub placing: Placing,
+    /// Which job it prefers.
+    pub ranking: Ranking,
+}
+
+pub(crate) const GSN_EDF: Scheduler =
+    Scheduler::new("GSN-EDF", "G-EDF", Placing::Global, Ranking::Deadline);
+pub(crate) const PSN_EDF: Scheduler =
+    Scheduler::new("PSN-EDF", "P-EDF", Placing::Partitioned, Ranking::Deadline);
+pub(crate) const C_EDF: Scheduler =
+    Scheduler::new("C-EDF", "C-EDF", Placing::Clustered, Ranking::Deadline);
+pub(crate) const P_FP: Scheduler =
+    Scheduler::new("P-FP", "P-FP", Placing::Partitioned, Ranking::FixedPriority);
+
+/// Every scheduler.
+pub const ALL: &[Scheduler] = &[GSN_EDF, PSN_EDF, C_EDF, P_FP];
+
+/// Where a scheduler lets a task run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Placing {
+    /// On any CPU.
+    Global,
+    /// On one CPU.
+    Partitioned,
+    /// On the CPUs of one cluster.
+    Clustered,
+}
+
+/// Which job a scheduler prefers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ranking {
+    /// The one with the earliest deadline.
+    Deadline,
+    /// That of the task with the lowest `-q`.
+    FixedPriority,
+}
+
+impl Scheduler {
+    const fn new(
+        plugin: &'static str,
+        generator: &'static str,
+        placing: Placing,
+        ranking: Ranking,
+    ) -> Self {
+        Self { plugin, generator, placing, ranking }
+    }
+
+    /// Finds a scheduler by either name, in any letter case.
+    pub fn named(name: &str) -> Option<Self> {
+        let is_it = |known: &str| known.eq_ignore_ascii_case(name.trim());
+        ALL.iter().copied().find(|scheduler| is_it(scheduler.plugin) || is_it(scheduler.generator))
+    }
+}
+
+impl Placing {
+    /// Splits `cpus` into the groups that tasks are placed on, `clusters` of them if clustered.
+    pub fn groups(self, cpus: &[usize], clusters: usize) -> Vec<Vec<usize>> {
+        let count = match self {
+            Self::Global => 1,
+            Self::Clustered => clusters.min(cpus.len()),
+            Self::Partitioned => cpus.len(),
+        };
+        let edge = |group: usize| (group * cpus.len()).div_ceil(count);
+        (0..count).map(|group| cpus[edge(group)..edge(group + 1)].to_vec()).collect()
+    }
+}
