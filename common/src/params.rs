@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 
-use crate::{Value, atomic, command, literal, stored, text};
+use crate::{Value, atomic, literal, stored, text};
 
 /// A flat map of parameters.
 pub type Params = BTreeMap<String, Value>;
@@ -130,7 +130,7 @@ pub fn load_files(paths: &[PathBuf]) -> Result<Loaded> {
     for path in paths {
         let (params, format) = read_map(path)?;
         // A command may have a parameter of its own called `backend`.
-        let keep_case = is_command(&params) || path.with_file_name(command::FILE).exists();
+        let keep_case = is_command(&params) || path.with_file_name(stored::COMMAND_FILE).exists();
         for (key, value) in params {
             let spelled = key.to_lowercase().replace('_', "-");
             let known = KNOWN.iter().find(|known| !keep_case && known.replace('_', "-") == spelled);

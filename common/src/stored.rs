@@ -13,6 +13,9 @@ use crate::{atomic, limits, text};
 
 const CURRENT: u32 = 1;
 
+/// The file that makes a directory a command experiment.
+pub(crate) const COMMAND_FILE: &str = "command.ron";
+
 /// The `format` field of a stored file. It refuses to read a version that is too new.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Version;

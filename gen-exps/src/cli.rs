@@ -65,7 +65,7 @@ pub struct Cli {
     pub treatment: Treatment,
 }
 
-#[derive(Debug, Default, PartialEq, Args)]
+#[derive(Debug, Args)]
 #[command(next_help_heading = "Sweeping a command")]
 pub struct CommandFlags {
     #[command(flatten)]

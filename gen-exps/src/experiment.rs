@@ -4,7 +4,7 @@ use exps_common::command::Command;
 use exps_common::names;
 use exps_common::params::{self, Params};
 
-use crate::realtime::Design;
+use crate::task_set::Design;
 
 pub struct Experiment {
     pub name: String,

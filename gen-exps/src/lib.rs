@@ -6,9 +6,12 @@ mod declared;
 mod existing;
 mod experiment;
 mod init;
+mod mode;
 mod output;
+mod parameters;
 mod realtime;
 mod request;
+mod task_set;
 mod values;
 
 #[cfg(test)]
@@ -22,45 +25,49 @@ use exps_common::cli::{Outcome, Usage};
 use exps_common::{limits, ui};
 
 use crate::cli::Cli;
-use crate::request::Generator;
+use crate::mode::Mode;
+use crate::request::{Generator, Sweep};
 
 /// Runs `gen_exps` on this process's arguments.
 pub fn main() -> ExitCode {
     exps_common::cli::main_with(declared::arguments, |cli: Cli| {
-        generate(&cli).map(|()| Outcome::Success)
+        run(cli.into()).map(|()| Outcome::Success)
     })
 }
 
-fn generate(cli: &Cli) -> Result<()> {
-    if cli.list_generators {
-        ui::result(Generator::all().map(Generator::name).collect::<Vec<_>>().join(", "));
-    } else if let Some(names) = &cli.describe_generators {
-        describe(names.split(',').chain(cli.words.iter().map(String::as_str))).context(Usage)?;
-    } else if let Some(template) = cli.init {
-        init::write(template, cli.dry_run)?;
-    } else {
-        let mut experiments = Vec::new();
-        for request in request::read(cli)? {
-            experiments.extend(match request.generator {
-                Generator::RealTime(scheduler) => realtime::plan(scheduler, &request)?,
-                Generator::Command => command::plan(&request)?,
-            });
-            ensure!(experiments.len() <= limits::SWEEP, values::too_many());
+fn run(mode: Mode) -> Result<()> {
+    match mode {
+        Mode::List => {
+            ui::result(Generator::all().map(Generator::name).collect::<Vec<_>>().join(", "))
         }
-        output::write(experiments, cli)?;
+        Mode::Describe(names) => describe(&names).context(Usage)?,
+        Mode::Init { template, dry_run } => init::write(template, dry_run)?,
+        Mode::Generate(sweep, output) => generate(&sweep, &output)?,
     }
     Ok(())
 }
 
-fn describe<'a>(names: impl Iterator<Item = &'a str>) -> Result<()> {
+fn generate(sweep: &Sweep, output: &output::Options) -> Result<()> {
+    let mut experiments = Vec::new();
+    for request in request::read(sweep)? {
+        experiments.extend(match request.generator {
+            Generator::RealTime(scheduler) => realtime::plan(scheduler, &request)?,
+            Generator::Command => command::plan(&request)?,
+        });
+        ensure!(experiments.len() <= limits::SWEEP, values::too_many());
+    }
+    output::write(experiments, output)
+}
+
+fn describe(names: &[String]) -> Result<()> {
     let mut generators =
-        names.filter(|name| !name.is_empty()).map(Generator::named).collect::<Result<Vec<_>>>()?;
+        names.iter().map(|name| Generator::named(name)).collect::<Result<Vec<_>>>()?;
     if generators.is_empty() {
         generators.extend(Generator::all());
     }
     for generator in generators {
         ui::result(match generator {
-            Generator::RealTime(scheduler) => realtime::describe(scheduler),
+            Generator::RealTime(scheduler) => parameters::describe(scheduler),
             Generator::Command => command::DESCRIPTION.into(),
         });
     }

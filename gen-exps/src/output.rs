@@ -7,20 +7,28 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, ensure};
 use exps_common::command::{self, Command, template};
 use exps_common::meta::{self, Generated, Meta};
-
+use exps_common::params::Format;
 use exps_common::ui::{self, Progress};
 use exps_common::{atomic, names, schedule, stored, text};
 
-use crate::cli::Cli;
 use crate::existing;
 use crate::experiment::{Body, Experiment};
-use crate::realtime::Overloads;
+use crate::task_set::Overloads;
 
-pub fn write(experiments: Vec<Experiment>, cli: &Cli) -> Result<()> {
+/// Where and how experiments are written.
+pub struct Options {
+    pub dir: PathBuf,
+    /// Whether the experiments that are there are deleted first.
+    pub force: bool,
+    pub dry_run: bool,
+    pub params_format: Format,
+}
+
+pub fn write(experiments: Vec<Experiment>, options: &Options) -> Result<()> {
     let mut experiments = without_repeats(experiments)?;
-    let out = &cli.out_dir;
+    let out = &options.dir;
     let mut doomed = Vec::new();
-    if cli.force {
+    if options.force {
         doomed = existing::deletable(out)?;
     } else {
         existing::adopt_names(&mut experiments, out);
@@ -35,7 +43,7 @@ pub fn write(experiments: Vec<Experiment>, cli: &Cli) -> Result<()> {
             fresh.insert(experiment.name.clone());
         }
     }
-    if cli.dry_run {
+    if options.dry_run {
         return show(&experiments, doomed.len(), out);
     }
 
@@ -46,7 +54,12 @@ pub fn write(experiments: Vec<Experiment>, cli: &Cli) -> Result<()> {
     let mut overloads = Overloads::default();
     let progress = Progress::new("Generating", fresh.len());
     for experiment in experiments.iter().filter(is_fresh) {
-        write_one(experiment, &staging.0.join(&experiment.name), cli, &mut overloads)?;
+        write_one(
+            experiment,
+            &staging.0.join(&experiment.name),
+            options.params_format,
+            &mut overloads,
+        )?;
         progress.advance();
     }
     drop(progress);
@@ -144,7 +157,7 @@ fn update(path: &Path, command: &Command) -> Result<()> {
 fn write_one(
     experiment: &Experiment,
     dir: &Path,
-    cli: &Cli,
+    params_format: Format,
     overloads: &mut Overloads,
 ) -> Result<()> {
     atomic::create_dir(dir)?;
@@ -160,7 +173,7 @@ fn write_one(
         }
         Body::Command(command) => stored::write(&dir.join(command::FILE), command)?,
     }
-    cli.params_format.save(dir, &experiment.params)?;
+    params_format.save(dir, &experiment.params)?;
     Meta { generated: Some(generated), ..Meta::default() }.save(dir)
 }
 

@@ -5,12 +5,12 @@ use std::path::Path;
 use anyhow::{Context, Result, bail, ensure};
 use exps_common::cli::Usage;
 use exps_common::command::Repeat;
+use exps_common::command::metrics::Treatment;
 use exps_common::params::{self, Params};
 use exps_common::scheduler::{self, Scheduler};
 use exps_common::{Value, limits, text};
 
-use crate::cli::{Cli, CommandFlags};
-use crate::{realtime, values};
+use crate::{parameters, values};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Generator {
@@ -43,6 +43,30 @@ impl Generator {
     }
 }
 
+/// What the command line asks to generate.
+pub struct Sweep {
+    /// Generators, sweep files and `NAME=VALUES`.
+    pub words: Vec<String>,
+    pub trials: Option<usize>,
+    pub seed: Option<u64>,
+    pub command: CommandOptions,
+}
+
+/// What the command line says of a command. It wins over a sweep file.
+#[derive(Default, PartialEq)]
+pub struct CommandOptions {
+    /// Under the keys that a sweep file has for them.
+    pub settings: Params,
+    /// The parameters of `-p`, each with its list of values.
+    pub declared: Vec<(String, Value)>,
+    /// `NAME=VALUE` each.
+    pub env: Vec<String>,
+    /// `NAME=REGEX` each.
+    pub metrics: Vec<String>,
+    pub repeat: Repeat,
+    pub treatment: Treatment,
+}
+
 /// What one generator is asked for.
 pub struct Request<'a> {
     pub generator: Generator,
@@ -54,7 +78,7 @@ pub struct Request<'a> {
     pub typed: Vec<(String, Value)>,
     pub trials: usize,
     pub seed: u64,
-    pub cli: &'a Cli,
+    pub command: &'a CommandOptions,
 }
 
 impl Request<'_> {
@@ -67,9 +91,9 @@ impl Request<'_> {
     }
 }
 
-pub fn read(cli: &Cli) -> Result<Vec<Request<'_>>> {
+pub fn read(sweep: &Sweep) -> Result<Vec<Request<'_>>> {
     let (mut named, mut files, mut typed) = (Vec::new(), Vec::new(), Vec::new());
-    for word in &cli.words {
+    for word in &sweep.words {
         let generators = word.split(',').map(Generator::named).collect::<Result<Vec<_>>>();
         match (generators, word.split_once('=')) {
             (Ok(generators), _) => named.extend(generators),
@@ -90,7 +114,7 @@ pub fn read(cli: &Cli) -> Result<Vec<Request<'_>>> {
                 "{path}: it is empty; `gen_exps --init` writes a sweep file to start from"
             );
         }
-        let made = from_file(cli, source, file, &named, &typed);
+        let made = from_file(sweep, source, file, &named, &typed);
         requests.extend(made.map_err(|error| match source {
             Some(path) => error.context(path.to_owned()),
             None => error.context(Usage),
@@ -100,7 +124,7 @@ pub fn read(cli: &Cli) -> Result<Vec<Request<'_>>> {
 }
 
 fn from_file<'a>(
-    cli: &'a Cli,
+    sweep: &'a Sweep,
     source: Option<&'a str>,
     mut file: Params,
     named: &[Generator],
@@ -116,7 +140,7 @@ fn from_file<'a>(
         let not_whole = || format!("`{key}` must be a whole number");
         take(&[key]).map(|value| value.whole().with_context(not_whole)).transpose()
     };
-    let trials = cli.trials.or(whole("trials")?).unwrap_or(1);
+    let trials = sweep.trials.or(whole("trials")?).unwrap_or(1);
     let filed_seed = whole("seed");
     ensure!(
         (1..=limits::SWEEP).contains(&trials),
@@ -127,10 +151,9 @@ fn from_file<'a>(
     let mut generators =
         listed.iter().flatten().map(|name| Generator::named(name)).collect::<Result<Vec<_>>>()?;
     generators.extend(named);
+    let template = sweep.command.settings.get("command");
     if generators.is_empty()
-        && (!cli.template.is_empty()
-            || file.contains_key("command")
-            || file.contains_key("commands"))
+        && (template.is_some() || file.contains_key("command") || file.contains_key("commands"))
     {
         generators.push(Generator::Command);
     } else if generators.is_empty() {
@@ -150,23 +173,22 @@ fn from_file<'a>(
         if let Some(path) = source {
             // A command gets its values as they were typed, and has no use for a seed but as one.
             let mut as_typed = params::read_map_as_typed(Path::new(path))?;
-            let names_seed = format!("{as_typed:?}{:?}", cli.template).contains("{seed");
+            let names_seed = format!("{as_typed:?}{template:?}").contains("{seed");
             as_typed.retain(|key, _| file.contains_key(key) || (key == "seed" && names_seed));
             file = as_typed;
         }
-    } else if cli.command != CommandFlags::default()
-        || cli.repeat != Repeat::default()
-        || cli.treatment != Default::default()
-        || !cli.template.is_empty()
-    {
+    } else if sweep.command != CommandOptions::default() {
         bail!(
             "a command, and flags such as --runs, are for `gen_exps command`; for more task sets use -n"
         );
     } else {
-        realtime::check_names(file.keys().chain(typed.iter().map(|(name, _)| name)), &schedulers)?;
+        parameters::check_names(
+            file.keys().chain(typed.iter().map(|(name, _)| name)),
+            &schedulers,
+        )?;
     }
     let filed_seed = if file.contains_key("seed") { None } else { filed_seed? };
-    let seed = cli.seed.or(filed_seed.map(|seed| seed as u64)).unwrap_or(0);
+    let seed = sweep.seed.or(filed_seed.map(|seed| seed as u64)).unwrap_or(0);
     let request = |generator| Request {
         generator,
         source,
@@ -174,7 +196,7 @@ fn from_file<'a>(
         typed: typed.to_vec(),
         trials,
         seed,
-        cli,
+        command: &sweep.command,
     };
     Ok(generators.into_iter().map(request).collect())
 }

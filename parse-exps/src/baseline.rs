@@ -8,20 +8,21 @@ use exps_common::text::units;
 use exps_common::tree::Over;
 use exps_common::{Value, stats, text, ui};
 
+use crate::design;
 use crate::design::{Design, Dimension};
 use crate::experiment::{self, Experiment};
-use crate::measure::Reading;
 use crate::summary::{Field, Stat};
 
 const MEAN: &str = "geomean";
 
 /// Adds the fields, and an experiment for each geometric mean. Returns those means as a table.
 pub fn apply(
-    reading: &Reading,
     baseline: &str,
+    options: &design::Options,
+    stats: &[Stat],
     experiments: &mut Vec<Experiment>,
 ) -> Result<String> {
-    let design = Design::new(experiments, reading.cli)?;
+    let design = Design::new(experiments, options)?;
     let (name, pattern) =
         baseline.split_once('=').context("write it as PARAM=VALUE, such as opt=O1")?;
     let key = design
@@ -80,7 +81,7 @@ pub fn apply(
             if let Some((ratio, error)) = ratio {
                 // From here on a ratio is a cost, of which less is better.
                 let cost = if higher.contains(name) { 1.0 / ratio } else { ratio };
-                add_fields(&mut experiments[index], name, cost, error, &reading.stats);
+                add_fields(&mut experiments[index], name, cost, error, stats);
             }
         }
         if before > 0 && before == experiments[index].summary.fields.len() {
@@ -93,7 +94,7 @@ pub fn apply(
             text::count(alone.len(), "experiment")
         ));
     }
-    Ok(add_means(&design, key, &compared, experiments, &reading.stats))
+    Ok(add_means(&design, key, &compared, experiments, stats))
 }
 
 /// The level that `level` is compared with. For `*_native`, the one with the same prefix.

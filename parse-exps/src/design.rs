@@ -7,8 +7,21 @@ use exps_common::params::is_called;
 use exps_common::tree::Label;
 use exps_common::{Value, names, text, ui};
 
-use crate::cli::Cli;
 use crate::experiment::Experiment;
+
+/// What the user says of parameters. Each is a list of names, as typed.
+pub struct Options {
+    /// Those to pool over.
+    pub ignore: Vec<String>,
+    /// Those for the x axis.
+    pub axis: Vec<String>,
+    /// Those whose values are names, though they read as numbers.
+    pub categories: Vec<String>,
+    /// Those whose values are numbers, though they look like names.
+    pub numbers: Vec<String>,
+    /// Whether one parameter varies at a time, with the others pooled.
+    pub collapse: bool,
+}
 
 const TRIAL: &str = "trial";
 /// It is measured with each batch of traces, and is not chosen.
@@ -23,13 +36,13 @@ fn parameter_names(experiments: &[Experiment]) -> BTreeSet<&str> {
 }
 
 /// Whether the numbers that a parameter takes, in the order typed, only name things.
-fn are_labels(name: &str, values: &[&str], cli: &Cli) -> bool {
-    !is_listed(&cli.numbers, name)
-        && (is_listed(&cli.categories, name) || text::categories::are_labels(name, values))
+fn are_labels(name: &str, values: &[&str], options: &Options) -> bool {
+    !is_listed(&options.numbers, name)
+        && (is_listed(&options.categories, name) || text::categories::are_labels(name, values))
 }
 
 /// Gives parameters that were text such as `'5.10'` their spelling back, where they are labels.
-pub fn restore_labels(experiments: &mut [Experiment], cli: &Cli) {
+pub fn restore_labels(experiments: &mut [Experiment], options: &Options) {
     let respelled = experiments.iter().flat_map(|experiment| experiment.respelled.keys());
     for name in respelled.cloned().collect::<BTreeSet<_>>() {
         let typed = |experiment: &Experiment| {
@@ -41,7 +54,7 @@ pub fn restore_labels(experiments: &mut [Experiment], cli: &Cli) {
         // Recording scripts pad their counts, as in `n=04`.
         let is_padded = values.iter().all(|value| value.parse::<u64>().is_ok());
         let evidence = if is_padded { &[][..] } else { &values };
-        if are_labels(&name, evidence, cli) {
+        if are_labels(&name, evidence, options) {
             for experiment in experiments.iter_mut() {
                 experiment.params.extend(experiment.respelled.remove_entry(&name));
             }
@@ -78,8 +91,8 @@ pub struct Groups {
 }
 
 impl Dimension {
-    fn new(name: &str, experiments: &[Experiment], cli: &Cli) -> Self {
-        let asked_for = is_listed(&cli.axis, name);
+    fn new(name: &str, experiments: &[Experiment], options: &Options) -> Self {
+        let asked_for = is_listed(&options.axis, name);
         let label = |experiment: &Experiment| {
             let hidden = !asked_for && experiment.derived.iter().any(|own| own == name);
             // A copy of `tasks` under its other name would leave one point on each line.
@@ -115,7 +128,7 @@ impl Dimension {
         levels.sort_by(|a, b| {
             positions[a].cmp(&positions[b]).then_with(|| names::natural_order(a, b))
         });
-        let numeric = reads_as_numbers && !are_labels(name, &levels, cli);
+        let numeric = reads_as_numbers && !are_labels(name, &levels, options);
         if numeric {
             levels.sort_by(|a, b| names::natural_order(a, b));
         } else if text::categories::are_labels("", &levels) {
@@ -150,15 +163,15 @@ impl Dimension {
 }
 
 impl Design {
-    pub fn new(experiments: &[Experiment], cli: &Cli) -> Result<Self> {
+    pub fn new(experiments: &[Experiment], options: &Options) -> Result<Self> {
         let has_traces = !experiments.iter().all(Experiment::is_command);
         let is_pooled = |name: &str| {
-            (name == TRIAL && !is_listed(&cli.axis, name))
+            (name == TRIAL && !is_listed(&options.axis, name))
                 || (name == CLOCK && has_traces)
-                || is_listed(&cli.ignore, name)
+                || is_listed(&options.ignore, name)
         };
         let considered = parameter_names(experiments).into_iter().filter(|name| !is_pooled(name));
-        let all = considered.map(|name| Dimension::new(name, experiments, cli));
+        let all = considered.map(|name| Dimension::new(name, experiments, options));
         let (mut dimensions, single): (Vec<_>, Vec<_>) =
             all.partition(|dimension| dimension.levels.len() > 1);
         // A parameter with one value still sets apart those that lack it, unless it simply comes
@@ -178,7 +191,7 @@ impl Design {
             .flat_map(|(from, tied)| tied.iter().map(move |to| (from.clone(), to.clone())))
             .collect();
         for dimension in
-            dimensions.iter().filter(|dimension| is_listed(&cli.numbers, &dimension.name))
+            dimensions.iter().filter(|dimension| is_listed(&options.numbers, &dimension.name))
         {
             ensure!(
                 dimension.numeric,
@@ -191,9 +204,9 @@ impl Design {
     }
 
     /// Says which numbers were guessed to be labels.
-    pub fn explain_categories(&self, cli: &Cli) {
+    pub fn explain_categories(&self, options: &Options) {
         for Dimension { name, numeric, reads_as_numbers, .. } in &self.dimensions {
-            if *reads_as_numbers && !numeric && !is_listed(&cli.categories, name) {
+            if *reads_as_numbers && !numeric && !is_listed(&options.categories, name) {
                 ui::status(format_args!(
                     "The values of {name} are taken for names, in the order typed; --numbers {name} makes them numbers."
                 ));
@@ -208,8 +221,8 @@ impl Design {
 
     /// The dimensions that go on the x axis. Schedulers and the like are lines instead, as long
     /// as there is a number to plot them against.
-    pub fn axes(&self, experiments: &[Experiment], cli: &Cli) -> Result<Vec<&Dimension>> {
-        for typed in &cli.axis {
+    pub fn axes(&self, experiments: &[Experiment], options: &Options) -> Result<Vec<&Dimension>> {
+        for typed in &options.axis {
             let names: Vec<_> =
                 self.dimensions.iter().map(|dimension| dimension.name.as_str()).collect();
             ensure!(
@@ -221,7 +234,7 @@ impl Design {
         let varying = || self.dimensions.iter().filter(|dimension| dimension.levels.len() > 1);
         let numbers_only = !experiments.iter().any(Experiment::is_command)
             && varying().any(|dimension| dimension.numeric);
-        let wanted = |dimension: &&Dimension| match &cli.axis[..] {
+        let wanted = |dimension: &&Dimension| match &options.axis[..] {
             [] => dimension.numeric || !numbers_only,
             asked => asked.iter().any(|typed| is_called(&dimension.name, typed)),
         };
@@ -270,11 +283,13 @@ impl Design {
     }
 }
 
-pub fn warn_of_unknown_names(experiments: &[Experiment], cli: &Cli) {
+pub fn warn_of_unknown_names(experiments: &[Experiment], options: &Options) {
     let names = parameter_names(experiments);
-    for (flag, list) in
-        [("-i", &cli.ignore), ("--categories", &cli.categories), ("--numbers", &cli.numbers)]
-    {
+    for (flag, list) in [
+        ("-i", &options.ignore),
+        ("--categories", &options.categories),
+        ("--numbers", &options.numbers),
+    ] {
         for typed in list {
             if !names.iter().chain(&[TRIAL, CLOCK]).any(|name| is_called(name, typed)) {
                 let hint = text::did_you_mean(typed, names.iter().copied(), "check its name");

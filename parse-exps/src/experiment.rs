@@ -7,11 +7,11 @@ use exps_common::Value;
 use exps_common::command::{Place, metrics};
 use exps_common::meta::Run;
 use exps_common::params::{self, Params};
+use exps_common::spool::Extent;
 use exps_common::tree::{self, Over};
 
-use crate::export::jobs::SpooledTask;
+use crate::spooled_jobs::SpooledTask;
 use crate::summary::{Field, Summary};
-use exps_common::spool::Extent;
 
 #[derive(Clone, Default)]
 pub struct Experiment {

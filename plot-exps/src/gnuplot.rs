@@ -2,9 +2,9 @@
 
 use exps_common::text;
 
-use crate::cli::Cli;
 use crate::draw::{chart, font};
 use crate::figure::Figure;
+use crate::looks::Looks;
 use crate::style::{MARKERS, Style};
 
 /// gnuplot's point types that come nearest to our markers.
@@ -40,10 +40,10 @@ pub fn data(figure: &Figure) -> String {
     figure.series.iter().map(block).collect::<Vec<_>>().join("\n\n")
 }
 
-pub fn script(figure: &Figure, styles: &[Style], cli: &Cli) -> String {
+pub fn script(figure: &Figure, styles: &[Style], looks: &Looks) -> String {
     let (name, size) = (
         figure.name.rsplit('/').next().unwrap_or_default(),
-        cli.size.unwrap_or(chart::DEFAULT_SIZE),
+        looks.size.unwrap_or(chart::DEFAULT_SIZE),
     );
     let mut lines = vec![
         "# Run this with gnuplot 5 or later, from any directory.".into(),
@@ -62,7 +62,9 @@ pub fn script(figure: &Figure, styles: &[Style], cli: &Cli) -> String {
     } else {
         format!(".\"\\n\".{}", quoted(&format!("({})", figure.subtitle)))
     };
-    lines.extend((!cli.no_title).then(|| format!("set title {}{subtitle}", quoted(&figure.title))));
+    lines.extend(
+        (looks.has_title).then(|| format!("set title {}{subtitle}", quoted(&figure.title))),
+    );
     lines.extend(
         [("x", figure.log_x), ("y", figure.log_y)]
             .iter()

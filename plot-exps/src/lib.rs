@@ -6,7 +6,10 @@ mod figure;
 mod gnuplot;
 mod index;
 mod input;
+mod looks;
+mod mode;
 mod output;
+mod plots;
 mod schedule;
 mod style;
 
@@ -14,138 +17,27 @@ mod style;
 #[path = "../../fixtures/testkit/fuzz.rs"]
 mod fuzz;
 
-use std::path::Path;
 use std::process::ExitCode;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::Context;
 use exps_common::cli::{Outcome, Usage};
-use exps_common::ui::{self, Progress};
-use exps_common::{host, names, text};
-use rayon::prelude::*;
+use exps_common::host;
 
-use crate::cli::{Cli, Format};
-use crate::draw::{chart, convert};
-use crate::figure::Figure;
-use crate::output::{Entry, Output, Request};
-use crate::style::Styles;
-
-/// Plots drawn between two saves of the record, and so the most that an interruption repeats.
-const BATCH: usize = 512;
+use crate::cli::Cli;
+use crate::mode::Mode;
 
 /// Runs `plot_exps` on this process's arguments.
 pub fn main() -> ExitCode {
     exps_common::cli::main(|cli: Cli| {
         let pool =
             rayon::ThreadPoolBuilder::new().num_threads(host::threads(cli.processors)).build()?;
-        pool.install(|| match &cli.schedule {
-            Some(dir) => schedule::plot(dir, &cli).map(|()| Outcome::Success),
-            None if cli.format.contains(&Format::Perfetto) => {
-                Err(anyhow!("--format perfetto is for --schedule RUN_DIR").context(Usage))
+        let mode = Mode::new(cli).context(Usage)?;
+        pool.install(|| match mode {
+            Mode::Plots(options) => plots::draw(&options),
+            Mode::Schedule { dir, focus, looks, out_dir } => {
+                schedule::plot(&dir, &focus, &looks, &out_dir)?;
+                Ok(Outcome::Success)
             }
-            None => plot(&cli),
         })
     })
-}
-
-fn plot(cli: &Cli) -> Result<Outcome> {
-    let inputs = names::inputs_or(&cli.inputs, names::dirs::PARSE);
-    let (mut figures, errors) = input::read(&inputs, &cli.out_dir);
-    errors.iter().for_each(ui::error);
-    if figures.is_empty() {
-        ensure!(
-            !errors.is_empty(),
-            "no csv files with points in {}; name a directory that has some, or run parse_exps",
-            inputs[0].display()
-        );
-        return Ok(Outcome::Failure);
-    }
-    figures.iter_mut().for_each(|figure| figure.settle(cli.log_x, cli.log_y));
-    let styles = Styles::new(&figures);
-    let globs: Vec<_> = cli.only.iter().map(globset::Glob::compile_matcher).collect();
-    let chosen: Vec<&Figure> = figures
-        .iter()
-        .filter(|figure| globs.is_empty() || globs.iter().any(|glob| matches(glob, figure)))
-        .collect();
-    ensure!(!chosen.is_empty(), "--only matches no plot; their names are like {}", figures[0].name);
-
-    let mut output = Output::open(&cli.out_dir, cli.force)?;
-    let progress = Progress::new("Plotting", chosen.len());
-    let (mut drawn, mut failed) = (0, 0);
-    for batch in chosen.chunks(BATCH) {
-        let draw = |figure: &&Figure| {
-            let written = write(figure, &styles, &output, cli)
-                .with_context(|| figure.source.display().to_string());
-            progress.advance();
-            written.inspect_err(ui::error).ok()
-        };
-        let results: Vec<_> = batch.par_iter().map(draw).collect();
-        failed += results.iter().filter(|result| result.is_none()).count();
-        drawn += results.iter().flatten().filter(|written| !written.is_empty()).count();
-        output.remember(results.into_iter().flatten().flatten().collect())?;
-    }
-    drop(progress);
-    let removed = output
-        .remove_orphans(&inputs, &figures.iter().map(|figure| figure.name.as_str()).collect())?;
-    index::write(&output, &figures, &styles)?;
-    let others = [
-        (chosen.len() - drawn - failed, "up to date"),
-        (removed, "removed with their data"),
-        (failed + errors.len(), "failed"),
-    ];
-    let others: String = others
-        .iter()
-        .filter(|(count, _)| *count > 0)
-        .map(|(count, what)| format!(", {count} {what}"))
-        .collect();
-    ui::summary(format_args!(
-        "Drew {}{others}. Open {}",
-        text::count(drawn, "plot"),
-        cli.out_dir.join("index.html").display()
-    ));
-    Ok(Outcome::from_failures(failed + errors.len()))
-}
-
-/// A pattern may be for the plot's name, with or without `.pdf`, or for the end of its directory.
-fn matches(glob: &globset::GlobMatcher, figure: &Figure) -> bool {
-    let ends = |path: &Path| {
-        (0..path.iter().count())
-            .any(|skipped| glob.is_match(path.iter().skip(skipped).collect::<std::path::PathBuf>()))
-    };
-    let is_field = glob.is_match(&figure.facets[0]);
-    is_field
-        || ends(figure.name.as_ref())
-        || ends(format!("{}.pdf", figure.name).as_ref())
-        || ends(&figure.source)
-}
-
-fn write(
-    figure: &Figure,
-    styles: &Styles,
-    output: &Output,
-    cli: &Cli,
-) -> Result<Vec<(String, Entry)>> {
-    let styles = styles.of(figure);
-    let svg = chart::svg(figure, &styles, cli)?;
-    let request = |extension, recipe| Request {
-        figure: &figure.name,
-        source: &figure.source,
-        extension,
-        recipe,
-    };
-    let mut written = Vec::new();
-    // A change too small to move a pixel still makes the plot stale.
-    let recipe = format!("{svg}{:?}", figure.points().collect::<Vec<_>>());
-    for format in &cli.format {
-        written
-            .extend(output.write(&request(format.extension(), &recipe), || {
-                convert::convert(&svg, *format)
-            })?);
-    }
-    let texts = cli
-        .gnuplot
-        .then(|| [("gp", gnuplot::script(figure, &styles, cli)), ("dat", gnuplot::data(figure))]);
-    for (extension, text) in texts.iter().flatten() {
-        written.extend(output.write(&request(extension, text), || Ok(text.clone().into_bytes()))?);
-    }
-    Ok(written)
 }

@@ -19,7 +19,7 @@ use crate::stored::Version;
 use crate::text;
 
 /// The file that holds a [`Command`], in an experiment and in a result.
-pub const FILE: &str = "command.ron";
+pub const FILE: &str = crate::stored::COMMAND_FILE;
 
 /// What to run for one experiment. The values of its placeholders are the experiment's params.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

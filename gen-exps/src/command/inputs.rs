@@ -7,7 +7,7 @@ use anyhow::{Context, Result, bail, ensure};
 use exps_common::text::{self, table};
 use exps_common::ui;
 
-use super::space::Factor;
+use super::factor::Factor;
 
 /// The placeholder for the chosen input set.
 pub const INPUT: &str = "input";

@@ -1,6 +1,7 @@
 //! The `command` generator: a sweep of any program.
 
 mod bare;
+mod factor;
 mod inputs;
 mod oddities;
 mod settings;

@@ -125,11 +125,8 @@ impl Layer {
     }
 
     fn add_flags(&mut self, request: &Request) -> Result<()> {
-        let flags = &request.cli.command;
-        let list =
-            |items: &[String]| Value::List(items.iter().map(|item| item.as_str().into()).collect());
-        let declared = flags.declared.0.iter().map(|words| (words[0].clone(), list(&words[1..])));
-        let typed: Vec<_> = request.typed.iter().cloned().chain(declared).collect();
+        let options = request.command;
+        let typed: Vec<_> = request.typed.iter().chain(&options.declared).collect();
         for (index, (name, values)) in typed.iter().enumerate() {
             ensure!(
                 typed[..index].iter().all(|(other, _)| other != name),
@@ -137,38 +134,8 @@ impl Layer {
             );
             self.set_param(name, values.clone());
         }
-        let singles = [
-            ("using", &flags.using),
-            ("inputs", &flags.inputs),
-            ("input-set", &flags.input_set),
-            ("prepare", &flags.prepare),
-            ("cleanup", &flags.cleanup),
-            ("warmup", &flags.warmup),
-            ("timeout", &flags.timeout),
-            ("max-memory", &flags.max_memory),
-            ("perf", &flags.perf),
-            ("stdin", &flags.stdin),
-            ("ok-status", &flags.ok_status),
-        ];
-        self.settings.extend(
-            singles
-                .into_iter()
-                .filter_map(|(key, flag)| Some((key.into(), flag.as_deref()?.into()))),
-        );
-        let lists = [
-            ("command", &request.cli.template),
-            ("setup", &flags.setup),
-            ("creates", &flags.creates),
-            ("extract", &flags.extract),
-        ];
-        self.settings.extend(
-            lists
-                .into_iter()
-                .filter(|(_, items)| !items.is_empty())
-                .map(|(key, items)| (key.into(), list(items))),
-        );
-        self.settings.extend(flags.shell.then(|| ("shell".into(), Value::Bool(true))));
-        for (key, pairs) in [("env", &flags.env), ("metrics", &flags.metric)] {
+        self.settings.extend(options.settings.clone());
+        for (key, pairs) in [("env", &options.env), ("metrics", &options.metrics)] {
             let mut map = self.map(key)?;
             for pair in pairs {
                 let (name, value) = pair
@@ -254,15 +221,15 @@ impl Layer {
             watch: self.text("watch"),
         };
         let bare = Bare {
-            names: request.cli.command.declared.0.iter().map(|words| words[0].as_str()).collect(),
+            names: request.command.declared.iter().map(|(name, _)| name.as_str()).collect(),
             outdir_is_taken: params.iter().any(|(name, _)| name == OUTDIR),
         };
         let command = Command {
             dir: std::env::current_dir()?,
             work: self.work(&bare)?,
-            treatment: self.treatment(&request.cli.treatment)?,
+            treatment: self.treatment(&request.command.treatment)?,
             warmup: self.whole("warmup")?.unwrap_or(0),
-            repeat: repeat.overridden_by(&request.cli.repeat),
+            repeat: repeat.overridden_by(&request.command.repeat),
             metrics: self.map("metrics")?,
             extract: self.list("extract").iter().map(Value::to_string).collect(),
             ..Command::default()
@@ -273,7 +240,9 @@ impl Layer {
         let beside_file = |path: String| {
             let beside = request.source.map(|file| Path::new(file).with_file_name(&path));
             beside
-                .filter(|beside| beside.exists() && request.cli.command.inputs.is_none())
+                .filter(|beside| {
+                    beside.exists() && !request.command.settings.contains_key("inputs")
+                })
                 .unwrap_or(path.into())
         };
         let (inputs, input_set) = (self.text("inputs").map(beside_file), self.text("input-set"));

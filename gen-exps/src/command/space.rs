@@ -8,19 +8,11 @@ use exps_common::command::{Layout, Place};
 use exps_common::params::Params;
 use exps_common::{Value, text};
 
+use super::factor::Factor;
 use super::inputs;
 use super::settings::Settings;
 use super::using::{self, Name, Point};
 use crate::values;
-
-/// Parameters whose values are chosen together: a single one, or the columns of a table.
-pub struct Factor {
-    pub names: Vec<String>,
-    pub rows: Vec<Vec<String>>,
-    /// How many of the first columns tell the rows apart.
-    pub key: usize,
-    pub is_table: bool,
-}
 
 /// One parameter, as a factor and a column of it.
 #[derive(Clone, Copy, PartialEq)]

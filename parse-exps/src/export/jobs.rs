@@ -1,18 +1,14 @@
-//! `--jobs`: a row for each job. Jobs wait in the spool, so that rows come out in one order
-//! whatever the threads did.
+//! `--jobs`: a row for each job.
 
 use std::path::Path;
 
-use anyhow::{Error, Result};
+use anyhow::Result;
+use exps_common::spool::Spool;
 use exps_common::time::Nanos;
-use exps_common::trace::jobs::Job;
 
 use super::rows::{self, Cell, Type};
 use crate::experiment::Experiment;
-use exps_common::spool::{Extent, Spool};
-
-const WORDS: usize = 7;
-const JOBS_AT_ONCE: usize = 512;
+use crate::spooled_jobs::{SpooledTask, WORDS};
 
 const COLUMNS: [(&str, Type); 14] = [
     ("path", Type::Text),
@@ -30,61 +26,6 @@ const COLUMNS: [(&str, Type); 14] = [
     ("forced", Type::Bool),
     ("unfinished", Type::Bool),
 ];
-
-#[derive(Clone)]
-pub struct SpooledTask {
-    pid: u16,
-    /// Times in the table count from here.
-    start: Nanos,
-    has_switches: bool,
-    extents: Vec<Extent>,
-}
-
-pub struct JobSpooler<'a> {
-    spool: &'a Spool,
-    words: Vec<u64>,
-    extents: Vec<Extent>,
-    error: Option<Error>,
-}
-
-impl<'a> JobSpooler<'a> {
-    pub fn new(spool: &'a Spool) -> Self {
-        Self { spool, words: Vec::new(), extents: Vec::new(), error: None }
-    }
-
-    pub fn push(&mut self, job: &Job) {
-        let flags = [job.completion.is_some(), job.inferred, job.forced, job.cut_off]
-            .iter()
-            .rfold(0, |flags, flag| flags << 1 | u64::from(*flag));
-        let switches = u64::from(job.preemptions) << 32 | u64::from(job.migrations);
-        let completion = job.completion.unwrap_or_default();
-        self.words.extend([
-            job.number.into(),
-            job.release.0,
-            job.deadline.0,
-            completion.0,
-            job.executed.0,
-            switches,
-            flags,
-        ]);
-        if self.words.len() == WORDS * JOBS_AT_ONCE {
-            self.flush();
-        }
-    }
-
-    fn flush(&mut self) {
-        match self.spool.put(&self.words) {
-            Ok(extent) => self.extents.push(extent),
-            Err(error) => self.error = Some(error),
-        }
-        self.words.clear();
-    }
-
-    pub fn finish(mut self, pid: u16, start: Nanos, has_switches: bool) -> Result<SpooledTask> {
-        self.flush();
-        self.error.map_or(Ok(SpooledTask { pid, start, has_switches, extents: self.extents }), Err)
-    }
-}
 
 pub fn write(path: &Path, experiments: &[Experiment], spool: &Spool) -> Result<()> {
     rows::write(path, &COLUMNS.map(|(name, kind)| (name.to_owned(), kind)), |sink| {

@@ -9,12 +9,11 @@ use exps_common::{Value, atomic, ui};
 use crate::aggregate::Grouped;
 use crate::design::Design;
 use crate::experiment::{self, Experiment};
-use crate::measure::Reading;
-use crate::summary::Stat;
+use crate::summary::{Stat, Stats};
 
 pub fn write(
     path: &Path,
-    reading: &Reading,
+    stats: &Stats,
     experiments: &[Experiment],
     design: &Design,
 ) -> Result<()> {
@@ -31,9 +30,7 @@ pub fn write(
     let mut rows: Vec<BTreeMap<String, BTreeMap<String, Value>>> =
         vec![BTreeMap::new(); grouped.keys.len()];
     for (name, _) in experiment::fields(experiments) {
-        for (index, within) in
-            reading.stats.iter().enumerate().filter(|(_, stat)| reading.cli.stats.contains(stat))
-        {
+        for (index, within) in stats.shown() {
             let means = grouped
                 .across(&[Stat::Avg], |own| {
                     Some(experiments[own].summary.field(name)?.stats[index])

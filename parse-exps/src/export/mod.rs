@@ -5,6 +5,5 @@ pub mod jobs;
 pub mod json;
 pub mod map;
 pub mod rows;
-pub mod samples;
 pub mod table;
 pub mod terminal;

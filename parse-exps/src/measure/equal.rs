@@ -14,7 +14,7 @@ use crate::experiment::Experiment;
 use crate::overheads::Histogram;
 
 pub fn equalize(reading: &Reading, experiments: &mut [Experiment]) -> Result<()> {
-    let Some(spool) = reading.spool.as_ref().filter(|_| reading.cli.equal_samples) else {
+    let Some(spool) = reading.spool.as_ref().filter(|_| reading.options.equal_samples) else {
         return Ok(());
     };
     let mut fewest = BTreeMap::new();
@@ -41,11 +41,11 @@ pub fn equalize(reading: &Reading, experiments: &mut [Experiment]) -> Result<()>
                     .collect(),
             );
             // The draw depends on nothing that changes when the data moves or gains company.
-            let key = format!("{}/{name}/{}", reading.cli.seed, experiment.name());
+            let key = format!("{}/{name}/{}", reading.options.seed, experiment.name());
             let drawn =
                 histogram.draw(fewest[name], &mut ChaCha8Rng::from_seed(digest::bytes(key)));
             for (_, field) in experiment.summary.fields.iter_mut().filter(|(own, _)| own == name) {
-                *field = overhead_field(&drawn, divisor, &reading.stats);
+                *field = overhead_field(&drawn, divisor, reading.stats);
             }
         }
         Ok(())

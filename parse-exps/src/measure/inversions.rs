@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 
 use anyhow::Result;
-use exps_common::atomic;
 use exps_common::spool::Spool;
 use exps_common::trace::TraceFile;
 use exps_common::trace::inversions::{self, Setting};
@@ -22,7 +21,7 @@ pub fn add(
     counted_jobs: &BTreeMap<u16, u64>,
     summary: &mut Summary,
 ) -> Result<()> {
-    let spool = Spool::new(atomic::parent(&reading.cli.out))?;
+    let spool = Spool::new(&reading.options.scratch_dir)?;
     let found = match inversions::find(files, plan, setting, &spool)? {
         Ok(found) => found,
         Err(unknown) => {
@@ -38,7 +37,7 @@ pub fn add(
             per_job.push(task.total.ms() / *jobs as f64);
         }
     }
-    summary.add("avg-inversion", Field::new(Over::Tasks, per_job, &reading.stats));
-    summary.add("max-inversion", Field::new(Over::Tasks, longest, &reading.stats));
+    summary.add("avg-inversion", Field::new(Over::Tasks, per_job, reading.stats));
+    summary.add("max-inversion", Field::new(Over::Tasks, longest, reading.stats));
     Ok(())
 }

@@ -4,56 +4,64 @@ pub mod equal;
 mod inversions;
 mod observation;
 mod runs;
+pub mod samples;
 mod tasks;
 mod traces;
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
-use exps_common::command::metrics::{self, Finder};
+use anyhow::{Result, ensure};
+use exps_common::Value;
+use exps_common::command::metrics::Treatment;
 use exps_common::meta::{Meta, Status};
 use exps_common::names::{self, Underscores};
 use exps_common::params::{self, Params};
-use exps_common::{Value, atomic};
+use exps_common::spool::Spool;
+use exps_common::trace::inversions::NamedPolicy;
 
 use crate::cache::Cache;
-use crate::cli::Cli;
 use crate::discover::{Content, Source};
 use crate::experiment::{Experiment, Ran};
 use crate::summary::{Stat, Summary};
-use exps_common::spool::Spool;
 
-/// The checked flags that bear on reading.
+/// What is to be read from each experiment.
+pub struct Options {
+    /// Whether to pass over the cache.
+    pub force: bool,
+    /// Where temporary files go.
+    pub scratch_dir: PathBuf,
+    /// Present if inversions are wanted, with the policies of the user's own plugins.
+    pub inversions: Option<Vec<NamedPolicy>>,
+    /// Whether every job is kept, for a table.
+    pub keeps_jobs: bool,
+    /// Where every overhead sample goes.
+    pub samples_dir: Option<PathBuf>,
+    pub rt_only: bool,
+    pub equal_samples: bool,
+    /// The seed of equal samples.
+    pub seed: u64,
+    /// Each metric's regular expression.
+    pub patterns: BTreeMap<String, String>,
+    /// Scripts that print metrics.
+    pub extract: Vec<String>,
+    pub decimal_comma: bool,
+    pub treatment: Treatment,
+}
+
+/// What the threads that read experiments share.
 pub struct Reading<'a> {
-    pub cli: &'a Cli,
+    pub options: &'a Options,
     /// What each field's statistics are.
-    pub stats: Vec<Stat>,
-    patterns: BTreeMap<String, String>,
+    pub stats: &'a [Stat],
     pub spool: Option<Spool>,
-    wants_inversions: bool,
 }
 
 impl<'a> Reading<'a> {
-    pub fn new(cli: &'a Cli) -> Result<Self> {
-        let mut stats = Stat::STANDARD.to_vec();
-        for stat in &cli.stats {
-            stats.extend((!stats.contains(stat)).then_some(stat));
-        }
-        let pattern = |pair: &String| {
-            let (name, pattern) = pair
-                .split_once('=')
-                .with_context(|| format!("--metric {pair} has no name; write NAME=REGEX"))?;
-            Ok((name.into(), pattern.into()))
-        };
-        let patterns = cli.metric.iter().map(pattern).collect::<Result<_>>()?;
-        Finder::new(&patterns, false)?;
-        metrics::check_scripts(&cli.extract)?;
-        let beside = atomic::parent(cli.jobs.as_ref().unwrap_or(&cli.out));
-        let wants_inversions = cli.inversions || !cli.policy.is_empty();
-        let needs_spool = cli.jobs.is_some() || cli.equal_samples;
-        let spool = needs_spool.then(|| Spool::new(beside)).transpose()?;
-        Ok(Self { cli, stats, patterns, spool, wants_inversions })
+    pub fn new(options: &'a Options, stats: &'a [Stat]) -> Result<Self> {
+        let needs_spool = options.keeps_jobs || options.equal_samples;
+        let spool = needs_spool.then(|| Spool::new(&options.scratch_dir)).transpose()?;
+        Ok(Self { options, stats, spool })
     }
 
     /// `samples` is where this experiment's raw samples go.
@@ -111,7 +119,7 @@ impl<'a> Reading<'a> {
         let whole = |summary: &Summary| {
             summary.fields.iter().all(|(_, field)| field.stats.len() == self.stats.len())
         };
-        let saved = (!self.cli.force)
+        let saved = (!self.options.force)
             .then(|| cache.load())
             .flatten()
             .filter(|summary| whole(summary) && usable(summary));

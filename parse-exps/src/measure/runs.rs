@@ -31,7 +31,7 @@ pub fn read_command(reading: &Reading, source: &Source, experiment: &mut Experim
         );
         Ok(status)
     };
-    let treatment = command.treatment.with(&reading.cli.treatment);
+    let treatment = command.treatment.with(&reading.options.treatment);
     experiment.summary = summarize(reading, source, &dirs, command.metrics, &treatment, status)?;
     experiment.higher = treatment.higher;
     experiment.built_by = built_by(&command.work, &experiment.params);
@@ -76,7 +76,7 @@ pub fn read_execution(
             ..Status::default()
         })
     };
-    let treatment = &reading.cli.treatment;
+    let treatment = &reading.options.treatment;
     let dirs = std::slice::from_ref(&source.dir);
     experiment.summary = summarize(reading, source, dirs, BTreeMap::new(), treatment, status)?;
     experiment.higher.clone_from(&treatment.higher);
@@ -92,26 +92,29 @@ fn summarize(
     treatment: &Treatment,
     status: impl Fn(&Path) -> Result<Status>,
 ) -> Result<Summary> {
-    let cli = reading.cli;
-    patterns.extend(reading.patterns.clone());
+    let options = reading.options;
+    patterns.extend(reading.options.patterns.clone());
     let mut files: Vec<_> =
         dirs.iter().flat_map(names::entries).map(|entry| entry.path()).collect();
     files.retain(|file| !file.ends_with("tmp"));
     files.sort();
     let cache = Cache::new(
         source,
-        &format!("{:?}", (&patterns, cli.decimal_comma, &reading.stats, &cli.extract, treatment)),
+        &format!(
+            "{:?}",
+            (&patterns, options.decimal_comma, reading.stats, &options.extract, treatment)
+        ),
         files.into_iter(),
     );
     // What a script prints may depend on anything, so it is never taken from the cache.
-    let is_usable = |_: &Summary| cli.extract.is_empty();
+    let is_usable = |_: &Summary| options.extract.is_empty();
     reading.cached(&cache, is_usable, || {
-        let finder = Finder::new(&patterns, cli.decimal_comma)?.with(treatment.clone());
+        let finder = Finder::new(&patterns, options.decimal_comma)?.with(treatment.clone());
         let mut runs = Runs::default();
         for dir in dirs {
-            runs.add(dir, status(dir)?, &finder, &cli.extract)?;
+            runs.add(dir, status(dir)?, &finder, &options.extract)?;
         }
-        Ok(runs.into_summary(&reading.stats))
+        Ok(runs.into_summary(reading.stats))
     })
 }
 

@@ -10,7 +10,7 @@ use exps_common::tree::{Over, SCHEDULABLE};
 
 use super::Reading;
 use super::observation::Traced;
-use crate::export::jobs::{JobSpooler, SpooledTask};
+use crate::spooled_jobs::{JobSpooler, SpooledTask};
 use crate::summary::{Field, Health, Loss, Stat, Summary};
 
 /// The mean and maximum of lengths of time.
@@ -119,10 +119,10 @@ pub fn read(
     plan: &Plan,
     summary: &mut Summary,
 ) -> Result<Tasks> {
-    let spool = reading.spool.as_ref().filter(|_| reading.cli.jobs.is_some());
+    let spool = reading.spool.as_ref().filter(|_| reading.options.keeps_jobs);
     let totals = |_| Totals { spooler: spool.map(JobSpooler::new), ..Totals::default() };
     let trace = jobs::read_planned(files, plan, totals)?;
-    add_fields(&trace, &reading.stats, summary);
+    add_fields(&trace, reading.stats, summary);
     check_health(&trace, &mut summary.health);
     let kept = trace.tasks.iter().filter(|task| standing(task) == Standing::Kept);
     let counted_jobs = kept.map(|task| (task.pid, task.observer.counted())).collect();

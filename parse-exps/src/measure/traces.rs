@@ -11,13 +11,13 @@ use exps_common::trace::{Kind, TraceFile};
 use exps_common::tree::Over;
 use exps_common::{Value, host, names};
 
+use super::samples::SampleFiles;
 use super::{Reading, inversions, observation, tasks};
 use crate::cache::Cache;
 use crate::discover::Source;
 use crate::experiment::Experiment;
-use crate::export::dump;
-use crate::export::samples::SampleFiles;
 use crate::overheads::{self, Histogram, SampleSink};
+use crate::st_show;
 use crate::summary::{Field, Stat, Summary};
 
 const CLOCK: &str = "clock-frequency";
@@ -34,9 +34,9 @@ pub fn read(
         mhz.with_context(|| format!("{CLOCK} is {value}; give it in MHz, such as 2400"))
     });
     let clock = clock.transpose()?;
-    let policies = reading.wants_inversions.then_some(&reading.cli.policy);
+    let policies = reading.options.inversions.as_ref();
     let domains = experiment.ran.as_ref().map(|ran| &ran.domains);
-    let settings = (&experiment.params, domains, policies, reading.cli.rt_only, &reading.stats);
+    let settings = (&experiment.params, domains, policies, reading.options.rt_only, reading.stats);
     let names = files.iter().map(|(name, _)| name.as_str()).chain([schedule::FILE]);
     let cache =
         Cache::new(source, &format!("{settings:?}"), names.map(|name| source.dir.join(name)));
@@ -58,7 +58,7 @@ pub fn read(
         }
         add_jobs(reading, source, &schedule, &mut summary, experiment)?;
         add_overheads(reading, &overhead, clock, samples, &mut summary, experiment)?;
-        dump::st_show_if_small(source, &schedule);
+        st_show::save_if_small(source, &schedule);
         Ok(summary)
     })?;
     experiment.summary = summary;
@@ -81,9 +81,14 @@ fn add_jobs(
     let plan = Plan::new(params, schedule);
     let tasks = tasks::read(reading, files, &plan, summary)?;
     summary.observation = observation::observe(params, schedule, &tasks.traced);
-    if reading.wants_inversions {
+    if reading.options.inversions.is_some() {
         let domains = experiment.ran.as_ref().map_or(&[][..], |ran| &ran.domains);
-        let setting = Setting { params, schedule, domains, policies: &reading.cli.policy };
+        let setting = Setting {
+            params,
+            schedule,
+            domains,
+            policies: reading.options.inversions.as_deref().unwrap_or_default(),
+        };
         inversions::add(reading, files, &plan, &setting, &tasks.counted_jobs, summary)?;
     }
     experiment.jobs = tasks.spooled;
@@ -137,7 +142,7 @@ fn add_overheads(
     let mut sink = samples.map(|dir| SampleFiles::new(dir, mhz));
     let read = overheads::read(
         files,
-        reading.cli.rt_only,
+        reading.options.rt_only,
         sink.as_mut().map(|sink| sink as &mut dyn SampleSink),
     )?;
     let mut filled = read.histograms.iter().enumerate().filter(|(_, values)| !values.0.is_empty());
@@ -152,11 +157,11 @@ fn add_overheads(
         read.histograms.iter().enumerate().filter(|(_, histogram)| !histogram.0.is_empty())
     {
         let (name, divisor) = (FIELDS[index].1, overheads::divisor(index, mhz));
-        summary.add(name, Some(overhead_field(histogram, divisor, &reading.stats)));
+        summary.add(name, Some(overhead_field(histogram, divisor, reading.stats)));
         if clock.is_none() && overheads::is_in_cycles(index) {
             summary.health.assumed_clock = Some(mhz);
         }
-        if let Some(spool) = reading.spool.as_ref().filter(|_| reading.cli.equal_samples) {
+        if let Some(spool) = reading.spool.as_ref().filter(|_| reading.options.equal_samples) {
             let words: Vec<u64> =
                 histogram.0.iter().flat_map(|(value, count)| [*value, *count]).collect();
             experiment.histograms.push((name, spool.put(&words)?, divisor));

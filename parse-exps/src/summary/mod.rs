@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::bins::Bins;
 pub use self::health::{Dropped, Health, Loss};
-pub use self::stat::Stat;
+pub use self::stat::{Stat, Stats};
 
 /// The confidence of every interval that is shown.
 pub const CONFIDENCE: f64 = 0.95;

@@ -76,3 +76,28 @@ impl fmt::Display for Stat {
         }
     }
 }
+
+/// The statistics of one run of `parse_exps`.
+pub struct Stats {
+    /// What every field holds: the standard ones, and then the others that are asked for.
+    pub held: Vec<Stat>,
+    /// What is shown.
+    pub asked: Vec<Stat>,
+}
+
+impl Stats {
+    pub fn new(asked: Vec<Stat>) -> Self {
+        let mut held = Stat::STANDARD.to_vec();
+        for stat in &asked {
+            if !held.contains(stat) {
+                held.push(*stat);
+            }
+        }
+        Self { held, asked }
+    }
+
+    /// Each that is shown, with its place among a field's.
+    pub fn shown(&self) -> impl Iterator<Item = (usize, &Stat)> {
+        self.held.iter().enumerate().filter(|(_, stat)| self.asked.contains(stat))
+    }
+}

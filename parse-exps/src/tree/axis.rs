@@ -9,10 +9,11 @@ use exps_common::tree::{self, Label, Origin, Over, Point};
 use exps_common::{names, stats, stored};
 
 use super::File;
+use super::Options;
 use crate::aggregate::Grouped;
 use crate::design::{Design, Dimension};
 use crate::experiment::{self, Experiment};
-use crate::measure::Reading;
+use crate::summary::Stats;
 use crate::summary::{CONFIDENCE, Field, Stat};
 use crate::versions;
 
@@ -127,23 +128,22 @@ impl<'a> Axis<'a> {
         self.lines().filter_map(mixed).collect()
     }
 
-    pub fn files(&self, field: &Values, reading: &Reading) -> Result<Vec<File>> {
+    pub fn files(&self, field: &Values, stats: &Stats, options: &Options) -> Result<Vec<File>> {
         let dir = PathBuf::from(names::escape(&self.x.name));
         let cells: Vec<String> = self.x.levels.iter().map(|level| cell(level)).collect();
         let mut points: Vec<Point> =
             (0..self.points.keys.len()).map(|group| self.point(field, group)).collect();
         let mut files = Vec::new();
-        let mut stats = Vec::new();
-        for stat in reading.cli.stats.iter().chain(&[Stat::Avg, Stat::Var]) {
-            stats.extend((!stats.contains(stat)).then_some(*stat));
+        let mut computed = Vec::new();
+        for stat in stats.asked.iter().chain(&[Stat::Avg, Stat::Var]) {
+            computed.extend((!computed.contains(stat)).then_some(*stat));
         }
-        let asked = |stat: &Stat| reading.cli.stats.contains(stat);
-        for (index, within) in reading.stats.iter().enumerate().filter(|(_, stat)| asked(stat)) {
+        for (index, within) in stats.shown() {
             let results = self
                 .points
-                .across(&stats, |experiment| Some(field.fields[experiment]?.stats[index]))?;
+                .across(&computed, |experiment| Some(field.fields[experiment]?.stats[index]))?;
             let result = |wanted: Stat| {
-                stats
+                computed
                     .iter()
                     .zip(&results)
                     .find(|(stat, _)| **stat == wanted)
@@ -174,9 +174,11 @@ impl<'a> Axis<'a> {
                     );
                 }
             }
-            for (across, values) in stats.iter().zip(&results).filter(|(stat, _)| asked(stat)) {
+            for (across, values) in
+                computed.iter().zip(&results).filter(|(stat, _)| stats.asked.contains(stat))
+            {
                 let (outer, inner) =
-                    if reading.cli.python_layout { (within, across) } else { (across, within) };
+                    if options.python_layout { (within, across) } else { (across, within) };
                 let dir = dir.join(outer.to_string()).join(inner.to_string());
                 for (line, groups) in self.lines() {
                     let mut rows = String::new();
@@ -198,7 +200,7 @@ impl<'a> Axis<'a> {
         if !files.is_empty() {
             files.push((
                 dir.join(tree::AXIS_FILE),
-                stored::to_ron(&self.metadata(field, points, reading))?,
+                stored::to_ron(&self.metadata(field, points, options))?,
             ));
         }
         Ok(files)
@@ -216,7 +218,7 @@ impl<'a> Axis<'a> {
         Point { x, count, gap: gap.map(|outcome| outcome.code().into()), ..Point::default() }
     }
 
-    fn metadata(&self, field: &Values, points: Vec<Point>, reading: &Reading) -> tree::Axis {
+    fn metadata(&self, field: &Values, points: Vec<Point>, options: &Options) -> tree::Axis {
         let mut points = points.into_iter();
         let line = |(line, groups): (usize, std::ops::Range<usize>)| {
             let points: Vec<_> = points
@@ -243,7 +245,7 @@ impl<'a> Axis<'a> {
             }
             .into(),
             categories: if self.x.numeric { Vec::new() } else { self.x.levels.clone() },
-            within_first: reading.cli.python_layout,
+            within_first: options.python_layout,
             origin: Origin {
                 lines_of_mixed_versions: self.mixed_versions.len(),
                 ..field.origin(self.points.members.iter().flatten().copied())

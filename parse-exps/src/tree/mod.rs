@@ -17,34 +17,42 @@ pub use self::axis::Axis;
 use self::manifest::Writer;
 use crate::design::Design;
 use crate::experiment::{self, Experiment};
-use crate::measure::Reading;
+use crate::summary::Stats;
 
 /// A file's place in the tree, and its text.
 type File = (PathBuf, String);
 
+pub struct Options {
+    pub dir: PathBuf,
+    /// Whether it has the order and the field names of the last Python release.
+    pub python_layout: bool,
+}
+
 /// Writes the tree, and takes out what an earlier run wrote that no longer belongs.
 pub fn write(
-    reading: &Reading,
+    options: &Options,
+    stats: &Stats,
     experiments: &[Experiment],
     design: &Design,
     axes: &[Axis],
 ) -> Result<()> {
-    let cli = reading.cli;
-    let Some(mut writer) = Writer::open(&cli.out, !axes.is_empty())? else { return Ok(()) };
+    let Some(mut writer) = Writer::open(&options.dir, !axes.is_empty())? else { return Ok(()) };
     let fields = if axes.is_empty() { Vec::new() } else { experiment::fields(experiments) };
     let configurations = design.groups(&design.dimensions);
     for (name, example) in &fields {
         let shown = match *name {
-            "avg-tard" if cli.python_layout => "tard-avg",
-            "max-tard" if cli.python_layout => "tard-max",
-            "avg-block" if cli.python_layout => "block-avg",
-            "max-block" if cli.python_layout => "block-max",
+            "avg-tard" if options.python_layout => "tard-avg",
+            "max-tard" if options.python_layout => "tard-max",
+            "avg-block" if options.python_layout => "block-avg",
+            "max-block" if options.python_layout => "block-max",
             name => name,
         };
         let field = axis::Values::new(experiments, name, shown, example);
         // One field at a time keeps a tree of any size within a little memory.
-        let planned =
-            axes.par_iter().map(|axis| axis.files(&field, reading)).collect::<Result<Vec<_>>>()?;
+        let planned = axes
+            .par_iter()
+            .map(|axis| axis.files(&field, stats, options))
+            .collect::<Result<Vec<_>>>()?;
         let mut files: Vec<File> = planned.into_iter().flatten().collect();
         files.extend(distribution::file(&field, &configurations)?);
         files.extend(layout::files(&field, design));
@@ -57,7 +65,7 @@ pub fn write(
             "Wrote {} of {} to {}.",
             text::count(lines, "csv file"),
             text::count(fields.len(), "field"),
-            cli.out.display()
+            options.dir.display()
         ));
     }
     Ok(())

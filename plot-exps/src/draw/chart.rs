@@ -8,16 +8,16 @@ use super::font;
 use super::frame::{self, Frame, Page, SAMPLE};
 use super::marks::{self, LINE_WIDTH};
 use super::scale::Scale;
-use crate::cli::{Cli, Size};
 use crate::figure::{Figure, Point, Series};
+use crate::looks::{Looks, Size};
 use crate::style::{Colour, Style};
 
 pub const DEFAULT_SIZE: Size = Size::inches(5.0, 3.4);
 /// A line with more points than this marks only some.
 const MOST_MARKERS: usize = 24;
 
-pub fn svg(figure: &Figure, styles: &[Style], cli: &Cli) -> Result<String> {
-    let size = cli.size.unwrap_or(DEFAULT_SIZE);
+pub fn svg(figure: &Figure, styles: &[Style], looks: &Looks) -> Result<String> {
+    let size = looks.size.unwrap_or(DEFAULT_SIZE);
     let has_legend = figure.series.iter().any(|series| !series.label.is_empty());
     let entry = |series: &Series| {
         Some(series.legend()).filter(|entry| !entry.is_empty()).unwrap_or("the others".into())
@@ -31,7 +31,7 @@ pub fn svg(figure: &Figure, styles: &[Style], cli: &Cli) -> Result<String> {
     }
     let frame = Frame {
         size,
-        heading: (!cli.no_title).then_some((&figure.title, &figure.subtitle)),
+        heading: (looks.has_title).then_some((&figure.title, &figure.subtitle)),
         x_label: &figure.x_label,
         y_label: &figure.y_label,
         legend: figure.series.iter().filter(|_| has_legend).map(entry).collect(),

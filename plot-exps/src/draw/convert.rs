@@ -9,7 +9,7 @@ use svg2pdf::usvg::fontdb::{Database, Source};
 use svg2pdf::usvg::{Options, Tree};
 
 use super::font;
-use crate::cli::Format;
+use crate::looks::Format;
 
 const PNG_DPI: f32 = 200.0;
 

@@ -8,7 +8,7 @@ use anyhow::Result;
 use super::canvas::{Align, BLACK, Canvas, FAINT, GREY, Rect, Xy};
 use super::font;
 use super::scale::Scale;
-use crate::cli::Size;
+use crate::looks::Size;
 
 const MARGIN: f64 = 4.0;
 const TICK: f64 = 2.5;

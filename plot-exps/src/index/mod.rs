@@ -7,8 +7,8 @@ use anyhow::Result;
 use exps_common::atomic;
 use serde_json::json;
 
-use crate::cli::Format;
 use crate::figure::Figure;
+use crate::looks::Format;
 use crate::output::Output;
 use crate::style::Styles;
 

@@ -7,10 +7,10 @@ use exps_common::time::Nanos;
 use plotters::style::{Color, HSLColor};
 
 use super::window::{self, Row, Window};
-use crate::cli::{Cli, Size};
 use crate::draw::canvas::{BLACK, Canvas, GREY, Rect, WHITE, Xy};
 use crate::draw::frame::{Frame, Page};
 use crate::draw::scale::{self, Scale};
+use crate::looks::{Looks, Size};
 use crate::style::{COLOURS, Colour};
 
 const ROW: f64 = 22.0;
@@ -29,11 +29,11 @@ const SIGNS: [(&str, Sign); 5] = [
     ("blocked", |canvas, (x, y)| blocked(canvas, x - 8.0, x + 8.0, y)),
 ];
 
-pub fn svg(window: &Window, name: &str, notes: &[String], cli: &Cli) -> Result<String> {
+pub fn svg(window: &Window, name: &str, notes: &[String], looks: &Looks) -> Result<String> {
     let cpus: BTreeSet<u8> =
         window.rows.iter().flat_map(|row| &row.runs).map(|run| run.cpu).collect();
     let count = window.rows.len() as f64;
-    let size = cli.size.unwrap_or(Size { width: 648.0, height: count * ROW });
+    let size = looks.size.unwrap_or(Size { width: 648.0, height: count * ROW });
     let notes = [
         notes,
         &Vec::from_iter(
@@ -47,7 +47,7 @@ pub fn svg(window: &Window, name: &str, notes: &[String], cli: &Cli) -> Result<S
     }
     let frame = Frame {
         size,
-        heading: (!cli.no_title).then_some(("Schedule", name)),
+        heading: (looks.has_title).then_some(("Schedule", name)),
         x_label: "time since the synchronous release (ms)",
         y_label: "task (cost/period in ms)",
         legend: cpus

@@ -18,12 +18,13 @@ use exps_common::trace::{Kind, TraceFile};
 use exps_common::tree::Origin;
 use exps_common::{atomic, host, names, params, ui};
 
+pub use self::window::Focus;
 use self::window::Overview;
-use crate::cli::{Cli, Format};
 use crate::draw::convert;
 use crate::figure;
+use crate::looks::{Format, Looks};
 
-pub fn plot(dir: &Path, cli: &Cli) -> Result<()> {
+pub fn plot(dir: &Path, focus: &Focus, looks: &Looks, out_dir: &Path) -> Result<()> {
     host::allow_many_files();
     let files = traces(dir)?;
     let name = names::of(&dir.canonicalize()?);
@@ -40,35 +41,35 @@ pub fn plot(dir: &Path, cli: &Cli) -> Result<()> {
         incomplete: overview.lacks_records.into(),
         ..Origin::default()
     });
-    if cli.worst_inversion {
+    if let Focus::WorstInversion(policies) = focus {
         let setting = Setting {
             params: &params,
             schedule: schedule.as_ref(),
             domains: &run.domains,
-            policies: &cli.policy,
+            policies,
         };
-        overview.inversion = worst_inversion(&files, &plan, &setting, &cli.out_dir)
+        overview.inversion = worst_inversion(&files, &plan, &setting, out_dir)
             .with_context(|| dir.display().to_string())?;
         if let Some(words) = overview.describe_inversion() {
             ui::summary(format_args!("The {words}."));
             notes.push(words);
         }
     }
-    for format in &cli.format {
+    for format in &looks.formats {
         let is_trace = *format == Format::Perfetto;
         let window =
-            overview.window(&files, cli, is_trace).with_context(|| dir.display().to_string())?;
+            overview.window(&files, focus, is_trace).with_context(|| dir.display().to_string())?;
         let bytes = if is_trace {
             perfetto::json(&window, &name, &notes).into_bytes()
         } else {
-            convert::convert(&gantt::svg(&window, &name, &notes, cli)?, *format)?
+            convert::convert(&gantt::svg(&window, &name, &notes, looks)?, *format)?
         };
-        let path = cli.out_dir.join(format!(
+        let path = out_dir.join(format!(
             "{}_schedule.{}",
             names::shorten(name.clone()),
             format.extension()
         ));
-        atomic::create_dir(&cli.out_dir)?;
+        atomic::create_dir(out_dir)?;
         atomic::write(&path, bytes)?;
         ui::summary(format_args!(
             "Wrote {}: {} to {} ms.",

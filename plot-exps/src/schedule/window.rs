@@ -7,12 +7,10 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use anyhow::{Context, Result, ensure};
 use exps_common::time::Nanos;
 use exps_common::trace::TraceFile;
-use exps_common::trace::inversions::Suffered;
+use exps_common::trace::inversions::{NamedPolicy, Suffered};
 use exps_common::trace::jobs::{self, Job, Observer, Plan, Task};
 use exps_common::trace::sched::{Event, Record};
 use exps_common::{text, ui};
-
-use crate::cli::Cli;
 
 /// Most context switches and completions in a chart, and in a trace for Perfetto.
 const MOST_EVENTS: [usize; 2] = [200_000, 5_000_000];
@@ -36,6 +34,18 @@ impl Observer for Extremes {
     }
 
     fn blocked(&mut self, _: Nanos, _: Nanos) {}
+}
+
+/// The part of a schedule to show.
+pub enum Focus {
+    /// After the synchronous release.
+    Span {
+        from_ms: f64,
+        to_ms: Option<f64>,
+    },
+    FirstMiss,
+    /// With the policies of the user's own plugins.
+    WorstInversion(Vec<NamedPolicy>),
 }
 
 pub struct Overview<'a> {
@@ -124,7 +134,7 @@ impl<'a> Overview<'a> {
     }
 
     /// From and to which ms to show. Without limits from the user, the `whole` trace or else its start.
-    fn limits(&self, cli: &Cli, whole: bool) -> (f64, f64) {
+    fn limits(&self, focus: &Focus, whole: bool) -> (f64, f64) {
         if let Some(inversion) = self.inversion {
             // A latency of microseconds would vanish in a span of several periods.
             let from_ms = (inversion.longest_from - self.start).ms();
@@ -132,7 +142,7 @@ impl<'a> Overview<'a> {
             let margin = (self.usual_ms / 2.0).min(length * 5.0);
             return ((from_ms - margin).max(0.0), from_ms + length + margin);
         }
-        if cli.first_miss {
+        if matches!(focus, Focus::FirstMiss) {
             if let Some(miss) = self.first_miss {
                 let miss = (miss - self.start).ms();
                 let from_ms = (miss - self.usual_ms / 2.0).max(0.0);
@@ -140,13 +150,16 @@ impl<'a> Overview<'a> {
             }
             ui::warn("no deadline was missed, so the start is shown");
         }
-        let from_ms = cli.from.unwrap_or(0.0);
+        let (from_ms, to_ms) = match focus {
+            Focus::Span { from_ms, to_ms } => (*from_ms, *to_ms),
+            _ => (0.0, None),
+        };
         let usual_end = (from_ms + self.usual_ms).min(self.length_ms.ceil());
-        (from_ms, cli.to.unwrap_or(if whole { self.length_ms } else { usual_end }))
+        (from_ms, to_ms.unwrap_or(if whole { self.length_ms } else { usual_end }))
     }
 
-    pub fn window(&self, files: &[TraceFile], cli: &Cli, whole: bool) -> Result<Window> {
-        let (from_ms, to_ms) = self.limits(cli, whole);
+    pub fn window(&self, files: &[TraceFile], focus: &Focus, whole: bool) -> Result<Window> {
+        let (from_ms, to_ms) = self.limits(focus, whole);
         ensure!(from_ms < self.length_ms, "the trace ends at {} ms; lower --from", self.length_ms);
         ensure!(from_ms < to_ms, "--to must be after --from");
 

@@ -7,10 +7,14 @@ use exps_common::text::{self, table};
 
 use super::{Cell, Columns, Sink};
 
-pub struct Writer<'a>(csv::Writer<&'a mut File>);
+pub fn open<'a>(file: &'a mut File, columns: &Columns) -> Result<Box<dyn Sink + 'a>> {
+    Ok(Box::new(Writer::new(file, columns)?))
+}
+
+struct Writer<'a>(csv::Writer<&'a mut File>);
 
 impl<'a> Writer<'a> {
-    pub fn new(file: &'a mut File, columns: &Columns) -> Result<Self> {
+    fn new(file: &'a mut File, columns: &Columns) -> Result<Self> {
         let mut writer = csv::Writer::from_writer(file);
         writer.write_record(columns.iter().map(|(name, _)| table::inert(name)))?;
         Ok(Self(writer))

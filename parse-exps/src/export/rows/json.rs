@@ -8,14 +8,18 @@ use serde_json::json;
 
 use super::{Cell, Columns, Sink};
 
-pub struct Writer<'a> {
+pub fn open<'a>(file: &'a mut File, columns: &Columns) -> Result<Box<dyn Sink + 'a>> {
+    Ok(Box::new(Writer::new(file, columns)))
+}
+
+struct Writer<'a> {
     out: BufWriter<&'a mut File>,
     keys: Vec<String>,
     started: bool,
 }
 
 impl<'a> Writer<'a> {
-    pub fn new(file: &'a mut File, columns: &Columns) -> Self {
+    fn new(file: &'a mut File, columns: &Columns) -> Self {
         Self {
             out: BufWriter::new(file),
             keys: columns.iter().map(|(name, _)| json!(name).to_string()).collect(),

@@ -4,6 +4,7 @@ mod csv;
 mod json;
 mod parquet;
 
+use std::fs::File;
 use std::path::Path;
 
 use anyhow::{Result, bail};
@@ -34,25 +35,31 @@ pub trait Sink {
     fn finish(self: Box<Self>) -> Result<()>;
 }
 
-#[derive(Clone, Copy)]
-pub enum Format {
-    Csv,
-    Json,
-    Parquet,
+/// Begins a file with these columns.
+type Open = for<'a> fn(&'a mut File, &Columns) -> Result<Box<dyn Sink + 'a>>;
+
+/// Every format, by its extension.
+const FORMATS: &[(&str, Open)] =
+    &[("csv", csv::open), ("json", json::open), ("parquet", parquet::open)];
+
+fn format_of(path: &Path) -> Result<Open> {
+    let extension = path.extension().unwrap_or_default();
+    if let Some((_, open)) = FORMATS.iter().find(|(name, _)| extension.eq_ignore_ascii_case(name)) {
+        return Ok(*open);
+    }
+    let endings: Vec<String> = FORMATS.iter().map(|(name, _)| format!(".{name}")).collect();
+    let (others, last) = endings.split_at(endings.len() - 1);
+    bail!(
+        "{}: the extension chooses the format; end the name in {} or {}",
+        path.display(),
+        others.join(", "),
+        last[0]
+    )
 }
 
-impl Format {
-    pub fn of(path: &Path) -> Result<Self> {
-        Ok(match path.extension().unwrap_or_default().to_string_lossy().to_lowercase().as_str() {
-            "csv" => Self::Csv,
-            "json" => Self::Json,
-            "parquet" => Self::Parquet,
-            _ => bail!(
-                "{}: the extension chooses the format; end the name in .csv, .json or .parquet",
-                path.display()
-            ),
-        })
-    }
+/// Refuses a name whose extension is no format's.
+pub fn check_name(path: &Path) -> Result<()> {
+    format_of(path).map(drop)
 }
 
 pub fn write(
@@ -60,14 +67,10 @@ pub fn write(
     columns: &Columns,
     fill: impl FnOnce(&mut dyn Sink) -> Result<()>,
 ) -> Result<()> {
-    let format = Format::of(path)?;
+    let open = format_of(path)?;
     atomic::create_dir(atomic::parent(path))?;
     atomic::write_with(path, |file| {
-        let mut sink: Box<dyn Sink> = match format {
-            Format::Csv => Box::new(csv::Writer::new(file, columns)?),
-            Format::Json => Box::new(json::Writer::new(file, columns)),
-            Format::Parquet => Box::new(parquet::Writer::new(file, columns)?),
-        };
+        let mut sink = open(file, columns)?;
         fill(sink.as_mut())?;
         sink.finish()
     })

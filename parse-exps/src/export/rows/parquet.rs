@@ -24,14 +24,18 @@ struct Buffer {
     texts: Vec<ByteArray>,
 }
 
-pub struct Writer<'a> {
+pub fn open<'a>(file: &'a mut File, columns: &Columns) -> Result<Box<dyn Sink + 'a>> {
+    Ok(Box::new(Writer::new(file, columns)?))
+}
+
+struct Writer<'a> {
     file: SerializedFileWriter<&'a mut File>,
     columns: Vec<(Type, Buffer)>,
     rows: usize,
 }
 
 impl<'a> Writer<'a> {
-    pub fn new(file: &'a mut File, columns: &Columns) -> Result<Self> {
+    fn new(file: &'a mut File, columns: &Columns) -> Result<Self> {
         let field = |(name, kind): &(String, Type)| {
             let physical =
                 [Physical::BOOLEAN, Physical::INT64, Physical::DOUBLE, Physical::BYTE_ARRAY]

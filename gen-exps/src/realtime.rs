@@ -1,22 +1,15 @@
 //! The real-time generators.
 
-mod distribution;
-mod fixed_sum;
-mod parameters;
-mod partition;
-mod task_set;
-
 use anyhow::{Context, Result, ensure};
 use exps_common::domains::{self, CPU_LIST};
 use exps_common::params::Params;
 use exps_common::scheduler::{Placing, Scheduler};
-use exps_common::{Value, host, text, ui};
+use exps_common::{Value, host};
 
-use self::parameters::Parameter;
-pub use self::parameters::{check_names, describe};
-pub use self::task_set::Design;
 use crate::experiment::{self, Body, Experiment};
+use crate::parameters::{self, Parameter};
 use crate::request::Request;
+use crate::task_set::Design;
 use crate::values;
 
 /// The values that each parameter takes.
@@ -127,33 +120,4 @@ fn cache_sharers(level: u8) -> Option<usize> {
     static SIZES: std::sync::OnceLock<[Option<usize>; 3]> = std::sync::OnceLock::new();
     let size = |level| host::cache_groups(level)?.iter().map(Vec::len).max();
     SIZES.get_or_init(|| [1, 2, 3].map(size))[usize::from(level) - 1]
-}
-
-/// Collects overloaded task sets, for one warning about all of them.
-#[derive(Default)]
-pub struct Overloads {
-    count: usize,
-    example: Option<String>,
-}
-
-impl Overloads {
-    /// The text of the design's schedule file.
-    pub fn schedule(&mut self, design: &Design, name: &str) -> String {
-        let (text, overload) = design.schedule();
-        if let Some(overload) = overload {
-            self.count += 1;
-            self.example.get_or_insert_with(|| format!("{name} has {overload}"));
-        }
-        text
-    }
-
-    pub fn warn(&self) {
-        if let Some(example) = &self.example {
-            ui::warn(format_args!(
-                "{} overloaded and will miss deadlines ({example}); to avoid that, use fewer tasks, \
-                 utils=uni-light, more cpus, or a total_util below cpus",
-                text::count(self.count, "task set") + if self.count == 1 { " is" } else { " are" }
-            ));
-        }
-    }
 }

@@ -5,8 +5,8 @@ use exps_common::domains::{self, CPU_LIST};
 use exps_common::scheduler::{self, Placing, Scheduler};
 use exps_common::{Value, host, limits, params, text};
 
-use super::distribution::{PERIODS, UTILS};
-use super::partition::HEURISTICS;
+use crate::task_set::distribution::{PERIODS, UTILS};
+use crate::task_set::partition::HEURISTICS;
 use crate::values;
 
 pub struct Parameter {

@@ -1,5 +1,10 @@
 //! Draws the task set of one design point, and writes its schedule file.
 
+pub mod distribution;
+mod fixed_sum;
+mod overloads;
+pub mod partition;
+
 use std::fmt::Write;
 
 use anyhow::{Result, ensure};
@@ -10,9 +15,9 @@ use exps_common::scheduler::{Placing, Ranking, Scheduler};
 use exps_common::time::Nanos;
 use exps_common::{Value, schedule, text};
 
-use super::distribution::{Distribution, Source};
-use super::fixed_sum;
-use super::partition::{Heuristic, ROUNDING};
+use self::distribution::{Distribution, Source};
+pub use self::overloads::Overloads;
+use self::partition::{Heuristic, ROUNDING};
 
 /// Everything that decides a schedule file.
 pub struct Design {

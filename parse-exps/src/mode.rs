@@ -1,0 +1,83 @@
+//! What the flags ask for. Nothing below this file sees them.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use exps_common::command::metrics::{self, Finder};
+use exps_common::{atomic, names};
+
+use crate::cli::Cli;
+use crate::export::rows;
+use crate::report::{self, Target};
+use crate::summary::Stats;
+use crate::{design, measure, tree};
+
+pub enum Mode {
+    Dump { inputs: Vec<PathBuf> },
+    Parse { inputs: Vec<PathBuf>, reading: Box<measure::Options>, report: Box<report::Options> },
+}
+
+impl Mode {
+    pub fn new(cli: &Cli) -> Result<Self> {
+        let reading = reading_options(cli)?.into();
+        let report = report_options(cli)?.into();
+        let inputs = names::inputs_or(&cli.inputs, names::dirs::RUN);
+        Ok(if cli.dump { Self::Dump { inputs } } else { Self::Parse { inputs, reading, report } })
+    }
+}
+
+fn reading_options(cli: &Cli) -> Result<measure::Options> {
+    let mut patterns = BTreeMap::new();
+    for pair in &cli.metric {
+        let (name, pattern) = pair
+            .split_once('=')
+            .with_context(|| format!("--metric {pair} has no name; write NAME=REGEX"))?;
+        patterns.insert(name.into(), pattern.into());
+    }
+    Finder::new(&patterns, false)?;
+    metrics::check_scripts(&cli.extract)?;
+    let wants_inversions = cli.inversions || !cli.policy.is_empty();
+    Ok(measure::Options {
+        force: cli.force,
+        scratch_dir: atomic::parent(cli.jobs.as_ref().unwrap_or(&cli.out)).into(),
+        inversions: wants_inversions.then(|| cli.policy.clone()),
+        keeps_jobs: cli.jobs.is_some(),
+        samples_dir: cli.samples.clone(),
+        rt_only: cli.rt_only,
+        equal_samples: cli.equal_samples,
+        seed: cli.seed,
+        patterns,
+        extract: cli.extract.clone(),
+        decimal_comma: cli.decimal_comma,
+        treatment: cli.treatment.clone(),
+    })
+}
+
+fn report_options(cli: &Cli) -> Result<report::Options> {
+    for path in cli.table.iter().chain(&cli.jobs) {
+        rows::check_name(path)?;
+    }
+    let target = if cli.json {
+        Target::Json
+    } else if cli.write_map {
+        Target::Map(cli.out.clone())
+    } else {
+        Target::Tree(tree::Options { dir: cli.out.clone(), python_layout: cli.python_layout })
+    };
+    Ok(report::Options {
+        design: design::Options {
+            ignore: cli.ignore.clone(),
+            axis: cli.axis.clone(),
+            categories: cli.categories.clone(),
+            numbers: cli.numbers.clone(),
+            collapse: cli.collapse,
+        },
+        stats: Stats::new(cli.stats.clone()),
+        baseline: cli.baseline.clone(),
+        target,
+        table: cli.table.clone(),
+        jobs: cli.jobs.clone(),
+        verbose: cli.verbose,
+    })
+}
