@@ -26,7 +26,3 @@ pub mod ui;
 mod value;
 
 pub use value::Value;
-
-#[cfg(test)]
-#[path = "../../fixtures/testkit/fuzz.rs"]
-mod fuzz;

@@ -265,7 +265,7 @@ mod tests {
     use rand::RngExt;
 
     use super::*;
-    use crate::fuzz;
+    use testkit::fuzz;
 
     const SAMPLE: &str = "# c\n{'a': 10L, u\"b\": (1, -2.5e1,), 'c': [True, None], # d\n 'e': r'\\d\\'', 'f': 'x' '\\n\\x41\\101\\.', 'g': (3),}";
 

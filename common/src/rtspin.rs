@@ -298,7 +298,7 @@ mod tests {
     fn fuzzed_lines_are_refused_or_read_back() {
         let samples =
             ["-we -p1 -d 15 -U .5 -s 2 -X FMLP -L 0.25 -Q 3 10 20", "-S 1 -T -u 1 1e-3 4"];
-        crate::fuzz::text(&samples, |typed| {
+        testkit::fuzz::text(&samples, |typed| {
             let Ok(line) = parse(typed) else { return };
             let again = parse(&line.to_string()).unwrap();
             assert_eq!((&again.unknown, again.domain), (&line.unknown, line.domain));

@@ -220,7 +220,7 @@ mod tests {
 
     #[test]
     fn fuzzed_schedules_are_refused_or_have_tasks() {
-        crate::fuzz::text(&[SIMPLE, PYTHON], |text| {
+        testkit::fuzz::text(&[SIMPLE, PYTHON], |text| {
             if let Ok(schedule) = Schedule::parse(text) {
                 assert!(schedule.tasks.iter().any(|task| !task.program.is_empty()));
             }

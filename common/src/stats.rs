@@ -81,7 +81,7 @@ mod tests {
 
     #[test]
     fn wilsons_intervals_cover_a_proportion_near_one() {
-        let mut rng = crate::fuzz::rng(1);
+        let mut rng = testkit::fuzz::rng(1);
         let mut covered = 0;
         for _ in 0..4000 {
             let successes = (0..20).filter(|_| rng.random_bool(0.95)).count();
@@ -94,7 +94,7 @@ mod tests {
 
     #[test]
     fn intervals_cover_the_true_mean_as_often_as_they_claim() {
-        let mut rng = crate::fuzz::rng(1);
+        let mut rng = testkit::fuzz::rng(1);
         let mut normal = || (0..12).map(|_| rng.random::<f64>()).sum::<f64>() - 6.0;
         let covered = (0..4000).filter(|_| {
             let values = [(); 4].map(|()| 1e6 + normal());

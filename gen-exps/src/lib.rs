@@ -14,10 +14,6 @@ mod request;
 mod task_set;
 mod values;
 
-#[cfg(test)]
-#[path = "../../fixtures/testkit/fuzz.rs"]
-mod fuzz;
-
 use std::process::ExitCode;
 
 use anyhow::{Context, Result, ensure};

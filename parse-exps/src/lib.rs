@@ -21,10 +21,6 @@ mod tree;
 mod units;
 mod versions;
 
-#[cfg(test)]
-#[path = "../../fixtures/testkit/fuzz.rs"]
-mod fuzz;
-
 use std::path::PathBuf;
 use std::process::ExitCode;
 

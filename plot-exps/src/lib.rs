@@ -13,10 +13,6 @@ mod plots;
 mod schedule;
 mod style;
 
-#[cfg(test)]
-#[path = "../../fixtures/testkit/fuzz.rs"]
-mod fuzz;
-
 use std::process::ExitCode;
 
 use anyhow::Context;

@@ -12,10 +12,6 @@ mod serve;
 mod status;
 mod system;
 
-#[cfg(test)]
-#[path = "../../fixtures/testkit/fuzz.rs"]
-mod fuzz;
-
 use std::process::ExitCode;
 
 use anyhow::{Result, bail};

@@ -72,7 +72,7 @@ mod tests {
 
     #[test]
     fn numbers_in_every_locale_read_back() {
-        crate::fuzz::cases(2000, |rng| {
+        testkit::fuzz::cases(2000, |rng| {
             let (whole, cents) = (
                 rng.random_range(0..10u64.pow(10)) >> rng.random_range(0..34),
                 rng.random_range(0..100),

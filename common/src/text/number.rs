@@ -68,7 +68,7 @@ mod tests {
     #[test]
     fn exact_text_reads_back_as_the_same_number() {
         use rand::RngExt;
-        let mut rng = crate::fuzz::rng(1);
+        let mut rng = testkit::fuzz::rng(1);
         for _ in 0..5000 {
             let value = f64::from_bits(rng.random());
             assert_eq!(number(&exact(value)), value.is_finite().then_some(value));

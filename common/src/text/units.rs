@@ -229,7 +229,7 @@ mod tests {
     #[test]
     fn a_time_is_the_same_in_whichever_unit_it_is_printed() {
         let units = [("ns", 1.0), ("us", 1e3), (" ms", 1e6), (" seconds", 1e9)];
-        crate::fuzz::cases(500, |rng| {
+        testkit::fuzz::cases(500, |rng| {
             let nanos = f64::from(rng.random_range(1..u32::MAX));
             let (unit, size) = units[rng.random_range(0..units.len())];
             let read = as_unit(&format!("{}{unit}", nanos / size), "ns").unwrap();

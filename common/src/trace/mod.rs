@@ -166,7 +166,7 @@ mod tests {
 
     #[test]
     fn random_bytes_are_never_a_trace() {
-        crate::fuzz::cases(300, |rng| {
+        testkit::fuzz::cases(300, |rng| {
             let bytes: Vec<u8> = (0..rng.random_range(96..4000)).map(|_| rng.random()).collect();
             assert!(
                 Kind::Schedule.check(&bytes).is_err() && Kind::Overheads.check(&bytes).is_err()

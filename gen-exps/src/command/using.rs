@@ -217,7 +217,7 @@ mod tests {
 
     #[test]
     fn fuzzed_expressions_are_refused_or_cover_every_value_once() {
-        crate::fuzz::text(&["(Ac=ccl)xxf", "A<x(cc>=x)xAl"], |expression| {
+        testkit::fuzz::text(&["(Ac=ccl)xxf", "A<x(cc>=x)xAl"], |expression| {
             let Ok(Combination { points, .. }) = combined(expression) else { return };
             assert_eq!(values::distinct(points.clone(), |point| format!("{point:?}")), points);
             assert!(

@@ -1,4 +1,4 @@
-use crate::testkit::{Scratch, assert_has};
+use testkit::{Scratch, assert_has};
 
 #[track_caller]
 fn commands(scratch: &Scratch, args: &str) -> Vec<String> {

@@ -2,5 +2,3 @@
 
 mod command;
 mod real_time;
-#[path = "../../../fixtures/testkit/mod.rs"]
-mod testkit;

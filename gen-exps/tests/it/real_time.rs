@@ -1,4 +1,4 @@
-use crate::testkit::{Scratch, assert_has};
+use testkit::{Scratch, assert_has};
 
 /// The tasks of an experiment: the options of each, then its cost and period.
 fn tasks(scratch: &Scratch, dir: &str) -> Vec<(Vec<String>, f64, f64)> {

@@ -144,7 +144,7 @@ impl Histogram {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::fuzz;
+    use testkit::fuzz;
 
     #[test]
     fn statistics_equal_those_of_the_sorted_samples() {

@@ -4,7 +4,7 @@ use rand::RngExt;
 
 use super::order::{REACH, Raw};
 use super::*;
-use crate::fuzz;
+use testkit::fuzz;
 
 /// A record from a line such as `100@5 c1 p7 #3 irq be`: event, timestamp, CPU, pid, sequence.
 fn record(line: &str, sequence: u32) -> Raw {

@@ -1,5 +1,5 @@
-use crate::testkit::{Scratch, assert_close, assert_has, have_programs, stat};
 use crate::tree::rows;
+use testkit::{Scratch, assert_close, assert_has, have_programs, stat};
 
 #[test]
 fn metrics_can_be_added_afterwards_and_failed_runs_are_never_averaged_in() {

@@ -2,8 +2,8 @@ use exps_common::Value as Literal;
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use serde_json::Value;
 
-use crate::testkit::{assert_close, assert_has, stat};
 use crate::traces::{expected, with};
+use testkit::{assert_close, assert_has, stat};
 
 #[test]
 fn the_table_has_the_same_rows_in_every_format_and_no_formulas() {

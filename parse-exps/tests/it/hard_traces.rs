@@ -4,8 +4,8 @@ use std::fs;
 
 use serde_json::Value;
 
-use crate::testkit::{Scratch, assert_close, assert_has, stat};
 use crate::traces::with;
+use testkit::{Scratch, assert_close, assert_has, stat};
 
 fn entry(scratch: &Scratch, args: &str) -> Value {
     scratch.parsed(args).remove(0)

@@ -3,7 +3,5 @@
 mod commands;
 mod exports;
 mod hard_traces;
-#[path = "../../../fixtures/testkit/mod.rs"]
-mod testkit;
 mod traces;
 mod tree;

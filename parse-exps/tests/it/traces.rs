@@ -4,7 +4,7 @@ use exps_common::time::Nanos;
 use exps_common::trace::sched::{Event, Record};
 use serde_json::Value;
 
-use crate::testkit::{Scratch, assert_close, assert_has, stat};
+use testkit::{Scratch, assert_close, assert_has, stat};
 
 pub fn expected(scratch: &Scratch, dir: &str) -> Value {
     serde_json::from_str(&scratch.read(&format!("{dir}/expected.json"))).unwrap()
@@ -156,7 +156,7 @@ fn the_cache_is_used_until_an_input_changes() {
 #[test]
 fn read_only_inputs_and_looping_links_do_no_harm() {
     let scratch = Scratch::for_an_ordinary_user();
-    let source = crate::testkit::fixture("traces/sweep");
+    let source = testkit::fixture("traces/sweep");
     assert!(
         std::process::Command::new("cp")
             .arg("-r")

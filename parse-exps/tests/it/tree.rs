@@ -1,5 +1,5 @@
-use crate::testkit::{Scratch, assert_close, assert_has, stat};
 use crate::traces::{expected, with};
+use testkit::{Scratch, assert_close, assert_has, stat};
 
 pub fn rows(scratch: &Scratch, path: &str) -> Vec<(String, f64)> {
     let row = |line: &str| {

@@ -148,7 +148,7 @@ mod tests {
 
     #[test]
     fn any_range_is_shown_whole_with_distinct_labels() {
-        crate::fuzz::cases(3000, |rng| {
+        testkit::fuzz::cases(3000, |rng| {
             let low = rng.random::<f64>() * 10f64.powi(rng.random_range(-40..40));
             let high = low * (1.0 + rng.random::<f64>() * 10f64.powi(rng.random_range(-18..12)));
             for scale in [Scale::linear(low, high, 6, false), Scale::log(low, high, 6)] {

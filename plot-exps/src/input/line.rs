@@ -210,7 +210,7 @@ mod tests {
 
     #[test]
     fn fuzzed_line_files_give_finite_points_or_an_error() {
-        crate::fuzz::text(
+        testkit::fuzz::text(
             &["t\nx;y\n4;0,1\n8;ERR_TME\n", ",x,y\n0,\"a\",1e3\n1,b,2\n", "4 .1\n8\t.2\n"],
             |text| {
                 assert!(

@@ -4,5 +4,3 @@ mod docs;
 mod page;
 mod pipeline;
 mod plots;
-#[path = "../../../fixtures/testkit/mod.rs"]
-mod testkit;

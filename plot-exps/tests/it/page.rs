@@ -1,8 +1,8 @@
 use serde_json::json;
 
 use crate::plots::with_tree;
-use crate::testkit::assert_has;
-use crate::testkit::browser::Browser;
+use testkit::assert_has;
+use testkit::browser::Browser;
 
 #[test]
 fn the_index_opens_on_a_few_plots_and_leads_to_any_other() {

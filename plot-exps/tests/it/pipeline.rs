@@ -3,7 +3,7 @@
 use exps_common::text::shell_join;
 
 use crate::plots::figures;
-use crate::testkit::{STAGES, Scratch, assert_has, bin_dir, fixture, have_programs, stat};
+use testkit::{STAGES, Scratch, assert_has, bin_dir, fixture, have_programs, stat};
 
 #[test]
 fn four_commands_take_an_ordinary_user_from_nothing_to_plots() {

@@ -1,6 +1,6 @@
 use serde_json::Value;
 
-use crate::testkit::{Scratch, assert_has, have_programs, stat};
+use testkit::{Scratch, assert_has, have_programs, stat};
 
 pub fn with_tree(flags: &str) -> Scratch {
     let scratch = Scratch::new();

@@ -235,7 +235,7 @@ mod tests {
 
     #[test]
     fn fuzzed_lines_are_refused_or_make_sense() {
-        crate::fuzz::text(
+        testkit::fuzz::text(
             &["-we -p1 -d 15 -U .5 -s 2 -X FMLP -L 0.25 -Q 3 10 20", "-o 3 -u 1 -q 7 1e-3 4"],
             |line| {
                 if let Ok(spin) = parse(line) {

@@ -1,4 +1,4 @@
-use crate::testkit::{Scratch, assert_has, have};
+use testkit::{Scratch, assert_has, have};
 
 pub const SIM: &str = "run_exps --backend sim";
 pub const SHORT: &str = "'scheduler': 'GSN-EDF', 'duration': 0.1";

@@ -1,7 +1,7 @@
 //! A signal to a whole tree of processes may reach the runner last. What it cut short is no result.
 
 use crate::stand_in::StandIn;
-use crate::testkit::{Scratch, eventually, is_running, kill, stat};
+use testkit::{Scratch, eventually, is_running, kill, stat};
 
 /// Hangs the first time that it runs, and with `$ON_TERM` ends as that says when it is told to.
 const VICTIM: &str = r#"

@@ -1,4 +1,4 @@
-use crate::testkit::{Scratch, assert_has, eventually, have_programs, is_running, service, stat};
+use testkit::{Scratch, assert_has, eventually, have_programs, is_running, service, stat};
 
 const LOG: &str = "--shell -- 'printf {n} >> order'";
 

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use rand::{RngExt, SeedableRng};
 
 use crate::batch::{SHORT, SIM};
-use crate::testkit::{Scratch, assert_has, have, is_root};
+use testkit::{Scratch, assert_has, have, is_root};
 
 /// Calls `check` after each of 100 kills at seeded points within the time that `command` takes.
 fn kill_at_random(

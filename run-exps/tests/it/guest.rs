@@ -1,7 +1,7 @@
 //! The static `run_exps` in a QEMU guest with a busybox root: cgroup v2, settings of the whole
 //! system, and a power cut.
 
-use crate::testkit::{Background, Scratch, assert_has, have_programs, service, stat};
+use testkit::{Background, Scratch, assert_has, have_programs, service, stat};
 
 /// The machine to boot.
 #[derive(Clone, Copy)]

@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use crate::guest::{Guest, PLAIN, boot_to_the_end, prepare};
-use crate::testkit::{Scratch, assert_has, stat};
+use testkit::{Scratch, assert_has, stat};
 
 const FOUR_CPUS: Guest = Guest { machine: "-smp 4", ..PLAIN };
 /// Its clock counts instructions, so a busy host delays nothing in it. QEMU boots only one CPU so.

@@ -1,7 +1,7 @@
 //! A sweep never counts an experiment twice, and never mixes what it measures.
 
 use crate::batch::SIM;
-use crate::testkit::{Scratch, assert_has, stat};
+use testkit::{Scratch, assert_has, stat};
 
 /// The number of trials at each point of a tree's axis.
 fn trials(scratch: &Scratch, axis: &str) -> Vec<String> {

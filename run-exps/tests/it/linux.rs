@@ -1,9 +1,7 @@
 //! The linux backend, for real. These tests share the machine's lock, and so take turns. Settings
 //! of the whole system are tested in a guest instead.
 
-use crate::testkit::{
-    Scratch, assert_has, eventually, have, have_programs, is_root, is_running, stat,
-};
+use testkit::{Scratch, assert_has, eventually, have, have_programs, is_root, is_running, stat};
 
 const RUN: &str = "run_exps --backend linux";
 
@@ -191,7 +189,7 @@ fn nothing_is_left_after_a_signal() {
         let children = scratch.ok(&format!("cat /proc/{0}/task/{0}/children", runner.pid()));
         assert_eq!((cpusets().trim(), scratch.read("setting").trim()), ("2", "new"));
         if with_watchdog {
-            crate::testkit::kill("KILL", children.split(' ').next().unwrap());
+            testkit::kill("KILL", children.split(' ').next().unwrap());
         }
         assert_eq!(runner.signal(signal), code);
         eventually("every task is gone", || !children.split_whitespace().any(is_running));

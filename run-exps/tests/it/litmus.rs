@@ -1,6 +1,6 @@
 use crate::batch::SHORT;
 use crate::stand_in::{ONLINE, StandIn};
-use crate::testkit::{assert_close, assert_has, eventually, is_running, stat};
+use testkit::{assert_close, assert_has, eventually, is_running, stat};
 
 #[test]
 fn an_experiment_goes_through_the_whole_order_and_keeps_every_trace() {
@@ -143,7 +143,7 @@ fn a_signal_restores_the_kernel_and_after_sigkill_the_watchdog_or_the_next_run_d
         let watchdog =
             scratch.ok(&format!("cut -d' ' -f1 /proc/{0}/task/{0}/children", runner.pid()));
         if with_watchdog {
-            crate::testkit::kill("KILL", &watchdog);
+            testkit::kill("KILL", &watchdog);
         }
         runner.signal(signal);
         eventually("the watchdog is gone", || !is_running(&watchdog));

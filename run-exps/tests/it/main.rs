@@ -14,5 +14,3 @@ mod sim;
 mod slurm;
 mod ssh;
 mod stand_in;
-#[path = "../../../fixtures/testkit/mod.rs"]
-mod testkit;

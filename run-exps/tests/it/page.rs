@@ -1,8 +1,8 @@
 use serde_json::{Value, json};
 
-use crate::testkit::browser::{Browser, END, ENTER, SHIFT};
-use crate::testkit::http::{self, Reply};
-use crate::testkit::{Background, Scratch, assert_has, eventually};
+use testkit::browser::{Browser, END, ENTER, SHIFT};
+use testkit::http::{self, Reply};
+use testkit::{Background, Scratch, assert_has, eventually};
 
 struct Server {
     url: String,

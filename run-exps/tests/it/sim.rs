@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use crate::batch::SIM;
-use crate::testkit::{Scratch, assert_close, assert_has, stat};
+use testkit::{Scratch, assert_close, assert_has, stat};
 
 /// Simulates a schedule for a second, and returns its fields and its jobs.
 fn simulate(scheduler: &str, cpus: usize, schedule: &str) -> (Value, Vec<Value>) {

@@ -1,6 +1,6 @@
 //! `--slurm` against a real Slurm on loopback, which `.ci/services` starts with a `MaxArraySize` of 3.
 
-use crate::testkit::{Scratch, assert_has, eventually, service};
+use testkit::{Scratch, assert_has, eventually, service};
 
 #[test]
 fn only_what_is_neither_done_nor_queued_is_submitted() {

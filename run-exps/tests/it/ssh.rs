@@ -5,7 +5,7 @@ use std::net::{Shutdown, TcpListener, TcpStream};
 use std::sync::{Arc, Mutex};
 
 use crate::batch::SHORT;
-use crate::testkit::{Scratch, assert_has, eventually, kill, service};
+use testkit::{Scratch, assert_has, eventually, kill, service};
 
 const RUN: &str =
     "run_exps --backend sim --ssh-config config --remote-binary $EXPS_TEST_STATIC --ssh";

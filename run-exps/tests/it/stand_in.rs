@@ -15,7 +15,7 @@ use fuser::{
 };
 use libc::{EBUSY, EINVAL, ENODEV, ENOENT, ESRCH};
 
-use crate::testkit::{Scratch, have, is_root};
+use testkit::{Scratch, have, is_root};
 
 const PLUGINS: &str = "Linux\nGSN-EDF\nPSN-EDF\nC-EDF\nP-FP\nP-RES\n";
 const PLUGIN: &str = "proc/litmus/active_plugin";

@@ -3,10 +3,10 @@
 use rand::RngExt;
 
 use super::*;
-use crate::fuzz;
 use crate::params::Params;
 use crate::trace::Kind;
 use crate::trace::sched::{Event, Record};
+use testkit::fuzz;
 
 const TASKS: usize = 4;
 const CPUS: usize = 2;

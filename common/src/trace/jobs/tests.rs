@@ -2,9 +2,9 @@ use rand::RngExt;
 use rand::seq::SliceRandom;
 
 use super::*;
-use crate::fuzz;
 use crate::trace::Kind;
 use crate::trace::sched::Event;
+use testkit::fuzz;
 
 #[derive(Debug, Default, PartialEq)]
 struct Log {
