@@ -88,7 +88,10 @@ pub fn sync_tree(dir: &Path) -> Result<()> {
     if paths.len() > MANY {
         sync_file_system(dir)
     } else {
-        paths.iter().try_for_each(|path| sync(path))
+        for path in &paths {
+            sync(path)?;
+        }
+        Ok(())
     }
 }
 
@@ -101,7 +104,7 @@ pub fn copy_tree(from: &Path, to: &Path) -> io::Result<()> {
         match entry.file_type()? {
             kind if kind.is_dir() => copy_tree(&entry.path(), &target)?,
             kind if kind.is_symlink() => {
-                std::os::unix::fs::symlink(fs::read_link(entry.path())?, target)?
+                std::os::unix::fs::symlink(fs::read_link(entry.path())?, target)?;
             }
             kind if kind.is_file() => drop(fs::copy(entry.path(), target)?),
             _ => {}

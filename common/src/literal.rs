@@ -125,7 +125,8 @@ impl<'a> Parser<'a> {
     }
 
     fn sequence(&mut self, close: char, depth: usize) -> Result<Value> {
-        let (mut items, mut comma) = (Vec::new(), false);
+        let mut items = Vec::new();
+        let mut comma = false;
         while !self.eat(close) {
             items.push(self.value(depth + 1)?);
             comma |= self.separator(close)?;

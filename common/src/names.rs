@@ -66,7 +66,8 @@ pub fn escape(text: &str) -> String {
 
 /// Undoes [`escape`], short of what was cut.
 pub fn unescape(part: &str) -> String {
-    let (mut bytes, mut rest) = (Vec::new(), part.as_bytes());
+    let mut bytes = Vec::new();
+    let mut rest = part.as_bytes();
     while let [first, tail @ ..] = rest {
         let hex =
             tail.get(..2).filter(|hex| *first == b'%' && hex.iter().all(u8::is_ascii_hexdigit));
@@ -162,7 +163,8 @@ mod tests {
 
     #[test]
     fn awkward_values_give_safe_and_distinct_names() {
-        let (long, longer) = ("é".repeat(300), "é".repeat(301));
+        let long = "é".repeat(300);
+        let longer = "é".repeat(301);
         let values =
             ["a b", "a_b", "a=b", "a/b", "a%2Fb", "..", ".", "", "%", "\n", "a~b", &long, &longer];
         let names: std::collections::BTreeSet<_> =

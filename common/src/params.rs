@@ -101,7 +101,7 @@ fn parse_map(text: &str, format: Format, as_typed: bool) -> Result<Params> {
     for value in values {
         match value {
             Value::Map(map) => {
-                params.extend(map.into_iter().map(|(k, v)| (k.trim().to_owned(), v)))
+                params.extend(map.into_iter().map(|(k, v)| (k.trim().to_owned(), v)));
             }
             _ => bail!("expected a map; write one such as {{\"scheduler\": \"GSN-EDF\"}}"),
         }

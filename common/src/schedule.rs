@@ -101,7 +101,9 @@ impl Schedule {
         let lines: Vec<_> =
             lines.filter(|(line, _)| !line.is_empty() && !line.starts_with('#')).collect();
         if lines.first().is_some_and(|(line, _)| line.starts_with('{')) {
-            literal::parse_all(text)?.iter().try_for_each(|dict| schedule.add_dict(dict))?;
+            for dict in &literal::parse_all(text)? {
+                schedule.add_dict(dict)?;
+            }
         } else {
             for (line, number) in lines {
                 let place = format!("line {number}");

@@ -144,7 +144,9 @@ impl Progress {
 
     /// Counts one item, for a caller that prints its own lines.
     pub fn count(&self) -> usize {
-        self.bar.iter().for_each(|bar| bar.inc(1));
+        for bar in &self.bar {
+            bar.inc(1);
+        }
         self.done.fetch_add(1, Relaxed) + 1
     }
 

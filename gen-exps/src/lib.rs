@@ -34,7 +34,7 @@ pub fn main() -> ExitCode {
 fn run(mode: Mode) -> Result<()> {
     match mode {
         Mode::List => {
-            ui::result(Generator::all().map(Generator::name).collect::<Vec<_>>().join(", "))
+            ui::result(Generator::all().map(Generator::name).collect::<Vec<_>>().join(", "));
         }
         Mode::Describe(names) => describe(&names).context(Usage)?,
         Mode::Init { template, dry_run } => init::write(template, dry_run)?,

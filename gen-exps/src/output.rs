@@ -70,7 +70,8 @@ pub fn write(experiments: Vec<Experiment>, options: &Options) -> Result<()> {
             .with_context(|| format!("cannot delete {}", dir.display()))?;
     }
     for experiment in &experiments {
-        let (staged, dir) = (staging.0.join(&experiment.name), out.join(&experiment.name));
+        let staged = staging.0.join(&experiment.name);
+        let dir = out.join(&experiment.name);
         match &experiment.body {
             _ if staged.exists() => fs::rename(staged, &dir)
                 .with_context(|| format!("cannot create {}", dir.display()))?,
@@ -128,10 +129,10 @@ fn without_repeats(experiments: Vec<Experiment>) -> Result<Vec<Experiment>> {
         let mut differences = experiment.differences_from(&first.params);
         match (&first.body, &experiment.body) {
             (Body::Command(a), Body::Command(b)) if a.work != b.work => {
-                differences.push("their commands differ".into())
+                differences.push("their commands differ".into());
             }
             (Body::RealTime(a), Body::RealTime(b)) if a.seed != b.seed => {
-                differences.push("their seeds differ".into())
+                differences.push("their seeds differ".into());
             }
             _ => {}
         }
@@ -178,7 +179,8 @@ fn write_one(
 }
 
 fn show(experiments: &[Experiment], doomed: usize, out: &Path) -> Result<()> {
-    let (mut overloads, mut setups) = (Overloads::default(), std::collections::HashSet::new());
+    let mut overloads = Overloads::default();
+    let mut setups = std::collections::HashSet::new();
     for experiment in experiments {
         match &experiment.body {
             Body::RealTime(design) => {

@@ -38,7 +38,7 @@ fn axes(scheduler: Scheduler, request: &Request) -> Result<Vec<Axis>> {
         match (given(parameter)?, parameter.default()) {
             (Some(values), _) => axes.push(Axis { parameter, values, given: true }),
             (None, values) if !values.is_empty() => {
-                axes.push(Axis { parameter, values, given: false })
+                axes.push(Axis { parameter, values, given: false });
             }
             _ => {}
         }

@@ -92,7 +92,9 @@ impl Request<'_> {
 }
 
 pub fn read(sweep: &Sweep) -> Result<Vec<Request<'_>>> {
-    let (mut named, mut files, mut typed) = (Vec::new(), Vec::new(), Vec::new());
+    let mut named = Vec::new();
+    let mut files = Vec::new();
+    let mut typed = Vec::new();
     for word in &sweep.words {
         let generators = word.split(',').map(Generator::named).collect::<Result<Vec<_>>>();
         match (generators, word.split_once('=')) {

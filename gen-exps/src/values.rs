@@ -129,7 +129,8 @@ pub fn product(sizes: &[usize]) -> Result<impl Iterator<Item = Vec<usize>> + '_>
     Ok((0..total).map(move |mut number| {
         let mut indices = vec![0; sizes.len()];
         for (index, size) in indices.iter_mut().zip(sizes).rev() {
-            (*index, number) = (number % size, number / size);
+            *index = number % size;
+            number /= size;
         }
         indices
     }))

@@ -265,7 +265,9 @@ impl Design {
                 Some((dimension.name.clone(), dimension.label(members[0])?.to_owned()))
             };
             groups.labels.push(dimensions.iter().filter_map(pair).collect());
-            members.into_iter().for_each(|experiment| groups.of[experiment] = group);
+            for experiment in members {
+                groups.of[experiment] = group;
+            }
         }
         groups
     }

@@ -104,11 +104,12 @@ impl Found {
     }
 
     fn look_into(&mut self, dir: &Path, depth: usize) -> Result<()> {
-        let (mut files, mut subdirs) = (Vec::new(), Vec::new());
+        let mut files = Vec::new();
+        let mut subdirs = Vec::new();
         for entry in dir.read_dir().with_context(|| format!("cannot list {}", dir.display()))? {
             let entry = entry?;
-            let (kind, name) =
-                (entry.file_type()?, entry.file_name().to_string_lossy().into_owned());
+            let kind = entry.file_type()?;
+            let name = entry.file_name().to_string_lossy().into_owned();
             if !(kind.is_dir() || kind.is_symlink() && entry.path().is_dir()) {
                 files.push(name);
             } else if !names::is_scratch(&name) && !name.ends_with(".purged") {
@@ -128,10 +129,9 @@ impl Found {
             self.add_traces(dir, &files)?;
             subdirs.sort_by(|a, b| names::natural_order(&a.0, &b.0));
             // What a result holds is its own: inputs that were saved with it, or a task's files.
-            subdirs
-                .iter()
-                .filter(|_| !has(meta::FILE))
-                .for_each(|(_, subdir)| self.visit(subdir, depth + 1));
+            for (_, subdir) in subdirs.iter().filter(|_| !has(meta::FILE)) {
+                self.visit(subdir, depth + 1);
+            }
         }
         let is_experiment = has(Format::Ron.file_name()) || has(Format::Py.file_name());
         if is_experiment && before == self.sources.len() + self.errors.len() + self.unmeasured.len()

@@ -213,10 +213,9 @@ fn facts(report: &Report) {
     let simulated =
         report.experiments.iter().filter(|experiment| experiment.is_simulated()).count();
     let mut dropped = Dropped::default();
-    report
-        .experiments
-        .iter()
-        .for_each(|experiment| dropped.add(&experiment.summary.health.dropped));
+    for experiment in report.experiments {
+        dropped.add(&experiment.summary.health.dropped);
+    }
     let reasons = [
         (dropped.interrupted, "disturbed by an interrupt"),
         (dropped.at_hole, "at a hole"),

@@ -61,7 +61,9 @@ fn run(mode: Mode) -> Result<Outcome> {
 /// Reports what cannot be looked at, and fails if that leaves nothing.
 fn find(inputs: &[PathBuf]) -> Result<Found> {
     let found = discover::find(inputs);
-    found.errors.iter().for_each(ui::error);
+    for error in &found.errors {
+        ui::error(error);
+    }
     ensure!(
         !found.sources.is_empty(),
         "no results in {}; parse_exps reads directories with st-*.bin, ft*.bin or *.ft traces, or what run_exps wrote",

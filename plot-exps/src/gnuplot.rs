@@ -41,10 +41,8 @@ pub fn data(figure: &Figure) -> String {
 }
 
 pub fn script(figure: &Figure, styles: &[Style], looks: &Looks) -> String {
-    let (name, size) = (
-        figure.name.rsplit('/').next().unwrap_or_default(),
-        looks.size.unwrap_or(chart::DEFAULT_SIZE),
-    );
+    let name = figure.name.rsplit('/').next().unwrap_or_default();
+    let size = looks.size.unwrap_or(chart::DEFAULT_SIZE);
     let mut lines = vec![
         "# Run this with gnuplot 5 or later, from any directory.".into(),
         format!("name = {}", quoted(name)),
@@ -71,7 +69,8 @@ pub fn script(figure: &Figure, styles: &[Style], looks: &Looks) -> String {
             .filter(|(_, log)| *log)
             .map(|(axis, _)| format!("set logscale {axis}")),
     );
-    let (has_bars, pitch) = (!figure.categories.is_empty(), 0.8 / figure.series.len() as f64);
+    let has_bars = !figure.categories.is_empty();
+    let pitch = 0.8 / figure.series.len() as f64;
     if has_bars {
         let ticks: Vec<_> = figure
             .categories
@@ -94,11 +93,9 @@ pub fn script(figure: &Figure, styles: &[Style], looks: &Looks) -> String {
     }
     let mut plots = Vec::new();
     for (index, (series, style)) in figure.series.iter().zip(styles).enumerate() {
-        let (source, colour, title) = (
-            format!("data index {index} using"),
-            format!("lc rgb '{}'", style.hex()),
-            quoted(&series.legend()),
-        );
+        let source = format!("data index {index} using");
+        let colour = format!("lc rgb '{}'", style.hex());
+        let title = quoted(&series.legend());
         let has_interval = series.points.iter().any(|point| point.half.is_some());
         if has_bars {
             let x = format!("($1{:+.4})", (index as f64 + 0.5) * pitch - 0.4);
@@ -108,11 +105,9 @@ pub fn script(figure: &Figure, styles: &[Style], looks: &Looks) -> String {
             }));
         } else {
             plots.extend(has_interval.then(|| format!("{source} 1:3:4 with filledcurves fs transparent solid 0.15 noborder {colour} notitle")));
-            let (dash, point, every) = (
-                style.dash_index() % 5 + 1,
-                POINT_TYPES[style.marker()],
-                series.points.len().div_ceil(24).max(1),
-            );
+            let dash = style.dash_index() % 5 + 1;
+            let point = POINT_TYPES[style.marker()];
+            let every = series.points.len().div_ceil(24).max(1);
             plots.push(format!("{source} 1:2 with linespoints dt {dash} pt {point} ps 0.6 pi {every} lw 1.5 {colour} title {title}"));
         }
     }

@@ -69,7 +69,8 @@ impl Output {
         make: impl FnOnce() -> Result<Vec<u8>>,
     ) -> Result<Option<(String, Entry)>> {
         let name = format!("{}.{}", request.figure, request.extension);
-        let (path, digest) = (self.dir.join(&name), digest::hex(request.recipe, 24));
+        let path = self.dir.join(&name);
+        let digest = digest::hex(request.recipe, 24);
         if !self.force
             && self
                 .record

@@ -35,7 +35,9 @@ pub struct Options {
 pub fn draw(options: &Options) -> Result<Outcome> {
     let inputs = &options.inputs;
     let (mut figures, errors) = input::read(inputs, &options.out_dir);
-    errors.iter().for_each(ui::error);
+    for error in &errors {
+        ui::error(error);
+    }
     if figures.is_empty() {
         ensure!(
             !errors.is_empty(),
@@ -44,7 +46,9 @@ pub fn draw(options: &Options) -> Result<Outcome> {
         );
         return Ok(Outcome::Failure);
     }
-    figures.iter_mut().for_each(|figure| figure.settle(options.log_x, options.log_y));
+    for figure in &mut figures {
+        figure.settle(options.log_x, options.log_y);
+    }
     let styles = Styles::new(&figures);
     let globs: Vec<_> = options.only.iter().map(globset::Glob::compile_matcher).collect();
     let chosen: Vec<&Figure> = figures
@@ -55,7 +59,8 @@ pub fn draw(options: &Options) -> Result<Outcome> {
 
     let mut output = Output::open(&options.out_dir, options.force)?;
     let progress = Progress::new("Plotting", chosen.len());
-    let (mut drawn, mut failed) = (0, 0);
+    let mut drawn = 0;
+    let mut failed = 0;
     for batch in chosen.chunks(BATCH) {
         let draw = |figure: &&Figure| {
             let written = write(figure, &styles, &output, options)

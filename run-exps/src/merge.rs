@@ -23,7 +23,9 @@ pub struct Options {
 }
 
 pub fn run(options: &Options) -> Result<Outcome> {
-    let (mut imported, mut present, mut failed) = (0, 0, 0);
+    let mut imported = 0;
+    let mut present = 0;
+    let mut failed = 0;
     for tree in &options.trees {
         let outcomes: Vec<Result<bool>> = match results(tree) {
             Ok(results) => results.iter().map(|source| import(source, options)).collect(),
@@ -70,7 +72,8 @@ fn import(source: &Path, options: &Options) -> Result<bool> {
     );
     let target = options.out_dir.join(source.file_name().unwrap_or_default());
     if target.symlink_metadata().is_ok() {
-        let (theirs, ours) = (source.display(), target.display());
+        let theirs = source.display();
+        let ours = target.display();
         ensure!(
             is_same(source, &target, true)?,
             "clash: {theirs} differs from {ours}, which is kept; to keep both, rename one"
@@ -93,7 +96,8 @@ fn import(source: &Path, options: &Options) -> Result<bool> {
 
 /// At the `top`, the cache and a note may differ.
 fn is_same(a: &Path, b: &Path, top: bool) -> Result<bool> {
-    let (own, other) = (a.symlink_metadata()?, b.symlink_metadata()?);
+    let own = a.symlink_metadata()?;
+    let other = b.symlink_metadata()?;
     if own.is_file() && other.is_file() {
         return Ok(own.len() == other.len() && has_same_bytes(a, b)?);
     } else if !(a.is_dir() && b.is_dir() && (top || own.is_dir())) {
@@ -117,10 +121,9 @@ fn has_same_bytes(a: &Path, b: &Path) -> Result<bool> {
     let mut files = [File::open(a)?, File::open(b)?];
     loop {
         let mut blocks = [Vec::new(), Vec::new()];
-        files
-            .iter_mut()
-            .zip(&mut blocks)
-            .try_for_each(|(file, block)| file.take(1 << 20).read_to_end(block).map(drop))?;
+        for (file, block) in files.iter_mut().zip(&mut blocks) {
+            file.take(1 << 20).read_to_end(block)?;
+        }
         if blocks[0] != blocks[1] || blocks[0].is_empty() {
             return Ok(blocks[0] == blocks[1]);
         }

@@ -100,10 +100,9 @@ fn judge(
 ) -> Result<State> {
     if let Some(activity) = activity {
         if let Some((host, since)) = &activity.running {
-            (row.host, row.since) = (
-                host.clone(),
-                since.duration_since(SystemTime::UNIX_EPOCH).ok().map(|since| since.as_secs_f64()),
-            );
+            row.host = host.clone();
+            row.since =
+                since.duration_since(SystemTime::UNIX_EPOCH).ok().map(|since| since.as_secs_f64());
         }
         return Ok([State::Queued, State::Queued, State::Preparing, State::Running]
             [activity.mark as usize]);
@@ -114,8 +113,8 @@ fn judge(
     let run =
         if is_done { Run::load(&dir)? } else { work::unfinished(experiment, &options.results) };
     if let Some(run) = &run {
-        (row.host, row.seconds) =
-            (run.ssh_host.clone().unwrap_or(run.machine.host.clone()), Some(run.seconds));
+        row.host = run.ssh_host.clone().unwrap_or(run.machine.host.clone());
+        row.seconds = Some(run.seconds);
         row.reason = run.error.clone().unwrap_or(if run.status == Status::Running {
             "its last run was cut short".into()
         } else {
@@ -144,12 +143,12 @@ fn judge(
 }
 
 pub fn print(options: &Options) -> Result<()> {
-    let ((found, errors), activities, chosen) = (
-        find::find(&options.selection, &options.results.dir)?,
-        activities(&options.results.dir),
-        backend::choose(&options.backend)?,
-    );
-    errors.iter().for_each(ui::error);
+    let (found, errors) = find::find(&options.selection, &options.results.dir)?;
+    let activities = activities(&options.results.dir);
+    let chosen = backend::choose(&options.backend)?;
+    for error in &errors {
+        ui::error(error);
+    }
     let rows: Vec<Row> = found
         .iter()
         .filter_map(|found| {
@@ -173,7 +172,9 @@ pub fn print(options: &Options) -> Result<()> {
         &[heading].into_iter().chain(rows.iter().map(cells)).collect::<Vec<_>>(),
     ));
     let mut counts: BTreeMap<State, usize> = BTreeMap::new();
-    rows.iter().for_each(|row| *counts.entry(row.state).or_default() += 1);
+    for row in &rows {
+        *counts.entry(row.state).or_default() += 1;
+    }
     ui::result(
         counts
             .iter()

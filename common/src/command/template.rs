@@ -99,7 +99,8 @@ enum Piece<'a> {
 /// Braces around anything but a known name are text, as in `awk '{print $1}'`. So are `${name}`,
 /// which is the shell's, and `{{name}}`, which gives `{name}`.
 fn pieces<'a>(template: &'a str, values: &'a Values) -> Vec<Piece<'a>> {
-    let (mut pieces, mut rest) = (Vec::new(), template);
+    let mut pieces = Vec::new();
+    let mut rest = template;
     while let Some((before, after)) = rest.split_once('{') {
         let inner =
             after.split('}').next().filter(|inner| inner.len() < after.len()).unwrap_or_default();
@@ -129,8 +130,10 @@ pub fn word(template: &str, values: &Values) -> String {
 /// `template` as a script. A value that needs quotes goes through a variable, which stays data
 /// whatever quotes and substitutions surround its placeholder.
 pub fn shell(template: &str, values: &Values) -> Result<String> {
-    let (mut assignments, mut script) = (Vec::new(), String::new());
-    let (mut quote, mut escaped) = (None, false);
+    let mut assignments = Vec::new();
+    let mut script = String::new();
+    let mut quote = None;
+    let mut escaped = false;
     for piece in pieces(template, values) {
         let words = match piece {
             Piece::Value(value) => vec![value.to_owned()],

@@ -61,7 +61,8 @@ pub(crate) const LFS_POINTER: &str = "version https://git-lfs";
 /// Mostly-ASCII UTF-16 has a zero in every other byte.
 fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
     let zeros = |first| bytes.iter().skip(first).step_by(2).filter(|byte| **byte == 0).count();
-    let (even, odd) = (zeros(0), zeros(1));
+    let even = zeros(0);
+    let odd = zeros(1);
     let most = |many: usize, few: usize| many * 4 > bytes.len() && few * 8 < many;
     if most(odd, even) { Some(UTF_16LE) } else { most(even, odd).then_some(UTF_16BE) }
 }

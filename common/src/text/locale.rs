@@ -73,10 +73,8 @@ mod tests {
     #[test]
     fn numbers_in_every_locale_read_back() {
         testkit::fuzz::cases(2000, |rng| {
-            let (whole, cents) = (
-                rng.random_range(0..10u64.pow(10)) >> rng.random_range(0..34),
-                rng.random_range(0..100),
-            );
+            let whole = rng.random_range(0..10u64.pow(10)) >> rng.random_range(0..34);
+            let cents = rng.random_range(0..100);
             let (group, decimal) =
                 [(",", "."), (".", ","), ("\u{202f}", ","), ("'", ".")][rng.random_range(0..4)];
             let digits = whole.to_string().into_bytes();

@@ -71,7 +71,9 @@ fn cleaned(line: &str) -> String {
 /// Lets the csv reader see quotes that follow a space, or that a word processor curled.
 fn tight(line: &str, separator: char) -> String {
     let mut out = String::new();
-    let (mut quoted, mut curled, mut at_start) = (false, false, true);
+    let mut quoted = false;
+    let mut curled = false;
+    let mut at_start = true;
     for c in line.chars() {
         let is_quote = c == '"' || (plain_char(c) == '"' && (at_start || curled));
         let c = if c == '\t' && separator == ' ' && !quoted { ' ' } else { c };

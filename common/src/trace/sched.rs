@@ -93,7 +93,9 @@ impl Record {
     /// What it says, without the junk in its unused bytes.
     #[inline]
     pub fn event(&self) -> Event {
-        let (at, first, second) = (Nanos(self.first), self.first, self.second);
+        let at = Nanos(self.first);
+        let first = self.first;
+        let second = self.second;
         match self.kind {
             NAME => Event::Name((u128::from(first) | u128::from(second) << 64).to_le_bytes()),
             PARAM => Event::Param {
@@ -205,7 +207,8 @@ pub(super) fn plausible(start: &[u8], swapped: bool) -> bool {
     let votes: Vec<bool> = records
         .filter(|record| !matches!((record.kind, record.job), (NAME | PARAM, 0)))
         .map(|record| {
-            let (job, time) = (record.job, record.first);
+            let job = record.job;
+            let time = record.first;
             let (job, time) =
                 if swapped { (job.swap_bytes(), time.swap_bytes()) } else { (job, time) };
             record.kind != 0 && (job < 1 << 24 || (record.time().is_some() && time < 1 << 56))

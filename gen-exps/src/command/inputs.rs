@@ -75,7 +75,9 @@ fn factor(
         ui::warn_once(format_args!("{}: line {line} {oddity}", path.display()));
     }
     let mut rows: Vec<Vec<String>> = rows.into_iter().map(|row| row.cells).collect();
-    rows.iter_mut().for_each(|row| row.resize(width, String::new()));
+    for row in &mut rows {
+        row.resize(width, String::new());
+    }
 
     let column = |name: &str| names.iter().position(|own| own.eq_ignore_ascii_case(name));
     let chosen = match input_set {

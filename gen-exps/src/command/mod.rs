@@ -143,8 +143,8 @@ fn check_setups(experiments: &[Experiment]) -> Result<()> {
         let values = template::values(&experiment.params, "");
         for setup in &command.work.setup {
             let Some(creates) = &setup.creates else { continue };
-            let (path, script) =
-                (template::word(creates, &values), template::shell(&setup.run, &values)?);
+            let path = template::word(creates, &values);
+            let script = template::shell(&setup.run, &values)?;
             let first = makers.entry(path.clone()).or_insert_with(|| script.clone());
             ensure!(
                 *first == script,

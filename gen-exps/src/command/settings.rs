@@ -94,15 +94,15 @@ impl Layer {
         for (key, value) in map {
             match (key.to_lowercase().replace('_', "-"), value) {
                 (own, Value::Map(params)) if own == "params" => {
-                    params.iter().for_each(|(name, value)| self.set_param(name, value.clone()))
+                    params.iter().for_each(|(name, value)| self.set_param(name, value.clone()));
                 }
                 (own, _) if own == "params" => bail!("`params` must map names to values"),
                 // These were parameters before they were settings, and still are where they are used so.
                 (name, _) if KEYS[..5].contains(&name.as_str()) && is_placeholder(key, map) => {
-                    self.set_param(key, value.clone())
+                    self.set_param(key, value.clone());
                 }
                 (own, _) if KEYS.contains(&own.as_str()) => {
-                    drop(self.settings.insert(own, value.clone()))
+                    drop(self.settings.insert(own, value.clone()));
                 }
                 (own, _) => {
                     if let Some(near) = KEYS.iter().find(|known| {
@@ -245,7 +245,8 @@ impl Layer {
                 })
                 .unwrap_or(path.into())
         };
-        let (inputs, input_set) = (self.text("inputs").map(beside_file), self.text("input-set"));
+        let inputs = self.text("inputs").map(beside_file);
+        let input_set = self.text("input-set");
         ensure!(
             inputs.is_some() || input_set.is_none(),
             "an input set is a column of a table; give --inputs too"
@@ -292,7 +293,8 @@ impl Layer {
 
     fn setups(&self, bare: &Bare) -> Result<Vec<Setup>> {
         let braced = |text: &str| bare.braced(text);
-        let (scripts, paths) = (self.list("setup"), self.list("creates"));
+        let scripts = self.list("setup");
+        let paths = self.list("creates");
         ensure!(
             paths.is_empty() || paths.len() == scripts.len(),
             "give one --creates for each --setup, or none; '' stands for no path"

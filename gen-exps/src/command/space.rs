@@ -122,7 +122,9 @@ impl Space {
                 let mut costs = numbers.unwrap_or_else(|| {
                     (0..self.cells(column).count()).map(|row| row as f64).collect()
                 });
-                costs.iter_mut().filter(|_| marks.contains('>')).for_each(|cost| *cost = -*cost);
+                for cost in costs.iter_mut().filter(|_| marks.contains('>')) {
+                    *cost = -*cost;
+                }
                 let mut sorted = costs.clone();
                 sorted.sort_by(f64::total_cmp);
                 self.ranks.push((

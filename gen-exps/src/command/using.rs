@@ -100,7 +100,8 @@ impl Parser<'_> {
         let mut points = self.operand(depth)?;
         while self.eat('=') {
             let right = self.operand(depth)?;
-            let (have, get) = (points.len(), right.len());
+            let have = points.len();
+            let get = right.len();
             ensure!(
                 have == get,
                 self.error(&format!(

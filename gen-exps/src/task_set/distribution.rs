@@ -130,7 +130,8 @@ mod tests {
             (0.001, 0.9, bimodal(4.0)),
         ];
         for (name, (low, high, mean)) in PERIODS.into_iter().chain(UTILS).zip(expected) {
-            let (distribution, mut source) = (Distribution::of(&name.into()), Source::new(name));
+            let distribution = Distribution::of(&name.into());
+            let mut source = Source::new(name);
             let draws: Vec<f64> = (0..40_000).map(|_| distribution.draw(&mut source)).collect();
             assert!(draws.iter().all(|draw| (low..=high).contains(draw)), "{name}");
             assert!((exps_common::stats::mean(&draws) / mean - 1.0).abs() < 0.02, "{name}");

@@ -31,7 +31,8 @@ pub fn draw(count: usize, total: f64, source: &mut Source) -> Vec<f64> {
 
 /// The rate whose draws have this mean, which is at most a half. Only speed depends on it.
 fn rate_for(mean: f64) -> f64 {
-    let (mut low, mut high) = (0.0, 1.0 / mean);
+    let mut low = 0.0;
+    let mut high = 1.0 / mean;
     for _ in 0..20 {
         let rate = (low + high) / 2.0;
         if 1.0 / rate - 1.0 / libm::expm1(rate) > mean {

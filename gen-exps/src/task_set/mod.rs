@@ -135,7 +135,9 @@ impl Design {
             let _ = writeln!(text, "{line}");
         }
         let mut loads = vec![0.0; self.capacities.len()];
-        domains.iter().zip(utils).for_each(|(domain, util)| loads[*domain] += util);
+        for (domain, util) in domains.iter().zip(utils) {
+            loads[*domain] += util;
+        }
         let overload =
             loads.iter().zip(&self.capacities).find(|(load, cpus)| **load > **cpus + ROUNDING);
         (
@@ -195,7 +197,8 @@ fn trim(tasks: &mut [Task], total: f64) {
 fn rate_monotonic(tasks: &[Task], domains: &[usize]) -> Vec<u16> {
     let mut order: Vec<usize> = (0..tasks.len()).collect();
     order.sort_by_key(|task| tasks[*task].period);
-    let (mut priorities, mut used) = (vec![0; tasks.len()], [0u16; exps_common::limits::CPUS]);
+    let mut priorities = vec![0; tasks.len()];
+    let mut used = [0u16; exps_common::limits::CPUS];
     for task in order {
         let used = &mut used[if tasks.len() > LOWEST_PRIORITY.into() { domains[task] } else { 0 }];
         *used = LOWEST_PRIORITY.min(*used + 1);

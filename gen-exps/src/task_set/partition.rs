@@ -23,7 +23,8 @@ impl Heuristic {
     pub fn place(self, utils: &[f64], capacities: &[f64]) -> Vec<usize> {
         let mut order: Vec<usize> = (0..utils.len()).collect();
         order.sort_by(|a, b| utils[*b].total_cmp(&utils[*a]));
-        let (mut room, mut domains) = (capacities.to_vec(), vec![0; utils.len()]);
+        let mut room = capacities.to_vec();
+        let mut domains = vec![0; utils.len()];
         for task in order {
             let mut fitting =
                 (0..room.len()).filter(|domain| room[*domain] + ROUNDING >= utils[task]);

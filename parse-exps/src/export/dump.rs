@@ -11,7 +11,8 @@ use crate::st_show;
 
 /// Returns how many experiments could not be read.
 pub fn print(sources: &[Source]) -> usize {
-    let (mut out, mut failures) = (BufWriter::new(io::stdout().lock()), 0);
+    let mut out = BufWriter::new(io::stdout().lock());
+    let mut failures = 0;
     for source in sources {
         match print_one(source, &mut out) {
             Err(error)

@@ -33,12 +33,9 @@ pub fn write(path: &Path, experiments: &[Experiment], spool: &Spool) -> Result<(
             let path = experiment.path.to_string_lossy();
             for task in &experiment.jobs {
                 for extent in &task.extents {
-                    spool
-                        .get(*extent)?
-                        .as_chunks()
-                        .0
-                        .iter()
-                        .try_for_each(|words| sink.push(&row(&path, task, *words)))?;
+                    for words in spool.get(*extent)?.as_chunks().0 {
+                        sink.push(&row(&path, task, *words))?;
+                    }
                 }
             }
         }

@@ -51,7 +51,8 @@ pub fn read(
             own.map(|(name, _)| TraceFile::open(&source.dir.join(name), wanted))
                 .collect::<Result<Vec<_>>>()
         };
-        let (schedule, overhead) = (open(Kind::Schedule)?, open(Kind::Overheads)?);
+        let schedule = open(Kind::Schedule)?;
+        let overhead = open(Kind::Overheads)?;
         let mut summary = Summary::default();
         for file in schedule.iter().chain(&overhead).filter(|file| file.leftover() > 0) {
             summary.health.truncated.push((names::of(file.path()), file.leftover()));
@@ -151,12 +152,14 @@ fn add_overheads(
         "the rate of the trace's clock is not known; add {CLOCK}, in MHz, to the params"
     );
     sink.map_or(Ok(()), SampleFiles::finish)?;
-    (summary.health.holes, summary.health.spikes, summary.health.dropped) =
-        (read.holes, read.spikes, read.dropped);
+    summary.health.holes = read.holes;
+    summary.health.spikes = read.spikes;
+    summary.health.dropped = read.dropped;
     for (index, histogram) in
         read.histograms.iter().enumerate().filter(|(_, histogram)| !histogram.0.is_empty())
     {
-        let (name, divisor) = (FIELDS[index].1, overheads::divisor(index, mhz));
+        let name = FIELDS[index].1;
+        let divisor = overheads::divisor(index, mhz);
         summary.add(name, Some(overhead_field(histogram, divisor, reading.stats)));
         if clock.is_none() && overheads::is_in_cycles(index) {
             summary.health.assumed_clock = Some(mhz);

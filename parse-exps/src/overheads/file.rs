@@ -102,7 +102,8 @@ impl Job<'_> {
             spikes: Spikes::default(),
             pairs,
         };
-        let (mut segments, mut late_spikes) = (Vec::<Segment>::new(), Vec::new());
+        let mut segments = Vec::<Segment>::new();
+        let mut late_spikes = Vec::new();
         while state.read < self.file.records() {
             let left = (self.file.records() - state.read).div_ceil(self.cuts.segment);
             segments.resize_with(left.min(Busy::threads_each()) as usize, Segment::default);
@@ -142,7 +143,8 @@ impl Job<'_> {
 
     /// The likely state at record `at`, from one block before it.
     fn guess(&self, earlier: &State, at: u64, segment: &mut Segment) -> Result<State> {
-        let (read, pairs) = (at - self.cuts.block, Pairs::new(self.rt_only, earlier.pairs.seen));
+        let read = at - self.cuts.block;
+        let pairs = Pairs::new(self.rt_only, earlier.pairs.seen);
         let mut state = State {
             held: Vec::new(),
             read,
@@ -156,11 +158,12 @@ impl Job<'_> {
 
     fn advance(&self, state: &mut State, records: u64, segment: &mut Segment) -> Result<()> {
         segment.clear();
-        let (total, mut buffer) = (self.file.records(), std::mem::take(&mut segment.buffer));
+        let total = self.file.records();
+        let mut buffer = std::mem::take(&mut segment.buffer);
         let end = total.min(state.read + records);
         while state.read < end {
-            let (held, fresh) =
-                (state.held.len(), (end - state.read).min(self.cuts.block) as usize);
+            let held = state.held.len();
+            let fresh = (end - state.read).min(self.cuts.block) as usize;
             if buffer.len() < held + fresh {
                 buffer.resize(held + fresh, [0; BYTES]);
             }

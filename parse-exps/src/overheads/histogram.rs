@@ -24,7 +24,7 @@ impl Counter {
     pub fn add(&mut self, value: u64) {
         match self.pages.get_mut((value / PAGE as u64) as usize) {
             Some(Some(page)) if page[value as usize % PAGE] < u32::MAX => {
-                page[value as usize % PAGE] += 1
+                page[value as usize % PAGE] += 1;
             }
             _ => self.add_slowly(value),
         }
@@ -73,12 +73,14 @@ impl Histogram {
             return;
         }
         // Merging from the back needs no second copy.
-        let (mut own, mut to) = (self.0.len(), self.0.len() + other.0.len());
+        let mut own = self.0.len();
+        let mut to = self.0.len() + other.0.len();
         self.0.reserve_exact(other.0.len());
         self.0.resize(to, (0, 0));
         for entry in other.0.into_iter().rev() {
             while own > 0 && self.0[own - 1].0 > entry.0 {
-                (own, to) = (own - 1, to - 1);
+                own -= 1;
+                to -= 1;
                 self.0[to] = self.0[own];
             }
             to -= 1;
@@ -154,9 +156,9 @@ mod tests {
                 .map(|_| rng.random_range(0..1 << 24) >> rng.random_range(0..20))
                 .collect();
             let mut counters = [Counter::default(), Counter::default()];
-            samples
-                .iter()
-                .for_each(|sample| counters[usize::from(rng.random_ratio(1, 9))].add(*sample));
+            for sample in &samples {
+                counters[usize::from(rng.random_ratio(1, 9))].add(*sample);
+            }
             let [mut histogram, other] = counters.map(Counter::finish);
             histogram.merge(other);
 

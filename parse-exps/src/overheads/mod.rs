@@ -82,7 +82,10 @@ fn read_in_cuts(
             sink.restart()?;
             let mut keep = |segments: &[Segment]| {
                 count(segments);
-                segments.iter().try_for_each(|segment| sink.take(segment.harvest.samples()))
+                for segment in segments {
+                    sink.take(segment.harvest.samples())?;
+                }
+                Ok(())
             };
             jobs.iter().map(|job| job.run(&mut keep)).collect::<Result<_>>()?
         } else if files.iter().map(TraceFile::records).sum::<u64>() < cuts.segment / 4 {
@@ -120,11 +123,9 @@ fn add(tallies: &[Mutex<Tally>], segment: &Segment) {
 fn total(tallies: impl Iterator<Item = Tally>) -> Overheads {
     let mut total = Overheads::default();
     for tally in tallies {
-        total
-            .histograms
-            .iter_mut()
-            .zip(tally.counters)
-            .for_each(|(histogram, counter)| histogram.merge(counter.finish()));
+        for (histogram, counter) in total.histograms.iter_mut().zip(tally.counters) {
+            histogram.merge(counter.finish());
+        }
         total.holes += tally.holes;
         total.spikes += tally.spikes;
         total.dropped.add(&tally.dropped);

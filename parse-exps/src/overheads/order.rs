@@ -45,13 +45,16 @@ impl Spikes {
         for (record, index) in records[calm..].iter().map(Record).zip(index + calm as u64..) {
             let applies = is_checked(record);
             let recent = &mut self.recent[if applies { usize::from(record.cpu()) } else { 256 }];
-            let (a, b, c) = (recent.first, recent.second, record.timestamp() + 1);
+            let a = recent.first;
+            let b = recent.second;
+            let c = record.timestamp() + 1;
             if applies & ((b >= c) | (b <= a)) && a != 0 && a < c {
                 found.push(recent.index);
             } else {
                 recent.first = b;
             }
-            (recent.second, recent.index) = (c, index);
+            recent.second = c;
+            recent.index = index;
         }
         self.recent[256] = Recent::default();
     }
@@ -107,11 +110,13 @@ pub fn bring_forward(records: &mut [Raw], expected: Option<u32>) -> usize {
     }
     // At the start of a file, the lowest number may be on either side of the first.
     let due = expected.unwrap_or(Record(&records[0]).sequence().wrapping_sub(1 << 20));
-    let (mut lowest, mut found) = (u32::MAX, 0);
+    let mut lowest = u32::MAX;
+    let mut found = 0;
     for (index, record) in records.iter().take(REACH).enumerate() {
         let ahead = Record(record).sequence().wrapping_sub(due);
         if ahead < lowest {
-            (lowest, found) = (ahead, index);
+            lowest = ahead;
+            found = index;
             if ahead == 0 {
                 break;
             }

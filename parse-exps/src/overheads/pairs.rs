@@ -148,7 +148,7 @@ impl Pairs {
             }
             match records.get(done).map(Record) {
                 Some(record) if record.sequence() == first.wrapping_add(done as u32) => {
-                    self.take_any(record, harvest)
+                    self.take_any(record, harvest);
                 }
                 _ => return done,
             }
@@ -168,7 +168,8 @@ impl Pairs {
         {
             let step = u64::from_le_bytes(end.as_chunks().0[1])
                 .wrapping_sub(u64::from_le_bytes(start.as_chunks().0[1]));
-            let (start, end) = (Record(start), Record(end));
+            let start = Record(start);
+            let end = Record(end);
             let role = ROLES[usize::from(start.event())];
             let is_pair = step << 16 == STEP << 16
                 && start.sequence() == sequence
@@ -182,7 +183,8 @@ impl Pairs {
                 break;
             }
             *slot = Sample::new(role.field, end.timestamp() - start.timestamp());
-            (taken, sequence) = (taken + 1, sequence.wrapping_add(2));
+            taken += 1;
+            sequence = sequence.wrapping_add(2);
         }
         harvest.count += taken;
         taken * 2
@@ -190,19 +192,22 @@ impl Pairs {
 
     #[inline]
     fn take_any(&mut self, record: Record, harvest: &mut Harvest) {
-        let (cpu, role) = (usize::from(record.cpu()), ROLES[usize::from(record.event())]);
+        let cpu = usize::from(record.cpu());
+        let role = ROLES[usize::from(record.event())];
         if self.started.len() <= cpu {
             self.started.resize(cpu + 1, [0; 32]);
         }
         if record.event() < 100 || !self.requests.is_empty() {
             self.by_pid(record, harvest);
         }
-        let (now, real_time) = (record.timestamp(), record.task_type() == REAL_TIME);
+        let now = record.timestamp();
+        let real_time = record.task_type() == REAL_TIME;
         if record.irq() && self.open[cpu] != 0 {
             harvest.dropped.interrupted +=
                 u64::from(std::mem::take(&mut self.open[cpu]).count_ones());
         }
-        let (open, start) = (self.open[cpu], self.started[cpu][usize::from(role.field)]);
+        let open = self.open[cpu];
+        let start = self.started[cpu][usize::from(role.field)];
         if role.single && real_time {
             self.emit(role.field, now, true, harvest);
         } else if role.single {
@@ -245,15 +250,17 @@ impl Pairs {
             let advanced = self.advance(request, record, harvest);
             self.requests.extend(advanced);
         }
-        let (start, field) = (record.event(), ROLES[usize::from(record.event())].field);
+        let start = record.event();
+        let field = ROLES[usize::from(record.event())].field;
         if start >= 100 || field == NO_FIELD {
         } else if start % 2 == 1 {
             self.seen |= 1 << field;
         } else if self.seen >> field & 1 == 0 {
             harvest.dropped.before_first_end += 1;
         } else {
-            let (pid, cpu, real_time) =
-                (record.pid(), record.cpu(), record.task_type() == REAL_TIME);
+            let pid = record.pid();
+            let cpu = record.cpu();
+            let real_time = record.task_type() == REAL_TIME;
             self.requests.push(Request {
                 pid,
                 start,
@@ -268,7 +275,8 @@ impl Pairs {
 
     /// What is left of `request` after the next record of its pid.
     fn advance(&self, request: Request, record: Record, harvest: &mut Harvest) -> Option<Request> {
-        let (event, since) = (record.event(), record.timestamp());
+        let event = record.event();
+        let since = record.timestamp();
         let sum = request.sum + since.saturating_sub(request.since);
         let next = match (request.suspended, event) {
             (None, _) if event == request.start + 1 => None,

@@ -12,7 +12,8 @@ fn record(line: &str, sequence: u32) -> Raw {
     let (event, time) = words.next().unwrap().split_once('@').unwrap();
     let tagged = |tag| words.clone().find_map(|word| word.strip_prefix(tag)?.parse::<u32>().ok());
     let flags = u8::from(!line.contains("be")) | u8::from(line.contains("irq")) << 2;
-    let (cpu, pid) = (tagged('c').unwrap_or(0) as u8, tagged('p').unwrap_or(0) as u16);
+    let cpu = tagged('c').unwrap_or(0) as u8;
+    let pid = tagged('p').unwrap_or(0) as u16;
     Record::encode(
         time.parse().unwrap(),
         pid,
@@ -119,8 +120,10 @@ fn best_effort_counts_for_pairs_unless_refused_and_never_for_single_records() {
 fn random_records(rng: &mut fuzz::Rng) -> Vec<Raw> {
     const EVENTS: [[u8; 2]; 7] =
         [[100, 101], [104, 105], [30, 38], [39, 31], [30, 31], [190, 191], [208, 100]];
-    let (mut records, mut sequence) = (Vec::new(), u32::MAX - 3000);
-    let (spikes, cpus) = (rng.random_range(0..3), rng.random_range(1..4));
+    let mut records = Vec::new();
+    let mut sequence = u32::MAX - 3000;
+    let spikes = rng.random_range(0..3);
+    let cpus = rng.random_range(1..4);
     for time in (1000..40_000).step_by(10) {
         let cpu = if rng.random_ratio(1, 1500) { 3 } else { rng.random_range(0..cpus) };
         for (event, time) in EVENTS[rng.random_range(0..EVENTS.len())]

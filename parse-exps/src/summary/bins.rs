@@ -27,7 +27,9 @@ impl Bins {
     /// From rising values with their counts.
     pub fn new(values: impl Iterator<Item = (f64, u64)>) -> Self {
         use fmt::Write;
-        let (mut text, mut previous, mut values) = (String::new(), 0, values.peekable());
+        let mut text = String::new();
+        let mut previous = 0;
+        let mut values = values.peekable();
         while let Some((value, mut count)) = values.next() {
             let index = Self::index(value);
             let edge = Self::edge(index);

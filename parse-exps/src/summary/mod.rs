@@ -39,8 +39,9 @@ impl Field {
     /// No values make no field.
     pub fn new(over: Over, mut values: Vec<f64>, wanted: &[Stat]) -> Option<Self> {
         values.sort_by(f64::total_cmp);
-        let (count, mean, variance) =
-            (values.len() as u64, stats::mean(&values), stats::variance(&values));
+        let count = values.len() as u64;
+        let mean = stats::mean(&values);
+        let variance = stats::variance(&values);
         (count > 0 && variance.is_finite()).then(|| Self {
             over,
             count,

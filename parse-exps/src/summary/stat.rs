@@ -40,7 +40,8 @@ impl Stat {
             Self::Var => variance,
             Self::Percentile(percent) => {
                 let place = percent / 100.0 * (count - 1) as f64;
-                let (below, above) = (ranked(place as u64), ranked(place.ceil() as u64));
+                let below = ranked(place as u64);
+                let above = ranked(place.ceil() as u64);
                 below + (above - below) * place.fract()
             }
         }

@@ -35,7 +35,9 @@ pub fn files(field: &Values, design: &Design) -> Vec<File> {
                 .filter(|own| mark(own).or((!implied(own)).then_some(unmarked)) == Some(wanted)),
         )
     };
-    let (files, lines, columns) = (laid(Layout::File), laid(Layout::Line), laid(Layout::Column));
+    let files = laid(Layout::File);
+    let lines = laid(Layout::Line);
+    let columns = laid(Layout::Column);
 
     let mut tables: BTreeMap<u32, BTreeMap<(u32, u32), Vec<usize>>> = BTreeMap::new();
     for index in (0..field.fields.len()).filter(|index| !field.experiments[*index].is_mean) {

@@ -45,7 +45,8 @@ impl<'a> Writer<'a> {
 
     pub fn write(&mut self, files: Vec<File>) -> Result<()> {
         let check = |(path, text): &File| {
-            let (name, path) = (path.to_string_lossy().into_owned(), self.out.join(path));
+            let name = path.to_string_lossy().into_owned();
+            let path = self.out.join(path);
             let is_ours = self.manifest.files.contains(&name);
             match fs::read(&path) {
                 Ok(old) if old == text.as_bytes() => Ok((name, false)),
@@ -74,7 +75,10 @@ impl<'a> Writer<'a> {
             .collect();
         changed.par_chunk_by(|a, b| a.0.parent() == b.0.parent()).try_for_each(|siblings| {
             atomic::create_dir(atomic::parent(&siblings[0].0))?;
-            siblings.iter().try_for_each(|(path, text)| atomic::write(path, text))
+            for (path, text) in siblings {
+                atomic::write(path, text)?;
+            }
+            Ok(())
         })
     }
 

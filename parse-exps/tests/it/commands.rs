@@ -37,10 +37,9 @@ fn words_are_an_axis_in_the_order_typed_and_a_baseline_adds_ratios_and_their_mea
         speedups.iter().map(|(x, _)| x.as_str()).collect::<Vec<_>>(),
         ["lu", "fft", "geomean"]
     );
-    speedups
-        .iter()
-        .zip([8.0, 2.0, 4.0])
-        .for_each(|((_, got), expected)| assert_close(*got, expected));
+    for ((_, got), expected) in speedups.iter().zip([8.0, 2.0, 4.0]) {
+        assert_close(*got, expected);
+    }
     assert_close(rows(&scratch, "overhead-cost/benchmark/Avg/Avg/opt=fast")[1].1, -0.5);
     assert_eq!(rows(&scratch, "speedup/opt/Avg/Avg/benchmark=lu")[0].1, 1.0);
     assert_has(&scratch.exits(1, "parse_exps --baseline opt=O9"), &["slow, fast"]);

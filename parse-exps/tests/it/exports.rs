@@ -31,7 +31,8 @@ fn the_table_has_the_same_rows_in_every_format_and_no_formulas() {
 #[test]
 fn there_is_a_row_for_each_job() {
     let scratch = with("cases/overload-partitioned");
-    let (jobs, totals) = (scratch.jobs(""), &expected(&scratch, "overload-partitioned")["totals"]);
+    let jobs = scratch.jobs("");
+    let totals = &expected(&scratch, "overload-partitioned")["totals"];
     assert_eq!(totals["jobs"], jobs.len());
     assert_eq!(
         totals["misses"],

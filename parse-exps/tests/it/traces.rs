@@ -25,9 +25,9 @@ fn every_figure_agrees_with_the_fields_own_tools() {
         for (field, stats) in
             expected(&scratch, entry["path"].as_str().unwrap())["fields"].as_object().unwrap()
         {
-            stats.as_object().unwrap().iter().for_each(|(name, value)| {
-                assert_close(stat(&entry, field, name), value.as_f64().unwrap())
-            });
+            for (name, value) in stats.as_object().unwrap() {
+                assert_close(stat(&entry, field, name), value.as_f64().unwrap());
+            }
         }
     }
     assert_eq!(
@@ -94,8 +94,8 @@ fn a_flat_directory_is_a_sweep_by_its_file_names() {
         cp $from/st-$cpu.bin flat/schedule_${to}_cpu=$cpu.bin; cp $from/ft-cpu-$cpu.bin flat/overheads_${to}_cpu=$cpu.bin
         cp $from/ft-msg-$cpu.bin flat/overheads_${to}_msg=$cpu.bin; done; done");
     assert_has(&scratch.ok("parse_exps flat"), &["no clock-frequency"]);
-    let (entry, expected) =
-        (&scratch.parsed("flat")[1], expected(&scratch, "sweep/sched=GSN-EDF_tasks=8_trial=0"));
+    let entry = &scratch.parsed("flat")[1];
+    let expected = expected(&scratch, "sweep/sched=GSN-EDF_tasks=8_trial=0");
     assert_eq!(entry["params"].to_string(), r#"{"host":"h","n":8,"trace":"my_test"}"#);
     for (field, name) in
         [("miss-ratio", "Avg"), ("SEND_RESCHED", "samples"), ("RELEASE_LATENCY", "Max")]
@@ -112,9 +112,11 @@ fn a_file_that_is_no_trace_is_named_and_the_rest_are_parsed() {
         [("st-0.bin", &[2..4, 4..8, 8..16, 16..24][..]), ("ft-cpu-0.bin", &[0..8, 8..12])]
     {
         let mut swapped = fs::read(scratch.path(&format!("locking/{name}"))).unwrap();
-        swapped
-            .chunks_mut(if name.starts_with("st") { 24 } else { 16 })
-            .for_each(|record| fields.iter().for_each(|field| record[field.clone()].reverse()));
+        for record in swapped.chunks_mut(if name.starts_with("st") { 24 } else { 16 }) {
+            for field in fields {
+                record[field.clone()].reverse();
+            }
+        }
         let random: Vec<u8> =
             (0..200u32).flat_map(|block| exps_common::digest::bytes(block.to_le_bytes())).collect();
         let lfs =

@@ -100,7 +100,8 @@ impl Canvas {
         let fine = |(x, y): &Xy| ((x * FINE).round() as i32, (y * FINE).round() as i32);
         let rgb = |[red, green, blue]: Colour| RGBColor(red, green, blue);
         let (columns, rows) = fine(&(width, height));
-        let (mut svg, mut dashes) = (String::new(), Vec::new());
+        let mut svg = String::new();
+        let mut dashes = Vec::new();
         let mut backend = SVGBackend::with_string(&mut svg, (columns as u32, rows as u32));
         let page = Shape::Fill {
             points: Rect { left: 0.0, top: 0.0, right: width, bottom: height }.corners().into(),

@@ -22,7 +22,8 @@ pub fn svg(figure: &Figure, styles: &[Style], looks: &Looks) -> Result<String> {
     let entry = |series: &Series| {
         Some(series.legend()).filter(|entry| !entry.is_empty()).unwrap_or("the others".into())
     };
-    let (y, mut notes) = (y_scale(figure, size), figure.notes.clone());
+    let y = y_scale(figure, size);
+    let mut notes = figure.notes.clone();
     let mut ends =
         figure.points().filter_map(|point| figure.interval(point)).flat_map(<[f64; 2]>::from);
     if let Some(note) = notes.last_mut().filter(|_| ends.any(|end| !y.holds(end))) {
@@ -40,17 +41,12 @@ pub fn svg(figure: &Figure, styles: &[Style], looks: &Looks) -> Result<String> {
     };
     let mut page = frame.draw(y, |width| x_scale(figure, width, frame::font_size(size)));
     if figure.categories.is_empty() {
-        figure
-            .series
-            .iter()
-            .zip(styles)
-            .for_each(|(series, style)| band(&mut page, figure, series, style.colour()));
-        figure
-            .series
-            .iter()
-            .zip(styles)
-            .enumerate()
-            .for_each(|(index, (series, style))| line(&mut page, series, *style, index));
+        for (series, style) in figure.series.iter().zip(styles) {
+            band(&mut page, figure, series, style.colour());
+        }
+        for (index, (series, style)) in figure.series.iter().zip(styles).enumerate() {
+            line(&mut page, series, *style, index);
+        }
     } else {
         bars(&mut page, figure, styles);
     }
@@ -100,8 +96,8 @@ fn y_scale(figure: &Figure, size: Size) -> Scale {
         return Scale::log(if has_bars { low / 2.0 } else { low }, high, most);
     }
     let from_zero = has_bars || low < high / 2.0 || high - low <= high * 1e-9;
-    let (low, high) =
-        (if from_zero { low.min(0.0) } else { low }, if has_bars { high.max(0.0) } else { high });
+    let low = if from_zero { low.min(0.0) } else { low };
+    let high = if has_bars { high.max(0.0) } else { high };
     let high = if (low, high) == (0.0, 0.0) { 1.0 } else { high };
     let mut scale =
         Scale::linear(low, high, most, high - low > 1.0 && values().all(|y| y.fract() == 0.0));
@@ -200,10 +196,9 @@ fn line(page: &mut Page, series: &Series, style: Style, index: usize) {
         if run.len() > 1 {
             page.canvas.dashed(run.clone(), style.colour(), LINE_WIDTH, style.dash());
         }
-        run.into_iter()
-            .skip(first)
-            .step_by(stride)
-            .for_each(|at| marks::marker(&mut page.canvas, at, style.marker(), style.colour()));
+        for at in run.into_iter().skip(first).step_by(stride) {
+            marks::marker(&mut page.canvas, at, style.marker(), style.colour());
+        }
     }
 }
 
@@ -215,20 +210,25 @@ fn bars(page: &mut Page, figure: &Figure, styles: &[Style]) {
             let (middle, base) = page.at(x, 0.0);
             match (point.y, &point.gap) {
                 (Some(y), _) if page.y.can_show(y) => {
-                    let ((left, end), (right, _)) =
-                        (page.at(x - pitch * 0.45, y), page.at(x + pitch * 0.45, y));
+                    let (left, end) = page.at(x - pitch * 0.45, y);
+                    let (right, _) = page.at(x + pitch * 0.45, y);
                     marks::bar(
                         &mut page.canvas,
                         Rect { left, top: end.min(base), right, bottom: end.max(base) },
                         *style,
                     );
-                    figure
-                        .interval(point)
-                        .into_iter()
-                        .for_each(|interval| whisker(page, x, interval, BLACK));
+                    for interval in figure.interval(point).into_iter() {
+                        whisker(page, x, interval, BLACK);
+                    }
                 }
                 (_, Some(gap)) => {
-                    page.canvas.text(gap, (middle, base - 3.0), 6.5, Align::UpStart, style.colour())
+                    page.canvas.text(
+                        gap,
+                        (middle, base - 3.0),
+                        6.5,
+                        Align::UpStart,
+                        style.colour(),
+                    );
                 }
                 _ => {}
             }

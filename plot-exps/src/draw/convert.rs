@@ -20,7 +20,8 @@ pub fn convert(svg: &str, format: Format) -> Result<Vec<u8>> {
         Format::Pdf => svg2pdf::to_pdf(&tree()?, Default::default(), Default::default())
             .map_err(|error| anyhow!("cannot make a PDF: {error}")),
         Format::Png => {
-            let (tree, zoom) = (tree()?, PNG_DPI / 72.0);
+            let tree = tree()?;
+            let zoom = PNG_DPI / 72.0;
             let size = tree
                 .size()
                 .to_int_size()

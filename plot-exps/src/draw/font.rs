@@ -42,7 +42,9 @@ pub fn width(text: &str, size: f64) -> f64 {
 
 /// Breaks `text` into lines no wider than `room`, at spaces where it can. Nothing is left out.
 pub fn wrap(text: &str, size: f64, room: f64) -> Vec<String> {
-    let (mut lines, mut line, mut used) = (Vec::new(), String::new(), 0.0);
+    let mut lines = Vec::new();
+    let mut line = String::new();
+    let mut used = 0.0;
     for c in printable(text).chars() {
         let own = advance(c).unwrap_or(1.1) * size;
         if used + own > room + 1e-6 && !line.is_empty() {

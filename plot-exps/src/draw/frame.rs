@@ -85,7 +85,9 @@ impl Frame<'_> {
 
     /// `x` is made last, from the width that is left for it.
     pub fn draw(&self, y: Scale, x: impl FnOnce(f64) -> Scale) -> Page {
-        let (font, leading, middle) = (self.font(), self.leading(), self.size.width / 2.0);
+        let font = self.font();
+        let leading = self.leading();
+        let middle = self.size.width / 2.0;
         let mut canvas = Canvas::default();
         let mut top = MARGIN;
         if let Some((title, subtitle)) = self.heading {
@@ -194,8 +196,8 @@ impl Frame<'_> {
                 .collect::<Vec<_>>()
         };
         let words = x.ticks.iter().flat_map(|(_, label)| label.split(' '));
-        let (lines, longest) =
-            (wrapped(slot), words.map(|word| font::width(word, self.font())).fold(0.0, f64::max));
+        let lines = wrapped(slot);
+        let longest = words.map(|word| font::width(word, self.font())).fold(0.0, f64::max);
         let most = lines.iter().map(Vec::len).max().unwrap_or(0);
         if (longest <= slot && most <= 3) || slot > 70.0 {
             return TickLabels { lines, upright: false, height: most as f64 * self.leading() };
@@ -222,7 +224,8 @@ impl Frame<'_> {
         let fitting = (((self.room() + GAP) / pitch) as usize).max(1);
         let columns = entries.len().div_ceil(entries.len().div_ceil(fitting).max(1)).max(1);
         let left = (self.size.width - (pitch * columns as f64 - GAP)) / 2.0;
-        let (mut places, mut height) = (Vec::new(), 0.0);
+        let mut places = Vec::new();
+        let mut height = 0.0;
         for row in entries.chunks(columns) {
             places.extend(
                 row.iter()
@@ -235,7 +238,8 @@ impl Frame<'_> {
     }
 
     fn axes(&self, page: &mut Page, labels: &TickLabels) {
-        let (Rect { left, top, right, bottom }, font) = (page.area, self.font());
+        let Rect { left, top, right, bottom } = page.area;
+        let font = self.font();
         for (value, label) in page.y.ticks.clone() {
             let y = page.at(0.0, value).1;
             page.canvas.line(

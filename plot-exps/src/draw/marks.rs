@@ -38,7 +38,8 @@ pub fn bar(canvas: &mut Canvas, rect: Rect, style: Style) {
     const GAP: f64 = 4.0;
     canvas.fill(rect.corners(), style.colour(), 1.0);
     let Rect { left, top, right, bottom } = rect;
-    let (width, height) = (right - left, bottom - top);
+    let width = right - left;
+    let height = bottom - top;
     let offsets = |span: f64| {
         (1..).map(|step| f64::from(step) * GAP).take_while(move |offset| *offset < span)
     };
@@ -56,11 +57,11 @@ pub fn bar(canvas: &mut Canvas, rect: Rect, style: Style) {
             canvas.line(ends.map(|(x, y)| (right - x, top + y)), WHITE, 0.6);
         }
     }
-    offsets(height)
-        .filter(|_| strokes & 4 != 0)
-        .for_each(|y| canvas.line([(left, bottom - y), (right, bottom - y)], WHITE, 0.6));
-    offsets(width)
-        .filter(|_| strokes & 8 != 0)
-        .for_each(|x| canvas.line([(left + x, top), (left + x, bottom)], WHITE, 0.6));
+    for y in offsets(height).filter(|_| strokes & 4 != 0) {
+        canvas.line([(left, bottom - y), (right, bottom - y)], WHITE, 0.6);
+    }
+    for x in offsets(width).filter(|_| strokes & 8 != 0) {
+        canvas.line([(left + x, top), (left + x, bottom)], WHITE, 0.6);
+    }
     canvas.outline(&rect.corners(), style.colour(), 0.5);
 }

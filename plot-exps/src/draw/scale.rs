@@ -39,7 +39,8 @@ impl Scale {
     pub fn log(low: f64, high: f64, most: usize) -> Self {
         let margin = (high.log10() - low.log10())
             .mul_add(MARGIN, if high < low * 1.001 { 0.3 } else { 0.0 });
-        let (low, high) = (low.log10() - margin, high.log10() + margin);
+        let low = low.log10() - margin;
+        let high = high.log10() + margin;
         let stride = ((high - low) / most as f64).ceil() as i32;
         let mut ticks = Vec::new();
         for power in low.floor() as i32..=high as i32 {

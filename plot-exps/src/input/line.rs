@@ -24,7 +24,9 @@ const NO_VALUE: [&str; 9] = ["", "nan", "-nan", "na", "n/a", "#n/a", "null", "no
 pub fn read(path: &Path, named: bool) -> Result<Vec<Entry>> {
     let (entries, doubts) =
         entries(table::read(path, true)?, named).with_context(|| path.display().to_string())?;
-    doubts.iter().for_each(|doubt| ui::warn(format_args!("{}: {doubt}", path.display())));
+    for doubt in &doubts {
+        ui::warn(format_args!("{}: {doubt}", path.display()));
+    }
     Ok(entries)
 }
 
@@ -61,7 +63,9 @@ fn entries(Table { separator, mut rows }: Table, named: bool) -> Result<(Vec<Ent
     let header = rows.drain(..heading).next_back();
     // pandas and R write their row numbers first, under an empty name.
     if header.as_ref().is_some_and(|header| header.cells.len() > 2 && header.cells[0].is_empty()) {
-        rows.iter_mut().for_each(|row| drop(row.cells.remove(0)));
+        for row in &mut rows {
+            drop(row.cells.remove(0));
+        }
     }
     rows.retain(|row| {
         let lacks_x = !named
@@ -85,7 +89,8 @@ fn entries(Table { separator, mut rows }: Table, named: bool) -> Result<(Vec<Ent
     let mark = decimal_mark(&rows, numeric, separator)?;
     let entry = |row: &Row| {
         let number = |column| {
-            let (line, text) = (row.line, cell(row, column));
+            let line = row.line;
+            let text = cell(row, column);
             locale::read(text, mark).filter(|n| n.abs() < 1e300).with_context(|| {
                 format!(
                     "line {line}: `{text}` is not a number; correct it, or start the line with #"
@@ -94,8 +99,8 @@ fn entries(Table { separator, mut rows }: Table, named: bool) -> Result<(Vec<Ent
         };
         let gap = gap_code(cell(row, 1));
         let has_y = gap.is_none() && !NO_VALUE.contains(&cell(row, 1).to_lowercase().as_str());
-        let (x, y) =
-            (numeric.then(|| number(0)).transpose()?, has_y.then(|| number(1)).transpose()?);
+        let x = numeric.then(|| number(0)).transpose()?;
+        let y = has_y.then(|| number(1)).transpose()?;
         Ok(Entry { x_text: cell(row, 0).into(), x, y, gap: gap.map(String::from) })
     };
     Ok((rows.iter().map(entry).collect::<Result<_>>()?, doubts))

@@ -60,7 +60,9 @@ pub fn figure(
         annotate(&mut series.points, line, None, &mut xs);
         figure.series.push(series);
     }
-    figure.series.iter_mut().for_each(|series| series.points.sort_by(|a, b| a.x.total_cmp(&b.x)));
+    for series in &mut figure.series {
+        series.points.sort_by(|a, b| a.x.total_cmp(&b.x));
+    }
     let order: HashMap<&Label, usize> =
         axis.iter().flat_map(|axis| &axis.lines).map(|line| &line.label).zip(0..).collect();
     let rank = |series: &Series| order.get(&series.label).copied().unwrap_or(usize::MAX);
@@ -93,7 +95,7 @@ fn annotate(points: &mut Vec<Point>, line: &tree::Line, within: Option<&str>, xs
                     interval.filter(|(mean, _)| point.y == Some(*mean)).map(|(_, half)| *half);
             }
             None if known.gap.is_some() => {
-                points.push(Point { x, gap: known.gap.clone(), ..Point::default() })
+                points.push(Point { x, gap: known.gap.clone(), ..Point::default() });
             }
             None => {}
         }

@@ -62,7 +62,8 @@ pub fn read(inputs: &[PathBuf], out: &Path) -> (Vec<Figure>, Vec<Error>) {
         .collect();
     let roots: Vec<_> =
         roots.iter().filter(|(_, real)| roots.len() == 1 || Some(real) != out.as_ref()).collect();
-    let (mut taken, mut seen) = (HashSet::new(), HashSet::new());
+    let mut taken = HashSet::new();
+    let mut seen = HashSet::new();
     for (input, real) in roots.iter().filter(|(_, real)| seen.insert(real)) {
         let root = names::of(real);
         let own = if taken.insert(root.clone()) {
@@ -93,7 +94,8 @@ pub fn read(inputs: &[PathBuf], out: &Path) -> (Vec<Figure>, Vec<Error>) {
     results.par_extend(found.distributions.par_iter().map(distribution::figures));
     found.errors.extend(axes.into_values().filter_map(Result::err));
 
-    let (mut figures, mut taken) = (Vec::new(), HashSet::new());
+    let mut figures = Vec::new();
+    let mut taken = HashSet::new();
     for result in results {
         result.map_or_else(|error| found.errors.push(error), |made| figures.extend(made));
     }
@@ -139,7 +141,7 @@ impl Found {
                 }
                 Ok(_) => {}
                 Err(error) if error.loop_ancestor().is_some() => {
-                    ui::warn(format_args!("skipped a link that loops: {error}"))
+                    ui::warn(format_args!("skipped a link that loops: {error}"));
                 }
                 Err(error)
                     if error.path().is_some_and(|path| path.is_symlink() && !is_csv(path)) => {}

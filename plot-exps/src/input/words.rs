@@ -69,8 +69,9 @@ pub fn describe(figure: &mut Figure, place: &Place, axis: Option<&Axis>) -> Opti
         _ => place.parts.clone(),
     };
     let parts: Vec<String> = parts.iter().map(|part| names::unescape(part)).collect();
-    let (field, param, rest) =
-        (&parts[0], parts.get(1).cloned().unwrap_or_default(), parts.get(2..).unwrap_or_default());
+    let field = &parts[0];
+    let param = parts.get(1).cloned().unwrap_or_default();
+    let rest = parts.get(2..).unwrap_or_default();
     figure.title = if param.is_empty() {
         capitalized(field)
     } else {

@@ -71,11 +71,9 @@ pub fn svg(window: &Window, name: &str, notes: &[String], looks: &Looks) -> Resu
     let mut page = frame.draw(Scale::exact(0.5 - count, 0.5, rows), |width| {
         Scale::exact(window.from_ms - margin, window.to_ms + margin, ticks(width))
     });
-    window
-        .rows
-        .iter()
-        .enumerate()
-        .for_each(|(index, row)| draw_row(&mut page, window, row, -(index as f64)));
+    for (index, row) in window.rows.iter().enumerate() {
+        draw_row(&mut page, window, row, -(index as f64));
+    }
     let samples = page.samples.clone();
     for (cpu, (x, y)) in cpus.iter().zip(&samples) {
         page.canvas.fill(
@@ -95,7 +93,9 @@ pub fn svg(window: &Window, name: &str, notes: &[String], looks: &Looks) -> Resu
 }
 
 fn draw_row(page: &mut Page, window: &Window, row: &Row, level: f64) {
-    let (area, scale, y) = (page.area, page.x.clone(), page.at(0.0, level).1);
+    let area = page.area;
+    let scale = page.x.clone();
+    let y = page.at(0.0, level).1;
     let x = |time: Nanos| {
         area.left
             + scale.share(window.ms(time).clamp(window.from_ms, window.to_ms))
@@ -106,27 +106,29 @@ fn draw_row(page: &mut Page, window: &Window, row: &Row, level: f64) {
         let from = inversion.longest_from;
         inverted(canvas, x(from), x(from + inversion.longest), y);
     }
-    row.jobs.iter().for_each(|job| {
-        pending(canvas, x(job.release), x(job.completion.unwrap_or(Nanos::NEVER)), y)
-    });
+    for job in &row.jobs {
+        pending(canvas, x(job.release), x(job.completion.unwrap_or(Nanos::NEVER)), y);
+    }
     for run in &row.runs {
-        let (left, right) = (x(run.from), x(run.to).max(x(run.from) + 0.25));
+        let left = x(run.from);
+        let right = x(run.to).max(x(run.from) + 0.25);
         canvas.fill(
             Rect { left, top: y - BAR, right, bottom: y + BAR }.corners(),
             colour(run.cpu),
             1.0,
         );
     }
-    row.blocks.iter().for_each(|(from, to)| blocked(canvas, x(*from), x(*to), y));
-    row.jobs
-        .iter()
-        .filter(|job| window.holds(job.release))
-        .for_each(|job| release(canvas, (x(job.release), y)));
+    for (from, to) in &row.blocks {
+        blocked(canvas, x(*from), x(*to), y);
+    }
+    for job in row.jobs.iter().filter(|job| window.holds(job.release)) {
+        release(canvas, (x(job.release), y));
+    }
     for job in row.jobs.iter().filter(|job| window.holds(job.deadline)) {
         if window::is_missed(job) {
-            miss(canvas, (x(job.deadline), y))
+            miss(canvas, (x(job.deadline), y));
         } else {
-            deadline(canvas, (x(job.deadline), y), BLACK)
+            deadline(canvas, (x(job.deadline), y), BLACK);
         }
     }
 }

@@ -23,8 +23,9 @@ pub fn json(window: &Window, name: &str, notes: &[String]) -> String {
     add(named("process_name", TASKS, 0, &format!("Tasks of {about}")));
     let cpus: BTreeSet<u8> =
         window.rows.iter().flat_map(|row| &row.runs).map(|run| run.cpu).collect();
-    cpus.into_iter()
-        .for_each(|cpu| add(named("thread_name", CPUS, cpu.into(), &format!("CPU {cpu}"))));
+    for cpu in cpus {
+        add(named("thread_name", CPUS, cpu.into(), &format!("CPU {cpu}")));
+    }
     for row in &window.rows {
         let track = u32::from(row.pid);
         add(named("thread_name", TASKS, track, &row.label));
@@ -44,7 +45,9 @@ pub fn json(window: &Window, name: &str, notes: &[String]) -> String {
                 json!({"job": run.job}),
             ));
         }
-        row.blocks.iter().for_each(|span| add(slice(TASKS, track, "blocked", *span, json!({}))));
+        for span in &row.blocks {
+            add(slice(TASKS, track, "blocked", *span, json!({})));
+        }
         for job in &row.jobs {
             let deadline = if window::is_missed(job) { "deadline missed" } else { "deadline" };
             for (what, time) in [

@@ -163,10 +163,8 @@ impl<'a> Overview<'a> {
         ensure!(from_ms < self.length_ms, "the trace ends at {} ms; lower --from", self.length_ms);
         ensure!(from_ms < to_ms, "--to must be after --from");
 
-        let (span, events) = (
-            self.start + Nanos::from_ms(from_ms)..=self.start + Nanos::from_ms(to_ms),
-            AtomicUsize::new(0),
-        );
+        let span = self.start + Nanos::from_ms(from_ms)..=self.start + Nanos::from_ms(to_ms);
+        let events = AtomicUsize::new(0);
         let most = MOST_EVENTS[usize::from(whole)];
         let trace = jobs::read_planned(files, self.plan, |_| Collector {
             span: span.clone(),
@@ -271,7 +269,8 @@ fn row(task: Task<Collector>, span: &RangeInclusive<Nanos>) -> Row {
             .find(|(_, step)| *step == Step::Leaves)
             .unwrap_or(&stretch[stretch.len() - 1])
             .0;
-        let (from, to) = (from.max(*span.start()), to.min(*span.end()));
+        let from = from.max(*span.start());
+        let to = to.min(*span.end());
         runs.extend((from < to).then_some(Run { from, to, cpu, job }));
     }
     Row {

@@ -40,8 +40,9 @@ fn check_flags(scratch: &Scratch, script: &str) {
 }
 
 fn follow(path: &Path) {
-    let (page, scratch, mut printed) =
-        (std::fs::read_to_string(path).unwrap(), Scratch::for_an_ordinary_user(), String::new());
+    let page = std::fs::read_to_string(path).unwrap();
+    let scratch = Scratch::for_an_ordinary_user();
+    let mut printed = String::new();
     for (kind, text) in blocks(&page) {
         match kind {
             "sh" => printed = scratch.ok(text),
@@ -50,7 +51,7 @@ fn follow(path: &Path) {
                     is_among(line, &printed),
                     "{}: `{line}` is not in:\n{printed}",
                     path.display()
-                )
+                );
             }),
             _ if kind.starts_with("sh ") => check_flags(&scratch, text),
             _ => {}

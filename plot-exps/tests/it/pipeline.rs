@@ -25,7 +25,8 @@ fn the_demo_runs_all_four_stages() {
 
 #[test]
 fn awkward_values_stay_distinct_and_appear_as_typed() {
-    let (scratch, long) = (Scratch::new(), "x".repeat(300));
+    let scratch = Scratch::new();
+    let long = "x".repeat(300);
     let values = [
         "a b",
         "a_b",

@@ -61,9 +61,9 @@ fn a_pdf_has_embedded_selectable_text_with_units_and_statistics_in_words() {
 #[test]
 fn only_stale_plots_are_drawn_again() {
     let scratch = Scratch::new();
-    ["a", "b", "c"]
-        .iter()
-        .for_each(|dir| scratch.write(&format!("data/{dir}/line.csv"), "1,2\n3,4\n"));
+    for dir in &["a", "b", "c"] {
+        scratch.write(&format!("data/{dir}/line.csv"), "1,2\n3,4\n");
+    }
     assert_has(
         &scratch.ok("plot_exps data; plot_exps data"),
         &["Drew 3 plots.", "Drew 0 plots, 3 up to date"],

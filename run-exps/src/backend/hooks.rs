@@ -35,8 +35,10 @@ fn commands(experiment: RealTime, hook: &Value) -> Vec<Command> {
 /// Runs a hook from the experiment's directory, if the experiment has it.
 pub fn run(experiment: RealTime, key: &str, context: &Context) -> Result<()> {
     let Some(hook) = experiment.param(key) else { return Ok(()) };
-    let (dir, stem) = (experiment.experiment.dir(), key.trim_end_matches("-experiment"));
-    let (output, errors) = (format!("{stem}-out.txt"), format!("{stem}-err.txt"));
+    let dir = experiment.experiment.dir();
+    let stem = key.trim_end_matches("-experiment");
+    let output = format!("{stem}-out.txt");
+    let errors = format!("{stem}-err.txt");
     let path = std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default())
         .chain([dir.into()])
         .collect::<Vec<_>>();

@@ -104,7 +104,8 @@ impl TraceWriter {
 
     /// Introduces a task.
     pub fn describe(&mut self, task: usize, spin: &Spin, cpu: usize) {
-        let (pid, mut name) = (JobId { task, index: 0 }.pid(), [0; 16]);
+        let pid = JobId { task, index: 0 }.pid();
+        let mut name = [0; 16];
         name[..RTSPIN.len()].copy_from_slice(RTSPIN.as_bytes());
         let [wcet, period, phase] = [spin.wcet, spin.period, spin.phase].map(|time| time.0 as u32);
         for event in [Event::Name(name), Event::Param { wcet, period, phase, partition: cpu as u8 }]

@@ -126,7 +126,8 @@ impl Tracer {
         context: &Context,
         is_proof: impl Fn(&Path) -> bool,
     ) -> Result<()> {
-        let (pid, mut busy) = (self.child.pid().as_raw_nonzero().get(), Instant::now());
+        let pid = self.child.pid().as_raw_nonzero().get();
+        let mut busy = Instant::now();
         self.wait_until(context, |_| {
             let is_asleep = machine::process_stat(pid).is_none_or(|stat| stat[0] == "S");
             busy = if is_asleep { busy } else { Instant::now() };

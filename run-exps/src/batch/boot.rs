@@ -31,8 +31,10 @@ fn files(out: &Path) -> PathBuf {
 /// `handover` must name its backend: after a crash the machine may boot another kernel, on which
 /// `auto` would choose differently.
 pub fn install(handover: &Handover, experiments: &[Experiment]) -> Result<()> {
-    let (dir, name) = (files(&handover.options.results.dir), name(&handover.options.results.dir));
-    let (script, list) = (dir.join("resume.sh"), dir.join("experiments.ron"));
+    let dir = files(&handover.options.results.dir);
+    let name = name(&handover.options.results.dir);
+    let script = dir.join("resume.sh");
+    let list = dir.join("experiments.ron");
     ensure!(
         !script.to_string_lossy().contains(['\n', '%', '$', '\\', '"']),
         "{} cannot be named safely in a boot entry; use -o with a plainer path",
@@ -70,7 +72,8 @@ pub fn install(handover: &Handover, experiments: &[Experiment]) -> Result<()> {
     };
     let entry = if machine::is_root() && Path::new("/run/systemd/system").is_dir() {
         let unit = format!("{name}.service");
-        let (path, link) = (Path::new(UNITS).join(&unit), Path::new(WANTS).join(&unit));
+        let path = Path::new(UNITS).join(&unit);
+        let link = Path::new(WANTS).join(&unit);
         atomic::create_dir(WANTS.as_ref())?;
         atomic::write(&path, unit_text(&script))?;
         let _ = fs::remove_file(&link);

@@ -52,8 +52,8 @@ pub fn run(
         1
     };
     host::allow_many_files();
-    let (progress, total_seconds) =
-        (Progress::new("Running", queue.len()), queue.iter().map(RealTime::seconds).sum());
+    let progress = Progress::new("Running", queue.len());
+    let total_seconds = queue.iter().map(RealTime::seconds).sum();
     let batch = Batch {
         options,
         backend,
@@ -65,7 +65,9 @@ pub fn run(
         total_seconds,
     };
     std::thread::scope(|scope| {
-        (1..threads).for_each(|_| _ = scope.spawn(|| batch.work()));
+        for _ in 1..threads {
+            let _ = scope.spawn(|| batch.work());
+        }
         // A task's parent-death signal follows the thread that started it, so that is this one.
         batch.work();
     });
@@ -76,7 +78,8 @@ impl<'a> Batch<'a> {
         let mut queue = locked(&self.queue);
         let left: f64 = queue.iter().map(RealTime::seconds).sum();
         let next = queue.pop_front().filter(|_| signals::received().is_none())?;
-        let (done, is_real) = (self.total_seconds - left, self.backend.kind().measures);
+        let done = self.total_seconds - left;
+        let is_real = self.backend.kind().measures;
         let pace = if done > 0.0 {
             self.began.elapsed().as_secs_f64() / done
         } else {
@@ -120,7 +123,8 @@ impl<'a> Batch<'a> {
     }
 
     fn run_one(&self, task_set: RealTime) -> Result<Verdict> {
-        let (experiment, kind) = (task_set.experiment, self.backend.kind());
+        let experiment = task_set.experiment;
+        let kind = self.backend.kind();
         let stop = self.board.stop(&experiment.name);
         let mut session =
             if kind.needs_the_machine { Session::begin(&stop)? } else { Session::default() };
@@ -147,7 +151,8 @@ impl<'a> Batch<'a> {
         session: &mut Session,
         stop: &Stop,
     ) -> Result<()> {
-        let (name, context) = (&task_set.experiment.name, &mut Context { work, session, stop });
+        let name = &task_set.experiment.name;
+        let context = &mut Context { work, session, stop };
         if task_set.param(hooks::PRE).is_some() {
             self.board.mark(name, Mark::Preparing, "");
             hooks::run(task_set, hooks::PRE, context)?;

@@ -33,7 +33,9 @@ pub struct Tally<'a> {
 impl<'a> Tally<'a> {
     /// Starts with the experiments that could not be read.
     pub fn new(listeners: &'a Listeners, errors: Vec<Error>) -> Self {
-        errors.iter().for_each(ui::error);
+        for error in &errors {
+            ui::error(error);
+        }
         let last = errors.last().map(|error| Verdict::Failed(format!("{error:#}")));
         Self {
             listeners,

@@ -50,7 +50,8 @@ impl Attempts {
             self.count < MOST,
             "given up after {MOST} tries that failed or crashed; run it without --retry, or with -f, to try again"
         );
-        (self.count, self.last) = (self.count + 1, meta::now());
+        self.count += 1;
+        self.last = meta::now();
         stored::write_synced(&path, self)?;
         let result = attempt();
         if result.as_ref().is_err_and(|error| error.is::<Stopped>()) {

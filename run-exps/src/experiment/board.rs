@@ -52,14 +52,15 @@ pub struct Board {
 impl Board {
     pub fn open(out: &Path, experiments: &[&Experiment]) -> Result<Self> {
         let is_dead = |dir: &PathBuf| dir.join(LIST).exists() && !is_under_way(dir);
-        dirs(out).filter(is_dead).for_each(|dir| _ = fs::remove_dir_all(dir));
-        let (host, pid) = (machine::describe().host.clone(), std::process::id() as i32);
+        for dir in dirs(out).filter(is_dead) {
+            let _ = fs::remove_dir_all(dir);
+        }
+        let host = machine::describe().host.clone();
+        let pid = std::process::id() as i32;
         let dir = out.join(format!("{PREFIX}{}.{pid}", names::escape(&host)));
-        MARKS
-            .iter()
-            .map(|(_, name)| *name)
-            .chain([STOP])
-            .try_for_each(|name| atomic::create_dir(&dir.join(name)))?;
+        for name in MARKS.iter().map(|(_, name)| *name).chain([STOP]) {
+            atomic::create_dir(&dir.join(name))?;
+        }
         let lock = File::create(dir.join(LOCK))
             .with_context(|| format!("cannot write in {}", out.display()))?;
         let _ = lock.lock();
@@ -155,10 +156,9 @@ pub fn request_stop(out: &Path, names: &[String]) -> Result<()> {
         batches_under_way(out).filter(|(_, list)| list.host == machine::describe().host)
     {
         let own: std::collections::HashSet<_> = list.names.iter().collect();
-        names
-            .iter()
-            .filter(|name| own.contains(name))
-            .try_for_each(|name| atomic::write(&dir.join(STOP).join(name), ""))?;
+        for name in names.iter().filter(|name| own.contains(name)) {
+            atomic::write(&dir.join(STOP).join(name), "")?;
+        }
         // The held lock shows that the pid is still that batch's.
         let _ = Pid::from_raw(list.pid).map(|pid| rustix::process::kill_process(pid, Signal::USR1));
     }

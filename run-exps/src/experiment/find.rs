@@ -132,8 +132,8 @@ impl Finder<'_> {
             );
         } else {
             ensure!(input.is_file(), missing());
-            let (dir, name) =
-                (atomic::parent(input).canonicalize()?, input.file_name().unwrap_or_default());
+            let dir = atomic::parent(input).canonicalize()?;
+            let name = input.file_name().unwrap_or_default();
             let is_usual = name == self.schedule_file || name == command::FILE;
             self.add(dir.join(name), is_usual);
         }

@@ -123,11 +123,14 @@ impl Experiment {
     pub fn save(&self, dir: &Path, params: &Params) -> Result<()> {
         match &self.body {
             Body::Schedule(_) => {
-                atomic::write(&dir.join(exps_common::schedule::FILE), text::read(&self.file)?)?
+                atomic::write(&dir.join(exps_common::schedule::FILE), text::read(&self.file)?)?;
             }
             Body::Command(command) => stored::write(&dir.join(command::FILE), command)?,
         }
-        self.formats.iter().try_for_each(|format| format.save(dir, params))
+        for format in &self.formats {
+            format.save(dir, params)?;
+        }
+        Ok(())
     }
 }
 

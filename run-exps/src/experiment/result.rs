@@ -83,7 +83,8 @@ impl Results {
 
 /// How what was saved in `dir` differs from `experiment`.
 pub fn differences(experiment: &Experiment, dir: &Path, run: Option<&Run>) -> Result<Vec<String>> {
-    let (mut saved, mut asked) = (params::load(dir)?.params, experiment.params.clone());
+    let mut saved = params::load(dir)?.params;
+    let mut asked = experiment.params.clone();
     if experiment.real_time().is_some() {
         // These are added to a result, and are no part of the question.
         asked.remove("backend");

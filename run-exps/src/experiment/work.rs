@@ -96,7 +96,8 @@ impl Work {
         work.save(Status::Running)?;
         experiment.save(&work.dir, params)?;
         for name in experiment.inputs.keys() {
-            let (from, to) = (experiment.dir().join(name), work.dir.join("inputs"));
+            let from = experiment.dir().join(name);
+            let to = work.dir.join("inputs");
             if from.metadata()?.len() <= INPUT_BYTES {
                 atomic::create_dir(&to)?;
                 fs::copy(&from, to.join(names::escape(name)))
@@ -185,7 +186,7 @@ fn command_line() -> String {
     static LINE: std::sync::LazyLock<String> =
         std::sync::LazyLock::new(|| meta::command_line("run_exps"));
     const END: usize = 1000;
-    let (head, tail) =
-        (LINE.floor_char_boundary(END), LINE.ceil_char_boundary(LINE.len().saturating_sub(END)));
+    let head = LINE.floor_char_boundary(END);
+    let tail = LINE.ceil_char_boundary(LINE.len().saturating_sub(END));
     if head < tail { format!("{} ... {}", &LINE[..head], &LINE[tail..]) } else { LINE.clone() }
 }

@@ -49,7 +49,7 @@ pub fn serve(args: &[String], read_flags: fn(&[String]) -> Result<backend::Optio
             let _ = fs::remove_dir(atomic::parent(dir));
         }
         ("stop", [name]) => {
-            crate::experiment::board::request_stop(&dir.join(RESULTS), std::slice::from_ref(name))?
+            crate::experiment::board::request_stop(&dir.join(RESULTS), std::slice::from_ref(name))?;
         }
         _ => bail!("the agent has no verb `{verb}`"),
     }

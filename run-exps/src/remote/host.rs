@@ -115,7 +115,8 @@ impl<'a> Host<'a> {
     /// Runs a script on the host, and returns its output.
     fn ssh(&self, script: &str, input: Option<&Path>, stop: &Stop) -> Result<Output> {
         let script = &format!("echo; echo {BEGINNING}; {script}");
-        let (output, errors) = (self.scratch.join("output"), self.scratch.join("errors"));
+        let output = self.scratch.join("output");
+        let errors = self.scratch.join("errors");
         let mut command = Command::new("ssh");
         command
             .args(self.access.config.iter().flat_map(|file| ["-F".as_ref(), file.as_os_str()]))
@@ -204,7 +205,8 @@ impl<'a> Host<'a> {
     /// Runs an experiment, or takes up its job, and brings home what it left. There is no verdict
     /// if the host lost it in a crash.
     pub fn run(&self, experiment: &Experiment, stop: &Stop) -> Result<Option<Verdict>> {
-        let (job, name) = (job(experiment, self.options), std::slice::from_ref(&experiment.name));
+        let job = job(experiment, self.options);
+        let name = std::slice::from_ref(&experiment.name);
         let ran = self.agent(
             "run",
             &job,
@@ -231,14 +233,13 @@ impl<'a> Host<'a> {
 
     /// An archive of the experiment with the flags applied, and of a result that is to get more runs.
     fn pack(&self, experiment: &Experiment) -> Result<PathBuf> {
-        let (path, staged) = (self.scratch.join("upload.tar"), self.scratch.join("experiment"));
+        let path = self.scratch.join("upload.tar");
+        let staged = self.scratch.join("experiment");
         let _ = fs::remove_dir_all(&staged);
         atomic::create_dir(&staged).and_then(|()| experiment.save(&staged, &experiment.params))?;
         Meta { generated: experiment.generated.clone(), ..Meta::default() }.save(&staged)?;
-        let (mut archive, inside) = (
-            tar::Builder::new(File::create(&path)?),
-            Path::new(agent::EXPERIMENTS).join(&experiment.name),
-        );
+        let mut archive = tar::Builder::new(File::create(&path)?);
+        let inside = Path::new(agent::EXPERIMENTS).join(&experiment.name);
         let siblings = experiment
             .dir()
             .read_dir()?
@@ -255,15 +256,16 @@ impl<'a> Host<'a> {
             .filter(|name| !is_replaced(name) && !staged.join(name).exists())
             .chain(experiment.inputs.keys().cloned())
         {
-            let (from, name) = (experiment.dir().join(&name), name.trim_start_matches("./"));
+            let from = experiment.dir().join(&name);
+            let name = name.trim_start_matches("./");
             ensure!(
                 names::stays_inside(name.as_ref()),
                 "{name} is outside the experiment's directory, and cannot be copied; move it there"
             );
             if from.is_dir() {
-                archive.append_dir_all(inside.join(name), from)?
+                archive.append_dir_all(inside.join(name), from)?;
             } else {
-                archive.append_path_with_name(from, inside.join(name))?
+                archive.append_path_with_name(from, inside.join(name))?;
             }
         }
         archive.append_dir_all(&inside, &staged)?;
@@ -289,10 +291,9 @@ impl<'a> Host<'a> {
         let status = run.status;
         work.run =
             meta::Run { source: work.run.source.clone(), ssh_host: Some(self.name.into()), ..run };
-        work.run
-            .notes
-            .iter()
-            .for_each(|note| exps_common::ui::warn(format_args!("{}: {note}", experiment.name)));
+        for note in &work.run.notes {
+            exps_common::ui::warn(format_args!("{}: {note}", experiment.name));
+        }
         work.spent(0.0);
         if status == Status::Done { work.publish() } else { work.save(status) }
     }

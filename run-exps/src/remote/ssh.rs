@@ -160,7 +160,8 @@ impl<'a> Batch<'a> {
 
     fn serve(&self, number: usize, host: &Host) {
         while let Some(mut item) = self.next(number) {
-            let (name, stop) = (&item.experiment.name, self.board.stop(&item.experiment.name));
+            let name = &item.experiment.name;
+            let stop = self.board.stop(&item.experiment.name);
             self.progress.working_on(format_args!("{name} on {}", host.name));
             self.board.mark(name, Mark::Running, host.name);
             let verdict = match stop.check().and_then(|()| host.run(item.experiment, &stop)) {
@@ -208,7 +209,8 @@ impl<'a> Batch<'a> {
     /// Waits until the host answers again or all is done. Its work goes on there if it is back in
     /// time, and is otherwise open to the others.
     fn await_return(&self, number: usize, host: &Host, item: Item<'a>) {
-        let (began, name) = (Instant::now(), &item.experiment.name);
+        let began = Instant::now();
+        let name = &item.experiment.name;
         locked(&self.queue).waiting.push_front(Item { home: Some(number), ..item });
         while locked(&self.queue).open > 0
             && Stop::default()

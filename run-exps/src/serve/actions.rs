@@ -70,8 +70,8 @@ fn start(options: &Options, chosen: &[Found], force: bool) -> Result<()> {
     let dir = options.results.dir.join(super::plots::DIR).join("batches");
     let list = dir.join(format!("{}-{}.ron", meta::now(), &super::guard::secret()?[..4]));
     atomic::create_dir(&dir).and_then(|()| find::write_list(&list, chosen.iter().cloned()))?;
-    let (mut command, log) =
-        (Command::new(child::own_executable()), log::append(&list.with_extension("log"))?);
+    let mut command = Command::new(child::own_executable());
+    let log = log::append(&list.with_extension("log"))?;
     command.args(Handover { force, ..Handover::of(options) }.flags()).arg("--from-list").arg(&list);
     let mut batch =
         child::detach(command.stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log))
@@ -86,7 +86,8 @@ fn numbers(dir: &Path) -> impl Iterator<Item = usize> {
 }
 
 fn set_aside(out_dir: &Path, name: &str) -> Result<bool> {
-    let (result, dir) = (out_dir.join(name), aside_dir(out_dir, name));
+    let result = out_dir.join(name);
+    let dir = aside_dir(out_dir, name);
     if !result.exists() {
         return Ok(false);
     }
@@ -97,7 +98,8 @@ fn set_aside(out_dir: &Path, name: &str) -> Result<bool> {
 }
 
 fn restore(out_dir: &Path, name: &str) -> Result<bool> {
-    let (result, dir) = (out_dir.join(name), aside_dir(out_dir, name));
+    let result = out_dir.join(name);
+    let dir = aside_dir(out_dir, name);
     let Some(latest) = numbers(&dir).max() else { return Ok(false) };
     let kept = dir.join(latest.to_string());
     ensure!(

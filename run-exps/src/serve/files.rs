@@ -62,7 +62,8 @@ pub fn open(found: &Found, out_dir: &Path, path: &str) -> Result<File> {
 
 /// The end of a file, as text.
 fn ending(found: &Found, out_dir: &Path, path: &str) -> Option<String> {
-    let (mut file, mut bytes) = (open(found, out_dir, path).ok()?, Vec::new());
+    let mut file = open(found, out_dir, path).ok()?;
+    let mut bytes = Vec::new();
     file.seek(SeekFrom::Start(file.metadata().ok()?.len().saturating_sub(SHOWN_BYTES))).ok()?;
     file.take(SHOWN_BYTES)
         .read_to_end(&mut bytes)
@@ -97,7 +98,9 @@ fn list(dir: &Path, shown: &str, files: &mut Vec<(String, std::fs::Metadata)>) {
 
 pub fn details(found: &Found, out_dir: &Path) -> Result<Value> {
     let mut files = Vec::new();
-    roots(found, out_dir).iter().for_each(|(label, root)| list(root, label, &mut files));
+    for (label, root) in &roots(found, out_dir) {
+        list(root, label, &mut files);
+    }
     let is_output = |path: &str| {
         ["stdout", "stderr", ".log", "-out.txt", "-err.txt"].iter().any(|end| path.ends_with(end))
     };

@@ -51,7 +51,8 @@ impl Server {
     ) -> Result<T> {
         let machine = locked(&self.plotting).upgrade().or_else(|| lock::if_free().map(Arc::new));
         let Some(machine) = machine else { return tokio::task::spawn_blocking(work).await? };
-        let (runtime, (sender, receiver)) = (Handle::current(), oneshot::channel());
+        let runtime = Handle::current();
+        let (sender, receiver) = oneshot::channel();
         std::thread::Builder::new().spawn(move || {
             let _held = (machine, runtime.enter());
             let _ = sender.send(work());
@@ -76,7 +77,8 @@ fn listen(address: Option<&str>) -> Result<TcpListener> {
 pub fn run(options: Options, address: Option<&str>) -> Result<()> {
     let listener = listen(address)?;
     let address = listener.local_addr()?;
-    let (chosen, table) = (backend::choose(&options.backend)?, Mutex::new(Table::new(&options)?));
+    let chosen = backend::choose(&options.backend)?;
+    let table = Mutex::new(Table::new(&options)?);
     let server = Arc::new(Server {
         guard: Guard::new(address)?,
         options,

@@ -34,7 +34,8 @@ pub struct View {
 }
 
 pub fn keep_fresh(server: &Server) {
-    let (out, mut seen) = (server.out_dir(), None);
+    let out = server.out_dir();
+    let mut seen = None;
     let saved = fs::read(out.join(DIR).join(SAVED))
         .ok()
         .and_then(|bytes| serde_json::from_slice(&bytes).ok());
@@ -49,7 +50,8 @@ pub fn keep_fresh(server: &Server) {
         {
             let lock = lock::machine(&Stop::default(), false).map(Arc::new);
             *locked(&server.plotting) = lock.as_ref().map(Arc::downgrade).unwrap_or_default();
-            let ((dirs, version), waited) = (results(server), began.elapsed());
+            let (dirs, version) = results(server);
+            let waited = began.elapsed();
             let made = lock.and_then(|lock| make(&out.join(DIR), &dirs, &lock));
             // Or reads that overlap would pass the lock on for ever.
             *locked(&server.plotting) = Weak::new();
@@ -70,7 +72,8 @@ pub fn keep_fresh(server: &Server) {
 
 /// Puts a view and its plots in the place of the last, in one step for whoever reads a plot.
 fn show(server: &Server, view: View) {
-    let (dir, mut shown) = (server.out_dir().join(DIR), locked(&server.view));
+    let dir = server.out_dir().join(DIR);
+    let mut shown = locked(&server.view);
     let _ = fs::remove_dir_all(dir.join(PLOTS));
     let _ = fs::rename(dir.join(NEXT_PLOTS), dir.join(PLOTS));
     let _ = serde_json::to_vec(&view).map(|bytes| atomic::write(&dir.join(SAVED), bytes));
@@ -128,7 +131,9 @@ fn make(dir: &Path, results: &[PathBuf], lock: &File) -> Result<View> {
     struct Average {
         avg: f64,
     }
-    let (mut view, tree, plots) = (View::default(), dir.join("parse-data"), dir.join(NEXT_PLOTS));
+    let mut view = View::default();
+    let tree = dir.join("parse-data");
+    let plots = dir.join(NEXT_PLOTS);
     let _ = fs::remove_dir_all(&plots);
     if results.is_empty() {
         return Ok(view);

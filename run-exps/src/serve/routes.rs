@@ -104,7 +104,8 @@ fn get(server: &Arc<Server>, path: &str, query: &Query) -> Result<Reply> {
             plots::read(server, field("name"), field("format"))?,
         ),
         "/api/download" => {
-            let (names, out) = (locked(&server.table).names(), server.out_dir().to_owned());
+            let names = locked(&server.table).names();
+            let out = server.out_dir().to_owned();
             let chosen: Option<Vec<String>> =
                 query.get("names").map(|names| serde_json::from_str(names)).transpose()?;
             let names = names

@@ -53,11 +53,11 @@ fn argument_stamps(inputs: &[PathBuf]) -> Vec<Stamp> {
 
 impl Table {
     pub fn new(options: &Options) -> Result<Self> {
-        let (arguments, (found, errors)) = (
-            argument_stamps(&options.selection.inputs),
-            find::find(&options.selection, &options.results.dir)?,
-        );
-        errors.iter().for_each(ui::error);
+        let arguments = argument_stamps(&options.selection.inputs);
+        let (found, errors) = find::find(&options.selection, &options.results.dir)?;
+        for error in &errors {
+            ui::error(error);
+        }
         let is_chosen = |found: &Found| {
             crate::experiment::Experiment::load(found, &options.overrides)
                 .is_ok_and(|experiment| options.selection.includes(&experiment))
@@ -103,15 +103,18 @@ impl Table {
     }
 
     fn refresh(&mut self, server: &Server) {
-        let (began, options) = (Instant::now(), &server.options);
+        let began = Instant::now();
+        let options = &server.options;
         if argument_stamps(&options.selection.inputs) != self.arguments
             && let Ok(table) = Self::new(options)
         {
             *self = Self { entries: std::mem::take(&mut self.entries), ..table };
         }
-        let (activities, mut made) = (status::activities(server.out_dir()), 0);
+        let activities = status::activities(server.out_dir());
+        let mut made = 0;
         for found in &self.found {
-            let (dir, result) = (atomic::parent(&found.file), server.out_dir().join(&found.name));
+            let dir = atomic::parent(&found.file);
+            let result = server.out_dir().join(&found.name);
             let stamps = [
                 &found.file,
                 dir,

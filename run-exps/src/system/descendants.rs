@@ -39,7 +39,9 @@ fn end_of_code(pid: i32, since: u64) -> Option<u64> {
     let stat = machine::process_stat(pid)?;
     // Numbered as in proc(5).
     let field = |number: usize| stat.get(number - 3)?.parse::<u64>().ok();
-    let (flags, threads, started) = (field(9)?, field(20)?, field(22)?);
+    let flags = field(9)?;
+    let threads = field(20)?;
+    let started = field(22)?;
     let is_dead = ["Z", "X"].contains(&stat[0].as_str()) && threads <= 1;
     field(27).filter(|_| !is_dead && flags & PF_KTHREAD == 0 && started >= since)
 }
@@ -59,11 +61,14 @@ fn look(pid: i32, entry: &str, since: u64) -> Sight {
 /// Kills the processes whose mark starts with `value`, none of which started before the [`ticks`]
 /// `since`, and waits until they have let go of their files.
 pub fn kill(value: &str, since: u64) -> Result<()> {
-    let (entry, began) = (format!("{MARK}={value}"), Instant::now());
-    let (mut open, mut killed) = (Vec::new(), BTreeSet::new());
+    let entry = format!("{MARK}={value}");
+    let began = Instant::now();
+    let mut open = Vec::new();
+    let mut killed = BTreeSet::new();
     let all_gone = signals::wait_until(Some(PATIENCE), || {
         if open.is_empty() {
-            (open, killed) = (machine::processes().collect(), BTreeSet::new());
+            open = machine::processes().collect();
+            killed = BTreeSet::new();
         }
         open.retain(|pid| match look(*pid, &entry, since) {
             Sight::Ours => {
@@ -99,7 +104,8 @@ mod tests {
     fn a_process_that_is_still_starting_is_found_and_no_other_is_touched() {
         let [own, other] =
             ["starting", "other"].map(|name| format!("{}/{name}", std::process::id()));
-        let (since, mut bystander) = (ticks(), start(&other, &["sleep", "600"]));
+        let since = ticks();
+        let mut bystander = start(&other, &["sleep", "600"]);
         // The kernel takes a while to lay out so many arguments.
         let words = [vec!["sleep", "600"], vec!["0"; 100_000]].concat();
         for _ in 0..10 {
@@ -112,7 +118,8 @@ mod tests {
 
     #[test]
     fn a_process_that_is_slow_to_die_is_waited_for_whoever_killed_it() {
-        let (own, since) = (format!("{}/large", std::process::id()), ticks());
+        let own = format!("{}/large", std::process::id());
+        let since = ticks();
         for is_dying in [false, true] {
             let mut child = start(&own, &["dd", "if=/dev/zero", "bs=200M", "count=1"]);
             child.process.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();

@@ -94,9 +94,9 @@ impl Journal {
         let Ok(mut journal) = stored::read::<Self>(&path()?) else { return Ok(false) };
         let is_current = journal.boot == boot();
         if is_current {
-            journal.close()?
+            journal.close()?;
         } else {
-            fs::remove_file(path()?)?
+            fs::remove_file(path()?)?;
         }
         Ok(is_current)
     }

@@ -12,7 +12,8 @@ fn descendants(root: i32) -> Vec<i32> {
     let parent = |pid| Some((pid, machine::process_stat(pid)?.get(1)?.parse::<i32>().ok()?));
     let parents: Vec<(i32, i32)> =
         if is_listed { Vec::new() } else { machine::processes().filter_map(parent).collect() };
-    let (mut found, mut next) = (vec![root], 0);
+    let mut found = vec![root];
+    let mut next = 0;
     while let Some(&pid) = found.get(next) {
         found.extend(parents.iter().filter(|(_, parent)| *parent == pid).map(|(child, _)| child));
         for thread in names::entries(format!("/proc/{pid}/task")).filter(|_| is_listed) {
@@ -70,8 +71,8 @@ pub fn uses_more_than(root: i32, bytes: u64) -> bool {
     let kibibytes = |pid: &i32, file: &str, key: &str| {
         host::field(format!("/proc/{pid}/{file}"), key)?.trim_end_matches(" kB").parse::<u64>().ok()
     };
-    let (all, resident) =
-        (descendants(root), |pid: &i32| kibibytes(pid, "status", "VmRSS").unwrap_or(0));
+    let all = descendants(root);
+    let resident = |pid: &i32| kibibytes(pid, "status", "VmRSS").unwrap_or(0);
     // Resident sizes count shared pages once in each process. The fair count is slow, so it
     // only gets the last word.
     let fair = |pid: &i32| kibibytes(pid, "smaps_rollup", "Pss").unwrap_or_else(|| resident(pid));

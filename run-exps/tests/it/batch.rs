@@ -121,7 +121,8 @@ fn namesakes_do_not_collide_and_keep_their_results() {
 
 #[test]
 fn a_strangers_tmp_is_left_alone_and_another_file_system_is_no_obstacle() {
-    let (scratch, other) = (Scratch::new(), tempfile::tempdir_in("/dev/shm"));
+    let scratch = Scratch::new();
+    let other = tempfile::tempdir_in("/dev/shm");
     if !have(other.is_ok(), "/dev/shm") {
         return;
     }

@@ -13,7 +13,8 @@ fn kill_at_random(
     command: impl Fn(usize) -> String,
     mut check: impl FnMut(usize),
 ) {
-    let (mut rng, began) = (rand_chacha::ChaCha8Rng::seed_from_u64(1), Instant::now());
+    let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(1);
+    let began = Instant::now();
     scratch.ok(&format!("{} -o reference", command(0)));
     let length = began.elapsed();
     for round in 0..100 {
@@ -28,7 +29,8 @@ fn kill_at_random(
 fn a_hundred_kills_leave_every_simulation_complete() {
     let scratch = Scratch::new();
     scratch.ok("gen_exps cpus=2 tasks=3,5 duration=20");
-    let (mut published, mut unfinished) = (Vec::new(), 0);
+    let mut published = Vec::new();
+    let mut unfinished = 0;
     // Every other round replaces what is there, and every tenth starts from nothing.
     kill_at_random(
         &scratch,
@@ -134,7 +136,7 @@ fn the_boot_entry_joins_the_users_crontab_and_leaves_with_the_batch() {
     );
     scratch.ok("gen_exps G-EDF tasks=1 duration=1 'pre-experiment=[ -e ../../crashed ] || { touch ../../crashed; kill -9 $PPID; }'");
     let crash = || {
-        assert_eq!(scratch.spawn("env PATH=$PWD/bin:$PATH run_exps --resume-on-boot").finish(), -1)
+        assert_eq!(scratch.spawn("env PATH=$PWD/bin:$PATH run_exps --resume-on-boot").finish(), -1);
     };
     crash();
     assert_has(

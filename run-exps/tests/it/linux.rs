@@ -28,7 +28,8 @@ fn jobs_are_released_on_time_and_burn_what_they_should() {
     let Some(scratch) = privileged() else { return };
     experiment(&scratch, "e", "GSN-EDF", 1.0, "-s 1 10 100\n-o 5 -d 40 4 50\n-e -s 1.5 10 100");
     scratch.ok(RUN);
-    let (jobs, entry) = (scratch.jobs(""), &scratch.parsed("")[0]);
+    let jobs = scratch.jobs("");
+    let entry = &scratch.parsed("")[0];
     let column = |task: usize, name: &str| {
         jobs.iter()
             .filter(|job| job["task"] == task)

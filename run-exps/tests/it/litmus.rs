@@ -162,7 +162,9 @@ fn a_signal_restores_the_kernel_and_after_sigkill_the_watchdog_or_the_next_run_d
 #[test]
 fn two_runners_take_turns() {
     let Some(kernel) = StandIn::boot(false) else { return };
-    ["a", "b", "c"].iter().for_each(|name| kernel.scratch.experiment(name, SHORT, "10 20"));
+    for name in &["a", "b", "c"] {
+        kernel.scratch.experiment(name, SHORT, "10 20");
+    }
     kernel.scratch.ok("run_exps exps/a exps/b & run_exps exps/c exps/b; wait $!");
     let once =
         ["active_plugin GSN-EDF", "released 1 with 4 of 4 overhead tracers", "active_plugin Linux"];

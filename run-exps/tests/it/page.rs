@@ -62,7 +62,8 @@ fn requests_without_the_token_or_from_elsewhere_are_refused() {
     let scratch = Scratch::new();
     scratch.ok(SWEEP);
     let server = Server::start(&scratch, "");
-    let (start, body) = (format!("/api/start?token={}", server.token), r#"{"names": ["n=1"]}"#);
+    let start = format!("/api/start?token={}", server.token);
+    let body = r#"{"names": ["n=1"]}"#;
     for (request, headers, status) in [
         ("GET /".to_owned(), &[][..], 403),
         ("GET /api/table?token=".into(), &[], 403),
@@ -140,8 +141,8 @@ fn only_the_given_experiments_and_their_own_files_can_be_reached() {
 fn batches_are_steered_wherever_they_were_started_and_outlive_the_server() {
     let scratch = Scratch::new();
     scratch.ok(&format!("{SWEEP}; touch hold"));
-    let (mut from_shell, first) =
-        (scratch.spawn("run_exps exps/n=1 exps/n=2"), Server::start(&scratch, ""));
+    let mut from_shell = scratch.spawn("run_exps exps/n=1 exps/n=2");
+    let first = Server::start(&scratch, "");
     first.wait_for(&["running", "queued", "ready"]);
     eventually("the output shows", || {
         first.get("experiment?name=n%3D1").text().contains("begun 1")
@@ -195,7 +196,9 @@ fn a_plot_is_there_while_its_next_version_is_made() {
     eventually("there are plots", || has("n=2"));
     scratch.ok("run_exps");
     eventually("they are made again", || {
-        (0..20).for_each(|_| assert_eq!(server.get("plot?name=value_n_Avg_Avg").status, 200));
+        for _ in 0..20 {
+            assert_eq!(server.get("plot?name=value_n_Avg_Avg").status, 200);
+        }
         has("n=3")
     });
 }
@@ -235,7 +238,9 @@ fn the_page_sorts_filters_selects_and_shows_text_as_text() {
     browser.wait_until("all('.row').length == 6");
     browser.click(&heading("v"));
     browser.key("keyDown", SHIFT);
-    (0..2).for_each(|_| browser.click(&heading("n")));
+    for _ in 0..2 {
+        browser.click(&heading("n"));
+    }
     browser.key("keyUp", SHIFT);
     assert_eq!(
         (column("n").join(" "), column("v")[0].as_str()),

@@ -14,15 +14,17 @@ const RUN: &str =
 type Cable = Arc<Mutex<Option<Vec<TcpStream>>>>;
 
 fn lay_cable(to: u16) -> (u16, Cable) {
-    let (listener, cable) =
-        (TcpListener::bind("127.0.0.1:0").unwrap(), Arc::new(Mutex::new(Some(Vec::new()))));
-    let (port, shared) = (listener.local_addr().unwrap().port(), cable.clone());
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let cable = Arc::new(Mutex::new(Some(Vec::new())));
+    let port = listener.local_addr().unwrap().port();
+    let shared = cable.clone();
     std::thread::spawn(move || {
         for near in listener.incoming().flatten() {
             let Some(streams) = &mut *shared.lock().unwrap() else { continue };
             let far = TcpStream::connect(("127.0.0.1", to)).unwrap();
             for (from, to) in [(&near, &far), (&far, &near)] {
-                let (mut from, mut to) = (from.try_clone().unwrap(), to.try_clone().unwrap());
+                let mut from = from.try_clone().unwrap();
+                let mut to = to.try_clone().unwrap();
                 std::thread::spawn(move || {
                     (std::io::copy(&mut from, &mut to), to.shutdown(Shutdown::Write))
                 });
@@ -34,22 +36,19 @@ fn lay_cable(to: u16) -> (u16, Cable) {
 }
 
 fn cut(cable: &Cable) {
-    cable
-        .lock()
-        .unwrap()
-        .take()
-        .into_iter()
-        .flatten()
-        .for_each(|stream| drop(stream.shutdown(Shutdown::Both)));
+    for stream in cable.lock().unwrap().take().into_iter().flatten() {
+        drop(stream.shutdown(Shutdown::Both));
+    }
 }
 
 /// The hosts `new`, `old`, `fragile` (`new` through the cable) and `absent`.
 fn with_hosts() -> Option<(Scratch, Cable)> {
     let (dir, _) = service("EXPS_TEST_SSH").zip(service("EXPS_TEST_STATIC"))?;
-    let (scratch, ports) =
-        (Scratch::new(), std::fs::read_to_string(format!("{dir}/ports")).unwrap());
+    let scratch = Scratch::new();
+    let ports = std::fs::read_to_string(format!("{dir}/ports")).unwrap();
     let ports: Vec<u16> = ports.split_whitespace().map(|port| port.parse().unwrap()).collect();
-    let ((fragile, cable), (absent, closed)) = (lay_cable(ports[0]), lay_cable(ports[0]));
+    let (fragile, cable) = lay_cable(ports[0]);
+    let (absent, closed) = lay_cable(ports[0]);
     cut(&closed);
     let hosts = [("new", ports[0]), ("old", ports[1]), ("fragile", fragile), ("absent", absent)]
         .map(|(name, port)| format!("Host {name}\nPort {port}\n"));

@@ -98,8 +98,8 @@ impl State {
     fn attributes(&self, inode: u64) -> FileAttr {
         let is_dir = inode == 1
             || self.paths.iter().any(|other| other.starts_with(&(self.path(inode) + "/")));
-        let (kind, time) =
-            (if is_dir { FileType::Directory } else { FileType::RegularFile }, UNIX_EPOCH);
+        let kind = if is_dir { FileType::Directory } else { FileType::RegularFile };
+        let time = UNIX_EPOCH;
         FileAttr {
             ino: inode,
             size: 0,
@@ -166,12 +166,12 @@ impl State {
             PLUGIN if self.count(TASK) > 0 => return Err(EBUSY),
             PLUGIN if value == "Linux" => {
                 self.values.insert(RESERVATION, String::new());
-                self.expect(self.count("_trace") == 0, "tracers stop before the switch to Linux")
+                self.expect(self.count("_trace") == 0, "tracers stop before the switch to Linux");
             }
             PLUGIN => drop(self.values.insert(RELEASED, "0".into())),
             CLUSTER if !["L1", "L2", "L3", "ALL"].contains(&value) => return Err(EINVAL),
             CLUSTER | MASTER => {
-                self.expect(is_idle, "proc entries are written while the plugin is Linux")
+                self.expect(is_idle, "proc entries are written while the plugin is Linux");
             }
             RELEASED => self.failed_writes += self.drops,
             RESERVATION if self.values[PLUGIN] == "P-RES" => {}
@@ -404,8 +404,8 @@ impl StandIn {
         ]
         .map(|(path, value)| (path, value.into()))
         .into();
-        let (state, mut scratch) =
-            (Arc::new(Mutex::new(State { paths, values, ..State::default() })), Scratch::new());
+        let state = Arc::new(Mutex::new(State { paths, values, ..State::default() }));
+        let mut scratch = Scratch::new();
         for (name, body) in [
             ("rtspin", RTSPIN),
             ("ftcat", FTCAT),

@@ -36,7 +36,9 @@ pub fn unit(metric: &str) -> &'static str {
 /// Adds what the logs in `text` say, and returns the decimal mark that `perf` used.
 pub fn read(text: &str, found: &mut Found) -> Option<Mark> {
     if text.contains(TIME[3].0) {
-        text.lines().for_each(|line| time_line(line.trim(), found));
+        for line in text.lines() {
+            time_line(line.trim(), found);
+        }
     }
     perf::read(text, found)
 }

@@ -72,7 +72,9 @@ fn random_task(rng: &mut fuzz::Rng, pid: u16, length: u64) -> (Vec<State>, Vec<R
 
 /// The total and the longest inversion of a task, in milliseconds.
 fn by_definition(all: &[Vec<State>], task: usize) -> (u64, u64) {
-    let (mut total, mut longest, mut current) = (0, 0, 0);
+    let mut total = 0;
+    let mut longest = 0;
+    let mut current = 0;
     for (now, state) in all[task].iter().enumerate() {
         let deadline_if_eligible = |state: &State| Some(state.job.filter(|_| !state.is_blocked)?.1);
         let is_inverted = deadline_if_eligible(state).is_some_and(|deadline| {

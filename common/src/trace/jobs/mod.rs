@@ -150,7 +150,8 @@ fn attempt<O: Observer>(
     observe: &(impl Fn(u16) -> O + Sync),
 ) -> Result<Option<Trace<O>>> {
     let mut reader = Reader::new(files, plan, chunk);
-    let (mut batch, mut next) = (Batch::default(), Batch::default());
+    let mut batch = Batch::default();
+    let mut next = Batch::default();
     let mut assemblers: Vec<Assembler<O>> = Vec::new();
     reader.fill(&mut batch)?;
     loop {
@@ -169,7 +170,9 @@ fn attempt<O: Observer>(
         };
         if known == 0 && is_last {
             // A trace that fits in one batch is not worth waking other threads for.
-            assemblers.iter_mut().zip(&mut batch.by_task).for_each(take);
+            for item in assemblers.iter_mut().zip(&mut batch.by_task) {
+                take(item);
+            }
         } else {
             let assemble = || assemblers.par_iter_mut().zip(&mut batch.by_task).for_each(take);
             rayon::join(|| reader.fill(&mut next), assemble).0?;

@@ -163,7 +163,9 @@ impl<O: Observer> Assembler<O> {
         let mut pending = std::mem::take(&mut self.pending);
         let late = pending
             .partition_point(|record| self.settled.is_some_and(|(job, _)| record.job <= job));
-        pending[..late].iter().for_each(|record| self.straggler(record));
+        for record in &pending[..late] {
+            self.straggler(record);
+        }
         let is_due = |r: &&Record| {
             r.kind == sched::COMPLETION && until.is_none_or(|until| r.first < until.0)
         };
@@ -245,7 +247,8 @@ impl<O: Observer> Assembler<O> {
         }
         let previous = self.previous?;
         let period = self.period()?;
-        let (release, deadline) = (previous.release + period, previous.deadline + period);
+        let release = previous.release + period;
+        let deadline = previous.deadline + period;
         let follows = previous.number + 1 == number && previous.completion? >= release;
         follows.then_some(Job { release, deadline, inferred: true, ..job })
     }
@@ -259,14 +262,15 @@ impl<O: Observer> Assembler<O> {
     fn job(&mut self, records: &[Record]) {
         let number = records[0].job;
         // Of duplicates, the latest release and completion count.
-        let (mut release, mut completion) = (None, None);
+        let mut release = None;
+        let mut completion = None;
         let mut kinds = 0u16;
         for record in records {
             kinds |= 1 << record.kind;
             match record.kind {
                 sched::RELEASE => release = release.max(Some((record.first, record.second))),
                 sched::COMPLETION => {
-                    completion = completion.max(Some((record.first, record.second, record.cpu)))
+                    completion = completion.max(Some((record.first, record.second, record.cpu)));
                 }
                 _ => {}
             }
@@ -306,7 +310,9 @@ impl<O: Observer> Assembler<O> {
             }
         }
         if kinds & (1 << sched::BLOCK | 1 << sched::RESUME) != 0 {
-            records.iter().for_each(|record| self.suspension(record, live.contains(&record.first)));
+            for record in records {
+                self.suspension(record, live.contains(&record.first));
+            }
         }
     }
 
@@ -327,7 +333,8 @@ impl<O: Observer> Assembler<O> {
 
     #[inline]
     fn count_switches(&mut self, job: &mut Job, records: &[Record], live: &std::ops::Range<u64>) {
-        let (mut first_away, mut last_to) = (u64::MAX, 0);
+        let mut first_away = u64::MAX;
+        let mut last_to = 0;
         for record in records {
             let is_live = live.contains(&record.first);
             first_away = first_away.min(if is_live & (record.kind == sched::SWITCH_AWAY) {

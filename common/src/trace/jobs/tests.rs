@@ -29,7 +29,8 @@ fn record(pid: u16, line: &str) -> Record {
     let words: Vec<&str> = line.split_whitespace().collect();
     let [job, ms, extra] =
         [1, 2, 3].map(|index| words.get(index).map_or(0, |word| word.parse::<u64>().unwrap()));
-    let (at, executed) = (Nanos(ms * MS), Nanos::ZERO);
+    let at = Nanos(ms * MS);
+    let executed = Nanos::ZERO;
     let event = match words[0] {
         "period" => Event::Param { wcet: 1, period: at.0 as u32, phase: 0, partition: 0 },
         "start" => Event::SysRelease { at: Nanos::ZERO, release: at },
@@ -156,7 +157,8 @@ fn streaming_equals_reading_all_at_once_in_any_order() {
         let mut files = random_files(rng);
         for _ in 0..rng.random_range(0..3) {
             let length = files[0].len();
-            let (from, span) = (rng.random_range(0..length), rng.random_range(0..200));
+            let from = rng.random_range(0..length);
+            let span = rng.random_range(0..200);
             files[0][from..length.min(from + span)].shuffle(rng);
         }
         let files: Vec<_> = files.iter().map(|records| encode(records)).collect();

@@ -61,8 +61,8 @@ impl<'a> Writer<'a> {
     fn flush(&mut self) -> Result<()> {
         let mut group = self.file.next_row_group()?;
         for (kind, buffer) in &mut self.columns {
-            let (buffer, mut column) =
-                (std::mem::take(buffer), group.next_column()?.context("a column is missing")?);
+            let buffer = std::mem::take(buffer);
+            let mut column = group.next_column()?.context("a column is missing")?;
             let present = Some(&buffer.present[..]);
             match kind {
                 Type::Bool => column.typed::<BoolType>().write_batch(&buffer.bools, present, None),

@@ -71,7 +71,8 @@ impl<'a> History<'a> {
         options: Options,
     ) -> Result<Self> {
         let command = experiment.command().context("it is not a command")?;
-        let (has_result, tmp) = (results.has(experiment, None)?, work::dir(experiment, results));
+        let has_result = results.has(experiment, None)?;
+        let tmp = work::dir(experiment, results);
         let fits = |run: &Run| {
             let is_same = result::differences(experiment, &tmp, Some(run))
                 .is_ok_and(|differences| differences.is_empty());
@@ -271,18 +272,20 @@ impl<'a> History<'a> {
     }
 
     pub fn publish(&mut self) -> Result<Verdict> {
-        let (target, is_accurate, accuracy) =
-            (self.results.dir_of(self.experiment), self.is_accurate(), self.accuracy());
-        let (has_result, runs) = (self.has_result, self.outcomes.len());
+        let target = self.results.dir_of(self.experiment);
+        let is_accurate = self.is_accurate();
+        let accuracy = self.accuracy();
+        let has_result = self.has_result;
+        let runs = self.outcomes.len();
         let work = self.work()?;
         work.spent(0.0);
         if let Some(accuracy) = accuracy.filter(|_| !is_accurate) {
             work.note(format!("the accuracy asked for was not reached: it is {}% after {runs} runs; raise --max-runs", text::rounded(accuracy * 100.0)));
         }
         if has_result {
-            add_to(work, &target)?
+            add_to(work, &target)?;
         } else {
-            work.publish()?
+            work.publish()?;
         }
         let fresh = &self.outcomes[self.published..];
         let failed = fresh.iter().filter(|outcome| outcome.is_failure()).count();

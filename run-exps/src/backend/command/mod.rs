@@ -65,7 +65,9 @@ pub fn check(experiment: &Experiment) -> Result<()> {
             command.dir.display()
         );
     }
-    command.work.perf.iter().try_for_each(|event| counters::attributes(event).map(drop))?;
+    for event in &command.work.perf {
+        counters::attributes(event)?;
+    }
     Finder::new(&command.metrics, false).map(drop)
 }
 
@@ -85,9 +87,9 @@ pub fn update_finished(experiments: &[Experiment], results: &Results) {
         let dir = results.dir_of(experiment);
         let saved: Command = stored::read(&dir.join(command::FILE))?;
         if saved.extract != asked.extract {
-            command::runs::list(&dir)?
-                .values()
-                .try_for_each(|run| run::extract_again(asked, run))?;
+            for run in command::runs::list(&dir)?.values() {
+                run::extract_again(asked, run)?;
+            }
         }
         let updated = Command {
             metrics: asked.metrics.clone(),

@@ -50,8 +50,8 @@ pub fn shell(
     session: &Session,
     stop: &Stop,
 ) -> Result<ExitStatus> {
-    let (command, mut shell) =
-        (experiment.command().context("it is not a command")?, child::shell(script));
+    let command = experiment.command().context("it is not a command")?;
+    let mut shell = child::shell(script);
     session
         .adopt(&mut shell, Role::Hook)
         .current_dir(&command.dir)

@@ -87,7 +87,8 @@ fn fit(spins: &[&Spin], room: f64) -> (Vec<Reservation>, Option<f64>) {
     } else if bandwidth(2.0) <= room {
         return (at(2.0).collect(), None);
     }
-    let (mut fits, mut too_much) = (0.0, 2.0);
+    let mut fits = 0.0;
+    let mut too_much = 2.0;
     for _ in 0..30 {
         let middle = (fits + too_much) / 2.0;
         if bandwidth(middle) <= room {

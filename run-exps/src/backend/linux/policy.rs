@@ -53,8 +53,8 @@ impl Policy {
             Self::Normal => (libc::SCHED_OTHER, 0),
             Self::Fifo(priority) => (libc::SCHED_FIFO, priority as i32),
             Self::Deadline { runtime, deadline, period } => {
-                let (size, times) =
-                    (size_of::<Attributes>() as u32, [runtime.0, deadline.0, period.0]);
+                let size = size_of::<Attributes>() as u32;
+                let times = [runtime.0, deadline.0, period.0];
                 let attributes = Attributes {
                     size,
                     policy: libc::SCHED_DEADLINE as u32,
@@ -177,7 +177,8 @@ impl Precedence {
 
 /// Fails unless the process has exactly this policy and these CPUs.
 pub fn verify(pid: Pid, policy: Policy, cpus: &[usize]) -> Result<()> {
-    let (own, set) = (Policy::of(pid)?, sched_getaffinity(Some(pid))?);
+    let own = Policy::of(pid)?;
+    let set = sched_getaffinity(Some(pid))?;
     ensure!(
         own == policy,
         "a task was given {policy:?} and has {own:?}; something else is changing its policy"

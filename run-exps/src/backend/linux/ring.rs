@@ -60,7 +60,8 @@ impl Ring {
             clock: libc::CLOCK_MONOTONIC,
             ..Attributes::default()
         };
-        let (file, page) = (perf::open(attributes, target)?, rustix::param::page_size());
+        let file = perf::open(attributes, target)?;
+        let page = rustix::param::page_size();
         // SAFETY: the kernel chooses the address, so no existing memory is affected.
         let map = unsafe {
             rustix::mm::mmap(
@@ -88,8 +89,8 @@ impl Ring {
     /// Hands over each switch with its thread's id, and returns whether none was lost. A CPU
     /// tells of a switch to a thread twice: as it leaves the last one, and when it has arrived.
     pub fn drain(&mut self, mut take: impl FnMut(u32, Switch)) -> bool {
-        let (head, mut tail) =
-            (self.word(HEAD).load(Ordering::Acquire), self.word(TAIL).load(Ordering::Relaxed));
+        let head = self.word(HEAD).load(Ordering::Acquire);
+        let mut tail = self.word(TAIL).load(Ordering::Relaxed);
         // The kernel reports a loss only with the next record, which may never come.
         let mut is_whole = head - tail < self.bytes as u64 - 128;
         while tail < head {
@@ -97,7 +98,9 @@ impl Ring {
                 let offset = (tail as usize + index * 8) % self.bytes;
                 self.word(self.page + offset).load(Ordering::Relaxed)
             };
-            let (kind, flags, size) = (word(0) as u32, (word(0) >> 32) as u16, word(0) >> 48);
+            let kind = word(0) as u32;
+            let flags = (word(0) >> 32) as u16;
+            let size = word(0) >> 48;
             is_whole &= kind != RECORD_LOST;
             if kind == RECORD_SWITCH || kind == RECORD_SWITCH_CPU_WIDE {
                 // A CPU's record begins with the other thread of the switch.

@@ -46,8 +46,8 @@ fn sleep_until(time: Nanos) {
 
 /// Says that we are ready, and returns the socket and the time of the release.
 fn await_release() -> Result<(File, Nanos)> {
-    let (mut socket, mut start) =
-        (File::from(std::io::stdin().as_fd().try_clone_to_owned()?), [0; 8]);
+    let mut socket = File::from(std::io::stdin().as_fd().try_clone_to_owned()?);
+    let mut start = [0; 8];
     // Should `run_exps` be gone already, the read fails instead.
     rustix::process::set_parent_process_death_signal(Some(rustix::process::Signal::KILL))?;
     socket
@@ -93,9 +93,11 @@ pub fn spin(args: &[String]) -> Result<()> {
             left = spin.demand(&mut rng);
         }
         let allowed = if spin.enforced { left.min(spin.wcet) } else { left };
-        let (mut executed, mut time) = (Nanos::ZERO, began);
+        let mut executed = Nanos::ZERO;
+        let mut time = began;
         while executed < allowed && time < end {
-            (executed, time) = (read(ClockId::ThreadCPUTime) - cpu_before, now());
+            executed = read(ClockId::ThreadCPUTime) - cpu_before;
+            time = now();
         }
         left -= executed;
         let completed = if executed >= allowed && time <= end { time } else { Nanos::ZERO };
@@ -116,7 +118,9 @@ pub fn spin(args: &[String]) -> Result<()> {
     // A small budget would make the rest take many periods.
     let _ = Policy::Normal.apply(None);
     let mut socket = std::io::BufWriter::new(socket);
-    log.iter().try_for_each(|entry| socket.write_all(entry.encode().as_flattened()))?;
+    for entry in &log {
+        socket.write_all(entry.encode().as_flattened())?;
+    }
     Ok(socket.flush()?)
 }
 
@@ -138,12 +142,14 @@ impl QueueClock {
     /// Returns how the task came to run again, when, and its CPU time then. Our reading of the
     /// count comes after that, so it is part of the job's work and not a delay.
     fn sleep_until(&self, release: Nanos) -> (Wake, Nanos, Nanos) {
-        let (before, time) = (self.read(), now());
+        let before = self.read();
+        let time = now();
         if time >= release {
             return (Wake::Unmeasured, time, read(ClockId::ThreadCPUTime));
         }
         sleep_until(release);
-        let (woke, cpu_time) = (now(), read(ClockId::ThreadCPUTime));
+        let woke = now();
+        let cpu_time = read(ClockId::ThreadCPUTime);
         let wake = match before.zip(self.read()) {
             // With a second turn in between, some of the waiting may be from before the sleep.
             Some(((from, turns), (to, turns_now))) if turns_now == turns + 1 => {

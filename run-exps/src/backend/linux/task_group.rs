@@ -123,13 +123,17 @@ impl<'a> TaskGroup<'a> {
         );
         while task::now() < end {
             context.stop.check()?;
-            tracers.iter_mut().try_for_each(Tracer::check_alive)?;
+            for item in tracers.iter_mut() {
+                Tracer::check_alive(item)?;
+            }
             for member in &mut self.0 {
                 if member.child.ended().is_some_and(|status| !status.success()) {
                     bail!(member.failure("early", context));
                 }
             }
-            recorder.iter_mut().for_each(|recorder| recorder.drain());
+            for recorder in &mut recorder {
+                recorder.drain();
+            }
             let rings: Vec<_> = recorder.iter().flat_map(|recorder| recorder.files()).collect();
             signals::sleep((end - task::now()).into(), &rings);
         }
@@ -189,7 +193,9 @@ impl<'a> TaskGroup<'a> {
             Ok(programs.iter_mut().all(|member| member.child.ended().is_some()))
         })
         .context("cannot wait")?;
-        programs.iter_mut().for_each(|member| member.child.signal_group(Signal::KILL));
+        for member in &mut programs {
+            member.child.signal_group(Signal::KILL);
+        }
         Ok(())
     }
 }
@@ -197,6 +203,8 @@ impl<'a> TaskGroup<'a> {
 /// All are killed before any is waited for, since one may be starving the others.
 impl Drop for TaskGroup<'_> {
     fn drop(&mut self) {
-        self.0.iter_mut().for_each(|member| member.child.signal_group(Signal::KILL));
+        for member in &mut self.0 {
+            member.child.signal_group(Signal::KILL);
+        }
     }
 }

@@ -39,7 +39,8 @@ pub fn write_schedule(dir: &Path, logs: &[Log], layout: &Layout, span: Span) -> 
         writer.describe(log.task, &log.spin, home(log));
         let completed = log.completed();
         for (index, entry) in completed.iter().enumerate() {
-            let (job, cpu) = (log.job(index), entry.cpu.into());
+            let job = log.job(index);
+            let cpu = entry.cpu.into();
             records.push((entry.began, job.record(cpu, job.release(&log.spin, start))));
             records.push((
                 entry.completed,
@@ -57,7 +58,9 @@ pub fn write_schedule(dir: &Path, logs: &[Log], layout: &Layout, span: Span) -> 
             let mark = Event::Action { at: entry.began, action: sched::THROTTLED };
             records.push((entry.began, log.job(index).record(entry.cpu.into(), mark)));
         }
-        let (mut executed, mut since, mut previous) = (Nanos::ZERO, None, 0);
+        let mut executed = Nanos::ZERO;
+        let mut since = None;
+        let mut previous = 0;
         for switch in log.switches.iter().filter(|switch| (start..=end).contains(&switch.at)) {
             let next = completed.partition_point(|entry| entry.completed <= switch.at);
             // Until the next job has begun, a switch away is the last job going to sleep.
@@ -65,8 +68,8 @@ pub fn write_schedule(dir: &Path, logs: &[Log], layout: &Layout, span: Span) -> 
                 || since >= Some(log.spin.release(start, next as u64));
             let index = if switch.is_out && !has_begun { next.saturating_sub(1) } else { next };
             if std::mem::replace(&mut previous, index) != index {
-                (executed, since) =
-                    (Nanos::ZERO, since.and(log.entries.get(index).map(|entry| entry.began)));
+                executed = Nanos::ZERO;
+                since = since.and(log.entries.get(index).map(|entry| entry.began));
             }
             executed += since.map_or(Nanos::ZERO, |since| switch.at - since);
             since = (!switch.is_out).then_some(switch.at);
@@ -80,7 +83,9 @@ pub fn write_schedule(dir: &Path, logs: &[Log], layout: &Layout, span: Span) -> 
     }
     // One task leaves a CPU at the very time that the next gets it.
     records.sort_by_key(|(time, record)| (*time, matches!(record.event(), Event::SwitchTo { .. })));
-    records.into_iter().for_each(|(_, record)| writer.write(record));
+    for (_, record) in records {
+        writer.write(record);
+    }
     for log in logs {
         let first = log.completed().len();
         let executed = log.entries.get(first).map_or(Nanos::ZERO, |entry| entry.executed);

@@ -105,8 +105,8 @@ impl Kernel {
         let has = |prefix| !self.devices(prefix).is_empty();
         let tracefs = ["sys/kernel/tracing", "sys/kernel/debug/tracing"]
             .map(|dir| self.root.join(dir).join(Path::new("events/litmus")));
-        let (ftcat, trace_cmd) =
-            (host::find_program("ftcat").is_some(), host::find_program("trace-cmd").is_some());
+        let ftcat = host::find_program("ftcat").is_some();
+        let trace_cmd = host::find_program("trace-cmd").is_some();
         let kinds = [
             (Kind::Sched, ftcat && has("sched_trace")),
             (Kind::Overhead, ftcat && (has("ft_cpu_trace") || has("ft_trace"))),

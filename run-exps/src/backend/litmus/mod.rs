@@ -91,11 +91,9 @@ impl Backend for Litmus {
             "it has only background load; add a task such as `10 20`"
         );
         programs::find("release_ts")?;
-        experiment
-            .schedule
-            .tasks
-            .iter()
-            .try_for_each(|task| programs::command_line(experiment, task).map(drop))?;
+        for task in &experiment.schedule.tasks {
+            programs::command_line(experiment, task)?;
+        }
         if experiment.param("tracers").is_none()
             && ["sched_trace", "ft_cpu_trace", "ft_trace"]
                 .iter()
@@ -193,7 +191,8 @@ impl Litmus {
         Ok(())
     }
     fn plugin(&self, experiment: RealTime) -> Result<String> {
-        let (name, loaded) = (experiment.scheduler(), self.kernel.plugins());
+        let name = experiment.scheduler();
+        let loaded = self.kernel.plugins();
         let found = loaded
             .iter()
             .find(|own| **own == name)
@@ -278,11 +277,10 @@ impl Litmus {
             context.work.note(format!("CPU {master} was left as the release master; the schedule asks for none, so it runs without"));
             self.kernel.set(context.session, RELEASE_MASTER, "NO_CPU")?;
         }
-        experiment
-            .schedule
-            .proc
-            .iter()
-            .try_for_each(|entry| self.kernel.set(context.session, &entry.path, &entry.value))
+        for entry in &experiment.schedule.proc {
+            self.kernel.set(context.session, &entry.path, &entry.value)?;
+        }
+        Ok(())
     }
 
     fn activate(&self, experiment: RealTime, context: &mut Context) -> Result<()> {

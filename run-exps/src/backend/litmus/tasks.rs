@@ -68,7 +68,9 @@ impl<'a> Tasks<'a> {
 
     /// Fails if a process has ended that should not have, and returns how many tasks still run.
     pub fn check(&mut self, tracers: &mut [Tracer], context: &Context) -> Result<usize> {
-        tracers.iter_mut().try_for_each(Tracer::check_alive)?;
+        for item in tracers.iter_mut() {
+            Tracer::check_alive(item)?;
+        }
         let when = if self.is_released { "early" } else { "before the release" };
         let mut running = 0;
         for (task, child) in &mut self.started {

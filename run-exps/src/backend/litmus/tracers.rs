@@ -125,7 +125,8 @@ fn ftcat(
     context: &Context,
     tracers: &mut Vec<Tracer>,
 ) -> Result<()> {
-    let (program, first) = (programs::find("ftcat")?, tracers.len());
+    let program = programs::find("ftcat")?;
+    let first = tracers.len();
     let pid_file =
         |recording: &Recording| context.work.dir.join(format!(".{}.pid", recording.file));
     for recording in recordings {
@@ -158,7 +159,8 @@ pub fn copy_log(device: &Path) -> Result<()> {
     use std::io::{Read, Write};
     let mut log =
         File::open(device).with_context(|| format!("cannot read {}", device.display()))?;
-    let (mut buffer, mut out) = (vec![0; 1 << 16], std::io::stdout());
+    let mut buffer = vec![0; 1 << 16];
+    let mut out = std::io::stdout();
     while let read @ 1.. = log.read(&mut buffer)? {
         out.write_all(&buffer[..read]).and_then(|()| out.flush())?;
     }

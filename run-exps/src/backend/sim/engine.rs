@@ -85,7 +85,9 @@ impl Engine {
             task.cpu = self.domains[task.domain].cpus[0];
             self.trace.describe(index, &task.spin, task.cpu);
         }
-        (0..self.tasks.len()).for_each(|task| self.await_release(task));
+        for task in 0..self.tasks.len() {
+            self.await_release(task);
+        }
         for step in 0u64.. {
             while self.next_timer() == self.now {
                 self.fire();
@@ -144,7 +146,8 @@ impl Engine {
 
     fn fire(&mut self) {
         let Some(Reverse(timer)) = self.timers.pop() else { return };
-        let (kind, index) = ((timer as u64) >> 32, timer as u32 as usize);
+        let kind = (timer as u64) >> 32;
+        let index = timer as u32 as usize;
         let task = &mut self.tasks[index];
         if kind == RELEASE {
             self.release(index);
@@ -209,7 +212,8 @@ impl Engine {
     fn leave_cpu(&mut self, index: usize, state: State) {
         let task = &mut self.tasks[index];
         task.state = state;
-        let (domain, executed) = (task.domain, task.executed);
+        let domain = task.domain;
+        let executed = task.executed;
         self.domains[domain].idle.push(task.cpu);
         self.touch(domain);
         self.record(index, Event::SwitchAway { at: self.now, executed });
@@ -218,8 +222,10 @@ impl Engine {
     #[inline]
     fn arm(&mut self, index: usize) {
         let task = &mut self.tasks[index];
-        (task.since, task.due) = (self.now, self.now + task.stretch());
-        let (due, goal) = (task.due, task.goal);
+        task.since = self.now;
+        task.due = self.now + task.stretch();
+        let due = task.due;
+        let goal = task.goal;
         self.set_timer(due, goal as u64, index);
     }
 
@@ -230,7 +236,8 @@ impl Engine {
             (Goal::Lock, _) if task.is_out_of_budget() => task.left = task.left.max(Nanos(1)),
             _ if task.left > Nanos::ZERO => {}
             (Goal::Lock, Some(lock)) => {
-                (task.goal, task.left) = (Goal::Unlock, lock.length);
+                task.goal = Goal::Unlock;
+                task.left = lock.length;
                 let holder = self.locks.request(lock.resource, index, self.now);
                 self.reprioritize(holder);
                 if holder != index {
@@ -239,7 +246,8 @@ impl Engine {
                 }
             }
             (Goal::Unlock, Some(lock)) => {
-                (task.goal, task.left) = (Goal::Finish, task.after_lock);
+                task.goal = Goal::Finish;
+                task.left = task.after_lock;
                 if let Some(next) = self.locks.release(lock.resource) {
                     self.tasks[next].state = State::Ready;
                     self.record(next, Event::Resume { at: self.now });
@@ -261,13 +269,15 @@ impl Engine {
         self.leave_cpu(index, State::Asleep);
         self.record(index, completion);
         let task = &mut self.tasks[index];
-        (task.job, task.executed) = (task.job + 1, Nanos::ZERO);
+        task.job += 1;
+        task.executed = Nanos::ZERO;
         self.await_release(index);
     }
 
     fn dispatch(&mut self, number: usize) {
         while let Some(&Reverse((priority, index))) = self.domains[number].ready.peek() {
-            let (index, domain) = (index as usize, &mut self.domains[number]);
+            let index = index as usize;
+            let domain = &mut self.domains[number];
             if self.tasks[index].state != State::Ready || self.tasks[index].priority != priority {
                 domain.ready.pop();
                 continue;
@@ -289,7 +299,8 @@ impl Engine {
                 self.leave_cpu(victim, State::Ready);
                 self.reprioritize(victim);
             }
-            let (task, idle) = (&mut self.tasks[index], &mut self.domains[number].idle);
+            let task = &mut self.tasks[index];
+            let idle = &mut self.domains[number].idle;
             // Its last CPU if that is free, as LITMUS^RT prefers.
             task.cpu = idle.swap_remove(
                 idle.iter().position(|cpu| *cpu == task.cpu).unwrap_or(idle.len() - 1),

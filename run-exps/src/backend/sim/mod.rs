@@ -46,7 +46,8 @@ impl Sim {
     fn plan(&self, experiment: RealTime) -> Result<(Scheduler, Vec<Spin>, Layout)> {
         let scheduler = layout::scheduler(experiment, WHO)?;
         for entry in &experiment.schedule.proc {
-            let (file, path) = (experiment.experiment.file.display(), &entry.path);
+            let file = experiment.experiment.file.display();
+            let path = &entry.path;
             ensure!(
                 [RELEASE_MASTER, CLUSTER].contains(&path.as_str()),
                 "{file}: {WHO} cannot model the proc entry {path}; remove it, or use a real backend"

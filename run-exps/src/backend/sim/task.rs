@@ -82,10 +82,12 @@ impl Task {
         if self.left > Nanos::ZERO {
             return;
         }
-        (self.goal, self.left) = (Goal::Finish, self.spin.demand(&mut self.rng));
+        self.goal = Goal::Finish;
+        self.left = self.spin.demand(&mut self.rng);
         if let Some(lock) = self.spin.lock {
             let outside = self.left - lock.length;
-            (self.goal, self.left) = (Goal::Lock, outside.scaled(self.rng.random()).max(Nanos(1)));
+            self.goal = Goal::Lock;
+            self.left = outside.scaled(self.rng.random()).max(Nanos(1));
             self.after_lock = outside - self.left;
         }
     }

@@ -86,7 +86,7 @@ impl<'a> Queue<'a> {
             match History::load(experiment, results, options) {
                 Ok(history) if is_open && !history.is_pending() => {
                     let verdict = history.check_has_a_result().map(|()| Verdict::AlreadyDone);
-                    tally.record(&experiment.name, verdict.unwrap_or_else(Verdict::from))
+                    tally.record(&experiment.name, verdict.unwrap_or_else(Verdict::from));
                 }
                 Ok(history) => entries.push(Entry {
                     history,
@@ -209,7 +209,8 @@ impl<'a> Queue<'a> {
             let expected = self.expected(index);
             let is_hopeless = self.cheaper(index).any(|other| other.history.has_hit_a_limit());
             let entry = &mut self.entries[index];
-            let (experiment, command) = (entry.history.experiment, entry.history.command);
+            let experiment = entry.history.experiment;
+            let command = entry.history.command;
             let stop = self.board.stop(&experiment.name);
             match stop.check().and_then(|()| entry.history.next_dir()) {
                 Ok(dir) => {
@@ -218,8 +219,8 @@ impl<'a> Queue<'a> {
                         self.board.mark(&experiment.name, Mark::Running, "");
                     }
                     self.runs.1 -= entry.history.owed().min(1).min(self.runs.1);
-                    (entry.history.in_flight, self.in_flight) =
-                        (entry.history.in_flight + 1, self.in_flight + 1);
+                    entry.history.in_flight += 1;
+                    self.in_flight += 1;
                     self.turns.remove(&turn);
                     self.turns.insert((count + 1, index));
                     self.show(&experiment.name, count + 1);
@@ -259,8 +260,9 @@ impl<'a> Queue<'a> {
 
     pub fn finish(&mut self, ticket: Ticket, status: Result<Status>) {
         let entry = &mut self.entries[ticket.index];
-        (entry.history.in_flight, self.in_flight, entry.has_begun) =
-            (entry.history.in_flight - 1, self.in_flight - 1, true);
+        entry.history.in_flight -= 1;
+        self.in_flight -= 1;
+        entry.has_begun = true;
         let added = status.and_then(|status| {
             let seconds =
                 status.measured.get(exps_common::command::runs::WALL_TIME).copied().unwrap_or(0.0);

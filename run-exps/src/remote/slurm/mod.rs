@@ -89,7 +89,7 @@ fn follow(out: &Path) -> Result<()> {
         {
             Ok(0) => return Ok(()),
             Ok(count) if shown.replace(count) != Some(count) => {
-                ui::status(format_args!("{} pending or running", text::count(count, "array task")))
+                ui::status(format_args!("{} pending or running", text::count(count, "array task")));
             }
             Ok(_) => {}
             Err(error) => {

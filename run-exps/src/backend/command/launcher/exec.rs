@@ -37,13 +37,17 @@ impl Packed {
         let mut push = |parts: &[&OsStr]| {
             let has_zero = parts.iter().any(|part| part.as_bytes().contains(&0));
             ensure!(!has_zero, "a command and its environment cannot hold a zero byte");
-            parts.iter().for_each(|part| words.extend_from_slice(part.as_bytes()));
+            for part in parts {
+                words.extend_from_slice(part.as_bytes());
+            }
             words.push(0);
             Ok(())
         };
         push(&[request.from.as_ref()])?;
         push(&[file.as_ref()])?;
-        request.argv.iter().try_for_each(|argument| push(&[argument.as_ref()]))?;
+        for argument in &request.argv {
+            push(&[argument.as_ref()])?;
+        }
         let inherited = std::env::vars_os().filter(|(name, _)| !own.contains_key(name));
         for (name, value) in inherited.chain(own.clone()) {
             push(&[&name, "=".as_ref(), &value])?;

@@ -70,7 +70,8 @@ fn launch(request: &Request, starter: &Starter) -> Result<Reply> {
         }
     };
     let [stdout, stderr] = OUTPUTS.map(|name| Output::create(&request.outdir.join(name)));
-    let ((stdout, out), (stderr, err)) = (stdout?, stderr?);
+    let (stdout, out) = stdout?;
+    let (stderr, err) = stderr?;
     let (counters, missing_counters) = Counters::open(&request.perf, starter.pid)?;
     let mut outputs = [stdout, stderr];
     starter.start(&command, [input.as_fd(), out.as_fd(), err.as_fd()])?;
@@ -81,7 +82,8 @@ fn launch(request: &Request, starter: &Starter) -> Result<Reply> {
     status.measured.extend(counters.read());
     for (output, bytes) in outputs.into_iter().zip(&mut status.output_bytes) {
         let (size, note) = output.finish()?;
-        (*bytes, status.note) = (size, status.note.take().or(note));
+        *bytes = size;
+        status.note = status.note.take().or(note);
     }
     let is_reusable = report.is_last && command.words.len() < LONG_COMMAND_BYTES;
     Ok(Reply { status, missing_counters, is_reusable })
@@ -148,7 +150,9 @@ fn await_report(starter: &Starter, outputs: &mut [Output; 2], timeout: Duration)
         return Err(Stopped.into());
     }
     if has_input[2..].contains(&true) {
-        outputs.iter_mut().try_for_each(|output| output.drain().map(drop))?;
+        for output in outputs.iter_mut() {
+            output.drain()?;
+        }
     }
     Ok(has_input[1])
 }

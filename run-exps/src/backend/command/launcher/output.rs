@@ -25,10 +25,9 @@ pub struct Output {
 impl Output {
     /// Also returns the end that the command writes to.
     pub fn create(path: &Path) -> Result<(Self, PipeWriter)> {
-        let (file, (reader, writer)) = (
-            File::create(path).with_context(|| format!("cannot write {}", path.display()))?,
-            io::pipe()?,
-        );
+        let file =
+            File::create(path).with_context(|| format!("cannot write {}", path.display()))?;
+        let (reader, writer) = io::pipe()?;
         rustix::io::ioctl_fionbio(&reader, true)?;
         Ok((
             Self { path: path.into(), file, pipe: Some(reader), seen: 0, tail: VecDeque::new() },

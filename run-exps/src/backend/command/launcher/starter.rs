@@ -43,7 +43,9 @@ pub struct Report {
 impl Report {
     fn send(&self, mut socket: &UnixStream) -> io::Result<()> {
         let [wall, user, system] = [self.wall, self.user, self.system].map(|t| t.as_nanos() as u64);
-        let (status, errno, is_last) = (self.status as u64, self.errno as u64, self.is_last.into());
+        let status = self.status as u64;
+        let errno = self.errno as u64;
+        let is_last = self.is_last.into();
         let words = [wall, user, system, self.peak_bytes, status, errno, is_last];
         socket.write_all(words.map(u64::to_ne_bytes).as_flattened())
     }
@@ -113,7 +115,9 @@ impl Starter {
         let [wall, user, system, peak_bytes, status, errno, is_last] =
             words.map(u64::from_ne_bytes);
         let [wall, user, system] = [wall, user, system].map(Duration::from_nanos);
-        let (status, errno, is_last) = (status as i32, errno as i32, is_last == 1);
+        let status = status as i32;
+        let errno = errno as i32;
+        let is_last = is_last == 1;
         Ok(Report { wall, user, system, peak_bytes, status, errno, is_last })
     }
 }
@@ -145,7 +149,8 @@ fn serve(mut socket: &UnixStream) -> io::Result<()> {
     rustix::process::set_parent_process_death_signal(Some(Signal::KILL))?;
     // Adopting a command's orphans keeps its whole process tree below us.
     rustix::process::set_child_subreaper(Some(rustix::process::getpid()))?;
-    let (mut command, mut stack) = (Packed::default(), Vec::new());
+    let mut command = Packed::default();
+    let mut stack = Vec::new();
     loop {
         let mut sizes = [[0; size_of::<usize>()]; 2];
         let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(3))];
@@ -164,7 +169,8 @@ fn serve(mut socket: &UnixStream) -> io::Result<()> {
         socket.read_exact(&mut command.words)?;
 
         let files = [input.as_raw_fd(), out.as_raw_fd(), err.as_raw_fd()];
-        let (mut start, mut report) = (Start::new(&command, files), Report::default());
+        let mut start = Start::new(&command, files);
+        let mut report = Report::default();
         let began = Instant::now();
         let pid = start.spawn(&mut stack)?;
         report.status = loop {
