@@ -78,8 +78,9 @@ pub fn read_map_as_typed(path: &Path) -> Result<Params> {
 }
 
 fn read_map_with(path: &Path, as_typed: bool) -> Result<(Params, Format)> {
-    let has =
-        |extension: &str| path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension));
+    let has = |extension: &str| {
+        path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case(extension))
+    };
     let text = text::read(path)?;
     let looks_like_ron = text.trim_start().starts_with(['(', '/']);
     let first = if has("ron") || (!has("py") && looks_like_ron) { Format::Ron } else { Format::Py };

@@ -144,7 +144,7 @@ impl Progress {
 
     /// Counts one item, for a caller that prints its own lines.
     pub fn count(&self) -> usize {
-        for bar in &self.bar {
+        if let Some(bar) = &self.bar {
             bar.inc(1);
         }
         self.done.fetch_add(1, Relaxed) + 1

@@ -76,7 +76,7 @@ pub fn of(scheduler: Scheduler) -> impl Iterator<Item = &'static Parameter> {
 
 impl Parameter {
     pub fn is_called(&self, typed: &str) -> bool {
-        let same = |own: &str| own.replace('_', "-") == typed.to_lowercase().replace('_', "-");
+        let same = |known: &str| known.replace('_', "-") == typed.to_lowercase().replace('_', "-");
         same(self.name) || same(self.key)
     }
 
@@ -201,7 +201,8 @@ pub fn check_names<'a>(
             };
             bail!("unknown parameter `{name}`; {}", text::did_you_mean(name, known, otherwise));
         };
-        let takes = |scheduler: &Scheduler| of(*scheduler).any(|own| own.name == parameter.name);
+        let takes =
+            |scheduler: &Scheduler| of(*scheduler).any(|taken| taken.name == parameter.name);
         let takers: Vec<_> =
             scheduler::ALL.iter().copied().filter(takes).map(|taker| taker.generator).collect();
         ensure!(

@@ -125,6 +125,18 @@ pub fn read(sweep: &Sweep) -> Result<Vec<Request<'_>>> {
     Ok(requests)
 }
 
+/// Takes out the entry that has one of these keys, in any letter case.
+fn take(file: &mut Params, keys: &[&str]) -> Option<Value> {
+    let key = file.keys().find(|key| keys.contains(&key.to_lowercase().as_str()))?.clone();
+    file.remove(&key)
+}
+
+fn take_whole(file: &mut Params, key: &str) -> Result<Option<usize>> {
+    let Some(value) = take(file, &[key]) else { return Ok(None) };
+    let whole = value.whole().with_context(|| format!("`{key}` must be a whole number"))?;
+    Ok(Some(whole))
+}
+
 fn from_file<'a>(
     sweep: &'a Sweep,
     source: Option<&'a str>,
@@ -132,18 +144,11 @@ fn from_file<'a>(
     named: &[Generator],
     typed: &[(String, Value)],
 ) -> Result<Vec<Request<'a>>> {
-    let mut take = |keys: &[&str]| {
-        let key = file.keys().find(|key| keys.contains(&key.to_lowercase().as_str()))?.clone();
-        file.remove(&key)
-    };
-    let listed =
-        take(&["generator", "generators"]).map(|names| values::expand(&names)).transpose()?;
-    let mut whole = |key: &str| {
-        let not_whole = || format!("`{key}` must be a whole number");
-        take(&[key]).map(|value| value.whole().with_context(not_whole)).transpose()
-    };
-    let trials = sweep.trials.or(whole("trials")?).unwrap_or(1);
-    let filed_seed = whole("seed");
+    let listed = take(&mut file, &["generator", "generators"])
+        .map(|names| values::expand(&names))
+        .transpose()?;
+    let trials = sweep.trials.or(take_whole(&mut file, "trials")?).unwrap_or(1);
+    let filed_seed = take_whole(&mut file, "seed");
     ensure!(
         (1..=limits::SWEEP).contains(&trials),
         "the number of trials must be from 1 to the limit of {}",

@@ -8,8 +8,7 @@ use exps_common::text::units;
 use exps_common::tree::Over;
 use exps_common::{Value, stats, text, ui};
 
-use crate::design;
-use crate::design::{Design, Dimension};
+use crate::design::{self, Design, Dimension};
 use crate::experiment::{self, Experiment};
 use crate::summary::{Field, Stat};
 
@@ -46,30 +45,15 @@ pub fn apply(
         }
     }
     // CPU times are often 0, and say little that the elapsed time does not.
-    let compared: Vec<String> =
+    let mut compared: Vec<String> =
         experiment::fields(experiments).into_iter().map(|(name, _)| name.to_owned()).collect();
-    let compared: Vec<_> =
-        compared.into_iter().filter(|name| name != "user-time" && name != "sys-time").collect();
-    let higher: BTreeSet<String> =
-        experiments.iter().flat_map(|experiment| experiment.higher.clone()).collect();
-    for (name, field) in experiment::fields(experiments) {
-        if units::is_rate(&field.unit) && !higher.contains(name) {
-            ui::warn(format_args!(
-                "{name} is in {}, and less is taken to be better; if more is, give --higher {name}",
-                field.unit
-            ));
-        }
-    }
+    compared.retain(|name| name != "user-time" && name != "sys-time");
+    let higher = where_higher_is_better(experiments);
     let mut alone = Vec::new();
     for index in 0..experiments.len() {
         let base =
             key.of[index].and_then(|level| peers.get(&(others.of[index], bases[level as usize]?)));
-        let trial =
-            |index: &usize| experiments[*index].params.get("trial").cloned().unwrap_or(0.into());
-        let mut base: Vec<usize> = base.cloned().unwrap_or_default();
-        if base.iter().any(|peer| trial(peer) == trial(&index)) {
-            base.retain(|peer| trial(peer) == trial(&index));
-        }
+        let base = of_the_same_trial(base.map_or(&[], Vec::as_slice), index, experiments);
         let before = experiments[index].summary.fields.len();
         for name in &compared {
             let theirs: Vec<&Field> =
@@ -77,7 +61,7 @@ pub fn apply(
             let ratio = experiments[index]
                 .summary
                 .field(name)
-                .and_then(|own| ratio(own, &theirs, base == [index]));
+                .and_then(|field| ratio(field, &theirs, base == [index]));
             if let Some((ratio, error)) = ratio {
                 // From here on a ratio is a cost, of which less is better.
                 let cost = if higher.contains(name) { 1.0 / ratio } else { ratio };
@@ -97,29 +81,53 @@ pub fn apply(
     Ok(add_means(&design, key, &compared, experiments, stats))
 }
 
+/// The fields of which more is better. Warns of rates that are not among them.
+fn where_higher_is_better(experiments: &[Experiment]) -> BTreeSet<String> {
+    let higher: BTreeSet<String> =
+        experiments.iter().flat_map(|experiment| experiment.higher.clone()).collect();
+    for (name, field) in experiment::fields(experiments) {
+        if units::is_rate(&field.unit) && !higher.contains(name) {
+            ui::warn(format_args!(
+                "{name} is in {}, and less is taken to be better; if more is, give --higher {name}",
+                field.unit
+            ));
+        }
+    }
+    higher
+}
+
+/// Those of `peers` that have the trial of experiment `index`, or all if none has.
+fn of_the_same_trial(peers: &[usize], index: usize, experiments: &[Experiment]) -> Vec<usize> {
+    let trial = |index: usize| experiments[index].params.get("trial").cloned().unwrap_or(0.into());
+    let same: Vec<usize> =
+        peers.iter().copied().filter(|peer| trial(*peer) == trial(index)).collect();
+    if same.is_empty() { peers.to_vec() } else { same }
+}
+
 /// The level that `level` is compared with. For `*_native`, the one with the same prefix.
 fn base_of(level: &str, pattern: &str, levels: &[String]) -> Option<u32> {
-    let same = |own: &String| {
-        own == pattern || Value::from(own.as_str()).canonical() == Value::from(pattern).canonical()
+    let same = |level: &String| {
+        level == pattern
+            || Value::from(level.as_str()).canonical() == Value::from(pattern).canonical()
     };
     let by_prefix = || {
         let suffix = pattern.strip_prefix('*')?;
         let (prefix, _) = level.split_once(suffix.chars().next()?)?;
-        levels.iter().position(|own| *own == format!("{prefix}{suffix}"))
+        levels.iter().position(|level| *level == format!("{prefix}{suffix}"))
     };
-    let exact = levels.iter().position(|own| own == pattern);
+    let exact = levels.iter().position(|level| level == pattern);
     exact.or_else(|| levels.iter().position(same)).or_else(by_prefix).map(|index| index as u32)
 }
 
 /// The ratio of the means, and its relative error to first order.
-fn ratio(own: &Field, theirs: &[&Field], is_itself: bool) -> Option<(f64, Option<f64>)> {
+fn ratio(field: &Field, theirs: &[&Field], is_itself: bool) -> Option<(f64, Option<f64>)> {
     let base = stats::mean(&theirs.iter().map(|field| field.avg()).collect::<Vec<_>>());
     let relative = |field: &Field| Some(field.half_width? / field.avg());
     let error = match theirs {
-        [only] if !is_itself => relative(own).zip(relative(only)).map(|(a, b)| a.hypot(b)),
+        [only] if !is_itself => relative(field).zip(relative(only)).map(|(a, b)| a.hypot(b)),
         _ => None,
     };
-    (base > 0.0 && own.avg() > 0.0).then(|| (own.avg() / base, error))
+    (base > 0.0 && field.avg() > 0.0).then(|| (field.avg() / base, error))
 }
 
 fn field_name(kind: &str, compared: &str) -> String {
@@ -146,6 +154,34 @@ fn add_fields(
     }
 }
 
+/// The parameter that most likely names the benchmarks.
+fn benchmark_dimension<'a>(design: &'a Design, key: &'a Dimension) -> Option<&'a Dimension> {
+    let is_named = |dimension: &Dimension| {
+        let name = dimension.name.to_lowercase();
+        ["bench", "program", "workload", "app"].iter().any(|word| name.contains(word))
+    };
+    let candidates = design.beside(key).filter(|dimension| dimension.levels.len() > 1);
+    candidates.min_by_key(|dimension| (!is_named(dimension), dimension.numeric))
+}
+
+/// The geometric mean of the ratios of the field `name`, with each benchmark counted once. A mean
+/// over fewer than all would flatter whatever failed on the hard ones, so then there is none.
+fn mean_ratio(
+    name: &str,
+    members: &[usize],
+    benchmark: &Dimension,
+    experiments: &[Experiment],
+) -> Option<f64> {
+    let mut logs: BTreeMap<Option<u32>, Vec<f64>> = BTreeMap::new();
+    for index in members {
+        if let Some(overhead) = experiments[*index].summary.field(&field_name("overhead", name)) {
+            logs.entry(benchmark.of[*index]).or_default().push(overhead.avg().ln_1p());
+        }
+    }
+    let means: Vec<f64> = logs.values().map(|logs| stats::mean(logs)).collect();
+    (means.len() >= benchmark.levels.len()).then(|| stats::mean(&means).exp())
+}
+
 fn add_means(
     design: &Design,
     key: &Dimension,
@@ -153,13 +189,7 @@ fn add_means(
     experiments: &mut Vec<Experiment>,
     stats: &[Stat],
 ) -> String {
-    let is_named = |own: &Dimension| {
-        ["bench", "program", "workload", "app"]
-            .iter()
-            .any(|word| own.name.to_lowercase().contains(word))
-    };
-    let candidates = design.beside(key).filter(|own| own.levels.len() > 1);
-    let Some(benchmark) = candidates.min_by_key(|own| (!is_named(own), own.numeric)) else {
+    let Some(benchmark) = benchmark_dimension(design, key) else {
         return String::new();
     };
     let groups = design.groups(design.beside(benchmark));
@@ -181,7 +211,7 @@ fn add_means(
     {
         let mut mean = Experiment { is_mean: true, ..experiments[members[0]].clone() };
         mean.params.retain(|name, _| {
-            design.find(name).is_none() || label.iter().any(|(own, _)| own == name)
+            design.find(name).is_none() || label.iter().any(|(labelled, _)| labelled == name)
         });
         mean.params.insert(benchmark.name.clone(), MEAN.into());
         mean.summary = Default::default();
@@ -191,19 +221,7 @@ fn add_means(
             .collect::<Vec<_>>()
             .join(" ");
         for name in compared {
-            let mut logs: BTreeMap<Option<u32>, Vec<f64>> = BTreeMap::new();
-            for index in &members {
-                if let Some(overhead) =
-                    experiments[*index].summary.field(&field_name("overhead", name))
-                {
-                    logs.entry(benchmark.of[*index]).or_default().push(overhead.avg().ln_1p());
-                }
-            }
-            // A mean over fewer benchmarks would flatter whatever failed on the hard ones.
-            if logs.len() >= benchmark.levels.len() {
-                let ratio =
-                    stats::mean(&logs.values().map(|logs| stats::mean(logs)).collect::<Vec<_>>())
-                        .exp();
+            if let Some(ratio) = mean_ratio(name, &members, benchmark, experiments) {
                 add_fields(&mut mean, name, ratio, None, stats);
                 if name != "max-rss" {
                     rows.push(vec![

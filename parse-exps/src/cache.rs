@@ -56,8 +56,14 @@ impl Cache {
 
 /// The change time is in it because `cp -p` and `touch` can put the other time back.
 fn stamp(file: &Path) -> String {
-    let times = file.metadata().map(|own| {
-        [own.size() as i64, own.mtime(), own.mtime_nsec(), own.ctime(), own.ctime_nsec()]
+    let times = file.metadata().map(|metadata| {
+        [
+            metadata.size() as i64,
+            metadata.mtime(),
+            metadata.mtime_nsec(),
+            metadata.ctime(),
+            metadata.ctime_nsec(),
+        ]
     });
     format!("{:?}{:?}", file.file_name(), times.ok())
 }

@@ -94,7 +94,7 @@ impl Dimension {
     fn new(name: &str, experiments: &[Experiment], options: &Options) -> Self {
         let asked_for = is_listed(&options.axis, name);
         let label = |experiment: &Experiment| {
-            let hidden = !asked_for && experiment.derived.iter().any(|own| own == name);
+            let hidden = !asked_for && experiment.derived.iter().any(|derived| derived == name);
             // A copy of `tasks` under its other name would leave one point on each line.
             let copy = !experiment.is_command()
                 && matches!(name, "num_tasks" | "num-tasks")
@@ -108,7 +108,7 @@ impl Dimension {
                 .place
                 .iter()
                 .flat_map(|place| &place.positions)
-                .find(|(own, _)| own == name);
+                .find(|(decided, _)| decided == name);
             let position = if experiment.is_mean {
                 usize::MAX
             } else {
@@ -154,7 +154,10 @@ impl Dimension {
     /// Whether experiments that agree on this one also agree on `other`.
     fn decides(&self, other: &Self) -> bool {
         let mut seen = HashMap::new();
-        self.of.iter().zip(&other.of).all(|(own, other)| *seen.entry(own).or_insert(other) == other)
+        self.of
+            .iter()
+            .zip(&other.of)
+            .all(|(level, other)| *seen.entry(level).or_insert(other) == other)
     }
 
     pub fn label(&self, experiment: usize) -> Option<&str> {
@@ -176,10 +179,10 @@ impl Design {
             all.partition(|dimension| dimension.levels.len() > 1);
         // A parameter with one value still sets apart those that lack it, unless it simply comes
         // with a kind of experiment, as `level` comes with C-EDF.
-        let sets_apart = |own: &Dimension| {
-            !own.levels.is_empty()
-                && own.of.contains(&None)
-                && !dimensions.iter().any(|other| !other.numeric && other.decides(own))
+        let sets_apart = |dimension: &Dimension| {
+            !dimension.levels.is_empty()
+                && dimension.of.contains(&None)
+                && !dimensions.iter().any(|other| !other.numeric && other.decides(dimension))
         };
         let partial: Vec<_> = single.into_iter().filter(sets_apart).collect();
         dimensions.extend(partial);
@@ -275,12 +278,14 @@ impl Design {
     /// What to leave out with `-i` when every line has one point: those with the most levels.
     pub fn culprits(&self) -> Vec<&str> {
         let suspects = || {
-            self.dimensions.iter().filter(|own| self.dimensions.len() > 1 && own.name != "tasks")
+            self.dimensions
+                .iter()
+                .filter(|dimension| self.dimensions.len() > 1 && dimension.name != "tasks")
         };
-        let most = suspects().map(|own| own.levels.len()).max();
+        let most = suspects().map(|dimension| dimension.levels.len()).max();
         suspects()
-            .filter(|own| Some(own.levels.len()) == most)
-            .map(|own| own.name.as_str())
+            .filter(|dimension| Some(dimension.levels.len()) == most)
+            .map(|dimension| dimension.name.as_str())
             .collect()
     }
 }

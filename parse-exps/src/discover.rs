@@ -27,12 +27,12 @@ pub struct Source {
 impl Source {
     /// A file of this experiment's own in its directory's `tmp/`.
     pub fn scratch_file(&self, stem: &str, extension: &str) -> PathBuf {
-        let own = self
+        let suffix = self
             .path
             .file_name()
             .filter(|_| self.path != self.dir)
-            .map(|own| format!("-{}", own.display()));
-        self.dir.join("tmp").join(format!("{stem}{}.{extension}", own.unwrap_or_default()))
+            .map(|name| format!("-{}", name.display()));
+        self.dir.join("tmp").join(format!("{stem}{}.{extension}", suffix.unwrap_or_default()))
     }
 }
 
@@ -94,7 +94,8 @@ pub fn find(inputs: &[PathBuf]) -> Found {
 impl Found {
     fn is_new(&mut self, dir: &Path) -> bool {
         use std::os::unix::fs::MetadataExt;
-        dir.metadata().map_or(true, |own| self.visited.insert((own.dev(), own.ino())))
+        dir.metadata()
+            .map_or(true, |metadata| self.visited.insert((metadata.dev(), metadata.ino())))
     }
 
     fn visit(&mut self, dir: &Path, depth: usize) {
@@ -116,13 +117,13 @@ impl Found {
                 subdirs.push((name, entry.path()));
             }
         }
-        let has = |name: &str| files.iter().any(|own| own == name);
+        let has = |name: &str| files.iter().any(|file| file == name);
         let single = |content| Source { dir: dir.into(), path: dir.into(), content };
         let before = self.sources.len() + self.errors.len() + self.unmeasured.len();
         if has(command::FILE) && subdirs.iter().any(|(name, _)| name.starts_with("run-")) {
             self.sources.push(single(Content::Runs));
         } else if has(OPTIONS_MAP)
-            || has(OUTPUT_MAP) && dir.extension().is_some_and(|own| own == "exec")
+            || has(OUTPUT_MAP) && dir.extension().is_some_and(|ending| ending == "exec")
         {
             self.sources.push(single(Content::Execution));
         } else {

@@ -60,18 +60,26 @@ pub fn script(figure: &Figure, styles: &[Style], looks: &Looks) -> String {
     } else {
         format!(".\"\\n\".{}", quoted(&format!("({})", figure.subtitle)))
     };
-    lines.extend(
-        (looks.has_title).then(|| format!("set title {}{subtitle}", quoted(&figure.title))),
-    );
-    lines.extend(
-        [("x", figure.log_x), ("y", figure.log_y)]
-            .iter()
-            .filter(|(_, log)| *log)
-            .map(|(axis, _)| format!("set logscale {axis}")),
-    );
-    let has_bars = !figure.categories.is_empty();
-    let pitch = 0.8 / figure.series.len() as f64;
-    if has_bars {
+    if looks.has_title {
+        lines.push(format!("set title {}{subtitle}", quoted(&figure.title)));
+    }
+    lines.extend(axes(figure));
+    format!("{}\nplot {}\n", lines.join("\n"), plots(figure, styles).join(", \\\n     "))
+}
+
+/// From one bar of a group to the next.
+fn pitch(figure: &Figure) -> f64 {
+    0.8 / figure.series.len() as f64
+}
+
+fn axes(figure: &Figure) -> Vec<String> {
+    let mut lines = Vec::new();
+    for (axis, is_logarithmic) in [("x", figure.log_x), ("y", figure.log_y)] {
+        if is_logarithmic {
+            lines.push(format!("set logscale {axis}"));
+        }
+    }
+    if !figure.categories.is_empty() {
         let ticks: Vec<_> = figure
             .categories
             .iter()
@@ -82,7 +90,7 @@ pub fn script(figure: &Figure, styles: &[Style], looks: &Looks) -> String {
             "set xtics ({})\nset xrange [-0.5:{}.5]\nset boxwidth {}",
             ticks.join(", "),
             ticks.len() - 1,
-            pitch * 0.9
+            pitch(figure) * 0.9
         ));
     }
     if !figure.log_y && figure.points().all(|point| point.y.is_none_or(|y| y >= 0.0)) {
@@ -91,25 +99,34 @@ pub fn script(figure: &Figure, styles: &[Style], looks: &Looks) -> String {
             if figure.points().any(|point| point.y > Some(0.0)) { "*" } else { "1" }
         ));
     }
+    lines
+}
+
+/// The arguments of `plot`.
+fn plots(figure: &Figure, styles: &[Style]) -> Vec<String> {
     let mut plots = Vec::new();
     for (index, (series, style)) in figure.series.iter().zip(styles).enumerate() {
         let source = format!("data index {index} using");
         let colour = format!("lc rgb '{}'", style.hex());
         let title = quoted(&series.legend());
         let has_interval = series.points.iter().any(|point| point.half.is_some());
-        if has_bars {
-            let x = format!("($1{:+.4})", (index as f64 + 0.5) * pitch - 0.4);
+        if !figure.categories.is_empty() {
+            let x = format!("($1{:+.4})", (index as f64 + 0.5) * pitch(figure) - 0.4);
             plots.push(format!("{source} {x}:2 with boxes fs solid {colour} title {title}"));
-            plots.extend(has_interval.then(|| {
-                format!("{source} {x}:2:3:4 with yerrorbars pt 0 lc rgb 'black' notitle")
-            }));
+            if has_interval {
+                plots.push(format!(
+                    "{source} {x}:2:3:4 with yerrorbars pt 0 lc rgb 'black' notitle"
+                ));
+            }
         } else {
-            plots.extend(has_interval.then(|| format!("{source} 1:3:4 with filledcurves fs transparent solid 0.15 noborder {colour} notitle")));
+            if has_interval {
+                plots.push(format!("{source} 1:3:4 with filledcurves fs transparent solid 0.15 noborder {colour} notitle"));
+            }
             let dash = style.dash_index() % 5 + 1;
             let point = POINT_TYPES[style.marker()];
             let every = series.points.len().div_ceil(24).max(1);
             plots.push(format!("{source} 1:2 with linespoints dt {dash} pt {point} ps 0.6 pi {every} lw 1.5 {colour} title {title}"));
         }
     }
-    format!("{}\nplot {}\n", lines.join("\n"), plots.join(", \\\n     "))
+    plots
 }

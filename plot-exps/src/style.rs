@@ -80,12 +80,12 @@ impl Styles {
         let mut values: BTreeMap<&str, BTreeSet<&str>> = BTreeMap::new();
         let mut together: HashSet<Vec<&str>> = HashSet::new();
         for figure in figures {
-            let mut own: BTreeSet<&str> = BTreeSet::new();
+            let mut keys_of_figure: BTreeSet<&str> = BTreeSet::new();
             for (key, value) in figure.series.iter().flat_map(|series| &series.label) {
                 values.entry(key).or_default().insert(value);
-                own.insert(key);
+                keys_of_figure.insert(key);
             }
-            together.insert(own.into_iter().collect());
+            together.insert(keys_of_figure.into_iter().collect());
         }
         let mut order: Vec<&str> = values.keys().copied().collect();
         let plots_with = |key: &str| together.iter().filter(|keys| keys.contains(&key)).count();
@@ -132,8 +132,8 @@ impl Styles {
         let mut styles: Vec<Style> =
             figure.series.iter().map(|series| self.shared(series)).collect();
         if styles.iter().collect::<HashSet<_>>().len() < styles.len() {
-            let own = |index| Style(CAPACITIES.map(|capacity| index % capacity), 0);
-            styles = (0..styles.len()).map(own).collect();
+            let by_position = |index| Style(CAPACITIES.map(|capacity| index % capacity), 0);
+            styles = (0..styles.len()).map(by_position).collect();
         }
         if figure.categories.is_empty() { styles } else { tinted(&styles) }
     }

@@ -96,12 +96,14 @@ fn import(source: &Path, options: &Options) -> Result<bool> {
 
 /// At the `top`, the cache and a note may differ.
 fn is_same(a: &Path, b: &Path, top: bool) -> Result<bool> {
-    let own = a.symlink_metadata()?;
+    let first = a.symlink_metadata()?;
     let other = b.symlink_metadata()?;
-    if own.is_file() && other.is_file() {
-        return Ok(own.len() == other.len() && has_same_bytes(a, b)?);
-    } else if !(a.is_dir() && b.is_dir() && (top || own.is_dir())) {
-        return Ok(a.read_link().ok() == b.read_link().ok() && own.file_type() == other.file_type());
+    if first.is_file() && other.is_file() {
+        return Ok(first.len() == other.len() && has_same_bytes(a, b)?);
+    } else if !(a.is_dir() && b.is_dir() && (top || first.is_dir())) {
+        return Ok(
+            a.read_link().ok() == b.read_link().ok() && first.file_type() == other.file_type()
+        );
     }
     let names = |dir: &Path| -> Result<BTreeSet<_>> {
         Ok(dir
@@ -111,8 +113,8 @@ fn is_same(a: &Path, b: &Path, top: bool) -> Result<bool> {
             .filter(|name| !top || (name != CACHE && name != result::NOTE))
             .collect())
     };
-    let own = names(a)?;
-    own.iter().try_fold(own == names(b)?, |same, name| {
+    let first_names = names(a)?;
+    first_names.iter().try_fold(first_names == names(b)?, |same, name| {
         Ok(same && is_same(&a.join(name), &b.join(name), false)?)
     })
 }

@@ -35,8 +35,16 @@ pub enum State {
 
 impl From<State> for &str {
     fn from(state: State) -> Self {
-        ["not ready", "ready", "queued", "preparing", "running", "done", "failed", "invalid"]
-            [state as usize]
+        match state {
+            State::NotReady => "not ready",
+            State::Ready => "ready",
+            State::Queued => "queued",
+            State::Preparing => "preparing",
+            State::Running => "running",
+            State::Done => "done",
+            State::Failed => "failed",
+            State::Invalid => "invalid",
+        }
     }
 }
 
@@ -104,8 +112,11 @@ fn judge(
             row.since =
                 since.duration_since(SystemTime::UNIX_EPOCH).ok().map(|since| since.as_secs_f64());
         }
-        return Ok([State::Queued, State::Queued, State::Preparing, State::Running]
-            [activity.mark as usize]);
+        return Ok(match activity.mark {
+            Mark::Over | Mark::Queued => State::Queued,
+            Mark::Preparing => State::Preparing,
+            Mark::Running => State::Running,
+        });
     }
     let dir = options.results.dir_of(experiment);
     // A result may come from another machine, whose backend need not be this one's.

@@ -123,7 +123,7 @@ impl FromStr for Memory {
                 "" => (size >= 1e6).then_some(Self::Bytes(size as u64)),
                 unit => {
                     let prefix = unit.trim_end_matches('b').trim_end_matches('i');
-                    let power = ["k", "m", "g", "t"].iter().position(|own| *own == prefix)?;
+                    let power = ["k", "m", "g", "t"].iter().position(|known| *known == prefix)?;
                     Some(Self::Bytes((size * 1024f64.powi(power as i32 + 1)) as u64))
                 }
             }

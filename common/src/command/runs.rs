@@ -52,7 +52,13 @@ impl Outcome {
 
     /// As tables write it.
     pub fn code(self) -> &'static str {
-        ["OK", "ERR_TME", "ERR_MEM", "ERR", "SKP"][self as usize]
+        match self {
+            Self::Ok => "OK",
+            Self::TimedOut => "ERR_TME",
+            Self::OutOfMemory => "ERR_MEM",
+            Self::Failed => "ERR",
+            Self::Skipped => "SKP",
+        }
     }
 }
 

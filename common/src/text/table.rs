@@ -96,35 +96,37 @@ fn detect(lines: &[String], spaces_separate: bool) -> char {
         .map(|line| line.trim().split('"').step_by(2).collect::<Vec<_>>().join("x"))
         .filter(|line| !line.is_empty())
         .collect();
-    let rows_with = |mark: char| {
-        // A tab beside a comma is padding, and so is a space.
-        let separates = |line: &&String| {
-            let mut pairs = line.split(mark).zip(line.split(mark).skip(1));
-            pairs.any(|(left, right)| {
-                let padding = left.trim_end().ends_with(',') || right.trim_start().starts_with(',');
-                !mark.is_whitespace() || !(padding || left.is_empty() || right.is_empty())
-            })
-        };
-        bare.iter().filter(separates).count()
-    };
+    let rows_with = |mark: char| bare.iter().filter(|line| is_separated_by(line, mark)).count();
     let blank = rows_with(' ') + rows_with('\t');
     let marks = [';', '\t', '|', ','];
     let best = marks.map(rows_with).into_iter().max().unwrap_or(0);
     let mark = marks.into_iter().find(|mark| rows_with(*mark) == best && best > 0);
-    let spaced_numbers = |line: &&String| {
-        let whole = |word: &str| !word.starts_with(',') && !word.ends_with(',');
-        let numeric =
-            |word: &str| whole(word) && super::number(word).or(super::comma_number(word)).is_some();
-        line.contains(char::is_whitespace) && line.split_whitespace().all(numeric)
-    };
+    let spaced: Vec<&String> = bare.iter().filter(|line| is_spaced_numbers(line)).collect();
     match mark {
         _ if !spaces_separate => mark.unwrap_or(','),
-        Some(',') if bare.iter().filter(spaced_numbers).count() * 2 >= bare.len() => ' ',
-        Some('\t') if bare.iter().filter(spaced_numbers).any(|line| !line.contains('\t')) => ' ',
+        Some(',') if spaced.len() * 2 >= bare.len() => ' ',
+        Some('\t') if spaced.iter().any(|line| !line.contains('\t')) => ' ',
         Some(mark) if best * 2 >= bare.len() || best >= blank => mark,
         _ if blank > 0 => ' ',
         _ => ',',
     }
+}
+
+/// A tab beside a comma is padding, and so is a space.
+fn is_separated_by(line: &str, mark: char) -> bool {
+    let mut pairs = line.split(mark).zip(line.split(mark).skip(1));
+    pairs.any(|(left, right)| {
+        let padding = left.trim_end().ends_with(',') || right.trim_start().starts_with(',');
+        !mark.is_whitespace() || !(padding || left.is_empty() || right.is_empty())
+    })
+}
+
+fn is_spaced_numbers(line: &str) -> bool {
+    let is_number = |word: &str| {
+        let is_whole = !word.starts_with(',') && !word.ends_with(',');
+        is_whole && super::number(word).or(super::comma_number(word)).is_some()
+    };
+    line.contains(char::is_whitespace) && line.split_whitespace().all(is_number)
 }
 
 /// `text` as a cell that no spreadsheet takes for a formula.

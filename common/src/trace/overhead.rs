@@ -105,7 +105,7 @@ impl fmt::Display for Record<'_> {
         write!(f, "seq={} cpu={} pid={} ", self.sequence(), self.cpu(), self.pid())?;
         let event = self.event();
         let start = if event < 200 { event & !1 } else { event };
-        match (event, FIELDS.iter().find(|(own, _)| *own == start)) {
+        match (event, FIELDS.iter().find(|(id, _)| *id == start)) {
             (38, _) => write!(f, "LOCK_SUSPEND"),
             (39, _) => write!(f, "LOCK_RESUME"),
             (200.., Some((_, name))) => write!(f, "{name}"),

@@ -79,7 +79,7 @@ fn factor(
         row.resize(width, String::new());
     }
 
-    let column = |name: &str| names.iter().position(|own| own.eq_ignore_ascii_case(name));
+    let column = |name: &str| names.iter().position(|column| column.eq_ignore_ascii_case(name));
     let chosen = match input_set {
         Some(set) => Some(column(set).with_context(|| {
             let columns = format!("its columns are {}", names.join(", "));
@@ -90,7 +90,7 @@ fn factor(
     };
     if let Some(chosen) = chosen {
         ensure!(
-            column(INPUT).is_none_or(|own| own == chosen),
+            column(INPUT).is_none_or(|input| input == chosen),
             "the column `{INPUT}` hides the input set; rename it"
         );
         // The sets that were not chosen are no part of the experiment.

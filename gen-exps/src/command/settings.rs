@@ -73,11 +73,12 @@ pub fn read(request: &Request) -> Result<Vec<Settings>> {
         return Ok(vec![file.finish(None, request)?]);
     };
     let Value::Map(commands) = commands else { bail!("`commands` must map names to commands") };
-    let named = |(name, own): (String, Value)| {
+    let named = |(name, entry): (String, Value)| {
         let mut layer = file.clone();
-        let own = if let Value::Map(map) = own { map } else { [("command".into(), own)].into() };
+        let entry =
+            if let Value::Map(map) = entry { map } else { [("command".into(), entry)].into() };
         layer
-            .add(&own)
+            .add(&entry)
             .and_then(|()| layer.finish(Some(name.clone()), request))
             .with_context(|| format!("command {name}"))
     };
@@ -93,20 +94,24 @@ impl Layer {
     fn add(&mut self, map: &Params) -> Result<()> {
         for (key, value) in map {
             match (key.to_lowercase().replace('_', "-"), value) {
-                (own, Value::Map(params)) if own == "params" => {
-                    params.iter().for_each(|(name, value)| self.set_param(name, value.clone()));
+                (setting, Value::Map(params)) if setting == "params" => {
+                    for (name, value) in params {
+                        self.set_param(name, value.clone());
+                    }
                 }
-                (own, _) if own == "params" => bail!("`params` must map names to values"),
+                (setting, _) if setting == "params" => bail!("`params` must map names to values"),
                 // These were parameters before they were settings, and still are where they are used so.
                 (name, _) if KEYS[..5].contains(&name.as_str()) && is_placeholder(key, map) => {
                     self.set_param(key, value.clone());
                 }
-                (own, _) if KEYS.contains(&own.as_str()) => {
-                    drop(self.settings.insert(own, value.clone()));
+                (setting, _) if KEYS.contains(&setting.as_str()) => {
+                    self.settings.insert(setting, value.clone());
                 }
-                (own, _) => {
+                (setting, _) => {
                     if let Some(near) = KEYS.iter().find(|known| {
-                        own.len() > 3 && text::is_slip_for(&own, known) && !is_placeholder(key, map)
+                        setting.len() > 3
+                            && text::is_slip_for(&setting, known)
+                            && !is_placeholder(key, map)
                     }) {
                         bail!(
                             "unknown setting `{key}`; did you mean {near}? If it is a parameter, put it under `params`"
@@ -120,7 +125,7 @@ impl Layer {
     }
 
     fn set_param(&mut self, name: &str, values: Value) {
-        self.params.retain(|(own, _)| own != name);
+        self.params.retain(|(earlier, _)| earlier != name);
         self.params.push((name.into(), values));
     }
 

@@ -73,16 +73,15 @@ impl Space {
         }
         let sizes: Vec<_> = factors.iter().map(|factor| factor.rows.len()).collect();
         let combination = using::combine(&settings.using, &names, &sizes)?;
-        let (derived, layout, decides, ranks, chained, alone) = Default::default();
         let mut space = Self {
             factors,
             points: combination.points,
-            derived,
-            layout,
-            decides,
-            ranks,
-            chained,
-            alone,
+            derived: Vec::new(),
+            layout: BTreeMap::new(),
+            decides: BTreeMap::new(),
+            ranks: Vec::new(),
+            chained: Vec::new(),
+            alone: Vec::new(),
         };
         space.apply_marks(&combination.marks);
         space.relate_factors();
@@ -106,7 +105,9 @@ impl Space {
 
     fn apply_marks(&mut self, marks: &[(String, String)]) {
         for (name, marks) in marks {
-            let Some((_, column)) = self.columns().find(|(own, _)| own == name) else { continue };
+            let Some((_, column)) = self.columns().find(|(heading, _)| heading == name) else {
+                continue;
+            };
             let layouts = [('f', Layout::File), ('l', Layout::Line), ('c', Layout::Column)];
             self.layout.extend(
                 layouts

@@ -83,8 +83,9 @@ impl Parser<'_> {
     }
 
     fn points_of(&self, factor: usize) -> Vec<Point> {
-        let point =
-            |row| (0..self.sizes.len()).map(|own| if own == factor { row } else { 0 }).collect();
+        let point = |row| {
+            (0..self.sizes.len()).map(|index| if index == factor { row } else { 0 }).collect()
+        };
         (0..self.sizes[factor]).map(point).collect()
     }
 
@@ -129,7 +130,7 @@ impl Parser<'_> {
         while let Some(mark) = MARKS.into_iter().find(|mark| self.eat(*mark)) {
             for (name, marks) in &mut self.marks[first..] {
                 let clashes =
-                    marks.contains(|own: char| own.is_alphabetic() == mark.is_alphabetic());
+                    marks.contains(|earlier: char| earlier.is_alphabetic() == mark.is_alphabetic());
                 ensure!(
                     !clashes,
                     "-u '{}': {name} has two marks of one kind; keep one of f, l, c and one of <, >",

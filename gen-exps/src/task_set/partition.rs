@@ -15,7 +15,7 @@ pub enum Heuristic {
 
 impl Heuristic {
     pub fn named(name: &str) -> Self {
-        let index = HEURISTICS.iter().position(|own| *own == name);
+        let index = HEURISTICS.iter().position(|known| *known == name);
         [Self::Worst, Self::First, Self::Best][index.unwrap_or(0)]
     }
 

@@ -18,7 +18,7 @@ pub fn print(sources: &[Source]) -> usize {
             Err(error)
                 if error
                     .downcast_ref::<io::Error>()
-                    .is_some_and(|own| own.kind() == io::ErrorKind::BrokenPipe) =>
+                    .is_some_and(|cause| cause.kind() == io::ErrorKind::BrokenPipe) =>
             {
                 break;
             }
@@ -49,17 +49,17 @@ fn print_one(source: &Source, out: &mut impl Write) -> Result<()> {
                 vec![0; (file.records() - first).min(4096) as usize * kind.record_bytes()];
             file.read(first, &mut bytes)?;
             match kind {
-                Kind::Schedule => bytes
-                    .as_chunks()
-                    .0
-                    .iter()
-                    .try_for_each(|raw| writeln!(out, "{}", sched::Record::decode(raw))),
-                Kind::Overheads => bytes
-                    .as_chunks()
-                    .0
-                    .iter()
-                    .try_for_each(|raw| writeln!(out, "{}", overhead::Record(raw))),
-            }?;
+                Kind::Schedule => {
+                    for raw in bytes.as_chunks().0 {
+                        writeln!(out, "{}", sched::Record::decode(raw))?;
+                    }
+                }
+                Kind::Overheads => {
+                    for raw in bytes.as_chunks().0 {
+                        writeln!(out, "{}", overhead::Record(raw))?;
+                    }
+                }
+            }
         }
     }
     Ok(out.flush()?)

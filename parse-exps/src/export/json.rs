@@ -15,7 +15,7 @@ pub fn print(experiments: &[Experiment], stats: &[Stat]) {
             .summary
             .fields
             .iter()
-            .map(|(name, own)| (name.clone(), field(own, stats)))
+            .map(|(name, values)| (name.clone(), field(values, stats)))
             .collect();
         let entry = json!({"path": experiment.path.to_string_lossy(), "params": experiment.params, "fields": fields});
         ui::result(format_args!("{entry}{}", if index + 1 < measured.len() { "," } else { "" }));
@@ -31,6 +31,8 @@ fn field(field: &Field, stats: &[Stat]) -> Value {
         .filter(|(stat, _)| is_overhead || Stat::BASIC.contains(stat));
     let mut entry: Map<_, _> =
         shown.map(|(stat, value)| (stat.to_string(), json!(value))).collect();
-    entry.extend(is_overhead.then(|| ("samples".into(), json!(field.count))));
+    if is_overhead {
+        entry.insert("samples".into(), json!(field.count));
+    }
     entry.into()
 }

@@ -32,8 +32,8 @@ pub fn write(
     for (name, _) in experiment::fields(experiments) {
         for (index, within) in stats.shown() {
             let means = grouped
-                .across(&[Stat::Avg], |own| {
-                    Some(experiments[own].summary.field(name)?.stats[index])
+                .across(&[Stat::Avg], |member| {
+                    Some(experiments[member].summary.field(name)?.stats[index])
                 })?
                 .concat();
             for (row, mean) in

@@ -11,20 +11,22 @@ use crate::experiment::{self, Experiment};
 use crate::summary::Stat;
 
 pub fn write(path: &Path, experiments: &[Experiment], stats: &[Stat]) -> Result<()> {
-    let mut own = vec![
+    let mut fixed = vec![
         ("field".to_owned(), Type::Text),
         ("unit".into(), Type::Text),
         ("count".into(), Type::Int),
     ];
-    own.extend(stats.iter().map(|stat| (stat.to_string(), Type::Float)));
+    fixed.extend(stats.iter().map(|stat| (stat.to_string(), Type::Float)));
     let names: BTreeSet<&String> =
         experiments.iter().flat_map(|experiment| experiment.params.keys()).collect();
     let params: Vec<(&String, Type)> = names
         .into_iter()
-        .map(|name| (name, kind(experiments.iter().filter_map(|e| e.params.get(name)))))
+        .map(|name| {
+            (name, kind(experiments.iter().filter_map(|experiment| experiment.params.get(name))))
+        })
         .collect();
     let heading = |name: &String| {
-        if name == "path" || own.iter().any(|(taken, _)| taken == name) {
+        if name == "path" || fixed.iter().any(|(taken, _)| taken == name) {
             format!("param.{name}")
         } else {
             name.clone()
@@ -32,7 +34,7 @@ pub fn write(path: &Path, experiments: &[Experiment], stats: &[Stat]) -> Result<
     };
     let mut columns = vec![("path".to_owned(), Type::Text)];
     columns.extend(
-        params.iter().map(|(name, kind)| (heading(name), *kind)).chain(own.iter().cloned()),
+        params.iter().map(|(name, kind)| (heading(name), *kind)).chain(fixed.iter().cloned()),
     );
 
     rows::write(path, &columns, |sink| {
@@ -45,33 +47,31 @@ pub fn write(path: &Path, experiments: &[Experiment], stats: &[Stat]) -> Result<
                 })
                 .collect();
             let mut head = vec![Cell::Text(&path)];
-            head.extend(params.iter().zip(&texts).map(|((name, kind), text)| {
-                match (experiment.params.get(*name), kind) {
-                    (None | Some(Value::None), _) => Cell::Empty,
-                    (Some(Value::Bool(value)), Type::Bool) => Cell::Bool(*value),
-                    (Some(Value::Int(value)), Type::Int) => Cell::Int(*value),
-                    (Some(value), Type::Float) => value.number().map_or(Cell::Empty, Cell::Float),
-                    _ => Cell::Text(text),
-                }
-            }));
+            for ((name, kind), text) in params.iter().zip(&texts) {
+                head.push(cell(experiment.params.get(*name), *kind, text));
+            }
             for (name, field) in &experiment.summary.fields {
-                let about = [
-                    Cell::Text(name),
-                    Cell::Text(experiment::unit(name, field)),
-                    Cell::Int(field.count as i64),
-                ];
-                sink.push(
-                    &head
-                        .iter()
-                        .copied()
-                        .chain(about)
-                        .chain(field.stats.iter().map(|value| Cell::Float(*value)))
-                        .collect::<Vec<_>>(),
-                )?;
+                let mut row = head.clone();
+                row.push(Cell::Text(name));
+                row.push(Cell::Text(experiment::unit(name, field)));
+                row.push(Cell::Int(field.count as i64));
+                row.extend(field.stats.iter().map(|value| Cell::Float(*value)));
+                sink.push(&row)?;
             }
         }
         Ok(())
     })
+}
+
+/// A parameter's value, whose text is `text`, in a column of this kind.
+fn cell<'a>(value: Option<&Value>, kind: Type, text: &'a str) -> Cell<'a> {
+    match (value, kind) {
+        (None | Some(Value::None), _) => Cell::Empty,
+        (Some(Value::Bool(value)), Type::Bool) => Cell::Bool(*value),
+        (Some(Value::Int(value)), Type::Int) => Cell::Int(*value),
+        (Some(value), Type::Float) => value.number().map_or(Cell::Empty, Cell::Float),
+        _ => Cell::Text(text),
+    }
 }
 
 /// The narrowest type that holds all of `values`.

@@ -44,7 +44,9 @@ pub fn equalize(reading: &Reading, experiments: &mut [Experiment]) -> Result<()>
             let key = format!("{}/{name}/{}", reading.options.seed, experiment.name());
             let drawn =
                 histogram.draw(fewest[name], &mut ChaCha8Rng::from_seed(digest::bytes(key)));
-            for (_, field) in experiment.summary.fields.iter_mut().filter(|(own, _)| own == name) {
+            for (_, field) in
+                experiment.summary.fields.iter_mut().filter(|(field_name, _)| field_name == name)
+            {
                 *field = overhead_field(&drawn, divisor, reading.stats);
             }
         }

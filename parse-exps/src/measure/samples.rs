@@ -80,10 +80,9 @@ impl SampleSink for SampleFiles<'_> {
                 ));
             }
             let value = sample.value() as f64 / overheads::divisor(field, self.clock_mhz);
-            self.files[field]
-                .iter_mut()
-                .try_for_each(|file| writeln!(file, "{value}"))
-                .with_context(|| self.blame())?;
+            if let Some(file) = &mut self.files[field] {
+                writeln!(file, "{value}").with_context(|| self.blame())?;
+            }
         }
         Ok(())
     }

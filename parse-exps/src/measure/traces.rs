@@ -42,13 +42,14 @@ pub fn read(
         Cache::new(source, &format!("{settings:?}"), names.map(|name| source.dir.join(name)));
     let needs_records = reading.spool.is_some() || samples.is_some();
     let same_clock =
-        |assumed: f64| host::clock_mhz().is_some_and(|own| (own / assumed - 1.0).abs() < 1e-3);
+        |assumed: f64| host::clock_mhz().is_some_and(|local| (local / assumed - 1.0).abs() < 1e-3);
     let usable =
         |summary: &Summary| !needs_records && summary.health.assumed_clock.is_none_or(same_clock);
     let summary = reading.cached(&cache, usable, || {
         let open = |wanted| {
-            let own = files.iter().filter(|(_, kind)| *kind == wanted);
-            own.map(|(name, _)| TraceFile::open(&source.dir.join(name), wanted))
+            let matching = files.iter().filter(|(_, kind)| *kind == wanted);
+            matching
+                .map(|(name, _)| TraceFile::open(&source.dir.join(name), wanted))
                 .collect::<Result<Vec<_>>>()
         };
         let schedule = open(Kind::Schedule)?;

@@ -54,7 +54,9 @@ pub struct Segment {
 impl Segment {
     fn clear(&mut self) {
         self.harvest.clear();
-        (self.holes, self.spikes, self.late_spikes) = Default::default();
+        self.holes = Default::default();
+        self.spikes = Default::default();
+        self.late_spikes = Default::default();
     }
 }
 
@@ -122,13 +124,13 @@ impl Job<'_> {
     fn advance_in_parallel(&self, state: &mut State, segments: &mut [Segment]) -> Result<()> {
         let length = self.cuts.segment;
         let work = |(index, segment): (usize, &mut Segment)| {
-            let mut own = if index == 0 {
+            let mut advanced = if index == 0 {
                 state.clone()
             } else {
                 self.guess(state, state.read + index as u64 * length, segment)?
             };
-            let start = own.clone();
-            self.advance(&mut own, length, segment).map(|()| (start, own))
+            let start = advanced.clone();
+            self.advance(&mut advanced, length, segment).map(|()| (start, advanced))
         };
         let spans: Vec<_> = segments.par_iter_mut().enumerate().map(work).collect::<Result<_>>()?;
         for ((start, end), segment) in spans.into_iter().zip(segments) {

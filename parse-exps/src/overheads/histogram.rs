@@ -73,15 +73,15 @@ impl Histogram {
             return;
         }
         // Merging from the back needs no second copy.
-        let mut own = self.0.len();
+        let mut from = self.0.len();
         let mut to = self.0.len() + other.0.len();
         self.0.reserve_exact(other.0.len());
         self.0.resize(to, (0, 0));
         for entry in other.0.into_iter().rev() {
-            while own > 0 && self.0[own - 1].0 > entry.0 {
-                own -= 1;
+            while from > 0 && self.0[from - 1].0 > entry.0 {
+                from -= 1;
                 to -= 1;
-                self.0[to] = self.0[own];
+                self.0[to] = self.0[from];
             }
             to -= 1;
             self.0[to] = entry;

@@ -110,8 +110,8 @@ fn read_in_cuts(
 
 /// Each thread keeps to its own tally, which stays in its core's cache.
 fn add(tallies: &[Mutex<Tally>], segment: &Segment) {
-    let own = &tallies[rayon::current_thread_index().unwrap_or(0) % tallies.len()];
-    let tally = &mut *own.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+    let slot = &tallies[rayon::current_thread_index().unwrap_or(0) % tallies.len()];
+    let tally = &mut *slot.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
     for sample in segment.harvest.samples() {
         tally.counters[sample.field()].add(sample.value());
     }

@@ -105,7 +105,8 @@ impl Harvest {
     }
 
     pub fn clear(&mut self) {
-        (self.count, self.dropped) = Default::default();
+        self.count = Default::default();
+        self.dropped = Default::default();
     }
 }
 

@@ -113,7 +113,7 @@ pub fn widen(a: (f64, f64), b: (f64, f64)) -> (f64, f64) {
 
 impl Summary {
     pub fn field(&self, name: &str) -> Option<&Field> {
-        self.fields.iter().find(|(own, _)| own == name).map(|(_, field)| field)
+        self.fields.iter().find(|(field_name, _)| field_name == name).map(|(_, field)| field)
     }
 
     pub fn add(&mut self, name: &str, field: Option<Field>) {

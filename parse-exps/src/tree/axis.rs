@@ -136,7 +136,9 @@ impl<'a> Axis<'a> {
         let mut files = Vec::new();
         let mut computed = Vec::new();
         for stat in stats.asked.iter().chain(&[Stat::Avg, Stat::Var]) {
-            computed.extend((!computed.contains(stat)).then_some(*stat));
+            if !computed.contains(stat) {
+                computed.push(*stat);
+            }
         }
         for (index, within) in stats.shown() {
             let results = self
@@ -151,27 +153,7 @@ impl<'a> Axis<'a> {
             };
             if let (Some(means), Some(variances)) = (result(Stat::Avg), result(Stat::Var)) {
                 for (group, point) in points.iter_mut().enumerate() {
-                    if field.name == tree::SCHEDULABLE && field.over == Over::Experiment {
-                        let share = means[group].filter(|_| *within != Stat::Var);
-                        let wilson =
-                            share.and_then(|share| stats::wilson(share, point.count, CONFIDENCE));
-                        point.wilson = wilson.or(point.wilson);
-                        continue;
-                    }
-                    // One experiment has no spread across trials, but its runs have theirs.
-                    let of_runs = || {
-                        self.points.members[group]
-                            .iter()
-                            .find_map(|own| field.fields[*own])?
-                            .half_width
-                            .filter(|_| *within == Stat::Avg)
-                    };
-                    let half = variances[group]
-                        .and_then(|variance| stats::half_width(variance, point.count, CONFIDENCE))
-                        .or_else(of_runs);
-                    point.intervals.extend(
-                        means[group].zip(half).map(|interval| (within.to_string(), interval)),
-                    );
+                    self.add_interval(point, field, group, *within, means[group], variances[group]);
                 }
             }
             for (across, values) in
@@ -190,10 +172,9 @@ impl<'a> Axis<'a> {
                             "\n",
                         ]);
                     }
-                    files.extend(
-                        (!rows.is_empty())
-                            .then(|| (dir.join(format!("{}.csv", self.stems[line])), rows)),
-                    );
+                    if !rows.is_empty() {
+                        files.push((dir.join(format!("{}.csv", self.stems[line])), rows));
+                    }
                 }
             }
         }
@@ -204,6 +185,35 @@ impl<'a> Axis<'a> {
             ));
         }
         Ok(files)
+    }
+
+    /// `mean` and `variance` are those of the statistic `within`, across the point's experiments.
+    fn add_interval(
+        &self,
+        point: &mut Point,
+        field: &Values,
+        group: usize,
+        within: Stat,
+        mean: Option<f64>,
+        variance: Option<f64>,
+    ) {
+        let Some(mean) = mean else { return };
+        if field.name == tree::SCHEDULABLE && field.over == Over::Experiment {
+            if within != Stat::Var {
+                point.wilson = stats::wilson(mean, point.count, CONFIDENCE).or(point.wilson);
+            }
+            return;
+        }
+        let mut half =
+            variance.and_then(|variance| stats::half_width(variance, point.count, CONFIDENCE));
+        if half.is_none() && within == Stat::Avg {
+            // One experiment has no spread across trials, but its runs have theirs.
+            let only = self.points.members[group].iter().find_map(|member| field.fields[*member]);
+            half = only.and_then(|only| only.half_width);
+        }
+        if let Some(half) = half {
+            point.intervals.insert(within.to_string(), (mean, half));
+        }
     }
 
     fn point(&self, field: &Values, group: usize) -> Point {

@@ -19,14 +19,16 @@ pub fn file(field: &Values, configurations: &Groups) -> Result<Option<File>> {
         return Ok(None);
     }
     let mut members: Vec<Vec<&Field>> = vec![Vec::new(); configurations.labels.len()];
-    for (own, group) in field.fields.iter().zip(&configurations.of) {
-        members[*group as usize].extend(own);
+    for (measured, group) in field.fields.iter().zip(&configurations.of) {
+        members[*group as usize].extend(measured);
     }
     let line = |(label, members): (_, Vec<&Field>)| {
-        let min = members.iter().map(|own| own.min()).reduce(f64::min)?;
-        let max = members.iter().map(|own| own.max()).reduce(f64::max)?;
+        let min = members.iter().map(|measured| measured.min()).reduce(f64::min)?;
+        let max = members.iter().map(|measured| measured.max()).reduce(f64::max)?;
         let mut pooled: BTreeMap<i32, u64> = BTreeMap::new();
-        for (index, count) in members.iter().flat_map(|own| &own.bins).flat_map(Bins::counts) {
+        for (index, count) in
+            members.iter().flat_map(|measured| &measured.bins).flat_map(Bins::counts)
+        {
             *pooled.entry(index).or_default() += count;
         }
         let steps = pooled.into_iter().scan(0, |total, (index, count)| {

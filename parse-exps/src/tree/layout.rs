@@ -8,91 +8,99 @@ use exps_common::{stats, ui};
 
 use super::File;
 use super::axis::Values;
-use crate::design::{Design, Dimension};
+use crate::design::{Design, Dimension, Groups};
+
+/// The experiments in each line and column of one table.
+type Cells = BTreeMap<(u32, u32), Vec<usize>>;
+/// How the user has laid out parameters, by name.
+type Marks<'a> = BTreeMap<&'a String, &'a Layout>;
 
 pub fn files(field: &Values, design: &Design) -> Vec<File> {
-    let marks: BTreeMap<_, _> = field
-        .experiments
-        .iter()
-        .flat_map(|experiment| experiment.place.iter().flat_map(|place| &place.layout))
-        .collect();
+    let places = field.experiments.iter().filter_map(|experiment| experiment.place.as_ref());
+    let marks: Marks = places.flat_map(|place| &place.layout).collect();
     if marks.is_empty() {
         return Vec::new();
     }
-    let mark = |dimension: &Dimension| marks.get(&dimension.name).map(|layout| **layout);
-    // A parameter without a mark gets a column for each value, unless a marked one implies it.
-    let implied = |own: &Dimension| {
-        let mut marked = design.dimensions.iter().filter(|other| mark(other).is_some());
-        marked.any(|other| design.beside(other).all(|beside| beside.name != own.name))
-    };
-    let has_lines = design.dimensions.iter().any(|own| mark(own) == Some(Layout::Line));
-    let unmarked = if has_lines { Layout::Column } else { Layout::Line };
-    let laid = |wanted| {
-        design.groups(
-            design
-                .dimensions
-                .iter()
-                .filter(|own| mark(own).or((!implied(own)).then_some(unmarked)) == Some(wanted)),
-        )
-    };
-    let files = laid(Layout::File);
-    let lines = laid(Layout::Line);
-    let columns = laid(Layout::Column);
-
-    let mut tables: BTreeMap<u32, BTreeMap<(u32, u32), Vec<usize>>> = BTreeMap::new();
+    let files = groups(design, &marks, Layout::File);
+    let lines = groups(design, &marks, Layout::Line);
+    let columns = groups(design, &marks, Layout::Column);
+    let mut tables: BTreeMap<u32, Cells> = BTreeMap::new();
     for index in (0..field.fields.len()).filter(|index| !field.experiments[*index].is_mean) {
-        tables
-            .entry(files.of[index])
-            .or_default()
-            .entry((lines.of[index], columns.of[index]))
-            .or_default()
-            .push(index);
+        let cells = tables.entry(files.of[index]).or_default();
+        cells.entry((lines.of[index], columns.of[index])).or_default().push(index);
     }
     let stems = super::stems(&files.labels, "");
-    let table = |(file, cells): (u32, BTreeMap<(u32, u32), Vec<usize>>)| {
-        let (used_lines, used_columns): (BTreeSet<u32>, BTreeSet<u32>) =
-            cells.keys().copied().unzip();
-        let keys: BTreeSet<&str> =
-            lines.labels.iter().flatten().map(|(name, _)| name.as_str()).collect();
-        let heading = |column: &u32| {
-            let pairs: Vec<_> = columns.labels[*column as usize]
-                .iter()
-                .map(|(name, value)| format!("{name}={value}"))
-                .collect();
-            word(&if pairs.is_empty() { field.name.into() } else { pairs.join(",") })
-        };
-        let mut rows = vec![
-            keys.iter()
-                .map(|key| word(key))
-                .chain(used_columns.iter().map(heading))
-                .collect::<Vec<_>>(),
-        ];
-        rows[0][0].insert_str(0, "# ");
-        for line in used_lines {
-            let label = &lines.labels[line as usize];
-            let values = keys.iter().map(|key| {
-                word(label.iter().find(|(name, _)| name == key).map_or("", |(_, value)| value))
-            });
-            let results = used_columns.iter().map(|column| {
-                result(field, cells.get(&(line, *column)).map_or(&[], Vec::as_slice))
-            });
-            rows.push(values.chain(results).collect());
+    let mut written = Vec::new();
+    for (file, cells) in tables {
+        let name = format!("table_{}", stems[file as usize]);
+        let rows = rows(field, &lines, &columns, &cells);
+        let text = format!("{}{}\n", about(field, &cells), ui::columns(&rows));
+        written.push((format!("{}.txt", name.trim_end_matches('_')).into(), text));
+    }
+    written
+}
+
+/// The experiments, grouped by the parameters that are laid out as `wanted`.
+fn groups(design: &Design, marks: &Marks, wanted: Layout) -> Groups {
+    design.groups(
+        design
+            .dimensions
+            .iter()
+            .filter(|dimension| layout_of(dimension, design, marks) == Some(wanted)),
+    )
+}
+
+/// A parameter without a mark gets a column for each value, unless a marked one implies it.
+fn layout_of(dimension: &Dimension, design: &Design, marks: &Marks) -> Option<Layout> {
+    if let Some(layout) = marks.get(&dimension.name) {
+        return Some(**layout);
+    }
+    let mut has_lines = false;
+    for other in &design.dimensions {
+        let Some(layout) = marks.get(&other.name) else { continue };
+        if design.beside(other).all(|beside| beside.name != dimension.name) {
+            return None;
         }
-        let unit = if field.unit.is_empty() { String::new() } else { format!(" ({})", field.unit) };
-        let places: Vec<_> =
-            field.origin(cells.values().flatten().copied()).places.into_keys().collect();
-        let about = format!(
-            "# {}{unit}: the mean of the good runs.\n# Measured on {}.\n",
-            word(field.name),
-            places.join(" and ")
-        );
-        let name = ["table", &stems[file as usize]].join("_");
-        (
-            format!("{}.txt", name.trim_end_matches('_')).into(),
-            format!("{about}{}\n", ui::columns(&rows)),
-        )
-    };
-    tables.into_iter().map(table).collect()
+        has_lines |= **layout == Layout::Line;
+    }
+    Some(if has_lines { Layout::Column } else { Layout::Line })
+}
+
+fn about(field: &Values, cells: &Cells) -> String {
+    let unit = if field.unit.is_empty() { String::new() } else { format!(" ({})", field.unit) };
+    let places: Vec<_> =
+        field.origin(cells.values().flatten().copied()).places.into_keys().collect();
+    format!(
+        "# {}{unit}: the mean of the good runs.\n# Measured on {}.\n",
+        word(field.name),
+        places.join(" and ")
+    )
+}
+
+fn rows(field: &Values, lines: &Groups, columns: &Groups, cells: &Cells) -> Vec<Vec<String>> {
+    let (used_lines, used_columns): (BTreeSet<u32>, BTreeSet<u32>) = cells.keys().copied().unzip();
+    let keys: BTreeSet<&str> =
+        lines.labels.iter().flatten().map(|(name, _)| name.as_str()).collect();
+    let mut heading: Vec<String> = keys.iter().map(|key| word(key)).collect();
+    for column in &used_columns {
+        let label = &columns.labels[*column as usize];
+        let pairs: Vec<_> = label.iter().map(|(name, value)| format!("{name}={value}")).collect();
+        heading.push(if pairs.is_empty() { word(field.name) } else { word(&pairs.join(",")) });
+    }
+    heading[0].insert_str(0, "# ");
+    let mut rows = vec![heading];
+    for line in used_lines {
+        let mut row = Vec::new();
+        for key in &keys {
+            let pair = lines.labels[line as usize].iter().find(|(name, _)| name == key);
+            row.push(word(pair.map_or("", |(_, value)| value)));
+        }
+        for column in &used_columns {
+            row.push(result(field, cells.get(&(line, *column)).map_or(&[], Vec::as_slice)));
+        }
+        rows.push(row);
+    }
+    rows
 }
 
 /// gnuplot takes any word in a number's place for a missing value.

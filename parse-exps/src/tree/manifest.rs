@@ -94,11 +94,11 @@ impl<'a> Writer<'a> {
                 _ => {}
             }
             // Only empty directories go.
-            let _ = path
-                .ancestors()
-                .skip(1)
-                .filter(|dir| dir.file_name().is_some())
-                .try_for_each(|dir| fs::remove_dir(self.out.join(dir)));
+            for dir in path.ancestors().skip(1).filter(|dir| dir.file_name().is_some()) {
+                if fs::remove_dir(self.out.join(dir)).is_err() {
+                    break;
+                }
+            }
         }
         let lines = self.current.iter().filter(|name| name.ends_with(".csv")).count();
         if !stale.is_empty() {

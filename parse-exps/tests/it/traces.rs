@@ -66,8 +66,12 @@ fn trace(tasks: &[(&[u64], bool)]) -> Vec<u8> {
         for job in 0..responses.len() as u64 + u64::from(*hangs) {
             let record = |event| Record::new(0, pid, job as u32 + 2, event);
             records.push(record(Event::Release { at: ms(job * 10), deadline: ms(job * 10 + 10) }));
-            records.extend(responses.get(job as usize).map(|own| {
-                record(Event::Completion { at: ms(job * 10 + own), executed: ms(1), forced: false })
+            records.extend(responses.get(job as usize).map(|response| {
+                record(Event::Completion {
+                    at: ms(job * 10 + response),
+                    executed: ms(1),
+                    forced: false,
+                })
             }));
         }
     }

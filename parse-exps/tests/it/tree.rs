@@ -93,10 +93,10 @@ fn a_rerun_removes_its_own_stale_files_and_no_others() {
 /// Copies of one run, each with these entries as its params.
 fn relabelled(params: &[&str]) -> Scratch {
     let scratch = Scratch::new();
-    for (index, own) in params.iter().enumerate() {
+    for (index, entries) in params.iter().enumerate() {
         scratch.write(
             &format!("run-data/{index}/params.py"),
-            format!("{{'clock-frequency': {}, {own}}}", 1000 * (index + 1)),
+            format!("{{'clock-frequency': {}, {entries}}}", 1000 * (index + 1)),
         );
         scratch.ok(&format!("cp $FIXTURES/traces/cases/locking/ft-cpu-0.bin run-data/{index}"));
     }

@@ -42,16 +42,16 @@ pub fn convert(svg: &str, format: Format) -> Result<Vec<u8>> {
 fn fonts(svg: &str) -> Arc<Database> {
     static OWN: OnceLock<Arc<Database>> = OnceLock::new();
     static ALL: OnceLock<Arc<Database>> = OnceLock::new();
-    let own = OWN.get_or_init(|| {
+    let embedded = OWN.get_or_init(|| {
         let mut fonts = Database::new();
         fonts.load_font_source(Source::Binary(Arc::new(font::data())));
         Arc::new(fonts)
     });
     let Some(missing) = svg.chars().find(|c| !c.is_ascii() && font::advance(*c).is_none()) else {
-        return own.clone();
+        return embedded.clone();
     };
     let all = ALL.get_or_init(|| {
-        let mut fonts = Database::clone(own);
+        let mut fonts = Database::clone(embedded);
         fonts.load_system_fonts();
         Arc::new(fonts)
     });

@@ -46,8 +46,8 @@ pub fn wrap(text: &str, size: f64, room: f64) -> Vec<String> {
     let mut line = String::new();
     let mut used = 0.0;
     for c in printable(text).chars() {
-        let own = advance(c).unwrap_or(1.1) * size;
-        if used + own > room + 1e-6 && !line.is_empty() {
+        let advance_width = advance(c).unwrap_or(1.1) * size;
+        if used + advance_width > room + 1e-6 && !line.is_empty() {
             let rest = line.split_off(
                 line.rfind(' ').filter(|_| c != ' ').map_or(line.len(), |space| space + 1),
             );
@@ -55,8 +55,10 @@ pub fn wrap(text: &str, size: f64, room: f64) -> Vec<String> {
             used = width(&line, size);
         }
         line.push(c);
-        used += own;
+        used += advance_width;
     }
-    lines.extend((!line.is_empty()).then_some(line));
+    if !line.is_empty() {
+        lines.push(line);
+    }
     lines
 }

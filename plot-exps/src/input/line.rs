@@ -71,7 +71,9 @@ fn entries(Table { separator, mut rows }: Table, named: bool) -> Result<(Vec<Ent
         let lacks_x = !named
             && NO_VALUE.contains(&cell(row, 0).to_lowercase().as_str())
             && !cell(row, 0).eq_ignore_ascii_case("none");
-        doubts.extend(lacks_x.then(|| format!("line {} has no x and is left out", row.line)));
+        if lacks_x {
+            doubts.push(format!("line {} has no x and is left out", row.line));
+        }
         !lacks_x
     });
     let numbered = rows.iter().filter(|row| is_number(cell(row, 0))).count();

@@ -66,12 +66,16 @@ pub fn read(inputs: &[PathBuf], out: &Path) -> (Vec<Figure>, Vec<Error>) {
     let mut seen = HashSet::new();
     for (input, real) in roots.iter().filter(|(_, real)| seen.insert(real)) {
         let root = names::of(real);
-        let own = if taken.insert(root.clone()) {
+        let distinct_root = if taken.insert(root.clone()) {
             root.clone()
         } else {
             names::tagged(&root, &input.to_string_lossy())
         };
-        found.walk(input, if roots.len() > 1 { format!("{own}/") } else { String::new() }, root);
+        found.walk(
+            input,
+            if roots.len() > 1 { format!("{distinct_root}/") } else { String::new() },
+            root,
+        );
     }
 
     let axis_file =

@@ -135,8 +135,8 @@ fn draw_row(page: &mut Page, window: &Window, row: &Row, level: f64) {
 
 /// Black is for the arrows. Past the palette, hues a golden angle apart stay distinct longest.
 fn colour(cpu: u8) -> Colour {
-    let own = COLOURS.into_iter().filter(|colour| *colour != BLACK).nth(cpu.into());
-    own.unwrap_or_else(|| {
+    let listed = COLOURS.into_iter().filter(|colour| *colour != BLACK).nth(cpu.into());
+    listed.unwrap_or_else(|| {
         HSLColor(f64::from(cpu) * 0.381_966 % 1.0, 0.55, 0.35 + 0.15 * f64::from(cpu % 3))
             .rgb()
             .into()

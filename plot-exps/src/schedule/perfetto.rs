@@ -5,63 +5,100 @@ use std::collections::BTreeSet;
 use exps_common::time::Nanos;
 use serde_json::{Value, json};
 
-use super::window::{self, Window};
+use super::window::{self, Row, Window};
 
 /// The viewer groups tracks by process, so the CPUs are one and the tasks another.
 const CPUS: u32 = 100_000;
 const TASKS: u32 = 200_000;
 
-pub fn json(window: &Window, name: &str, notes: &[String]) -> String {
-    let mut text = String::from("{\"displayTimeUnit\":\"ms\",\"traceEvents\":[\n");
-    let mut add = |event: Value| text += &format!("{event},\n");
-    let micros = |time: Nanos| (window.ms(time) * 1e6).round() / 1e3;
-    let slice = |group: u32, track: u32, name: &str, (from, to): (Nanos, Nanos), args: Value| json!({"ph": "X", "pid": group, "tid": group + 1 + track, "name": name, "ts": micros(from), "dur": (to - from).0 as f64 / 1e3, "args": args});
-    let named = |kind: &str, group: u32, track: u32, name: &str| json!({"ph": "M", "pid": group, "tid": group + 1 + track, "name": kind, "args": {"name": name}});
-    let about =
-        if notes.is_empty() { name.into() } else { format!("{name} ({})", notes.join("; ")) };
-    add(named("process_name", CPUS, 0, &format!("CPUs of {about}")));
-    add(named("process_name", TASKS, 0, &format!("Tasks of {about}")));
-    let cpus: BTreeSet<u8> =
-        window.rows.iter().flat_map(|row| &row.runs).map(|run| run.cpu).collect();
-    for cpu in cpus {
-        add(named("thread_name", CPUS, cpu.into(), &format!("CPU {cpu}")));
+/// One line of the viewer.
+#[derive(Clone, Copy)]
+struct Track {
+    process: u32,
+    thread: u32,
+}
+
+impl Track {
+    fn new(process: u32, number: impl Into<u32>) -> Self {
+        Self { process, thread: process + 1 + number.into() }
     }
-    for row in &window.rows {
-        let track = u32::from(row.pid);
-        add(named("thread_name", TASKS, track, &row.label));
+}
+
+struct Events<'a> {
+    window: &'a Window,
+    text: String,
+}
+
+impl Events<'_> {
+    fn add(&mut self, event: &Value) {
+        self.text += &format!("{event},\n");
+    }
+
+    fn micros(&self, time: Nanos) -> f64 {
+        (self.window.ms(time) * 1e6).round() / 1e3
+    }
+
+    /// `kind` says whether it is the track's name or its process's.
+    fn name(&mut self, kind: &str, track: Track, name: &str) {
+        self.add(&json!({
+            "ph": "M", "pid": track.process, "tid": track.thread,
+            "name": kind, "args": {"name": name},
+        }));
+    }
+
+    fn slice(&mut self, track: Track, name: &str, (from, to): (Nanos, Nanos), args: &Value) {
+        self.add(&json!({
+            "ph": "X", "pid": track.process, "tid": track.thread,
+            "name": name, "ts": self.micros(from), "dur": (to - from).0 as f64 / 1e3, "args": args,
+        }));
+    }
+
+    fn instant(&mut self, track: Track, name: &str, time: Nanos, args: &Value) {
+        if self.window.holds(time) {
+            self.add(&json!({
+                "ph": "i", "s": "t", "pid": track.process, "tid": track.thread,
+                "name": name, "ts": self.micros(time), "args": args,
+            }));
+        }
+    }
+
+    fn task(&mut self, row: &Row) {
+        let track = Track::new(TASKS, row.pid);
+        self.name("thread_name", track, &row.label);
         for run in &row.runs {
-            add(slice(
-                CPUS,
-                run.cpu.into(),
-                &row.label,
-                (run.from, run.to),
-                json!({"job": run.job}),
-            ));
-            add(slice(
-                TASKS,
-                track,
-                &format!("on CPU {}", run.cpu),
-                (run.from, run.to),
-                json!({"job": run.job}),
-            ));
+            let args = json!({"job": run.job});
+            self.slice(Track::new(CPUS, run.cpu), &row.label, (run.from, run.to), &args);
+            self.slice(track, &format!("on CPU {}", run.cpu), (run.from, run.to), &args);
         }
         for span in &row.blocks {
-            add(slice(TASKS, track, "blocked", *span, json!({})));
+            self.slice(track, "blocked", *span, &json!({}));
         }
         for job in &row.jobs {
+            let args = json!({"job": job.number});
             let deadline = if window::is_missed(job) { "deadline missed" } else { "deadline" };
-            for (what, time) in [
-                ("release", Some(job.release)),
-                (deadline, Some(job.deadline)),
-                ("completion", job.completion),
-            ] {
-                if let Some(time) = time.filter(|time| window.holds(*time)) {
-                    add(
-                        json!({"ph": "i", "s": "t", "pid": TASKS, "tid": TASKS + 1 + track, "name": what, "ts": micros(time), "args": {"job": job.number}}),
-                    );
-                }
+            self.instant(track, "release", job.release, &args);
+            self.instant(track, deadline, job.deadline, &args);
+            if let Some(completion) = job.completion {
+                self.instant(track, "completion", completion, &args);
             }
         }
     }
-    format!("{}\n]}}\n", text.trim_end_matches(",\n"))
+}
+
+pub fn json(window: &Window, name: &str, notes: &[String]) -> String {
+    let mut events =
+        Events { window, text: "{\"displayTimeUnit\":\"ms\",\"traceEvents\":[\n".into() };
+    let about =
+        if notes.is_empty() { name.into() } else { format!("{name} ({})", notes.join("; ")) };
+    events.name("process_name", Track::new(CPUS, 0u8), &format!("CPUs of {about}"));
+    events.name("process_name", Track::new(TASKS, 0u8), &format!("Tasks of {about}"));
+    let cpus: BTreeSet<u8> =
+        window.rows.iter().flat_map(|row| &row.runs).map(|run| run.cpu).collect();
+    for cpu in cpus {
+        events.name("thread_name", Track::new(CPUS, cpu), &format!("CPU {cpu}"));
+    }
+    for row in &window.rows {
+        events.task(row);
+    }
+    format!("{}\n]}}\n", events.text.trim_end_matches(",\n"))
 }

@@ -103,7 +103,7 @@ impl<'a> Overview<'a> {
         let trace = jobs::read_planned(files, plan, |_| Extremes::default())?;
         let all = || trace.tasks.iter().map(|task| &task.observer);
         let first = all()
-            .filter_map(|own| own.first_release)
+            .filter_map(|task| task.first_release)
             .min()
             .context("its traces hold no job to draw")?;
         let start = trace.start.unwrap_or(first);
@@ -111,14 +111,14 @@ impl<'a> Overview<'a> {
         periods.sort();
         let usual_ms =
             (periods[periods.len() - 1].ms() * 2.0).min(periods[0].ms() * 30.0).max(1e-3);
-        let length_ms = (all().map(|own| own.last).max().unwrap_or(start) - start).ms();
+        let length_ms = (all().map(|task| task.last).max().unwrap_or(start) - start).ms();
         Ok(Self {
             plan,
             lacks_records: trace.tasks.iter().any(|task| task.lost_stretch.is_some()),
             inversion: None,
             start,
             length_ms,
-            first_miss: all().filter_map(|own| own.first_miss).min(),
+            first_miss: all().filter_map(|task| task.first_miss).min(),
             usual_ms,
         })
     }

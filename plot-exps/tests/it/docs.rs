@@ -46,13 +46,15 @@ fn follow(path: &Path) {
     for (kind, text) in blocks(&page) {
         match kind {
             "sh" => printed = scratch.ok(text),
-            "output" => text.lines().for_each(|line| {
-                assert!(
-                    is_among(line, &printed),
-                    "{}: `{line}` is not in:\n{printed}",
-                    path.display()
-                );
-            }),
+            "output" => {
+                for line in text.lines() {
+                    assert!(
+                        is_among(line, &printed),
+                        "{}: `{line}` is not in:\n{printed}",
+                        path.display()
+                    );
+                }
+            }
             _ if kind.starts_with("sh ") => check_flags(&scratch, text),
             _ => {}
         }
@@ -80,7 +82,7 @@ fn every_page_works_as_written() {
         .into_iter()
         .map(|entry| entry.unwrap().into_path());
     let pages: Vec<_> = pages
-        .filter(|path| path.extension().is_some_and(|own| own == "md"))
+        .filter(|path| path.extension().is_some_and(|ending| ending == "md"))
         .chain([project().join("README.md")])
         .collect();
     assert!(pages.len() > 10);

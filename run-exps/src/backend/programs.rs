@@ -25,7 +25,7 @@ const OUTPUT: &str = "exec-out.txt";
 const ERRORS: &str = "exec-err.txt";
 
 pub fn find(name: &str) -> Result<PathBuf> {
-    match (host::find_program(name), PROGRAMS.iter().find(|(own, _)| *own == name)) {
+    match (host::find_program(name), PROGRAMS.iter().find(|(known, _)| *known == name)) {
         (Some(path), _) => Ok(path),
         (None, Some((_, source))) => {
             unmet!("{name} is not in PATH; it comes from {source} (and sudo may have reset PATH)")

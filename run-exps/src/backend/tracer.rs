@@ -45,7 +45,7 @@ pub fn choose(experiment: RealTime, available: &[Kind], lenient: bool) -> Result
     for name in asked.items().iter().flat_map(|item| {
         item.to_string().split(',').map(|name| name.trim().to_lowercase()).collect::<Vec<_>>()
     }) {
-        let Some((kind, _)) = KINDS.iter().find(|(_, own)| *own == name) else {
+        let Some((kind, _)) = KINDS.iter().find(|(_, known)| *known == name) else {
             let known = KINDS.map(|(_, name)| name);
             let hint = text::did_you_mean(&name, known, &format!("use {}", known.join(", ")));
             bail!("there is no tracer `{name}`; {hint}");

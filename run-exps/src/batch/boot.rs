@@ -32,7 +32,7 @@ fn files(out: &Path) -> PathBuf {
 /// `auto` would choose differently.
 pub fn install(handover: &Handover, experiments: &[Experiment]) -> Result<()> {
     let dir = files(&handover.options.results.dir);
-    let name = name(&handover.options.results.dir);
+
     let script = dir.join("resume.sh");
     let list = dir.join("experiments.ron");
     ensure!(
@@ -42,7 +42,23 @@ pub fn install(handover: &Handover, experiments: &[Experiment]) -> Result<()> {
     );
     atomic::create_dir(&dir)?;
     find::write_list(&list, experiments)?;
-    let own = [
+    atomic::write_synced(&script, script_text(handover, &dir, &list)?)?;
+    let Some(entry) = add_entry(&name(&handover.options.results.dir), &script)? else {
+        let _ = fs::remove_dir_all(&dir);
+        bail!("--resume-on-boot needs cron, or systemd and root; install cron, or use sudo");
+    };
+    // The first experiment may be the one that crashes the kernel.
+    rustix::fs::sync();
+    ui::status(format_args!(
+        "After a reboot, {entry} goes on with this batch and logs to {}.",
+        dir.with_extension("log").display()
+    ));
+    Ok(())
+}
+
+/// Also notes this boot in `dir`, as one in which the script has nothing to do.
+fn script_text(handover: &Handover, dir: &Path, list: &Path) -> Result<String> {
+    let first_words = [
         child::own_executable().to_string_lossy().into(),
         "--resume-on-boot".into(),
         format!("--from-list={}", list.display()),
@@ -53,15 +69,17 @@ pub fn install(handover: &Handover, experiments: &[Experiment]) -> Result<()> {
     let seen = dir.join("boot-id");
     atomic::write(&seen, fs::read(BOOT_ID).with_context(|| format!("cannot read {BOOT_ID}"))?)?;
     let seen = shell_quote(&seen.to_string_lossy()).to_string();
-    let text = format!(
+    Ok(format!(
         "cmp -s {BOOT_ID} {seen} && exit\ncat {BOOT_ID} >{seen}\n{}cd {} && exec {} >>{} 2>&1\n",
         ["PATH", "HOME", lock::STATE_DIR].iter().filter_map(export).collect::<String>(),
         shell_quote(&std::env::current_dir()?.to_string_lossy()),
-        shell_join(own.into_iter().chain(handover.flags())),
+        shell_join(first_words.into_iter().chain(handover.flags())),
         shell_quote(&dir.with_extension("log").to_string_lossy()),
-    );
-    atomic::write_synced(&script, text)?;
+    ))
+}
 
+/// Has `script` run at each boot, and returns what does that, if anything here can.
+fn add_entry(name: &str, script: &Path) -> Result<Option<String>> {
     // BusyBox's cron does not reliably act on `@reboot`. Others get it, since a job in every
     // minute would run during measurements.
     let is_busybox =
@@ -75,30 +93,23 @@ pub fn install(handover: &Handover, experiments: &[Experiment]) -> Result<()> {
         let path = Path::new(UNITS).join(&unit);
         let link = Path::new(WANTS).join(&unit);
         atomic::create_dir(WANTS.as_ref())?;
-        atomic::write(&path, unit_text(&script))?;
+        atomic::write(&path, unit_text(script))?;
         let _ = fs::remove_file(&link);
         std::os::unix::fs::symlink(&path, link)?;
         format!("the systemd unit {unit}")
     } else if host::find_program("crontab").is_some() {
-        edit_crontab(&name, &cron_line(""))?;
+        edit_crontab(name, &cron_line(""))?;
         "an entry in your crontab".into()
     } else if machine::is_root()
         && Path::new(CRON_D).is_dir()
-        && ["/usr/sbin/cron", "/usr/sbin/crond"].iter().any(|own| Path::new(own).exists())
+        && ["/usr/sbin/cron", "/usr/sbin/crond"].iter().any(|daemon| Path::new(daemon).exists())
     {
-        atomic::write(&Path::new(CRON_D).join(&name), cron_line("root "))?;
+        atomic::write(&Path::new(CRON_D).join(name), cron_line("root "))?;
         format!("{CRON_D}/{name}")
     } else {
-        let _ = fs::remove_dir_all(&dir);
-        bail!("--resume-on-boot needs cron, or systemd and root; install cron, or use sudo");
+        return Ok(None);
     };
-    // The first experiment may be the one that crashes the kernel.
-    rustix::fs::sync();
-    ui::status(format_args!(
-        "After a reboot, {entry} goes on with this batch and logs to {}.",
-        dir.with_extension("log").display()
-    ));
-    Ok(())
+    Ok(Some(entry))
 }
 
 fn unit_text(script: &Path) -> String {
@@ -124,7 +135,7 @@ fn edit_crontab(tag: &str, line: &str) -> Result<usize> {
     ensure!(listed.status.success() || is_empty, "cannot read your crontab: {}", complaint.trim());
     let lines = listed.stdout.split_inclusive(|byte| *byte == b'\n');
     let (ours, others): (Vec<_>, Vec<_>) =
-        lines.partition(|own| String::from_utf8_lossy(own).contains(&format!("# {tag}")));
+        lines.partition(|entry| String::from_utf8_lossy(entry).contains(&format!("# {tag}")));
     if !ours.is_empty() || !line.is_empty() {
         let mut crontab = Command::new("crontab").arg("-").stdin(Stdio::piped()).spawn()?;
         crontab

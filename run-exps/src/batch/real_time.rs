@@ -82,8 +82,10 @@ impl<'a> Batch<'a> {
         let is_real = self.backend.kind().measures;
         let pace = if done > 0.0 {
             self.began.elapsed().as_secs_f64() / done
+        } else if is_real {
+            1.0
         } else {
-            f64::from(u8::from(is_real))
+            0.0
         };
         let left = left * if is_real { pace.max(1.0) } else { pace };
         let left = if left >= 1.0 || is_real {

@@ -111,12 +111,12 @@ impl<'a> Tally<'a> {
     pub fn finish_dry_run(&self, pending: &[&Experiment]) -> Result<Outcome> {
         for experiment in pending {
             match (experiment.real_time(), experiment.command()) {
-                (Some(own), _) => ui::result(format_args!(
+                (Some(task_set), _) => ui::result(format_args!(
                     "{}: {}, {}, {} s",
                     experiment.name,
-                    own.scheduler(),
-                    text::count(own.schedule.tasks.len(), "task"),
-                    own.seconds()
+                    task_set.scheduler(),
+                    text::count(task_set.schedule.tasks.len(), "task"),
+                    task_set.seconds()
                 )),
                 (_, Some(command)) => ui::result(
                     command.work.run.shown(&template::values(&experiment.params, "OUTDIR"))?,

@@ -72,9 +72,9 @@ impl Board {
 
     /// `host` is where it runs, if not here. A mark that cannot be written only misleads a display.
     pub fn mark(&self, name: &str, mark: Mark, host: &str) {
-        for (own, dir) in MARKS.into_iter().rev() {
+        for (candidate, dir) in MARKS.into_iter().rev() {
             let path = self.dir.join(dir).join(name);
-            let _ = if own == mark {
+            let _ = if candidate == mark {
                 fs::write(path, if host.is_empty() { &machine::describe().host } else { host })
             } else {
                 fs::remove_file(path)
@@ -123,7 +123,7 @@ pub struct Activity {
 pub fn activities(out: &Path) -> HashMap<String, Activity> {
     let mut all: HashMap<String, Activity> = HashMap::new();
     for (dir, list) in batches_under_way(out) {
-        let mut own: HashMap<_, _> = list
+        let mut of_batch: HashMap<_, _> = list
             .names
             .into_iter()
             .map(|name| (name, Activity { mark: Mark::Queued, running: None }))
@@ -135,17 +135,17 @@ pub fn activities(out: &Path) -> HashMap<String, Activity> {
                         .ok()
                         .zip(entry.metadata().and_then(|file| file.modified()).ok())
                 });
-                own.insert(
+                of_batch.insert(
                     entry.file_name().to_string_lossy().into(),
                     Activity { mark, running: running.flatten() },
                 );
             }
         }
-        own.retain(|name, activity| {
+        of_batch.retain(|name, activity| {
             activity.mark != Mark::Over
                 && all.get(name).is_none_or(|other| other.mark < activity.mark)
         });
-        all.extend(own);
+        all.extend(of_batch);
     }
     all
 }
@@ -155,8 +155,8 @@ pub fn request_stop(out: &Path, names: &[String]) -> Result<()> {
     for (dir, list) in
         batches_under_way(out).filter(|(_, list)| list.host == machine::describe().host)
     {
-        let own: std::collections::HashSet<_> = list.names.iter().collect();
-        for name in names.iter().filter(|name| own.contains(name)) {
+        let listed: std::collections::HashSet<_> = list.names.iter().collect();
+        for name in names.iter().filter(|name| listed.contains(name)) {
             atomic::write(&dir.join(STOP).join(name), "")?;
         }
         // The held lock shows that the pid is still that batch's.

@@ -43,7 +43,7 @@ pub fn check(experiment: &Experiment, backend: &str) -> Result<()> {
     let wanted =
         |key| experiment.params.get(key).filter(|value| **value != Value::None && !is_its_own(key));
     if let Some(wanted) = wanted("backend").filter(|wanted| {
-        !wanted.items().iter().any(|own| own.to_string().eq_ignore_ascii_case(backend))
+        !wanted.items().iter().any(|name| name.to_string().eq_ignore_ascii_case(backend))
     }) {
         unmet!(
             "it asks for the backend {wanted}, not {backend}; choose that with --backend, or {OVERRIDE}"
@@ -86,7 +86,7 @@ fn check_config(options: &BTreeMap<String, Value>) -> Result<()> {
 fn mismatches(config: &str, options: &BTreeMap<String, Value>) -> Vec<String> {
     let mismatch = |(name, wanted): (&String, &Value)| {
         let name = format!("CONFIG_{}", name.to_uppercase().trim_start_matches("CONFIG_"));
-        let own = config
+        let actual = config
             .lines()
             .find_map(|line| line.strip_prefix(&name)?.strip_prefix('='))
             .unwrap_or("n");
@@ -95,8 +95,8 @@ fn mismatches(config: &str, options: &BTreeMap<String, Value>) -> Vec<String> {
             Value::Bool(false) | Value::None => "n".into(),
             other => other.to_string(),
         };
-        (!own.trim_matches('"').eq_ignore_ascii_case(wanted.trim_matches('"')))
-            .then(|| format!("{name}={own}, not {wanted}"))
+        (!actual.trim_matches('"').eq_ignore_ascii_case(wanted.trim_matches('"')))
+            .then(|| format!("{name}={actual}, not {wanted}"))
     };
     options.iter().filter_map(mismatch).collect()
 }

@@ -193,22 +193,25 @@ pub fn is_result(dir: &Path) -> bool {
 fn name_apart(found: &mut [Found], out: &Path) {
     let out = paths::real(out);
     let mut owners: HashMap<String, PathBuf> = HashMap::new();
-    for own in found {
-        let tagged = names::tagged(&own.name, &names::relative(&own.file, &out).to_string_lossy());
+    for experiment in found {
+        let tagged = names::tagged(
+            &experiment.name,
+            &names::relative(&experiment.file, &out).to_string_lossy(),
+        );
         let saved_owner = || {
-            let source = Meta::load(&out.join(&own.name)).ok()??.run?.source;
+            let source = Meta::load(&out.join(&experiment.name)).ok()??.run?.source;
             paths::lexical(&out.join(source))
                 .canonicalize()
                 .ok()
-                .filter(|file| Some(file) != own.file.canonicalize().ok().as_ref())
+                .filter(|file| Some(file) != experiment.file.canonicalize().ok().as_ref())
         };
         let is_taken = out.join(&tagged).exists()
             || *owners
-                .entry(own.name.clone())
-                .or_insert_with(|| saved_owner().unwrap_or(own.file.clone()))
-                != own.file;
+                .entry(experiment.name.clone())
+                .or_insert_with(|| saved_owner().unwrap_or(experiment.file.clone()))
+                != experiment.file;
         if is_taken {
-            own.name = tagged;
+            experiment.name = tagged;
         }
     }
 }

@@ -116,10 +116,10 @@ pub fn differences(experiment: &Experiment, dir: &Path, run: Option<&Run>) -> Re
             )
         }
     };
-    differences.extend(changed.then(|| what.into()));
-    differences.extend(
-        run.filter(|run| !changed && run.inputs != experiment.inputs)
-            .map(|_| "a file that the schedule names has changed".into()),
-    );
+    if changed {
+        differences.push(what.into());
+    } else if run.is_some_and(|run| run.inputs != experiment.inputs) {
+        differences.push("a file that the schedule names has changed".into());
+    }
     Ok(differences)
 }

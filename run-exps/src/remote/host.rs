@@ -175,11 +175,11 @@ impl<'a> Host<'a> {
                 return Ok(hello);
             }
         }
-        let own = rustix::system::uname().machine().to_string_lossy().into_owned();
+        let ours = rustix::system::uname().machine().to_string_lossy().into_owned();
         let advice = "build run_exps static for that machine, and give it with --remote-binary or put it in the host's PATH";
         ensure!(
-            self.access.binary.is_some() || theirs == own,
-            "it is {theirs} and this machine is {own}; {advice}"
+            self.access.binary.is_some() || theirs == ours,
+            "it is {theirs} and this machine is {ours}; {advice}"
         );
         // The size shows an upload that a broken connection cut short.
         let dir = atomic::parent(copy.as_ref()).display();
@@ -250,7 +250,7 @@ impl<'a> Host<'a> {
             names::is_scratch(name)
                 || [params::Format::Ron, params::Format::Py]
                     .iter()
-                    .any(|own| own.file_name() == name)
+                    .any(|format| format.file_name() == name)
         };
         for name in siblings
             .filter(|name| !is_replaced(name) && !staged.join(name).exists())

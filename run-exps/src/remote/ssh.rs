@@ -145,7 +145,7 @@ impl<'a> Batch<'a> {
         let waited = Stop::default().wait_until(None, || {
             let mut queue = locked(&self.queue);
             let suits = |item: &Item| {
-                item.home.is_none() && item.refusals.iter().all(|(own, _)| *own != host)
+                item.home.is_none() && item.refusals.iter().all(|(refuser, _)| *refuser != host)
             };
             let index = queue
                 .waiting

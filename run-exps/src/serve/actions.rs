@@ -119,7 +119,7 @@ fn note(out_dir: &Path, found: &Found, text: &str) -> Result<()> {
         "the note is over the limit of {MOST_NOTE_BYTES} bytes; shorten it"
     );
     let result = out_dir.join(&found.name);
-    let has_result = result.symlink_metadata().is_ok_and(|own| own.is_dir());
+    let has_result = result.symlink_metadata().is_ok_and(|metadata| metadata.is_dir());
     ensure!(
         has_result || found.owns_dir,
         "{} has no result to keep a note with; run it first",

@@ -25,12 +25,12 @@ fn roots(found: &Found, out_dir: &Path) -> Vec<(&'static str, PathBuf)> {
         .map(|name| dir.join(name))
         .into_iter()
         .find(|work| work.join(meta::FILE).exists());
-    let own = if found.owns_dir {
+    let source = if found.owns_dir {
         Some(("experiment", dir.into()))
     } else {
         work.map(|work| ("work", work))
     };
-    [("result", paths::real(out_dir).join(&found.name))].into_iter().chain(own).collect()
+    [("result", paths::real(out_dir).join(&found.name))].into_iter().chain(source).collect()
 }
 
 /// Opens a path such as `result/meta.ron`.
@@ -40,8 +40,10 @@ pub fn open(found: &Found, out_dir: &Path, path: &str) -> Result<File> {
         .split_once('/')
         .filter(|(_, inside)| names::stays_inside(inside.as_ref()))
         .with_context(refusal)?;
-    let (_, root) =
-        roots(found, out_dir).into_iter().find(|(own, _)| *own == label).with_context(refusal)?;
+    let (_, root) = roots(found, out_dir)
+        .into_iter()
+        .find(|(root_label, _)| *root_label == label)
+        .with_context(refusal)?;
     let is_inside = |real: io::Result<PathBuf>| {
         real.is_ok_and(|real| real.starts_with(&root) && real.is_file())
     };
@@ -80,7 +82,7 @@ pub fn note(found: &Found, out_dir: &Path) -> String {
 
 /// Regular files only; links are not followed.
 fn list(dir: &Path, shown: &str, files: &mut Vec<(String, std::fs::Metadata)>) {
-    let is_real = dir.symlink_metadata().is_ok_and(|own| own.is_dir());
+    let is_real = dir.symlink_metadata().is_ok_and(|metadata| metadata.is_dir());
     let mut entries: Vec<_> = names::entries(dir).filter(|_| is_real).collect();
     entries.sort_by_key(|entry| {
         (entry.file_type().is_ok_and(|kind| kind.is_dir()), entry.file_name())
@@ -89,8 +91,8 @@ fn list(dir: &Path, shown: &str, files: &mut Vec<(String, std::fs::Metadata)>) {
         let path = format!("{shown}/{}", entry.file_name().display());
         match entry.metadata() {
             _ if files.len() >= MOST_FILES || path == "result/tmp" => {}
-            Ok(own) if own.is_dir() => list(&entry.path(), &path, files),
-            Ok(own) if own.is_file() => files.push((path, own)),
+            Ok(metadata) if metadata.is_dir() => list(&entry.path(), &path, files),
+            Ok(metadata) if metadata.is_file() => files.push((path, metadata)),
             _ => {}
         }
     }
@@ -105,8 +107,8 @@ pub fn details(found: &Found, out_dir: &Path) -> Result<Value> {
         ["stdout", "stderr", ".log", "-out.txt", "-err.txt"].iter().any(|end| path.ends_with(end))
     };
     let mut outputs: Vec<_> =
-        files.iter().filter(|(path, own)| is_output(path) && own.len() > 0).collect();
-    outputs.sort_by_key(|(_, own)| std::cmp::Reverse(own.modified().ok()));
+        files.iter().filter(|(path, metadata)| is_output(path) && metadata.len() > 0).collect();
+    outputs.sort_by_key(|(_, metadata)| std::cmp::Reverse(metadata.modified().ok()));
     let outputs: Vec<_> = outputs
         .iter()
         .take(3)
@@ -115,7 +117,8 @@ pub fn details(found: &Found, out_dir: &Path) -> Result<Value> {
     let meta = ["experiment/tmp", "work", "result", "experiment"]
         .iter()
         .find_map(|dir| ending(found, out_dir, &format!("{dir}/{}", meta::FILE)));
-    let files: Vec<_> = files.iter().map(|(path, own)| json!([path, own.len()])).collect();
+    let files: Vec<_> =
+        files.iter().map(|(path, metadata)| json!([path, metadata.len()])).collect();
     Ok(json!({"files": files, "outputs": outputs, "meta": meta, "note": note(found, out_dir)}))
 }
 
@@ -127,7 +130,8 @@ pub fn archive(
 ) -> io::Result<()> {
     let mut archive = tar::Builder::new(writer);
     archive.follow_symlinks(false);
-    for name in names.filter(|name| out.join(name).symlink_metadata().is_ok_and(|own| own.is_dir()))
+    for name in names
+        .filter(|name| out.join(name).symlink_metadata().is_ok_and(|metadata| metadata.is_dir()))
     {
         archive.append_dir_all(Path::new(names::dirs::RUN).join(&name), out.join(&name))?;
     }

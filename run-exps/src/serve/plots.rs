@@ -87,7 +87,7 @@ fn results(server: &Server) -> (Vec<PathBuf>, String) {
     let stamp = |dir: &Path| {
         Some((
             dir.join(exps_common::meta::FILE).metadata().and_then(|file| file.modified()).ok(),
-            dir.read_dir().ok()?.flatten().filter(|own| own.file_name() != "tmp").count(),
+            dir.read_dir().ok()?.flatten().filter(|entry| entry.file_name() != "tmp").count(),
         ))
     };
     let (dirs, stamps): (Vec<_>, Vec<_>) = names
@@ -141,8 +141,10 @@ fn make(dir: &Path, results: &[PathBuf], lock: &File) -> Result<View> {
     let json = stage("parse_exps", lock, |command| command.args(["--json", "--"]).args(results))?;
     for parsed in serde_json::from_slice::<Vec<Parsed>>(&json.stdout).unwrap_or_default() {
         let name = names::of(&parsed.path);
-        view.results
-            .insert(name, parsed.fields.into_iter().map(|(field, own)| (field, own.avg)).collect());
+        view.results.insert(
+            name,
+            parsed.fields.into_iter().map(|(field, stats)| (field, stats.avg)).collect(),
+        );
     }
     let parsed = stage("parse_exps", lock, |command| {
         command.args(["--stats", "Avg", "-o"]).arg(&tree).arg("--").args(results)
@@ -165,7 +167,7 @@ pub fn read(server: &Server, name: &str, format: &str) -> Result<Vec<u8>> {
         .join(format!("{name}.{}", if format == "pdf" { "pdf" } else { "svg" }));
     let view = locked(&server.view);
     let is_plot =
-        view.plots.iter().any(|own| own == name) && !name.contains('/') && !path.is_symlink();
+        view.plots.iter().any(|plot| plot == name) && !name.contains('/') && !path.is_symlink();
     ensure!(is_plot, "there is no plot {name}");
     Ok(fs::read(path)?)
 }

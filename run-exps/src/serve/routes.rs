@@ -61,8 +61,8 @@ pub async fn respond(server: Arc<Server>, request: Request<Incoming>) -> Result<
     let path = request.uri().path().to_owned();
     let (result, failure) = match *request.method() {
         Method::GET => {
-            let own = server.clone();
-            (server.read(move || get(&own, &path, &query)).await, StatusCode::NOT_FOUND)
+            let shared = server.clone();
+            (server.read(move || get(&shared, &path, &query)).await, StatusCode::NOT_FOUND)
         }
         // On this thread, so that a batch does not inherit the idle priority of the others.
         Method::POST => (post(&server, &path, request.into_body()).await, StatusCode::BAD_REQUEST),

@@ -99,7 +99,8 @@ impl Child {
     /// Nothing is returned if `timeout` ran out.
     pub fn wait(&mut self, stop: &Stop, timeout: Option<Duration>) -> Result<Option<ExitStatus>> {
         stop.wait_until(timeout, || Ok(self.ended().is_some()))?;
-        let looks_cancelled = |own: ExitStatus| signals::looks_cancelled(own.code(), own.signal());
+        let looks_cancelled =
+            |status: ExitStatus| signals::looks_cancelled(status.code(), status.signal());
         stop.confirm(self.status.is_some_and(looks_cancelled)).map(|()| self.status)
     }
 

@@ -49,7 +49,7 @@ fn end_of_code(pid: i32, since: u64) -> Option<u64> {
 fn look(pid: i32, entry: &str, since: u64) -> Sight {
     let before = end_of_code(pid, since);
     let environment = fs::read(format!("/proc/{pid}/environ")).unwrap_or_default();
-    if environment.split(|byte| *byte == 0).any(|own| own.starts_with(entry.as_bytes())) {
+    if environment.split(|byte| *byte == 0).any(|variable| variable.starts_with(entry.as_bytes())) {
         Sight::Ours
     } else if before.is_some_and(|end| end == 0 || end_of_code(pid, since) != before) {
         Sight::InFlux
@@ -102,15 +102,15 @@ mod tests {
 
     #[test]
     fn a_process_that_is_still_starting_is_found_and_no_other_is_touched() {
-        let [own, other] =
+        let [mark, other] =
             ["starting", "other"].map(|name| format!("{}/{name}", std::process::id()));
         let since = ticks();
         let mut bystander = start(&other, &["sleep", "600"]);
         // The kernel takes a while to lay out so many arguments.
         let words = [vec!["sleep", "600"], vec!["0"; 100_000]].concat();
         for _ in 0..10 {
-            let mut child = start(&own, &words);
-            kill(&own, since).unwrap();
+            let mut child = start(&mark, &words);
+            kill(&mark, since).unwrap();
             assert!(child.ended().is_some());
         }
         assert!(bystander.ended().is_none());
@@ -118,15 +118,15 @@ mod tests {
 
     #[test]
     fn a_process_that_is_slow_to_die_is_waited_for_whoever_killed_it() {
-        let own = format!("{}/large", std::process::id());
+        let mark = format!("{}/large", std::process::id());
         let since = ticks();
         for is_dying in [false, true] {
-            let mut child = start(&own, &["dd", "if=/dev/zero", "bs=200M", "count=1"]);
+            let mut child = start(&mark, &["dd", "if=/dev/zero", "bs=200M", "count=1"]);
             child.process.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
             if is_dying {
                 child.signal(Signal::KILL);
             }
-            kill(&own, since).unwrap();
+            kill(&mark, since).unwrap();
             assert!(child.ended().is_some());
         }
     }

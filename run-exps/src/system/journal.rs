@@ -58,8 +58,9 @@ fn path() -> Result<PathBuf> {
     );
     let is_ours = |dir: &&PathBuf| {
         let _ = DirBuilder::new().recursive(true).mode(0o700).create(dir);
-        dir.symlink_metadata()
-            .is_ok_and(|own| own.is_dir() && own.uid() == user && own.mode() & 0o022 == 0)
+        dir.symlink_metadata().is_ok_and(|metadata| {
+            metadata.is_dir() && metadata.uid() == user && metadata.mode() & 0o022 == 0
+        })
     };
     let dir = dirs.iter().find(is_ours).with_context(|| {
         format!("there is no private directory for the journal; set {}", lock::STATE_DIR)

@@ -64,7 +64,7 @@ pub fn kernel_config(root: &Path) -> Option<String> {
 pub fn mounts(kind: &str) -> Vec<(String, String)> {
     let table = host::setting("/proc/self/mounts").unwrap_or_default();
     let mount = |line: &str| match line.split(' ').collect::<Vec<_>>()[..] {
-        [_, point, own, options, ..] if own == kind => Some((point.into(), options.into())),
+        [_, point, mounted, options, ..] if mounted == kind => Some((point.into(), options.into())),
         _ => None,
     };
     table.lines().filter_map(mount).collect()

@@ -246,7 +246,7 @@ fn counters_are_read_and_a_missing_one_is_said_to_be() {
         let count = fields
             .iter()
             .find(|(name, _)| name.starts_with(event))
-            .map(|(_, own)| own["Avg"].as_f64().unwrap());
+            .map(|(_, stats)| stats["Avg"].as_f64().unwrap());
         assert!(
             count.map_or_else(
                 || output.contains(&format!("no counter {event}")),

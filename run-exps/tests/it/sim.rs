@@ -66,7 +66,7 @@ fn fixed_priorities_reach_exactly_the_bounds_of_response_time_analysis() {
             .read(&format!("exps/{name}/sched.py"))
             .lines()
             .map(line)
-            .map(|own| (own[2], own[1], own[0]))
+            .map(|task| (task[2], task[1], task[0]))
             .collect();
         let responses = worst_responses::<6>(&scratch.jobs(&format!("run-data/{name}")));
         for ((priority, cost, _), response) in tasks.iter().zip(responses) {
@@ -171,7 +171,7 @@ fn it_agrees_with_a_real_kernel_on_the_same_task_sets() {
             };
             (
                 mean(&|job| job["response_ms"].as_f64().unwrap()),
-                mean(&|job| f64::from(u8::from(job["tardiness_ms"] != 0.0))),
+                mean(&|job| if job["tardiness_ms"] == 0.0 { 0.0 } else { 1.0 }),
             )
         });
         // The real kernel ran emulated, and its overheads add up to a few ms to each job.

@@ -237,7 +237,7 @@ impl Filesystem for Kernel {
         let state = self.0.lock().unwrap();
         let path = format!("{}/{}", state.path(parent), name.display());
         let exists = !path.contains("domains/") || state.domain(&path).is_some();
-        match state.paths.iter().position(|own| exists && own == path.trim_start_matches('/')) {
+        match state.paths.iter().position(|known| exists && known == path.trim_start_matches('/')) {
             Some(index) => reply.entry(&Duration::ZERO, &state.attributes(index as u64 + 2), 0),
             None => reply.error(ENOENT),
         }

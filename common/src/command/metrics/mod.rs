@@ -215,7 +215,7 @@ fn readable(output: &[u8]) -> String {
 fn check_name(name: &str) -> Result<()> {
     ensure!(!name.trim().is_empty(), "a metric needs a name, as in --metric 'ops=(\\d+) ops'");
     ensure!(
-        ALWAYS_MEASURED.iter().all(|(own, _)| *own != name),
+        ALWAYS_MEASURED.iter().all(|(measured, _)| *measured != name),
         "{name} is always measured; give the metric another name"
     );
     Ok(())

@@ -170,8 +170,8 @@ fn attempt<O: Observer>(
         };
         if known == 0 && is_last {
             // A trace that fits in one batch is not worth waking other threads for.
-            for item in assemblers.iter_mut().zip(&mut batch.by_task) {
-                take(item);
+            for task in assemblers.iter_mut().zip(&mut batch.by_task) {
+                take(task);
             }
         } else {
             let assemble = || assemblers.par_iter_mut().zip(&mut batch.by_task).for_each(take);

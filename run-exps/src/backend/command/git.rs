@@ -24,7 +24,7 @@ pub fn commit(dir: &Path) -> Option<String> {
         Some(String::from_utf8_lossy(&output.stdout).trim().to_owned())
     };
     let mut known = crate::system::locked(&KNOWN);
-    if known.as_ref().is_none_or(|(own, _)| own != dir) {
+    if known.as_ref().is_none_or(|(known_dir, _)| known_dir != dir) {
         let is_dirty = || {
             git(&["--no-optional-locks", "status", "--porcelain", "--untracked-files=no"])
                 .is_some_and(|changes| !changes.is_empty())

@@ -3,6 +3,7 @@
 //! Runs collect in `tmp/`. A new result is published whole once it has all that were asked for;
 //! runs for an existing one are moved into it, each complete.
 
+use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
@@ -81,7 +82,6 @@ impl<'a> History<'a> {
                 && !results.is_to_replace(Some(run))
         };
         let resumable = work::unfinished(experiment, results).filter(fits);
-        let (work, outcomes, published, watched, highest, in_flight, failure) = Default::default();
         let mut history = Self {
             experiment,
             command,
@@ -89,32 +89,39 @@ impl<'a> History<'a> {
             options,
             has_result,
             resumable,
-            work,
-            outcomes,
-            published,
-            watched,
-            highest,
-            in_flight,
-            failure,
+            work: None,
+            outcomes: Vec::new(),
+            published: 0,
+            watched: Vec::new(),
+            highest: 0,
+            in_flight: 0,
+            failure: None,
             versions: Versions::new(),
             watched_unit: None,
         };
-        let mut seen = std::collections::HashSet::new();
-        for (dir, is_result) in [(results.dir_of(experiment), true), (tmp, false)] {
-            if if is_result { has_result } else { history.resumable.is_some() } {
-                for (number, run) in runs::list(&dir)? {
-                    // A move between file systems that was cut short leaves a run in both places.
-                    if let Some(status) = finished(&run)
-                        .filter(|status| seen.insert((number, status.started.clone())))
-                    {
-                        history.add(&run, &status)?;
-                        history.highest = history.highest.max(number);
-                    }
-                }
-            }
-            history.published = if is_result { history.outcomes.len() } else { history.published };
+        let mut seen = HashSet::new();
+        if has_result {
+            history.add_finished(&results.dir_of(experiment), &mut seen)?;
+        }
+        history.published = history.outcomes.len();
+        if history.resumable.is_some() {
+            history.add_finished(&tmp, &mut seen)?;
         }
         Ok(history)
+    }
+
+    /// A move between file systems that was cut short leaves a run in two places, so those that
+    /// are `seen` are passed over.
+    fn add_finished(&mut self, dir: &Path, seen: &mut HashSet<(usize, String)>) -> Result<()> {
+        for (number, run) in runs::list(dir)? {
+            if let Some(status) = finished(&run)
+                && seen.insert((number, status.started.clone()))
+            {
+                self.add(&run, &status)?;
+                self.highest = self.highest.max(number);
+            }
+        }
+        Ok(())
     }
 
     pub fn add(&mut self, dir: &Path, status: &Status) -> Result<()> {
@@ -172,7 +179,7 @@ impl<'a> History<'a> {
     }
 
     fn count(&self, outcome: Outcome) -> usize {
-        self.outcomes.iter().filter(|own| **own == outcome).count()
+        self.outcomes.iter().filter(|counted| **counted == outcome).count()
     }
 
     pub fn finished(&self) -> usize {
@@ -199,7 +206,7 @@ impl<'a> History<'a> {
         let goal = self.command.repeat.accuracy;
         goal.is_none_or(|goal| {
             self.watched.len() >= self.command.repeat.bounds().0
-                && self.accuracy().is_some_and(|own| own <= goal)
+                && self.accuracy().is_some_and(|reached| reached <= goal)
         })
     }
 

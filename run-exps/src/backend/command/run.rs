@@ -36,9 +36,9 @@ pub struct Ticket<'a> {
 }
 
 fn environment(command: &Command, values: &Values) -> Vec<(String, String)> {
-    let own =
+    let given =
         command.work.env.iter().map(|(name, value)| (name.clone(), template::word(value, values)));
-    [("PWD".into(), command.dir.to_string_lossy().into())].into_iter().chain(own).collect()
+    [("PWD".into(), command.dir.to_string_lossy().into())].into_iter().chain(given).collect()
 }
 
 /// Runs an untimed script. What it leaves running, such as a server, lasts until the batch ends.

@@ -48,13 +48,13 @@ pub fn write(dir: &Path, logs: &[Log], Span { start, end, .. }: Span) -> Result<
         }
     }
     samples.sort();
-    for own in samples.chunk_by(|a, b| a.0 == b.0) {
+    for of_cpu in samples.chunk_by(|a, b| a.0 == b.0) {
         let record = |(sequence, (cpu, _, latency, pid)): (u32, &(u8, Nanos, Nanos, u16))| {
             Record::encode(latency.0, *pid, sequence, *cpu, RELEASE_LATENCY, REAL_TIME)
         };
         atomic::write(
-            &dir.join(format!("ft-cpu-{}.bin", own[0].0)),
-            (0..).zip(own).flat_map(record).collect::<Vec<u8>>(),
+            &dir.join(format!("ft-cpu-{}.bin", of_cpu[0].0)),
+            (0..).zip(of_cpu).flat_map(record).collect::<Vec<u8>>(),
         )?;
     }
     Ok(())

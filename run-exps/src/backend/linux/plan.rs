@@ -122,7 +122,7 @@ fn priorities(spins: &[Spin], layout: &Layout) -> Result<Vec<u32>> {
         let neighbours = spins
             .iter()
             .zip(&layout.homes)
-            .filter(|(_, own)| *own == home)
+            .filter(|(_, other_home)| *other_home == home)
             .map(|(other, _)| other.priority);
         let above: std::collections::BTreeSet<_> =
             neighbours.filter(|other| *other < spin.priority).collect();

@@ -77,13 +77,13 @@ impl Policy {
     }
 
     fn of(pid: Pid) -> io::Result<Self> {
-        let mut own = Attributes::default();
+        let mut attributes = Attributes::default();
         // SAFETY: the kernel writes at most the size that it is given.
         let read = checked(unsafe {
             libc::syscall(
                 libc::SYS_sched_getattr,
                 raw(Some(pid)),
-                &raw mut own,
+                &raw mut attributes,
                 size_of::<Attributes>(),
                 0,
             )
@@ -91,12 +91,12 @@ impl Policy {
         if let Err(error) = read {
             // Before Linux 3.14 these are the 40th and 41st fields of `stat`.
             let stat = machine::process_stat(raw(Some(pid))).ok_or(error)?;
-            [own.priority, own.policy] = [37, 38]
+            [attributes.priority, attributes.policy] = [37, 38]
                 .map(|field| stat.get(field).and_then(|text| text.parse().ok()).unwrap_or(0));
         }
-        let [runtime, deadline, period] = own.times.map(Nanos);
-        Ok(match own.policy as i32 {
-            libc::SCHED_FIFO => Self::Fifo(own.priority),
+        let [runtime, deadline, period] = attributes.times.map(Nanos);
+        Ok(match attributes.policy as i32 {
+            libc::SCHED_FIFO => Self::Fifo(attributes.priority),
             libc::SCHED_DEADLINE => Self::Deadline { runtime, deadline, period },
             _ => Self::Normal,
         })
@@ -177,11 +177,11 @@ impl Precedence {
 
 /// Fails unless the process has exactly this policy and these CPUs.
 pub fn verify(pid: Pid, policy: Policy, cpus: &[usize]) -> Result<()> {
-    let own = Policy::of(pid)?;
+    let actual = Policy::of(pid)?;
     let set = sched_getaffinity(Some(pid))?;
     ensure!(
-        own == policy,
-        "a task was given {policy:?} and has {own:?}; something else is changing its policy"
+        actual == policy,
+        "a task was given {policy:?} and has {actual:?}; something else is changing its policy"
     );
     let allowed = cpus::from_set(&set);
     ensure!(

@@ -105,7 +105,8 @@ impl Ring {
             if kind == RECORD_SWITCH || kind == RECORD_SWITCH_CPU_WIDE {
                 // A CPU's record begins with the other thread of the switch.
                 let names_other = kind == RECORD_SWITCH_CPU_WIDE;
-                let [thread, at, cpu] = [1, 2, 3].map(|own| word(own + usize::from(names_other)));
+                let [thread, at, cpu] =
+                    [1, 2, 3].map(|position| word(position + usize::from(names_other)));
                 let is_out = flags & SWITCH_OUT != 0;
                 let switch = Switch { at: Nanos(at), cpu: halves(cpu)[0] as u8, is_out };
                 take(halves(thread)[1], switch);

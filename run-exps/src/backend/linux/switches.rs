@@ -40,7 +40,7 @@ impl Recorder {
     pub fn drain(&mut self) {
         for ring in &mut self.rings {
             self.is_whole &= ring.drain(|thread, switch| {
-                self.switches.entry(thread).and_modify(|own| own.push(switch));
+                self.switches.entry(thread).and_modify(|of_thread| of_thread.push(switch));
             });
         }
     }
@@ -48,9 +48,9 @@ impl Recorder {
     /// Every switch in order, unless some were lost: counts from a part would be too low.
     pub fn finish(mut self) -> Option<Switches> {
         self.drain();
-        for own in self.switches.values_mut() {
-            own.sort_by_key(|switch| switch.at);
-            own.dedup_by_key(|switch| (switch.cpu, switch.is_out));
+        for of_thread in self.switches.values_mut() {
+            of_thread.sort_by_key(|switch| switch.at);
+            of_thread.dedup_by_key(|switch| (switch.cpu, switch.is_out));
         }
         self.is_whole.then_some(self.switches)
     }

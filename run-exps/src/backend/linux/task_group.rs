@@ -123,15 +123,15 @@ impl<'a> TaskGroup<'a> {
         );
         while task::now() < end {
             context.stop.check()?;
-            for item in tracers.iter_mut() {
-                Tracer::check_alive(item)?;
+            for tracer in tracers.iter_mut() {
+                tracer.check_alive()?;
             }
             for member in &mut self.0 {
                 if member.child.ended().is_some_and(|status| !status.success()) {
                     bail!(member.failure("early", context));
                 }
             }
-            for recorder in &mut recorder {
+            if let Some(recorder) = &mut recorder {
                 recorder.drain();
             }
             let rings: Vec<_> = recorder.iter().flat_map(|recorder| recorder.files()).collect();

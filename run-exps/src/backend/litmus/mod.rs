@@ -97,7 +97,7 @@ impl Backend for Litmus {
         if experiment.param("tracers").is_none()
             && ["sched_trace", "ft_cpu_trace", "ft_trace"]
                 .iter()
-                .any(|own| !self.kernel.devices(own).is_empty())
+                .any(|prefix| !self.kernel.devices(prefix).is_empty())
         {
             // Days of experiments that recorded nothing would be worse than a refusal.
             programs::find("ftcat")
@@ -195,8 +195,8 @@ impl Litmus {
         let loaded = self.kernel.plugins();
         let found = loaded
             .iter()
-            .find(|own| **own == name)
-            .or(loaded.iter().find(|own| own.eq_ignore_ascii_case(&name)));
+            .find(|plugin| **plugin == name)
+            .or(loaded.iter().find(|plugin| plugin.eq_ignore_ascii_case(&name)));
         let Some(plugin) = found else {
             unmet!("the plugin {name} is not loaded; these are: {}", loaded.join(", "))
         };
@@ -300,9 +300,9 @@ impl Litmus {
         context.work.run.domains = self.kernel.domains();
         let domains = context.work.run.domains.len();
         let has_master = experiment.schedule.proc_value(RELEASE_MASTER).is_some();
-        if let Some(clusters) = wanted("clusters")
-            .filter(|own| domains > 0 && *own != domains && !(has_master && *own == domains + 1))
-        {
+        if let Some(clusters) = wanted("clusters").filter(|planned| {
+            domains > 0 && *planned != domains && !(has_master && *planned == domains + 1)
+        }) {
             context
                 .work
                 .note(format!("it was made for {clusters} clusters, and the kernel has {domains}"));

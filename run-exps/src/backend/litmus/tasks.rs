@@ -68,8 +68,8 @@ impl<'a> Tasks<'a> {
 
     /// Fails if a process has ended that should not have, and returns how many tasks still run.
     pub fn check(&mut self, tracers: &mut [Tracer], context: &Context) -> Result<usize> {
-        for item in tracers.iter_mut() {
-            Tracer::check_alive(item)?;
+        for tracer in tracers.iter_mut() {
+            tracer.check_alive()?;
         }
         let when = if self.is_released { "early" } else { "before the release" };
         let mut running = 0;

@@ -286,7 +286,7 @@ impl Engine {
             if domain.idle.is_empty() {
                 if priority.0 < domain.laxest {
                     victim = domain.cpus.iter().map(|cpu| self.running[*cpu]).max();
-                    domain.laxest = victim.map_or(0, |(own, _)| own.0);
+                    domain.laxest = victim.map_or(0, |(priority, _)| priority.0);
                 }
                 if priority.0 >= domain.laxest {
                     break;

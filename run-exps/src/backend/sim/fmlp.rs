@@ -39,9 +39,11 @@ impl Locks {
     pub fn priority(&self, task: usize, tasks: &[Task]) -> Priority {
         let queue = tasks[task].spin.lock.and_then(|lock| self.queues.get(&lock.resource));
         match queue.filter(|queue| queue.front().is_some_and(|(holder, _)| *holder == task)) {
-            Some(queue) if self.inherit => {
-                queue.iter().map(|(own, _)| tasks[*own].base).min().unwrap_or(tasks[task].base)
-            }
+            Some(queue) if self.inherit => queue
+                .iter()
+                .map(|(waiter, _)| tasks[*waiter].base)
+                .min()
+                .unwrap_or(tasks[task].base),
             Some(queue) => (queue[0].1.0, task as u32),
             None => tasks[task].base,
         }

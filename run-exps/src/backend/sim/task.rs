@@ -56,21 +56,20 @@ pub struct Task {
 
 impl Task {
     pub fn new(spin: Spin, domain: usize, seed: u64) -> Self {
-        let (base, priority, executed, since, due, left, after_lock) = Default::default();
         Self {
             spin,
             domain,
             state: State::Asleep,
             cpu: 0,
             job: 0,
-            base,
-            priority,
-            executed,
-            since,
-            due,
+            base: Default::default(),
+            priority: Default::default(),
+            executed: Nanos::ZERO,
+            since: Nanos::ZERO,
+            due: Nanos::ZERO,
             goal: Goal::Finish,
-            left,
-            after_lock,
+            left: Nanos::ZERO,
+            after_lock: Nanos::ZERO,
             rng: spin::rng(seed),
         }
     }

@@ -52,8 +52,9 @@ pub struct Queue<'a> {
     board: &'a Board,
     tally: &'a Tally<'a>,
     progress: Progress,
-    /// Runs made, and runs that are certain to be made yet.
-    runs: (usize, usize),
+    made: usize,
+    /// The runs that are certain to be made yet.
+    owed: usize,
     in_flight: usize,
     began: Instant,
     synced: Instant,
@@ -69,37 +70,7 @@ impl<'a> Queue<'a> {
         board: &'a Board,
         tally: &'a Tally<'a>,
     ) -> Self {
-        let names: HashSet<&str> =
-            pending.iter().map(|experiment| experiment.name.as_str()).collect();
-        let is_ranked = |experiment: &Experiment| {
-            experiment.command().is_some_and(|command| !command.place.rank.is_empty())
-        };
-        let points: HashSet<String> = pending.iter().map(|experiment| point(experiment)).collect();
-        let bears_on_them = |experiment: &&Experiment| {
-            experiment.command().is_some()
-                && (is_ranked(experiment) || points.contains(&point(experiment)))
-        };
-        let mut entries = Vec::new();
-        for experiment in all.iter().filter(bears_on_them) {
-            let is_open = names.contains(experiment.name.as_str());
-            // Only now that we have the machine is it certain what is there.
-            match History::load(experiment, results, options) {
-                Ok(history) if is_open && !history.is_pending() => {
-                    let verdict = history.check_has_a_result().map(|()| Verdict::AlreadyDone);
-                    tally.record(&experiment.name, verdict.unwrap_or_else(Verdict::from));
-                }
-                Ok(history) => entries.push(Entry {
-                    history,
-                    is_open,
-                    has_begun: false,
-                    error: None,
-                    is_set_up: false,
-                }),
-                Err(error) if is_open => tally.record(&experiment.name, error.into()),
-                Err(_) => {}
-            }
-        }
-        entries.sort_by_key(|entry| entry.history.command.place.rank.iter().sum::<usize>());
+        let entries = load_entries(pending, all, results, options, tally);
         let mut chains: HashMap<&str, Vec<usize>> = HashMap::new();
         for (index, entry) in
             entries.iter().enumerate().filter(|(_, entry)| is_ranked(entry.history.experiment))
@@ -123,7 +94,8 @@ impl<'a> Queue<'a> {
             board,
             tally,
             progress: Progress::new("Running", owed),
-            runs: (0, owed),
+            made: 0,
+            owed,
             in_flight: 0,
             began: now,
             synced: now,
@@ -186,7 +158,7 @@ impl<'a> Queue<'a> {
             .map(|other| &self.entries[*other]);
         others.filter(|other| {
             let rank = &other.history.command.place.rank;
-            *rank != place.rank && rank.iter().zip(&place.rank).all(|(theirs, own)| theirs <= own)
+            *rank != place.rank && rank.iter().zip(&place.rank).all(|(theirs, ours)| theirs <= ours)
         })
     }
 
@@ -218,7 +190,7 @@ impl<'a> Queue<'a> {
                     if is_first {
                         self.board.mark(&experiment.name, Mark::Running, "");
                     }
-                    self.runs.1 -= entry.history.owed().min(1).min(self.runs.1);
+                    self.owed -= entry.history.owed().min(1).min(self.owed);
                     entry.history.in_flight += 1;
                     self.in_flight += 1;
                     self.turns.remove(&turn);
@@ -247,8 +219,8 @@ impl<'a> Queue<'a> {
     fn show(&mut self, name: &str, run: usize) {
         if self.shown.is_none_or(|shown| shown.elapsed() > Duration::from_secs(1)) {
             let left =
-                self.began.elapsed().as_secs_f64() / self.runs.0 as f64 * (self.runs.1 + 1) as f64;
-            let left = if self.runs.0 > 0 && self.runs.1 > 0 {
+                self.began.elapsed().as_secs_f64() / self.made as f64 * (self.owed + 1) as f64;
+            let left = if self.made > 0 && self.owed > 0 {
                 format!(" (about {} left)", text::duration(left))
             } else {
                 String::new()
@@ -285,7 +257,7 @@ impl<'a> Queue<'a> {
             Ok(())
         };
         entry.error = entry.error.take().or(added.and(synced).err());
-        self.runs.0 += 1;
+        self.made += 1;
         self.progress.count();
         self.settle(ticket.index);
     }
@@ -311,8 +283,8 @@ impl<'a> Queue<'a> {
                 }
             });
         entry.is_open = false;
-        self.runs.1 -= entry.history.owed().min(self.runs.1);
-        self.turns.retain(|(_, own)| *own != index);
+        self.owed -= entry.history.owed().min(self.owed);
+        self.turns.retain(|(_, entry)| *entry != index);
         let name = entry.history.experiment.name.as_str();
         self.board.mark(name, Mark::Over, "");
         self.tally.record(name, verdict);
@@ -334,6 +306,47 @@ impl<'a> Queue<'a> {
                 .unwrap_or_else(|error| ui::error(&error));
         }
     }
+}
+
+fn is_ranked(experiment: &Experiment) -> bool {
+    experiment.command().is_some_and(|command| !command.place.rank.is_empty())
+}
+
+/// The `pending` experiments and those among `all` that bear on them, cheapest first. Only now
+/// that we have the machine is it certain what is there, so some get their verdict at once.
+fn load_entries<'a>(
+    pending: &[&Experiment],
+    all: &'a [Experiment],
+    results: &'a Results,
+    options: Options,
+    tally: &Tally,
+) -> Vec<Entry<'a>> {
+    let names: HashSet<&str> = pending.iter().map(|experiment| experiment.name.as_str()).collect();
+    let points: HashSet<String> = pending.iter().map(|experiment| point(experiment)).collect();
+    let mut entries = Vec::new();
+    for experiment in all.iter().filter(|experiment| experiment.command().is_some()) {
+        if !is_ranked(experiment) && !points.contains(&point(experiment)) {
+            continue;
+        }
+        let is_open = names.contains(experiment.name.as_str());
+        match History::load(experiment, results, options) {
+            Ok(history) if is_open && !history.is_pending() => {
+                let verdict = history.check_has_a_result().map(|()| Verdict::AlreadyDone);
+                tally.record(&experiment.name, verdict.unwrap_or_else(Verdict::from));
+            }
+            Ok(history) => entries.push(Entry {
+                history,
+                is_open,
+                has_begun: false,
+                error: None,
+                is_set_up: false,
+            }),
+            Err(error) if is_open => tally.record(&experiment.name, error.into()),
+            Err(_) => {}
+        }
+    }
+    entries.sort_by_key(|entry| entry.history.command.place.rank.iter().sum::<usize>());
+    entries
 }
 
 /// The same for the trials of one command, whose runs are averaged.

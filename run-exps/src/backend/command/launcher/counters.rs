@@ -55,7 +55,7 @@ pub fn attributes(event: &str) -> Result<Attributes> {
         .unwrap_or((event, 0));
     let named = EVENTS
         .iter()
-        .find(|(own, ..)| own.eq_ignore_ascii_case(name))
+        .find(|(known, ..)| known.eq_ignore_ascii_case(name))
         .map(|(_, kind, config)| (*kind, *config));
     let (kind, config) = named
         .or_else(|| Some((RAW, u64::from_str_radix(name.strip_prefix('r')?, 16).ok()?)))

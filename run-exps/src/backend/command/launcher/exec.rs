@@ -29,9 +29,9 @@ pub struct Packed {
 impl Packed {
     pub fn new(request: &Request) -> Result<Self> {
         ensure!(!request.argv.is_empty(), "the command is empty");
-        let own: BTreeMap<OsString, OsString> =
+        let given: BTreeMap<OsString, OsString> =
             request.env.iter().map(|(name, value)| (name.into(), value.into())).collect();
-        let path = own.get(OsStr::new("PATH")).cloned().or_else(|| std::env::var_os("PATH"));
+        let path = given.get(OsStr::new("PATH")).cloned().or_else(|| std::env::var_os("PATH"));
         let file = locate(&request.argv[0], path.as_ref(), &request.from);
         let mut words = Vec::with_capacity(4096);
         let mut push = |parts: &[&OsStr]| {
@@ -48,8 +48,8 @@ impl Packed {
         for argument in &request.argv {
             push(&[argument.as_ref()])?;
         }
-        let inherited = std::env::vars_os().filter(|(name, _)| !own.contains_key(name));
-        for (name, value) in inherited.chain(own.clone()) {
+        let inherited = std::env::vars_os().filter(|(name, _)| !given.contains_key(name));
+        for (name, value) in inherited.chain(given.clone()) {
             push(&[&name, "=".as_ref(), &value])?;
         }
         Ok(Self { words, arguments: request.argv.len() })

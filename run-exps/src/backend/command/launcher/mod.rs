@@ -43,19 +43,24 @@ pub fn serve() -> Result<()> {
     rustix::process::set_child_subreaper(Some(rustix::process::getpid()))?;
     let starter = Starter::fork()?;
     signals::catch()?;
-    let served = io::stdin().lock().lines().try_for_each(|line| -> Result<()> {
-        let reply = match launch(&serde_json::from_str(&line?)?, &starter) {
-            Err(error) if error.is::<Stopped>() => return Err(error),
-            reply => reply.map_err(|error| format!("{error:#}")),
-        };
-        Ok(io::stdout().write_all((serde_json::to_string(&reply)? + "\n").as_bytes())?)
-    });
+    let served = answer_requests(&starter);
     signals::wait_until(Some(PATIENCE), || {
         process_tree::kill(std::process::id() as i32);
         let mut collected = std::iter::repeat_with(|| rustix::process::wait(WaitOptions::NOHANG));
         Ok(collected.find(|child| !matches!(child, Ok(Some(_)))).is_some_and(|none| none.is_err()))
     })?;
     served.or_else(|error| if error.is::<Stopped>() { Ok(()) } else { Err(error) })
+}
+
+fn answer_requests(starter: &Starter) -> Result<()> {
+    for line in io::stdin().lock().lines() {
+        let reply = match launch(&serde_json::from_str(&line?)?, starter) {
+            Err(error) if error.is::<Stopped>() => return Err(error),
+            reply => reply.map_err(|error| format!("{error:#}")),
+        };
+        io::stdout().write_all((serde_json::to_string(&reply)? + "\n").as_bytes())?;
+    }
+    Ok(())
 }
 
 fn launch(request: &Request, starter: &Starter) -> Result<Reply> {

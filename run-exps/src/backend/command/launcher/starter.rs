@@ -54,17 +54,17 @@ impl Report {
     /// negative if there is none.
     fn collect(&mut self, options: i32) -> (i32, i32) {
         // SAFETY: `rusage` is plain integers, for which zero is a value.
-        let (mut status, mut own): (_, libc::rusage) = (0, unsafe { std::mem::zeroed() });
+        let (mut status, mut usage): (_, libc::rusage) = (0, unsafe { std::mem::zeroed() });
         // SAFETY: both pointers are to live values of the right types.
-        let pid = unsafe { libc::wait4(-1, &mut status, options, &mut own) };
+        let pid = unsafe { libc::wait4(-1, &mut status, options, &mut usage) };
         if pid > 0 && libc::WIFSTOPPED(status) {
             return (pid, status);
         }
         let length =
             |time: libc::timeval| Duration::new(time.tv_sec as u64, time.tv_usec as u32 * 1000);
-        self.user += length(own.ru_utime);
-        self.system += length(own.ru_stime);
-        self.peak_bytes = self.peak_bytes.max(own.ru_maxrss as u64 * 1024);
+        self.user += length(usage.ru_utime);
+        self.system += length(usage.ru_stime);
+        self.peak_bytes = self.peak_bytes.max(usage.ru_maxrss as u64 * 1024);
         (pid, status)
     }
 }
