@@ -18,7 +18,9 @@ pub fn hidden_sibling(path: &Path, suffix: &str) -> PathBuf {
 
 /// The directory that holds `path`, which is `.` for a bare name.
 pub fn parent(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+    path.parent()
+        .filter(|parent| !parent.as_os_str().is_empty())
+        .unwrap_or(Path::new("."))
 }
 
 /// Creates a directory and those above it.
@@ -48,7 +50,11 @@ pub fn write(path: &Path, bytes: impl AsRef<[u8]>) -> Result<()> {
 
 /// Like [`write`], and on disk before it returns.
 pub fn write_synced(path: &Path, bytes: impl AsRef<[u8]>) -> Result<()> {
-    write_with(path, |file| Ok(file.write_all(bytes.as_ref()).and_then(|()| file.sync_all())?))?;
+    write_with(path, |file| {
+        Ok(file
+            .write_all(bytes.as_ref())
+            .and_then(|()| file.sync_all())?)
+    })?;
     sync(parent(path))
 }
 
@@ -125,8 +131,9 @@ pub fn publish(work: &Path, target: &Path) -> Result<()> {
         let first_stop = if target.exists() { &staged } else { target };
         let copied = match fs::rename(work, first_stop) {
             Err(error) if error.kind() == io::ErrorKind::CrossesDevices => {
-                let copy =
-                    copy_tree(work, &staged).map_err(Into::into).and_then(|()| sync_tree(&staged));
+                let copy = copy_tree(work, &staged)
+                    .map_err(Into::into)
+                    .and_then(|()| sync_tree(&staged));
                 copy.inspect_err(|_| drop(fs::remove_dir_all(&staged)))?;
                 true
             }
@@ -187,7 +194,10 @@ mod tests {
             for text in ["first", "second"] {
                 let work = dir_with(home.path().join("tmp"), text);
                 publish(&work, &out.path().join("result")).unwrap();
-                assert_eq!(fs::read_to_string(out.path().join("result/sub/file")).unwrap(), text);
+                assert_eq!(
+                    fs::read_to_string(out.path().join("result/sub/file")).unwrap(),
+                    text
+                );
                 assert_eq!(fs::read_dir(out.path()).unwrap().count(), 1);
                 assert!(!work.exists());
             }
@@ -200,6 +210,9 @@ mod tests {
         dir_with(out.path().join(".result.old"), "kept");
         dir_with(out.path().join(".result.new"), "new");
         recover(&out.path().join("result")).unwrap();
-        assert_eq!(fs::read_to_string(out.path().join("result/sub/file")).unwrap(), "kept");
+        assert_eq!(
+            fs::read_to_string(out.path().join("result/sub/file")).unwrap(),
+            "kept"
+        );
     }
 }

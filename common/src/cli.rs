@@ -22,7 +22,11 @@ pub enum Outcome {
 impl Outcome {
     /// Success if nothing failed.
     pub fn from_failures(failures: usize) -> Self {
-        if failures == 0 { Self::Success } else { Self::Failure }
+        if failures == 0 {
+            Self::Success
+        } else {
+            Self::Failure
+        }
     }
 }
 
@@ -43,9 +47,12 @@ fn with_shared_flags(command: Command) -> Command {
     command
         .max_term_width(100)
         .arg(
-            flag("quiet", "Print only warnings, errors and what was asked for")
-                .short('q')
-                .action(ArgAction::SetTrue),
+            flag(
+                "quiet",
+                "Print only warnings, errors and what was asked for",
+            )
+            .short('q')
+            .action(ArgAction::SetTrue),
         )
         .arg(
             flag("completions", "Print a completion script for a shell")
@@ -86,7 +93,9 @@ pub fn main_with<C: Parser>(
     }
     match outcome {
         Ok(Outcome::Success) if ui::output_lost() => {
-            ui::error(&anyhow::anyhow!("cannot write to standard output; is the disk full?"));
+            ui::error(&anyhow::anyhow!(
+                "cannot write to standard output; is the disk full?"
+            ));
             ExitCode::FAILURE
         }
         Ok(Outcome::Success) => ExitCode::SUCCESS,

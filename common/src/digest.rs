@@ -9,7 +9,10 @@ pub fn bytes(bytes: impl AsRef<[u8]>) -> [u8; 32] {
 
 /// The first `digits` hexadecimal digits of the SHA-256 of `input`.
 pub fn hex(input: impl AsRef<[u8]>, digits: usize) -> String {
-    let mut hex: String = bytes(input).iter().map(|byte| format!("{byte:02x}")).collect();
+    let mut hex: String = bytes(input)
+        .iter()
+        .map(|byte| format!("{byte:02x}"))
+        .collect();
     hex.truncate(digits);
     hex
 }

@@ -46,7 +46,9 @@ impl Scheduler {
     /// Finds a scheduler by either name, in any letter case.
     pub fn named(name: &str) -> Option<Self> {
         let entry = scheduler::Scheduler::named(name)?;
-        Self::ALL.into_iter().find(|scheduler| scheduler.entry() == entry)
+        Self::ALL
+            .into_iter()
+            .find(|scheduler| scheduler.entry() == entry)
     }
 
     /// Splits `cpus` into this scheduler's groups. Only C-EDF looks at `clusters`.
@@ -87,7 +89,10 @@ pub fn show_cpus(cpus: &[usize]) -> String {
         [first, .., last] => format!("{first}-{last}"),
         _ => run[0].to_string(),
     };
-    cpus.chunk_by(|a, b| a + 1 == *b).map(show).collect::<Vec<_>>().join(",")
+    cpus.chunk_by(|a, b| a + 1 == *b)
+        .map(show)
+        .collect::<Vec<_>>()
+        .join(",")
 }
 
 #[cfg(test)]
@@ -96,7 +101,13 @@ mod tests {
 
     #[test]
     fn cpu_lists_are_read_in_every_form() {
-        for typed in ["'2-4,7'", "'7, 2..4'", "[7, 4, 3, 2, 2]", "['2-4', 7]", "'[2,3,4,7]'"] {
+        for typed in [
+            "'2-4,7'",
+            "'7, 2..4'",
+            "[7, 4, 3, 2, 2]",
+            "['2-4', 7]",
+            "'[2,3,4,7]'",
+        ] {
             let cpus = cpu_list(&Value::from_python(typed).unwrap()).unwrap();
             assert_eq!(show_cpus(&cpus), "2-4,7", "{typed}");
         }

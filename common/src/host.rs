@@ -4,21 +4,28 @@ use std::path::{Path, PathBuf};
 
 /// The trimmed text of a file in `/proc` or `/sys`, if it can be read.
 pub fn setting(path: impl AsRef<Path>) -> Option<String> {
-    std::fs::read_to_string(path).ok().map(|text| text.trim().into())
+    std::fs::read_to_string(path)
+        .ok()
+        .map(|text| text.trim().into())
 }
 
 /// The value of the first `key: value` line of a file such as `/proc/cpuinfo`.
 pub fn field(path: impl AsRef<Path>, key: &str) -> Option<String> {
     let text = setting(path)?;
     let mut fields = text.lines().filter_map(|line| line.split_once(':'));
-    fields.find(|(name, _)| name.trim() == key).map(|(_, value)| value.trim().into())
+    fields
+        .find(|(name, _)| name.trim() == key)
+        .map(|(_, value)| value.trim().into())
 }
 
 /// Reads a list of CPUs such as `0-3,8`.
 pub(crate) fn cpu_list(text: &str) -> Option<Vec<usize>> {
     let mut cpus = Vec::new();
     for part in text.split(',') {
-        let (first, last) = part.split_once('-').or(part.split_once("..")).unwrap_or((part, part));
+        let (first, last) = part
+            .split_once('-')
+            .or(part.split_once(".."))
+            .unwrap_or((part, part));
         let first = first.trim().parse::<u16>().ok()?;
         let last = last.trim().parse().ok().filter(|last| *last >= first)?;
         cpus.extend((first..=last).map(usize::from));
@@ -35,7 +42,11 @@ pub fn online_cpus() -> Vec<usize> {
 /// The CPUs in a file of the kernel's that lists some, if it can be read.
 pub fn listed_cpus(path: impl AsRef<Path>) -> Option<Vec<usize>> {
     let text = setting(path)?;
-    if text.is_empty() { Some(Vec::new()) } else { cpu_list(&text) }
+    if text.is_empty() {
+        Some(Vec::new())
+    } else {
+        cpu_list(&text)
+    }
 }
 
 /// How many CPUs this process may use.
@@ -62,15 +73,25 @@ pub fn find_program(name: &str) -> Option<PathBuf> {
     } else {
         std::env::split_paths(&std::env::var_os("PATH")?).collect()
     };
-    std::path::absolute(dirs.into_iter().map(|dir| dir.join(name)).find(|path| is_program(path))?)
-        .ok()
+    std::path::absolute(
+        dirs.into_iter()
+            .map(|dir| dir.join(name))
+            .find(|path| is_program(path))?,
+    )
+    .ok()
 }
 
 /// Raises the limit on open files as far as it goes: an experiment has several for each CPU.
 pub fn allow_many_files() {
     use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
     let limit = getrlimit(Resource::Nofile);
-    let _ = setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit });
+    let _ = setrlimit(
+        Resource::Nofile,
+        Rlimit {
+            current: limit.maximum,
+            ..limit
+        },
+    );
 }
 
 /// The groups of CPUs that share a cache of `level`, if the machine has such a cache.
@@ -78,7 +99,9 @@ pub fn cache_groups(level: u8) -> Option<Vec<Vec<usize>>> {
     let mut groups = Vec::new();
     for cpu in online_cpus() {
         let cache = |index, file| {
-            setting(format!("/sys/devices/system/cpu/cpu{cpu}/cache/index{index}/{file}"))
+            setting(format!(
+                "/sys/devices/system/cpu/cpu{cpu}/cache/index{index}/{file}"
+            ))
         };
         let index = (0..8).find(|index| cache(*index, "level") == Some(level.to_string()))?;
         let group = cpu_list(&cache(index, "shared_cpu_list")?)?;
@@ -97,7 +120,11 @@ pub fn clock_mhz() -> Option<f64> {
         let counted = counter_mhz()?;
         // Where the two agree, the stated rate has more digits, and is the same each time.
         let stated = field("/proc/cpuinfo", "cpu MHz").and_then(|mhz| mhz.parse::<f64>().ok());
-        Some(stated.filter(|stated| (stated / counted - 1.0).abs() < 1e-3).unwrap_or(counted))
+        Some(
+            stated
+                .filter(|stated| (stated / counted - 1.0).abs() < 1e-3)
+                .unwrap_or(counted),
+        )
     })
 }
 

@@ -14,7 +14,11 @@ pub(crate) fn parse_all(text: &str) -> Result<Vec<Value>> {
 
 /// Like [`parse_all`]. If `as_typed`, each number and truth value is the text that spells it.
 pub(crate) fn parse_all_with(text: &str, as_typed: bool) -> Result<Vec<Value>> {
-    let mut parser = Parser { text, at: 0, as_typed };
+    let mut parser = Parser {
+        text,
+        at: 0,
+        as_typed,
+    };
     let mut values = Vec::new();
     while parser.peek_token().is_some() {
         values.push(parser.value(0)?);
@@ -24,7 +28,11 @@ pub(crate) fn parse_all_with(text: &str, as_typed: bool) -> Result<Vec<Value>> {
 
 /// Reads text that holds exactly one literal.
 pub(crate) fn parse_one(text: &str) -> Result<Value> {
-    let mut parser = Parser { text, at: 0, as_typed: false };
+    let mut parser = Parser {
+        text,
+        at: 0,
+        as_typed: false,
+    };
     let value = parser.value(0)?;
     match parser.peek_token() {
         None => Ok(value),
@@ -77,12 +85,18 @@ impl<'a> Parser<'a> {
     fn error(&self, message: &str) -> Error {
         let before = &self.text[..self.at];
         let column = before.chars().rev().take_while(|c| *c != '\n').count() + 1;
-        anyhow!("line {}, column {column}: {message}", before.matches('\n').count() + 1)
+        anyhow!(
+            "line {}, column {column}: {message}",
+            before.matches('\n').count() + 1
+        )
     }
 
     fn value(&mut self, depth: usize) -> Result<Value> {
         if depth > limits::NESTING {
-            return Err(self.error(&format!("nested deeper than the limit of {}", limits::NESTING)));
+            return Err(self.error(&format!(
+                "nested deeper than the limit of {}",
+                limits::NESTING
+            )));
         }
         if self.eat('{') {
             self.dict(depth)
@@ -107,7 +121,9 @@ impl<'a> Parser<'a> {
         if comma || self.peek_token() == Some(close) {
             Ok(comma)
         } else {
-            Err(self.error(&format!("expected `,` or `{close}`; add the one that is missing")))
+            Err(self.error(&format!(
+                "expected `,` or `{close}`; add the one that is missing"
+            )))
         }
     }
 
@@ -132,18 +148,28 @@ impl<'a> Parser<'a> {
             comma |= self.separator(close)?;
         }
         let only_grouped = close == ')' && items.len() == 1 && !comma;
-        Ok(if only_grouped { items.remove(0) } else { Value::List(items) })
+        Ok(if only_grouped {
+            items.remove(0)
+        } else {
+            Value::List(items)
+        })
     }
 
     fn at_string(&mut self) -> bool {
         self.peek_token();
-        let mut ahead = self.rest().chars().take(3).skip_while(|c| "rRuUbB".contains(*c));
+        let mut ahead = self
+            .rest()
+            .chars()
+            .take(3)
+            .skip_while(|c| "rRuUbB".contains(*c));
         matches!(ahead.next().map(plain_char), Some('\'' | '"'))
     }
 
     fn string(&mut self) -> Result<String> {
         let start = self.at;
-        let raw = self.take_while(|c| c.is_ascii_alphabetic()).contains(['r', 'R']);
+        let raw = self
+            .take_while(|c| c.is_ascii_alphabetic())
+            .contains(['r', 'R']);
         let open = self.bump().unwrap_or('\'');
         let pair = String::from_iter([open; 2]);
         let triple = self.rest().starts_with(&pair);
@@ -176,7 +202,14 @@ impl<'a> Parser<'a> {
             Some('U') => (8, 16),
             Some('0'..='7') => {
                 self.at -= 1;
-                (self.rest().chars().take(3).take_while(|c| c.is_digit(8)).count(), 8)
+                (
+                    self.rest()
+                        .chars()
+                        .take(3)
+                        .take_while(|c| c.is_digit(8))
+                        .count(),
+                    8,
+                )
             }
             None | Some('\n') => return Ok(()),
             Some(c) => {
@@ -187,7 +220,10 @@ impl<'a> Parser<'a> {
                 return Ok(());
             }
         };
-        let code = self.rest().get(..digits).and_then(|code| u32::from_str_radix(code, radix).ok());
+        let code = self
+            .rest()
+            .get(..digits)
+            .and_then(|code| u32::from_str_radix(code, radix).ok());
         let bad = || self.error("this escape is no character; write `\\\\` for a backslash");
         string.push(code.and_then(char::from_u32).ok_or_else(bad)?);
         self.at += digits;
@@ -226,8 +262,16 @@ fn parse_number(word: &str) -> Option<Value> {
     if let Some(hex) = digits.strip_prefix("0x") {
         return i64::from_str_radix(hex, 16).ok().map(Value::Int);
     }
-    let digits = if digits.starts_with('_') { digits.into() } else { digits.replace('_', "") };
-    digits.parse().map(Value::Int).ok().or_else(|| text::number(&digits).map(Value::Float))
+    let digits = if digits.starts_with('_') {
+        digits.into()
+    } else {
+        digits.replace('_', "")
+    };
+    digits
+        .parse()
+        .map(Value::Int)
+        .ok()
+        .or_else(|| text::number(&digits).map(Value::Float))
 }
 
 /// `value` as a literal that Python 2 and 3 both read.
@@ -242,8 +286,9 @@ pub fn write(value: &Value) -> String {
         Value::Str(text) => quoted(text),
         Value::List(items) => format!("[{}]", joined(items.iter().map(write).collect())),
         Value::Map(map) => {
-            let entries =
-                map.iter().map(|(key, value)| format!("{}: {}", quoted(key), write(value)));
+            let entries = map
+                .iter()
+                .map(|(key, value)| format!("{}: {}", quoted(key), write(value)));
             format!("{{{}}}", joined(entries.collect()))
         }
     }
@@ -289,7 +334,10 @@ mod tests {
     #[test]
     fn errors_name_the_place() {
         for (text, expected) in [
-            ("{'a':\n  __import__('os')}", "line 2, column 3: `__import__` is not a literal"),
+            (
+                "{'a':\n  __import__('os')}",
+                "line 2, column 3: `__import__` is not a literal",
+            ),
             ("{'a': 'b}", "line 1, column 7: this quote"),
             ("{'a': 1 'b': 2}", "line 1, column 9: expected `,`"),
             ("{'a': 1+1}", "line 1, column 7"),
@@ -315,9 +363,15 @@ mod tests {
             3 => Value::Float(rng.random::<f64>() * 10f64.powi(rng.random_range(-30..30))),
             4 => Value::Str(text(rng)),
             5 => Value::List(
-                (0..rng.random_range(0..4)).map(|_| random_value(rng, depth - 1)).collect(),
+                (0..rng.random_range(0..4))
+                    .map(|_| random_value(rng, depth - 1))
+                    .collect(),
             ),
-            _ => Value::Map((0..3).map(|_| (text(rng), random_value(rng, depth - 1))).collect()),
+            _ => Value::Map(
+                (0..3)
+                    .map(|_| (text(rng), random_value(rng, depth - 1)))
+                    .collect(),
+            ),
         }
     }
 
@@ -327,16 +381,26 @@ mod tests {
         for _ in 0..2000 {
             let value = random_value(&mut rng, 3);
             assert_eq!(parse_one(&write(&value)).unwrap(), value);
-            assert_eq!(ron::from_str::<Value>(&ron::to_string(&value).unwrap()).unwrap(), value);
+            assert_eq!(
+                ron::from_str::<Value>(&ron::to_string(&value).unwrap()).unwrap(),
+                value
+            );
         }
     }
 
     #[test]
     fn fuzzed_literals_are_refused_or_read_back() {
-        fuzz::text(&[SAMPLE, "'''a\nb''' [0x1f, 1_0, ‘q’]", "'\\u00e9\\U0001f600'"], |text| {
-            for value in parse_all(text).unwrap_or_default() {
-                assert_eq!(parse_one(&write(&value)).unwrap(), value);
-            }
-        });
+        fuzz::text(
+            &[
+                SAMPLE,
+                "'''a\nb''' [0x1f, 1_0, ‘q’]",
+                "'\\u00e9\\U0001f600'",
+            ],
+            |text| {
+                for value in parse_all(text).unwrap_or_default() {
+                    assert_eq!(parse_one(&write(&value)).unwrap(), value);
+                }
+            },
+        );
     }
 }

@@ -151,6 +151,8 @@ pub fn now() -> String {
 
 /// The command that started this process, quoted for a shell.
 pub fn command_line(program: &str) -> String {
-    let args = std::env::args_os().skip(1).map(|arg| arg.to_string_lossy().into_owned());
+    let args = std::env::args_os()
+        .skip(1)
+        .map(|arg| arg.to_string_lossy().into_owned());
     crate::text::shell_join([program.to_owned()].into_iter().chain(args))
 }

@@ -38,7 +38,10 @@ pub fn is_scratch(name: &str) -> bool {
 
 /// The last part of `path`, as text.
 pub fn of(path: &Path) -> String {
-    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+    path.file_name()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .into_owned()
 }
 
 /// What `dir` holds, as far as it can be listed.
@@ -58,10 +61,18 @@ pub fn escape(text: &str) -> String {
         if c.is_alphanumeric() || "-_+,".contains(c) || (c == '.' && index > 0) {
             escaped.push(c);
         } else {
-            escaped.extend(c.encode_utf8(&mut [0; 4]).bytes().map(|byte| format!("%{byte:02X}")));
+            escaped.extend(
+                c.encode_utf8(&mut [0; 4])
+                    .bytes()
+                    .map(|byte| format!("%{byte:02X}")),
+            );
         }
     }
-    if escaped.is_empty() { "%".into() } else { cut(escaped, PART_BYTES) }
+    if escaped.is_empty() {
+        "%".into()
+    } else {
+        cut(escaped, PART_BYTES)
+    }
 }
 
 /// Undoes [`escape`], short of what was cut.
@@ -69,8 +80,9 @@ pub fn unescape(part: &str) -> String {
     let mut bytes = Vec::new();
     let mut rest = part.as_bytes();
     while let [first, tail @ ..] = rest {
-        let hex =
-            tail.get(..2).filter(|hex| *first == b'%' && hex.iter().all(u8::is_ascii_hexdigit));
+        let hex = tail
+            .get(..2)
+            .filter(|hex| *first == b'%' && hex.iter().all(u8::is_ascii_hexdigit));
         let coded = hex.and_then(|hex| u8::from_str_radix(str::from_utf8(hex).ok()?, 16).ok());
         bytes.push(coded.unwrap_or(*first));
         rest = &tail[if coded.is_some() { 2 } else { 0 }..];
@@ -116,13 +128,25 @@ pub enum Underscores {
 /// The `key=value` pairs in a name, or none if it does not have that form.
 pub fn split(name: &str, underscores: Underscores) -> Vec<(String, String)> {
     let pieces: Vec<&str> = name.split('=').collect();
-    let [first, middle @ .., last] = &pieces[..] else { return Vec::new() };
+    let [first, middle @ .., last] = &pieces[..] else {
+        return Vec::new();
+    };
     let in_keys = underscores == Underscores::InKeys;
-    let mut key = if in_keys { first } else { first.rsplit('_').next().unwrap_or(first) };
+    let mut key = if in_keys {
+        first
+    } else {
+        first.rsplit('_').next().unwrap_or(first)
+    };
     let mut pairs = Vec::new();
     for piece in middle {
-        let parts = if in_keys { piece.split_once('_') } else { piece.rsplit_once('_') };
-        let Some((value, next)) = parts else { return Vec::new() };
+        let parts = if in_keys {
+            piece.split_once('_')
+        } else {
+            piece.rsplit_once('_')
+        };
+        let Some((value, next)) = parts else {
+            return Vec::new();
+        };
         pairs.push((unescape(key), unescape(value)));
         key = next;
     }
@@ -133,9 +157,20 @@ pub fn split(name: &str, underscores: Underscores) -> Vec<(String, String)> {
 /// The order that people expect: `2` before `10`, and `O2` before `O10`.
 pub fn natural_order(a: &str, b: &str) -> Ordering {
     fn key(text: &str) -> Vec<(usize, &[u8])> {
-        let runs = text.as_bytes().chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit());
-        runs.map(|run| (if run[0].is_ascii_digit() { run.len() } else { usize::MAX }, run))
-            .collect()
+        let runs = text
+            .as_bytes()
+            .chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit());
+        runs.map(|run| {
+            (
+                if run[0].is_ascii_digit() {
+                    run.len()
+                } else {
+                    usize::MAX
+                },
+                run,
+            )
+        })
+        .collect()
     }
     match (text::number(a), text::number(b)) {
         (Some(x), Some(y)) => x.total_cmp(&y).then_with(|| a.cmp(b)),
@@ -147,12 +182,18 @@ pub fn natural_order(a: &str, b: &str) -> Ordering {
 
 /// Whether `path` stays below whatever directory it is joined to, links apart.
 pub fn stays_inside(path: &Path) -> bool {
-    path.components().all(|part| matches!(part, Component::Normal(_))) && path.file_name().is_some()
+    path.components()
+        .all(|part| matches!(part, Component::Normal(_)))
+        && path.file_name().is_some()
 }
 
 /// The way from the directory `base` to `path`. Both must be absolute and free of links.
 pub fn relative(path: &Path, base: &Path) -> PathBuf {
-    let shared = path.components().zip(base.components()).take_while(|(a, b)| a == b).count();
+    let shared = path
+        .components()
+        .zip(base.components())
+        .take_while(|(a, b)| a == b)
+        .count();
     let up = base.components().skip(shared).map(|_| Component::ParentDir);
     up.chain(path.components().skip(shared)).collect()
 }
@@ -165,8 +206,9 @@ mod tests {
     fn awkward_values_give_safe_and_distinct_names() {
         let long = "é".repeat(300);
         let longer = "é".repeat(301);
-        let values =
-            ["a b", "a_b", "a=b", "a/b", "a%2Fb", "..", ".", "", "%", "\n", "a~b", &long, &longer];
+        let values = [
+            "a b", "a_b", "a=b", "a/b", "a%2Fb", "..", ".", "", "%", "\n", "a~b", &long, &longer,
+        ];
         let names: std::collections::BTreeSet<_> =
             values.iter().map(|value| escape(value)).collect();
         assert_eq!(names.len(), values.len());
@@ -182,7 +224,13 @@ mod tests {
             .map(|(k, v)| (k.to_owned(), v.to_owned()));
         assert_eq!(split(&join(pairs.clone()), Underscores::InValues), pairs);
         let python = split("max_util=3.5_res_nmb=4", Underscores::InKeys);
-        assert_eq!(python, [("max_util".into(), "3.5".into()), ("res_nmb".into(), "4".into())]);
+        assert_eq!(
+            python,
+            [
+                ("max_util".into(), "3.5".into()),
+                ("res_nmb".into(), "4".into())
+            ]
+        );
         assert!(split("line", Underscores::InKeys).is_empty());
     }
 

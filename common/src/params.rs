@@ -79,15 +79,26 @@ pub fn read_map_as_typed(path: &Path) -> Result<Params> {
 
 fn read_map_with(path: &Path, as_typed: bool) -> Result<(Params, Format)> {
     let has = |extension: &str| {
-        path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case(extension))
+        path.extension()
+            .is_some_and(|ending| ending.eq_ignore_ascii_case(extension))
     };
     let text = text::read(path)?;
     let looks_like_ron = text.trim_start().starts_with(['(', '/']);
-    let first = if has("ron") || (!has("py") && looks_like_ron) { Format::Ron } else { Format::Py };
-    let second = if first == Format::Ron { Format::Py } else { Format::Ron };
+    let first = if has("ron") || (!has("py") && looks_like_ron) {
+        Format::Ron
+    } else {
+        Format::Py
+    };
+    let second = if first == Format::Ron {
+        Format::Py
+    } else {
+        Format::Ron
+    };
     let map = parse_map(&text, first, as_typed).map(|map| (map, first));
     map.or_else(|error| {
-        parse_map(&text, second, as_typed).map(|map| (map, first)).map_err(|_| error)
+        parse_map(&text, second, as_typed)
+            .map(|map| (map, first))
+            .map_err(|_| error)
     })
     .with_context(|| path.display().to_string())
 }
@@ -122,7 +133,12 @@ pub struct Loaded {
 /// Reads `params.ron` and `params.py` in `dir`, whichever exist.
 pub fn load(dir: &Path) -> Result<Loaded> {
     let paths = [Format::Ron, Format::Py].map(|format| dir.join(format.file_name()));
-    load_files(&paths.into_iter().filter(|path| path.exists()).collect::<Vec<_>>())
+    load_files(
+        &paths
+            .into_iter()
+            .filter(|path| path.exists())
+            .collect::<Vec<_>>(),
+    )
 }
 
 /// Reads params files that describe one experiment. They must not disagree.
@@ -134,12 +150,19 @@ pub fn load_files(paths: &[PathBuf]) -> Result<Loaded> {
         let keep_case = is_command(&params) || path.with_file_name(stored::COMMAND_FILE).exists();
         for (key, value) in params {
             let spelled = key.to_lowercase().replace('_', "-");
-            let known = KNOWN.iter().find(|known| !keep_case && known.replace('_', "-") == spelled);
+            let known = KNOWN
+                .iter()
+                .find(|known| !keep_case && known.replace('_', "-") == spelled);
             let key = known.map_or(key, |known| known.to_string());
-            if let Some(other) =
-                loaded.params.get(&key).filter(|v| v.canonical() != value.canonical())
+            if let Some(other) = loaded
+                .params
+                .get(&key)
+                .filter(|v| v.canonical() != value.canonical())
             {
-                let files: Vec<_> = paths.iter().map(|path| path.display().to_string()).collect();
+                let files: Vec<_> = paths
+                    .iter()
+                    .map(|path| path.display().to_string())
+                    .collect();
                 bail!(
                     "{} disagree on `{key}`: {other} and {value}; keep one of the two",
                     files.join(" and ")
@@ -191,7 +214,14 @@ pub fn differences_as_typed(stored: &Params, asked: &Params) -> Vec<String> {
 pub fn identity(params: &Params, as_typed: bool) -> String {
     let mut shown: BTreeMap<&str, String> = [("trial", "0".into())].into();
     for (key, value) in params {
-        shown.insert(key, if as_typed { value.to_string() } else { value.canonical().to_string() });
+        shown.insert(
+            key,
+            if as_typed {
+                value.to_string()
+            } else {
+                value.canonical().to_string()
+            },
+        );
     }
     format!("{shown:?}")
 }
@@ -200,7 +230,12 @@ pub fn identity(params: &Params, as_typed: bool) -> String {
 pub fn near_misses(params: &Params) -> Vec<(&str, &'static str)> {
     // These are ordinary words, or near a name that is filled in by itself.
     const INNOCENT: [&str; 6] = ["name", "task", "trials", "trace", "traces", "config"];
-    let unset = || KNOWN.iter().copied().filter(|known| !params.contains_key(*known));
+    let unset = || {
+        KNOWN
+            .iter()
+            .copied()
+            .filter(|known| !params.contains_key(*known))
+    };
     let mut misses = Vec::new();
     for key in params.keys().map(String::as_str) {
         let is_own = !KNOWN.contains(&key) && !INNOCENT.contains(&key);
@@ -217,7 +252,9 @@ fn compare(stored: &Params, asked: &Params, as_typed: bool) -> Vec<String> {
         None => "not set".into(),
     };
     let keys: std::collections::BTreeSet<_> = stored.keys().chain(asked.keys()).collect();
-    let changes = keys.into_iter().map(|key| (key, shown(stored, key), shown(asked, key)));
+    let changes = keys
+        .into_iter()
+        .map(|key| (key, shown(stored, key), shown(asked, key)));
     changes
         .filter(|(_, old, new)| old != new)
         .map(|(key, old, new)| format!("{key} was {old} and is now {new}"))
@@ -244,7 +281,10 @@ mod tests {
                 "s.ron",
                 "// 1 \"\n(py3: [3.10, -1e3, 007, 0x1F, true], /* ' */ say: r#\"2 \"x\" 4\"#)",
             ),
-            ("s.py", "# 1 '\n{'py3': [3.10, -1e3, 007, 0x1F, true], 'say': '2 \"x\" 4'}"),
+            (
+                "s.py",
+                "# 1 '\n{'py3': [3.10, -1e3, 007, 0x1F, true], 'say': '2 \"x\" 4'}",
+            ),
         ] {
             std::fs::write(dir.path().join(name), text).unwrap();
             let read = Value::Map(read_map_as_typed(&dir.path().join(name)).unwrap());
@@ -268,7 +308,9 @@ mod tests {
             load_from(&[ron, ("params.py", "{'a': '1', 'c': 3}")]).unwrap(),
             "{'a': 1, 'b': 0.1, 'c': 3}"
         );
-        let error = load_from(&[ron, ("params.py", "{'a': 2}")]).unwrap_err().to_string();
+        let error = load_from(&[ron, ("params.py", "{'a': 2}")])
+            .unwrap_err()
+            .to_string();
         assert!(error.contains("disagree on `a`: 1 and 2"), "{error}");
     }
 
@@ -280,8 +322,13 @@ mod tests {
 
     #[test]
     fn a_bare_word_in_ron_is_an_error() {
-        let error =
-            format!("{:#}", load_from(&[("params.ron", "{\n\"a\": harmonic}")]).unwrap_err());
-        assert!(error.contains("params.ron: line 2") && error.contains("double quotes"), "{error}");
+        let error = format!(
+            "{:#}",
+            load_from(&[("params.ron", "{\n\"a\": harmonic}")]).unwrap_err()
+        );
+        assert!(
+            error.contains("params.ron: line 2") && error.contains("double quotes"),
+            "{error}"
+        );
     }
 }

@@ -98,13 +98,21 @@ fn words(args: &[String]) -> Result<Vec<Word<'_>>> {
 
 /// Whether these arguments have `-B`, which makes `rtspin` best-effort load and no task.
 pub fn is_background(args: &[String]) -> bool {
-    words(args).is_ok_and(|words| words.iter().any(|word| matches!(word, Word::Option('B', _))))
+    words(args).is_ok_and(|words| {
+        words
+            .iter()
+            .any(|word| matches!(word, Word::Option('B', _)))
+    })
 }
 
 impl Line {
     /// A task with no options.
     pub fn new(cost: Nanos, period: Nanos) -> Self {
-        Self { cost, period, ..Self::default() }
+        Self {
+            cost,
+            period,
+            ..Self::default()
+        }
     }
 
     /// Reads the arguments, without the duration.
@@ -118,7 +126,9 @@ impl Line {
                 loose.push((index, *text));
             }
         }
-        let [.., (operands_start, cost), (_, period)] = loose[..] else { bail!(FORM) };
+        let [.., (operands_start, cost), (_, period)] = loose[..] else {
+            bail!(FORM)
+        };
         let mut line = Self::new(time("WCET", cost)?, time("PERIOD", period)?);
         for (index, word) in words.iter().enumerate() {
             match word {
@@ -126,7 +136,10 @@ impl Line {
                 Word::Foreign(option) => line.unknown.push(option.clone()),
                 Word::Loose(_) if index >= operands_start => {}
                 Word::Loose(value) => {
-                    ensure!(index > 0 && matches!(words[index - 1], Word::Foreign(_)), FORM);
+                    ensure!(
+                        index > 0 && matches!(words[index - 1], Word::Foreign(_)),
+                        FORM
+                    );
                     line.unknown.push(value.to_string());
                 }
             }
@@ -138,11 +151,16 @@ impl Line {
     /// `-q` are taken to mean what they do to `rtspin`, and only if the scheduler needs them.
     pub fn of_program(args: &[String], has_domain: bool, has_priority: bool) -> Result<Self> {
         const FORM: &str = "a program's line must end in its WCET and PERIOD in ms";
-        let [options @ .., cost, period] = args else { bail!(FORM) };
+        let [options @ .., cost, period] = args else {
+            bail!(FORM)
+        };
         let cost = time("WCET", cost).context(FORM)?;
         let period = time("PERIOD", period).context(FORM)?;
         let mut line = Self::new(cost, period);
-        for pair in options.windows(2).filter(|pair| text::number(&pair[1]).is_some()) {
+        for pair in options
+            .windows(2)
+            .filter(|pair| text::number(&pair[1]).is_some())
+        {
             match pair[0].as_str() {
                 "-p" if has_domain => line.set('p', &pair[1])?,
                 "-q" if has_priority => line.set('q', &pair[1])?,
@@ -175,7 +193,9 @@ impl Line {
 
     /// The relative deadline. To `rtspin`, `-d 0` is an implicit one.
     pub fn relative_deadline(&self) -> Nanos {
-        self.deadline.filter(|deadline| *deadline > Nanos::ZERO).unwrap_or(self.period)
+        self.deadline
+            .filter(|deadline| *deadline > Nanos::ZERO)
+            .unwrap_or(self.period)
     }
 
     /// The most that a job's cost is lowered by. To `rtspin`, `-U` replaces `-u`.
@@ -272,7 +292,10 @@ mod tests {
     #[test]
     fn options_of_other_forks_are_kept_word_for_word() {
         let line = parse("-S 1 -we -p1 -X RUN -T -m 40 -Z 134 400").unwrap();
-        assert_eq!(line.to_string(), "-p 1 -X RUN -e -w -S 1 -T -m 40 -Z 134 400");
+        assert_eq!(
+            line.to_string(),
+            "-p 1 -X RUN -e -w -S 1 -T -m 40 -Z 134 400"
+        );
         assert_eq!((line.cost.ms(), line.period.ms()), (134.0, 400.0));
     }
 
@@ -296,8 +319,10 @@ mod tests {
 
     #[test]
     fn fuzzed_lines_are_refused_or_read_back() {
-        let samples =
-            ["-we -p1 -d 15 -U .5 -s 2 -X FMLP -L 0.25 -Q 3 10 20", "-S 1 -T -u 1 1e-3 4"];
+        let samples = [
+            "-we -p1 -d 15 -U .5 -s 2 -X FMLP -L 0.25 -Q 3 10 20",
+            "-S 1 -T -u 1 1e-3 4",
+        ];
         testkit::fuzz::text(&samples, |typed| {
             let Ok(line) = parse(typed) else { return };
             let again = parse(&line.to_string()).unwrap();

@@ -92,14 +92,21 @@ impl Schedule {
 
     /// The last value given to a proc entry.
     pub fn proc_value(&self, path: &str) -> Option<&str> {
-        self.proc.iter().rfind(|entry| entry.path == path).map(|entry| entry.value.as_str())
+        self.proc
+            .iter()
+            .rfind(|entry| entry.path == path)
+            .map(|entry| entry.value.as_str())
     }
 
     fn parse(text: &str) -> Result<Self> {
         let mut schedule = Self::default();
-        let lines = text.lines().map(|line| text::plain(line).trim().to_owned()).zip(1..);
-        let lines: Vec<_> =
-            lines.filter(|(line, _)| !line.is_empty() && !line.starts_with('#')).collect();
+        let lines = text
+            .lines()
+            .map(|line| text::plain(line).trim().to_owned())
+            .zip(1..);
+        let lines: Vec<_> = lines
+            .filter(|(line, _)| !line.is_empty() && !line.starts_with('#'))
+            .collect();
         if lines.first().is_some_and(|(line, _)| line.starts_with('{')) {
             for dict in &literal::parse_all(text)? {
                 schedule.add_dict(dict)?;
@@ -128,8 +135,13 @@ impl Schedule {
         let Some((path, rest)) = line.split_once('{').filter(|(path, _)| is_path(path)) else {
             return self.add_task(text::shell_split(line)?, place);
         };
-        let ends_line =
-            |at: &usize| rest[at + 1..].trim_start().chars().next().is_none_or(|c| c == '#');
+        let ends_line = |at: &usize| {
+            rest[at + 1..]
+                .trim_start()
+                .chars()
+                .next()
+                .is_none_or(|c| c == '#')
+        };
         match rest.match_indices('}').map(|(at, _)| at).find(ends_line) {
             Some(end) => self.add_proc(path, &rest[..end]),
             None if rest.contains('}') => self.add_task(text::shell_split(line)?, place)?,
@@ -139,17 +151,32 @@ impl Schedule {
     }
 
     fn add_proc(&mut self, path: &str, value: &str) {
-        let path = path.trim().strip_prefix("/proc/litmus/").unwrap_or(path.trim());
-        let known =
-            [RELEASE_MASTER, CLUSTER].into_iter().find(|known| known.eq_ignore_ascii_case(path));
+        let path = path
+            .trim()
+            .strip_prefix("/proc/litmus/")
+            .unwrap_or(path.trim());
+        let known = [RELEASE_MASTER, CLUSTER]
+            .into_iter()
+            .find(|known| known.eq_ignore_ascii_case(path));
         // The kernel takes `ALL` and `NO_CPU` in capitals only.
-        let value = if known.is_some() { value.trim().to_uppercase() } else { value.trim().into() };
-        self.proc.push(ProcEntry { path: known.unwrap_or(path).into(), value });
+        let value = if known.is_some() {
+            value.trim().to_uppercase()
+        } else {
+            value.trim().into()
+        };
+        self.proc.push(ProcEntry {
+            path: known.unwrap_or(path).into(),
+            value,
+        });
     }
 
     fn add_task(&mut self, mut args: Vec<String>, place: &str) -> Result<()> {
-        let first = args.first().context("the task is empty; give it a cost and a period")?;
-        let numeric = first.chars().all(|c| c.is_ascii_digit() || ".,;+".contains(c));
+        let first = args
+            .first()
+            .context("the task is empty; give it a cost and a period")?;
+        let numeric = first
+            .chars()
+            .all(|c| c.is_ascii_digit() || ".,;+".contains(c));
         let program = if numeric || first.starts_with('-') || text::number(first).is_some() {
             RTSPIN.into()
         } else {
@@ -157,7 +184,11 @@ impl Schedule {
                 .filter(|name| !name.eq_ignore_ascii_case(RTSPIN))
                 .unwrap_or(RTSPIN.into())
         };
-        self.tasks.push(Task { place: place.into(), program, args });
+        self.tasks.push(Task {
+            place: place.into(),
+            program,
+            args,
+        });
         Ok(())
     }
 
@@ -174,10 +205,15 @@ impl Schedule {
                     }
                     ("spin" | "task", parts) => {
                         let place = format!("task {}", self.tasks.len() + 1);
-                        let line: Vec<_> =
-                            parts.iter().flat_map(Value::items).map(Value::to_string).collect();
+                        let line: Vec<_> = parts
+                            .iter()
+                            .flat_map(Value::items)
+                            .map(Value::to_string)
+                            .collect();
                         let words = text::shell_split(&text::plain(&line.join(" ")));
-                        words.and_then(|words| self.add_task(words, &place)).context(place)?;
+                        words
+                            .and_then(|words| self.add_task(words, &place))
+                            .context(place)?;
                     }
                     _ => bail!("unknown key '{key}'; a schedule has 'proc', and 'spin' or 'task'"),
                 }
@@ -203,7 +239,10 @@ mod tests {
         assert_eq!(schedule.tasks[1].place, "line 6");
         assert_eq!(schedule.tasks[1].args, ["-f", "a b.csv", "1e-3", "20"]);
         assert_eq!(Schedule::parse(PYTHON).unwrap(), schedule);
-        assert_eq!(Schedule::parse(&PYTHON.replace("'spin'", "'task'")).unwrap(), schedule);
+        assert_eq!(
+            Schedule::parse(&PYTHON.replace("'spin'", "'task'")).unwrap(),
+            schedule
+        );
     }
 
     #[test]

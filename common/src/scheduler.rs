@@ -53,13 +53,20 @@ impl Scheduler {
         placing: Placing,
         ranking: Ranking,
     ) -> Self {
-        Self { plugin, generator, placing, ranking }
+        Self {
+            plugin,
+            generator,
+            placing,
+            ranking,
+        }
     }
 
     /// Finds a scheduler by either name, in any letter case.
     pub fn named(name: &str) -> Option<Self> {
         let is_it = |known: &str| known.eq_ignore_ascii_case(name.trim());
-        ALL.iter().copied().find(|scheduler| is_it(scheduler.plugin) || is_it(scheduler.generator))
+        ALL.iter()
+            .copied()
+            .find(|scheduler| is_it(scheduler.plugin) || is_it(scheduler.generator))
     }
 }
 
@@ -72,6 +79,8 @@ impl Placing {
             Self::Partitioned => cpus.len(),
         };
         let edge = |group: usize| (group * cpus.len()).div_ceil(count);
-        (0..count).map(|group| cpus[edge(group)..edge(group + 1)].to_vec()).collect()
+        (0..count)
+            .map(|group| cpus[edge(group)..edge(group + 1)].to_vec())
+            .collect()
     }
 }

@@ -34,8 +34,13 @@ impl Spool {
     pub fn put(&self, words: &[u64]) -> Result<Extent> {
         let bytes: Vec<u8> = words.iter().flat_map(|word| word.to_ne_bytes()).collect();
         let offset = self.end.fetch_add(bytes.len() as u64, Ordering::Relaxed);
-        self.file.write_all_at(&bytes, offset).context("cannot write a temporary file")?;
-        Ok(Extent { offset, words: words.len() })
+        self.file
+            .write_all_at(&bytes, offset)
+            .context("cannot write a temporary file")?;
+        Ok(Extent {
+            offset,
+            words: words.len(),
+        })
     }
 
     /// Reads back what was put.

@@ -12,7 +12,11 @@ pub fn mean(values: &[f64]) -> f64 {
 /// The population variance; NaN of nothing.
 pub fn variance(values: &[f64]) -> f64 {
     let mean = mean(values);
-    values.iter().map(|value| (value - mean).powi(2)).sum::<f64>() / values.len() as f64
+    values
+        .iter()
+        .map(|value| (value - mean).powi(2))
+        .sum::<f64>()
+        / values.len() as f64
 }
 
 /// Half the width of Student's interval for the mean of `count` values whose population variance
@@ -26,7 +30,9 @@ pub fn half_width(variance: f64, count: usize, confidence: f64) -> Option<f64> {
     let student = StudentsT::new(0.0, 1.0, freedom).ok()?;
     let quantile = || student.inverse_cdf(0.5 + confidence / 2.0);
     let t = KNOWN.with_borrow_mut(|known| {
-        *known.entry((count, confidence.to_bits())).or_insert_with(quantile)
+        *known
+            .entry((count, confidence.to_bits()))
+            .or_insert_with(quantile)
     });
     Some(t * (variance / freedom).sqrt())
 }
@@ -56,9 +62,12 @@ mod tests {
 
     #[test]
     fn half_widths_match_the_printed_table_of_t() {
-        for (count, confidence, t) in
-            [(2, 0.95, 12.706), (5, 0.95, 2.776), (31, 0.99, 2.750), (100_001, 0.9, 1.645)]
-        {
+        for (count, confidence, t) in [
+            (2, 0.95, 12.706),
+            (5, 0.95, 2.776),
+            (31, 0.99, 2.750),
+            (100_001, 0.9, 1.645),
+        ] {
             let half = half_width((count - 1) as f64, count, confidence).unwrap();
             assert!((half - t).abs() < 6e-4, "{count}: {half}");
         }
@@ -75,7 +84,10 @@ mod tests {
             (1.0, 29, 0.0061, 0.1718),
         ] {
             let found = wilson(successes / count as f64, count, 0.95).unwrap();
-            assert!((found.0 - low).abs() < 6e-5 && (found.1 - high).abs() < 6e-5, "{found:?}");
+            assert!(
+                (found.0 - low).abs() < 6e-5 && (found.1 - high).abs() < 6e-5,
+                "{found:?}"
+            );
         }
     }
 

@@ -53,10 +53,16 @@ pub(crate) fn from_ron<T: DeserializeOwned>(text: &str) -> Result<T> {
         .from_str(text)
         .or_else(|error| options().from_str(&text::plain(text)).map_err(|_| error));
     parsed.map_err(|error| {
-        let place = format!("line {}, column {}", error.span.start.line, error.span.start.col);
+        let place = format!(
+            "line {}, column {}",
+            error.span.start.line, error.span.start.col
+        );
         match error.code {
             ron::Error::ExceededRecursionLimit => {
-                anyhow!("{place}: nested deeper than the limit of {}", limits::NESTING)
+                anyhow!(
+                    "{place}: nested deeper than the limit of {}",
+                    limits::NESTING
+                )
             }
             code => anyhow!("{place}: {code}"),
         }
@@ -73,7 +79,11 @@ pub(crate) fn with_quoted_numbers(text: &str) -> String {
         Regex::new(&pattern).expect("the pattern is valid")
     });
     let is_plain = options().from_str::<crate::Value>(text).is_ok();
-    let text = if is_plain { text.into() } else { text::plain(text) };
+    let text = if is_plain {
+        text.into()
+    } else {
+        text::plain(text)
+    };
     let quoted = |token: &Captures| match token.name("value") {
         Some(value) => format!("\"{}\"", value.as_str()),
         None => token[0].into(),

@@ -27,7 +27,12 @@ pub fn field_unit(field: &str) -> Option<&'static str> {
         }
         "avg-inversion" | "max-inversion" => "ms",
         "preemptions" | "migrations" => "per job",
-        _ => return overhead::FIELDS.iter().any(|(_, name)| *name == field).then_some("µs"),
+        _ => {
+            return overhead::FIELDS
+                .iter()
+                .any(|(_, name)| *name == field)
+                .then_some("µs");
+        }
     })
 }
 
@@ -90,7 +95,11 @@ fn is_zero(count: &usize) -> bool {
 pub fn no_miss_observed(seconds: Option<(f64, f64)>, demand: Option<(f64, f64)>) -> String {
     let span = |low: f64, high: f64| {
         let [low, high] = [low, high].map(text::rounded);
-        if low == high { low } else { format!("{low}–{high}") }
+        if low == high {
+            low
+        } else {
+            format!("{low}–{high}")
+        }
     };
     let mut words = String::from("no miss observed");
     if let Some((shortest, longest)) = seconds {

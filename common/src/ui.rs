@@ -63,7 +63,10 @@ pub fn warn(text: impl Display) {
 pub fn warn_once(text: impl Display) {
     static WARNED: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
     let text = text.to_string();
-    if WARNED.lock().is_ok_and(|mut warned| warned.insert(text.clone())) {
+    if WARNED
+        .lock()
+        .is_ok_and(|mut warned| warned.insert(text.clone()))
+    {
         warn(text);
     }
 }
@@ -88,8 +91,11 @@ fn coloured(word: &str, colour: u8) -> String {
 
 /// Prints `rows` as columns that line up.
 pub fn columns(rows: &[Vec<String>]) -> String {
-    let width =
-        |column: usize| rows.iter().filter_map(|row| Some(row.get(column)?.chars().count())).max();
+    let width = |column: usize| {
+        rows.iter()
+            .filter_map(|row| Some(row.get(column)?.chars().count()))
+            .max()
+    };
     let widths: Vec<usize> = (0..).map_while(width).collect();
     let line = |row: &Vec<String>| {
         let cells = row
@@ -117,14 +123,23 @@ impl Progress {
     pub fn new(label: &'static str, total: usize) -> Self {
         let bar = (!QUIET.load(Relaxed) && std::io::stderr().is_terminal()).then(|| {
             let style = ProgressStyle::with_template("{prefix} [{bar:24}] {pos}/{len} {wide_msg}");
-            let style =
-                style.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> ");
-            ProgressBar::new(total as u64).with_style(style).with_prefix(label)
+            let style = style
+                .unwrap_or_else(|_| ProgressStyle::default_bar())
+                .progress_chars("=> ");
+            ProgressBar::new(total as u64)
+                .with_style(style)
+                .with_prefix(label)
         });
         if let Ok(mut shared) = BAR.lock() {
             shared.clone_from(&bar);
         }
-        Self { label, total, done: AtomicUsize::new(0), shown: AtomicUsize::new(0), bar }
+        Self {
+            label,
+            total,
+            done: AtomicUsize::new(0),
+            shown: AtomicUsize::new(0),
+            bar,
+        }
     }
 
     /// Says what is being worked on.
@@ -137,7 +152,11 @@ impl Progress {
             None => {
                 let number =
                     (self.done.load(Relaxed) + 1).max(self.shown.fetch_add(1, Relaxed) + 1);
-                status(format_args!("[{}/{}] {text}", number.min(self.total), self.total));
+                status(format_args!(
+                    "[{}/{}] {text}",
+                    number.min(self.total),
+                    self.total
+                ));
             }
         }
     }

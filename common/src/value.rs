@@ -37,7 +37,11 @@ impl Value {
     /// A number if it prints back as `typed`, else the text itself: `007` and `1.50` stay text.
     pub fn from_typed(typed: &str) -> Self {
         let value = Self::Str(typed.into()).canonical();
-        if value.to_string() == typed { value } else { Self::Str(typed.into()) }
+        if value.to_string() == typed {
+            value
+        } else {
+            Self::Str(typed.into())
+        }
     }
 
     /// Reads one Python literal.
@@ -73,9 +77,11 @@ impl Value {
         const EXACT_WHOLE: f64 = (1u64 << 53) as f64;
         match self {
             Self::List(items) => Self::List(items.iter().map(Self::canonical).collect()),
-            Self::Map(map) => {
-                Self::Map(map.iter().map(|(k, v)| (k.clone(), v.canonical())).collect())
-            }
+            Self::Map(map) => Self::Map(
+                map.iter()
+                    .map(|(k, v)| (k.clone(), v.canonical()))
+                    .collect(),
+            ),
             Self::Str(text) if let Ok(int) = text.trim().parse() => Self::Int(int),
             Self::Str(_) | Self::Float(_) => match self.number() {
                 Some(n) if n.fract() == 0.0 && n.abs() < EXACT_WHOLE => Self::Int(n as i64),
@@ -150,7 +156,9 @@ impl<'de> de::Visitor<'de> for Visitor {
     }
 
     fn visit_u64<E>(self, value: u64) -> Result<Value, E> {
-        Ok(value.try_into().map_or_else(|_| Value::Str(value.to_string()), Value::Int))
+        Ok(value
+            .try_into()
+            .map_or_else(|_| Value::Str(value.to_string()), Value::Int))
     }
 
     fn visit_f32<E: de::Error>(self, value: f32) -> Result<Value, E> {
@@ -172,7 +180,9 @@ impl<'de> de::Visitor<'de> for Visitor {
 
     /// RON hands over a bare word this way, without its letters.
     fn visit_unit<E: de::Error>(self) -> Result<Value, E> {
-        Err(E::custom("a bare word is not a value; put text in double quotes"))
+        Err(E::custom(
+            "a bare word is not a value; put text in double quotes",
+        ))
     }
 
     fn visit_some<D: Deserializer<'de>>(self, inner: D) -> Result<Value, D::Error> {
@@ -188,7 +198,9 @@ impl<'de> de::Visitor<'de> for Visitor {
         let mut map = BTreeMap::new();
         while let Some((key, value)) = access.next_entry::<Value, Value>()? {
             if map.insert(key.to_string(), value).is_some() {
-                return Err(de::Error::custom(format!("`{key}` is given twice; remove one")));
+                return Err(de::Error::custom(format!(
+                    "`{key}` is given twice; remove one"
+                )));
             }
         }
         Ok(Value::Map(map))

@@ -15,10 +15,18 @@ pub struct Declared(pub Vec<Vec<String>>);
 
 impl Args for Declared {
     fn augment_args(command: Command) -> Command {
-        let param =
-            Arg::new("param").short('p').long("param").value_names(["NAME", "VALUE"]).num_args(2..);
+        let param = Arg::new("param")
+            .short('p')
+            .long("param")
+            .value_names(["NAME", "VALUE"])
+            .num_args(2..);
         let help = "A parameter and its values; an upper-case NAME needs no braces in the command";
-        command.arg(param.action(ArgAction::Append).allow_negative_numbers(true).help(help))
+        command.arg(
+            param
+                .action(ArgAction::Append)
+                .allow_negative_numbers(true)
+                .help(help),
+        )
     }
 
     fn augment_args_for_update(command: Command) -> Command {
@@ -29,8 +37,16 @@ impl Args for Declared {
 impl FromArgMatches for Declared {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
         let mut declared = Vec::new();
-        for words in matches.get_occurrences::<String>("param").into_iter().flatten() {
-            declared.push(words.map(|word| word.trim_start_matches(DISGUISE).into()).collect());
+        for words in matches
+            .get_occurrences::<String>("param")
+            .into_iter()
+            .flatten()
+        {
+            declared.push(
+                words
+                    .map(|word| word.trim_start_matches(DISGUISE).into())
+                    .collect(),
+            );
         }
         Ok(Self(declared))
     }
@@ -45,7 +61,10 @@ pub fn arguments(flags: &Command) -> Vec<OsString> {
     let mut arguments: Vec<OsString> = std::env::args_os().collect();
     // The name and the values so far of the `-p` that is being read.
     let mut declared: Option<Vec<String>> = None;
-    for argument in arguments.iter_mut().take_while(|argument| *argument != "--") {
+    for argument in arguments
+        .iter_mut()
+        .take_while(|argument| *argument != "--")
+    {
         let word = argument.to_string_lossy().into_owned();
         match &mut declared {
             Some(words) if is_value(&word, words, flags) => {
@@ -77,10 +96,16 @@ fn is_value(word: &str, earlier: &[String], flags: &Command) -> bool {
 fn is_flag(word: &str, flags: &Command) -> bool {
     if let Some(long) = word.strip_prefix("--") {
         let name = long.split('=').next().unwrap_or(long);
-        let mut known = flags.get_arguments().filter_map(Arg::get_long).chain(["help"]);
+        let mut known = flags
+            .get_arguments()
+            .filter_map(Arg::get_long)
+            .chain(["help"]);
         return known.any(|flag| flag == name || (flag.len() > 3 && text::is_slip_for(name, flag)));
     }
-    flags.get_arguments().filter_map(Arg::get_short).any(|short| word == format!("-{short}"))
+    flags
+        .get_arguments()
+        .filter_map(Arg::get_short)
+        .any(|short| word == format!("-{short}"))
 }
 
 /// `-n5` is a flag of ours, while `-march=native` and `-static` only begin like one.

@@ -25,8 +25,10 @@ fn is_experiment(dir: &Path) -> bool {
 fn list(out: &Path) -> Vec<PathBuf> {
     let dirs =
         names::entries(out).filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_dir()));
-    let mut dirs: Vec<_> =
-        dirs.map(|entry| entry.path()).filter(|dir| is_experiment(dir)).collect();
+    let mut dirs: Vec<_> = dirs
+        .map(|entry| entry.path())
+        .filter(|dir| is_experiment(dir))
+        .collect();
     dirs.sort();
     dirs
 }
@@ -35,8 +37,15 @@ fn list(out: &Path) -> Vec<PathBuf> {
 pub fn deletable(out: &Path) -> Result<Vec<PathBuf>> {
     let doomed = list(out);
     for dir in &doomed {
-        let claimed = matches!(File::open(dir)?.try_lock(), Err(fs::TryLockError::WouldBlock));
-        ensure!(!claimed, "run_exps is running {}; let it finish before you use -f", dir.display());
+        let claimed = matches!(
+            File::open(dir)?.try_lock(),
+            Err(fs::TryLockError::WouldBlock)
+        );
+        ensure!(
+            !claimed,
+            "run_exps is running {}; let it finish before you use -f",
+            dir.display()
+        );
     }
     Ok(doomed)
 }
@@ -62,7 +71,10 @@ pub fn adopt_names(experiments: &mut [Experiment], out: &Path) {
             known.entry(identity).or_insert(name);
         }
     }
-    for experiment in experiments.iter_mut().filter(|experiment| !is_there(experiment)) {
+    for experiment in experiments
+        .iter_mut()
+        .filter(|experiment| !is_there(experiment))
+    {
         if let Some(name) = known.get(&experiment.identity()) {
             experiment.name.clone_from(name);
         }

@@ -49,10 +49,18 @@ pub fn identity(name: &str, params: &Params, is_command: bool) -> String {
     let is_bare =
         params::is_command(params) && params.keys().all(|key| key == "backend" || key == "trial");
     let program = name.split("_trial=").next().filter(|_| is_bare);
-    format!("{}{}", params::identity(params, is_command), program.unwrap_or_default())
+    format!(
+        "{}{}",
+        params::identity(params, is_command),
+        program.unwrap_or_default()
+    )
 }
 
 /// The name for these parameters and values. Keys lose their underscores, which separate pairs.
 pub fn name(pairs: impl IntoIterator<Item = (impl AsRef<str>, String)>) -> String {
-    names::join(pairs.into_iter().map(|(key, value)| (key.as_ref().replace('_', "-"), value)))
+    names::join(
+        pairs
+            .into_iter()
+            .map(|(key, value)| (key.as_ref().replace('_', "-"), value)),
+    )
 }

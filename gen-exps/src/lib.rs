@@ -34,7 +34,12 @@ pub fn main() -> ExitCode {
 fn run(mode: Mode) -> Result<()> {
     match mode {
         Mode::List => {
-            ui::result(Generator::all().map(Generator::name).collect::<Vec<_>>().join(", "));
+            ui::result(
+                Generator::all()
+                    .map(Generator::name)
+                    .collect::<Vec<_>>()
+                    .join(", "),
+            );
         }
         Mode::Describe(names) => describe(&names).context(Usage)?,
         Mode::Init { template, dry_run } => init::write(template, dry_run)?,
@@ -56,8 +61,10 @@ fn generate(sweep: &Sweep, output: &output::Options) -> Result<()> {
 }
 
 fn describe(names: &[String]) -> Result<()> {
-    let mut generators =
-        names.iter().map(|name| Generator::named(name)).collect::<Result<Vec<_>>>()?;
+    let mut generators = names
+        .iter()
+        .map(|name| Generator::named(name))
+        .collect::<Result<Vec<_>>>()?;
     if generators.is_empty() {
         generators.extend(Generator::all());
     }

@@ -29,18 +29,28 @@ impl From<Cli> for Mode {
             names.retain(|name| !name.is_empty());
             return Self::Describe(names);
         } else if let Some(template) = cli.init {
-            return Self::Init { template, dry_run: cli.dry_run };
+            return Self::Init {
+                template,
+                dry_run: cli.dry_run,
+            };
         }
         let declared = cli.command.declared.0.iter();
         let command = CommandOptions {
             settings: settings(&cli.command, &cli.template),
-            declared: declared.map(|words| (words[0].clone(), list(&words[1..]))).collect(),
+            declared: declared
+                .map(|words| (words[0].clone(), list(&words[1..])))
+                .collect(),
             env: cli.command.env,
             metrics: cli.command.metric,
             repeat: cli.repeat,
             treatment: cli.treatment,
         };
-        let sweep = Sweep { words: cli.words, trials: cli.trials, seed: cli.seed, command };
+        let sweep = Sweep {
+            words: cli.words,
+            trials: cli.trials,
+            seed: cli.seed,
+            command,
+        };
         let output = output::Options {
             dir: cli.out_dir,
             force: cli.force,

@@ -81,7 +81,11 @@ pub fn write(experiments: Vec<Experiment>, options: &Options) -> Result<()> {
     }
     overloads.warn();
     let kept = experiments.len() - fresh.len();
-    let kept = if kept > 0 { format!(", and kept {kept} that existed") } else { String::new() };
+    let kept = if kept > 0 {
+        format!(", and kept {kept} that existed")
+    } else {
+        String::new()
+    };
     ui::summary(format_args!(
         "Generated {} in {}{kept}.",
         text::count(fresh.len(), "experiment"),
@@ -98,7 +102,11 @@ fn tie_to_their_directory(experiments: &mut [Experiment], out: &Path) -> Result<
             let way_back = names::relative(&command.dir, &out.join(&experiment.name));
             // The root holds everything, and is never copied.
             let is_root = command.dir.parent().is_none();
-            command.way_back = Some(if is_root { command.dir.clone() } else { way_back });
+            command.way_back = Some(if is_root {
+                command.dir.clone()
+            } else {
+                way_back
+            });
         }
     }
     Ok(())
@@ -170,12 +178,19 @@ fn write_one(
     match &experiment.body {
         Body::RealTime(design) => {
             generated.seed = Some(design.seed);
-            atomic::write(&dir.join(schedule::FILE), overloads.schedule(design, &experiment.name))?;
+            atomic::write(
+                &dir.join(schedule::FILE),
+                overloads.schedule(design, &experiment.name),
+            )?;
         }
         Body::Command(command) => stored::write(&dir.join(command::FILE), command)?,
     }
     params_format.save(dir, &experiment.params)?;
-    Meta { generated: Some(generated), ..Meta::default() }.save(dir)
+    Meta {
+        generated: Some(generated),
+        ..Meta::default()
+    }
+    .save(dir)
 }
 
 fn show(experiments: &[Experiment], doomed: usize, out: &Path) -> Result<()> {
@@ -200,7 +215,11 @@ fn show(experiments: &[Experiment], doomed: usize, out: &Path) -> Result<()> {
         }
     }
     overloads.warn();
-    let deleted = if doomed > 0 { format!(", after deleting {doomed}") } else { String::new() };
+    let deleted = if doomed > 0 {
+        format!(", after deleting {doomed}")
+    } else {
+        String::new()
+    };
     ui::status(format_args!(
         "Would generate {}{deleted}.",
         text::count(experiments.len(), "experiment")

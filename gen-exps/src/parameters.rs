@@ -37,7 +37,13 @@ const fn parameter(
     allowed: Allowed,
     help: &'static str,
 ) -> Parameter {
-    Parameter { name, key: name, help, default, allowed }
+    Parameter {
+        name,
+        key: name,
+        help,
+        default,
+        allowed,
+    }
 }
 
 const LONGEST_PERIOD_MS: f64 = (limits::TASK_NANOS / 1000) as f64 / 1000.0;
@@ -112,9 +118,10 @@ impl Parameter {
                 .map(|word| Value::from(*word))
         };
         let value = match self.allowed {
-            Allowed::Whole(most) => {
-                Value::from(typed).whole().filter(|n| (1..=most).contains(n)).map(Value::from)
-            }
+            Allowed::Whole(most) => Value::from(typed)
+                .whole()
+                .filter(|n| (1..=most).contains(n))
+                .map(Value::from),
             Allowed::Number(least, most, words) => text::number(typed)
                 .filter(|n| (least..=most).contains(n))
                 .map(Value::from)
@@ -140,9 +147,13 @@ impl Parameter {
 
     fn passed_through(&self, given: &Value) -> Result<Value> {
         if self.name == CPU_LIST {
-            return Ok(domains::show_cpus(&domains::cpu_list(given)?).as_str().into());
+            return Ok(domains::show_cpus(&domains::cpu_list(given)?)
+                .as_str()
+                .into());
         }
-        let Value::Str(typed) = given else { return Ok(given.clone()) };
+        let Value::Str(typed) = given else {
+            return Ok(given.clone());
+        };
         Ok(match self.name {
             "tracers" | "config-options" if typed.trim_start().starts_with(['{', '[']) => {
                 Value::from_python(typed)?
@@ -178,7 +189,12 @@ impl Parameter {
             Allowed::Whole(most) => format!("a whole number from 1 to the limit of {most}"),
             Allowed::Number(least, most, words) => {
                 let number = format!("a number from {least} to the limit of {most}");
-                words.iter().copied().chain([number.as_str()]).collect::<Vec<_>>().join(", ")
+                words
+                    .iter()
+                    .copied()
+                    .chain([number.as_str()])
+                    .collect::<Vec<_>>()
+                    .join(", ")
             }
             Allowed::Word(words) => words.join(", "),
             Allowed::Bool => "true, false".into(),
@@ -194,17 +210,26 @@ pub fn check_names<'a>(
 ) -> Result<()> {
     for name in names {
         let Some(parameter) = ALL.iter().find(|parameter| parameter.is_called(name)) else {
-            let known = ALL.iter().flat_map(|parameter| [parameter.name, parameter.key]);
+            let known = ALL
+                .iter()
+                .flat_map(|parameter| [parameter.name, parameter.key]);
             let otherwise = match params::filed_name(name) {
                 "scheduler" => "name the schedulers as generators, as in `gen_exps G-EDF P-EDF`",
                 _ => "`gen_exps -d` lists the parameters",
             };
-            bail!("unknown parameter `{name}`; {}", text::did_you_mean(name, known, otherwise));
+            bail!(
+                "unknown parameter `{name}`; {}",
+                text::did_you_mean(name, known, otherwise)
+            );
         };
         let takes =
             |scheduler: &Scheduler| of(*scheduler).any(|taken| taken.name == parameter.name);
-        let takers: Vec<_> =
-            scheduler::ALL.iter().copied().filter(takes).map(|taker| taker.generator).collect();
+        let takers: Vec<_> = scheduler::ALL
+            .iter()
+            .copied()
+            .filter(takes)
+            .map(|taker| taker.generator)
+            .collect();
         ensure!(
             schedulers.iter().any(takes),
             "{name} is a parameter of {} only; drop it, or add that generator",
@@ -219,7 +244,9 @@ pub fn describe(scheduler: Scheduler) -> String {
     for parameter in of(scheduler) {
         let mut default = parameter.default();
         if parameter.key == "tasks" {
-            default = (1..=4).map(|times| (times * host::online_cpus().len()).into()).collect();
+            default = (1..=4)
+                .map(|times| (times * host::online_cpus().len()).into())
+                .collect();
         }
         let default = Value::List(default);
         text += &format!(

@@ -25,26 +25,48 @@ pub fn plan(scheduler: Scheduler, request: &Request) -> Result<Vec<Experiment>> 
 
 fn axes(scheduler: Scheduler, request: &Request) -> Result<Vec<Axis>> {
     let given = |parameter: &Parameter| {
-        let typed: Vec<_> =
-            request.typed.iter().filter(|(name, _)| parameter.is_called(name)).collect();
-        ensure!(typed.len() < 2, "{} is given twice; give one comma list", parameter.name);
-        let filed =
-            request.file.iter().find(|(name, _)| parameter.is_called(name)).map(|(_, value)| value);
+        let typed: Vec<_> = request
+            .typed
+            .iter()
+            .filter(|(name, _)| parameter.is_called(name))
+            .collect();
+        ensure!(
+            typed.len() < 2,
+            "{} is given twice; give one comma list",
+            parameter.name
+        );
+        let filed = request
+            .file
+            .iter()
+            .find(|(name, _)| parameter.is_called(name))
+            .map(|(_, value)| value);
         let given = typed.first().map(|(_, value)| value).or(filed);
-        given.map(|value| parameter.values(value).context(parameter.name)).transpose()
+        given
+            .map(|value| parameter.values(value).context(parameter.name))
+            .transpose()
     };
     let mut axes = Vec::new();
     for parameter in parameters::of(scheduler) {
         match (given(parameter)?, parameter.default()) {
-            (Some(values), _) => axes.push(Axis { parameter, values, given: true }),
+            (Some(values), _) => axes.push(Axis {
+                parameter,
+                values,
+                given: true,
+            }),
             (None, values) if !values.is_empty() => {
-                axes.push(Axis { parameter, values, given: false });
+                axes.push(Axis {
+                    parameter,
+                    values,
+                    given: false,
+                });
             }
             _ => {}
         }
     }
-    let is_given =
-        |axes: &[Axis], key: &str| axes.iter().any(|axis| axis.given && axis.parameter.key == key);
+    let is_given = |axes: &[Axis], key: &str| {
+        axes.iter()
+            .any(|axis| axis.given && axis.parameter.key == key)
+    };
     if is_given(&axes, "total_util") {
         ensure!(
             !is_given(&axes, "utils"),
@@ -54,7 +76,10 @@ fn axes(scheduler: Scheduler, request: &Request) -> Result<Vec<Axis>> {
     }
     if let Some(listed) = axes.iter().find(|axis| axis.parameter.key == CPU_LIST) {
         let count = domains::cpu_list(&listed.values[0])?.len();
-        for axis in axes.iter_mut().filter(|axis| axis.parameter.key == "cpus" && !axis.given) {
+        for axis in axes
+            .iter_mut()
+            .filter(|axis| axis.parameter.key == "cpus" && !axis.given)
+        {
             axis.values = vec![count.into()];
         }
     }
@@ -62,7 +87,11 @@ fn axes(scheduler: Scheduler, request: &Request) -> Result<Vec<Axis>> {
 }
 
 fn experiments(scheduler: Scheduler, request: &Request, axes: &[Axis]) -> Result<Vec<Experiment>> {
-    let sizes: Vec<_> = axes.iter().map(|axis| axis.values.len()).chain([request.trials]).collect();
+    let sizes: Vec<_> = axes
+        .iter()
+        .map(|axis| axis.values.len())
+        .chain([request.trials])
+        .collect();
     let nothing_varies = sizes.iter().all(|size| *size == 1);
     let in_name = |axis: &&Axis| {
         axis.values.len() > 1 || (nothing_varies && axis.given && axis.parameter.is_swept())
@@ -101,16 +130,26 @@ fn experiments(scheduler: Scheduler, request: &Request, axes: &[Axis]) -> Result
 fn complete(params: &mut Params, scheduler: Scheduler, axes: &[Axis]) -> Vec<String> {
     params.insert("scheduler".into(), scheduler.plugin.into());
     let cpus = params["cpus"].whole().unwrap_or(1);
-    if axes.iter().any(|axis| axis.parameter.key == "tasks" && !axis.given) {
-        params.insert("tasks".into(), (params["tasks"].whole().unwrap_or(1) * cpus).into());
+    if axes
+        .iter()
+        .any(|axis| axis.parameter.key == "tasks" && !axis.given)
+    {
+        params.insert(
+            "tasks".into(),
+            (params["tasks"].whole().unwrap_or(1) * cpus).into(),
+        );
     }
     if scheduler.placing != Placing::Clustered || params.contains_key("clusters") {
         return Vec::new();
     }
-    let level = params["level"].to_string().strip_prefix('L').and_then(|digit| digit.parse().ok());
+    let level = params["level"]
+        .to_string()
+        .strip_prefix('L')
+        .and_then(|digit| digit.parse().ok());
     params.insert(
         "clusters".into(),
-        cpus.div_ceil(level.and_then(cache_sharers).unwrap_or(cpus)).into(),
+        cpus.div_ceil(level.and_then(cache_sharers).unwrap_or(cpus))
+            .into(),
     );
     vec!["clusters".into()]
 }

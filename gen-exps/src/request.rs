@@ -20,7 +20,11 @@ pub enum Generator {
 
 impl Generator {
     pub fn all() -> impl Iterator<Item = Self> {
-        scheduler::ALL.iter().copied().map(Self::RealTime).chain([Self::Command])
+        scheduler::ALL
+            .iter()
+            .copied()
+            .map(Self::RealTime)
+            .chain([Self::Command])
     }
 
     pub fn name(self) -> &'static str {
@@ -31,15 +35,21 @@ impl Generator {
     }
 
     pub fn named(name: &str) -> Result<Self> {
-        let command = name.trim().eq_ignore_ascii_case("command").then_some(Self::Command);
-        Scheduler::named(name).map(Self::RealTime).or(command).with_context(|| {
-            let hint = text::did_you_mean(
-                name,
-                Self::all().map(Self::name),
-                "`gen_exps -l` lists the generators",
-            );
-            format!("`{name}` is neither a generator nor a file; {hint}")
-        })
+        let command = name
+            .trim()
+            .eq_ignore_ascii_case("command")
+            .then_some(Self::Command);
+        Scheduler::named(name)
+            .map(Self::RealTime)
+            .or(command)
+            .with_context(|| {
+                let hint = text::did_you_mean(
+                    name,
+                    Self::all().map(Self::name),
+                    "`gen_exps -l` lists the generators",
+                );
+                format!("`{name}` is neither a generator nor a file; {hint}")
+            })
     }
 }
 
@@ -85,8 +95,10 @@ impl Request<'_> {
     /// Names the sweep file in an error, if there is one.
     pub fn blame<T>(&self, result: Result<T>) -> Result<T> {
         result.with_context(|| {
-            self.source
-                .map_or_else(|| format!("generator {}", self.generator.name()), str::to_owned)
+            self.source.map_or_else(
+                || format!("generator {}", self.generator.name()),
+                str::to_owned,
+            )
         })
     }
 }
@@ -96,7 +108,10 @@ pub fn read(sweep: &Sweep) -> Result<Vec<Request<'_>>> {
     let mut files = Vec::new();
     let mut typed = Vec::new();
     for word in &sweep.words {
-        let generators = word.split(',').map(Generator::named).collect::<Result<Vec<_>>>();
+        let generators = word
+            .split(',')
+            .map(Generator::named)
+            .collect::<Result<Vec<_>>>();
         match (generators, word.split_once('=')) {
             (Ok(generators), _) => named.extend(generators),
             _ if Path::new(word).is_file() => files.push(word.as_str()),
@@ -105,7 +120,11 @@ pub fn read(sweep: &Sweep) -> Result<Vec<Request<'_>>> {
         }
     }
     let mut requests = Vec::new();
-    let sources = files.iter().copied().map(Some).chain(files.is_empty().then_some(None));
+    let sources = files
+        .iter()
+        .copied()
+        .map(Some)
+        .chain(files.is_empty().then_some(None));
     for source in sources {
         let file = source.map_or(Ok(Params::new()), |path| {
             params::read_map(Path::new(path)).map(|(map, _)| map)
@@ -127,13 +146,20 @@ pub fn read(sweep: &Sweep) -> Result<Vec<Request<'_>>> {
 
 /// Takes out the entry that has one of these keys, in any letter case.
 fn take(file: &mut Params, keys: &[&str]) -> Option<Value> {
-    let key = file.keys().find(|key| keys.contains(&key.to_lowercase().as_str()))?.clone();
+    let key = file
+        .keys()
+        .find(|key| keys.contains(&key.to_lowercase().as_str()))?
+        .clone();
     file.remove(&key)
 }
 
 fn take_whole(file: &mut Params, key: &str) -> Result<Option<usize>> {
-    let Some(value) = take(file, &[key]) else { return Ok(None) };
-    let whole = value.whole().with_context(|| format!("`{key}` must be a whole number"))?;
+    let Some(value) = take(file, &[key]) else {
+        return Ok(None);
+    };
+    let whole = value
+        .whole()
+        .with_context(|| format!("`{key}` must be a whole number"))?;
     Ok(Some(whole))
 }
 
@@ -147,7 +173,10 @@ fn from_file<'a>(
     let listed = take(&mut file, &["generator", "generators"])
         .map(|names| values::expand(&names))
         .transpose()?;
-    let trials = sweep.trials.or(take_whole(&mut file, "trials")?).unwrap_or(1);
+    let trials = sweep
+        .trials
+        .or(take_whole(&mut file, "trials")?)
+        .unwrap_or(1);
     let filed_seed = take_whole(&mut file, "seed");
     ensure!(
         (1..=limits::SWEEP).contains(&trials),
@@ -155,8 +184,11 @@ fn from_file<'a>(
         limits::SWEEP
     );
 
-    let mut generators =
-        listed.iter().flatten().map(|name| Generator::named(name)).collect::<Result<Vec<_>>>()?;
+    let mut generators = listed
+        .iter()
+        .flatten()
+        .map(|name| Generator::named(name))
+        .collect::<Result<Vec<_>>>()?;
     generators.extend(named);
     let template = sweep.command.settings.get("command");
     if generators.is_empty()
@@ -194,8 +226,15 @@ fn from_file<'a>(
             &schedulers,
         )?;
     }
-    let filed_seed = if file.contains_key("seed") { None } else { filed_seed? };
-    let seed = sweep.seed.or(filed_seed.map(|seed| seed as u64)).unwrap_or(0);
+    let filed_seed = if file.contains_key("seed") {
+        None
+    } else {
+        filed_seed?
+    };
+    let seed = sweep
+        .seed
+        .or(filed_seed.map(|seed| seed as u64))
+        .unwrap_or(0);
     let request = |generator| Request {
         generator,
         source,

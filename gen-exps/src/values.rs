@@ -39,16 +39,24 @@ pub fn distinct<T>(mut values: Vec<T>, key: impl Fn(&T) -> String) -> Vec<T> {
 
 /// Splits at commas. `\,` is a comma.
 fn split(typed: &str) -> Vec<String> {
-    typed.replace("\\,", "\0").split(',').map(|item| item.replace('\0', ",")).collect()
+    typed
+        .replace("\\,", "\0")
+        .split(',')
+        .map(|item| item.replace('\0', ","))
+        .collect()
 }
 
 /// The values of `FIRST..LAST`, `FIRST..LAST:STEP` or `FIRST..LAST:xFACTOR`, both ends included.
 fn range(item: &str) -> Result<Option<Vec<String>>> {
-    let Some((first_typed, rest)) = item.split_once("..") else { return Ok(None) };
+    let Some((first_typed, rest)) = item.split_once("..") else {
+        return Ok(None);
+    };
     let (last_typed, step_typed) = rest.split_once(':').unwrap_or((rest, "1"));
     let factor_typed = step_typed.strip_prefix(['x', 'X', '*', '×']);
     let numbers = [first_typed, last_typed, factor_typed.unwrap_or(step_typed)].map(text::number);
-    let [Some(first), Some(last), Some(step)] = numbers else { return Ok(None) };
+    let [Some(first), Some(last), Some(step)] = numbers else {
+        return Ok(None);
+    };
     // In `0...8` the last value would be 0.8.
     if last_typed.starts_with('.') && !first_typed.contains('.') && !step_typed.contains('.') {
         return Ok(None);
@@ -64,10 +72,18 @@ fn range(item: &str) -> Result<Option<Vec<String>>> {
         ));
     }
     let is_padded = |typed: &str| typed.len() > 1 && typed.starts_with('0') && !typed.contains('.');
-    let width =
-        [first_typed, last_typed].into_iter().filter(|typed| is_padded(typed)).map(str::len).max();
+    let width = [first_typed, last_typed]
+        .into_iter()
+        .filter(|typed| is_padded(typed))
+        .map(str::len)
+        .max();
     let width = width.unwrap_or(0);
-    Ok(Some(values.into_iter().map(|value| format!("{value:0>width$}")).collect()))
+    Ok(Some(
+        values
+            .into_iter()
+            .map(|value| format!("{value:0>width$}"))
+            .collect(),
+    ))
 }
 
 fn stepped(item: &str, first: f64, last: f64, step: f64) -> Result<Vec<String>> {
@@ -78,8 +94,12 @@ fn stepped(item: &str, first: f64, last: f64, step: f64) -> Result<Vec<String>> 
     let steps = ((last - first) / step + 1e-9).floor();
     ensure!(steps < limits::SWEEP as f64, too_many());
     // Rounding to the decimals that were typed makes 0.1 + 2 * 0.1 come out as 0.3.
-    let decimals =
-        |number: f64| number.to_string().split_once('.').map_or(0, |(_, fraction)| fraction.len());
+    let decimals = |number: f64| {
+        number
+            .to_string()
+            .split_once('.')
+            .map_or(0, |(_, fraction)| fraction.len())
+    };
     let decimals = decimals(first).max(decimals(step));
     let value = |index: usize| canonical(format!("{:.decimals$}", first + index as f64 * step));
     Ok((0..=steps as usize).map(value).collect())
@@ -124,7 +144,9 @@ pub fn looks_like_a_range(value: &str) -> bool {
 
 /// Every choice of one index below each of `sizes`; the last varies fastest.
 pub fn product(sizes: &[usize]) -> Result<impl Iterator<Item = Vec<usize>> + '_> {
-    let total = sizes.iter().fold(1usize, |total, size| total.saturating_mul(*size));
+    let total = sizes
+        .iter()
+        .fold(1usize, |total, size| total.saturating_mul(*size));
     ensure!(total <= limits::SWEEP, too_many());
     Ok((0..total).map(move |mut number| {
         let mut indices = vec![0; sizes.len()];
@@ -158,16 +180,35 @@ mod tests {
             "1-8", "1...8", "0...8", "1..", "1..=8", "{1..8}", "1:8:2", "1K..8K", "a..z",
             "1..8..2", "O1..O3",
         ] {
-            assert!(looks_like_a_range(&expand(&typed.into()).unwrap()[0]), "{typed}");
+            assert!(
+                looks_like_a_range(&expand(&typed.into()).unwrap()[0]),
+                "{typed}"
+            );
         }
-        for typed in ["../a", "1../x", "2024-01-31", "16:9", "-1", "main..topic", "1.2.3", "1e-3"] {
+        for typed in [
+            "../a",
+            "1../x",
+            "2024-01-31",
+            "16:9",
+            "-1",
+            "main..topic",
+            "1.2.3",
+            "1e-3",
+        ] {
             assert!(!looks_like_a_range(typed), "{typed}");
         }
     }
 
     #[test]
     fn empty_and_huge_ranges_are_refused() {
-        for typed in ["8..4", "1..4:0", "1..1e18", "0..8:x2", "1..8:x1", "1..1e300:x1.00001"] {
+        for typed in [
+            "8..4",
+            "1..4:0",
+            "1..1e18",
+            "0..8:x2",
+            "1..8:x1",
+            "1..1e300:x1.00001",
+        ] {
             assert!(expand(&typed.into()).is_err(), "{typed}");
         }
     }

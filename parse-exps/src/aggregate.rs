@@ -21,26 +21,36 @@ pub struct Grouped {
 impl Grouped {
     /// An experiment without a key is in no group.
     pub fn new(keys: &[Option<(u32, u32)>]) -> Result<Self> {
-        let mut order: Vec<usize> =
-            (0..keys.len()).filter(|experiment| keys[*experiment].is_some()).collect();
+        let mut order: Vec<usize> = (0..keys.len())
+            .filter(|experiment| keys[*experiment].is_some())
+            .collect();
         order.sort_by_key(|experiment| keys[*experiment]);
-        let members: Vec<Vec<usize>> =
-            order.chunk_by(|a, b| keys[*a] == keys[*b]).map(Vec::from).collect();
+        let members: Vec<Vec<usize>> = order
+            .chunk_by(|a, b| keys[*a] == keys[*b])
+            .map(Vec::from)
+            .collect();
         // A lone experiment is its own aggregate, and a sweep can have ten thousand of them.
-        let targets: Vec<usize> =
-            (0..members.len()).filter(|group| members[*group].len() > 1).collect();
-        let shared: Vec<usize> =
-            targets.iter().flat_map(|group| members[*group].iter().copied()).collect();
+        let targets: Vec<usize> = (0..members.len())
+            .filter(|group| members[*group].len() > 1)
+            .collect();
+        let shared: Vec<usize> = targets
+            .iter()
+            .flat_map(|group| members[*group].iter().copied())
+            .collect();
         let ids: Vec<u32> = targets
             .iter()
             .flat_map(|group| std::iter::repeat_n(*group as u32, members[*group].len()))
             .collect();
         let mut column = Column::new("group".into(), ids);
         column.set_sorted_flag(polars_core::series::IsSorted::Ascending);
-        let positions =
-            DataFrame::new_infer_height(vec![column])?.group_by_stable(["group"])?.into_groups();
+        let positions = DataFrame::new_infer_height(vec![column])?
+            .group_by_stable(["group"])?
+            .into_groups();
         Ok(Self {
-            keys: members.iter().filter_map(|members| keys[members[0]]).collect(),
+            keys: members
+                .iter()
+                .filter_map(|members| keys[members[0]])
+                .collect(),
             members,
             shared,
             positions,
@@ -54,8 +64,11 @@ impl Grouped {
         stats: &[Stat],
         value: impl Fn(usize) -> Option<f64>,
     ) -> Result<Vec<Vec<Option<f64>>>> {
-        let values: Vec<Option<f64>> =
-            self.shared.iter().map(|experiment| value(*experiment)).collect();
+        let values: Vec<Option<f64>> = self
+            .shared
+            .iter()
+            .map(|experiment| value(*experiment))
+            .collect();
         let whole: Option<Vec<f64>> = values.iter().copied().collect();
         let column = whole.map_or_else(
             || Column::new("value".into(), values),
@@ -82,8 +95,10 @@ impl Grouped {
                     }
                 }
             };
-            for (target, result) in
-                self.targets.iter().zip(aggregated.f64().context("cannot aggregate")?.iter())
+            for (target, result) in self
+                .targets
+                .iter()
+                .zip(aggregated.f64().context("cannot aggregate")?.iter())
             {
                 results[*target] = result;
             }
@@ -100,15 +115,50 @@ mod tests {
     #[test]
     fn groups_are_aggregated_without_their_missing_values() {
         let key = |x| Some((0, x));
-        let keys = [key(2), key(1), key(2), None, key(2), key(3), key(3), key(4), key(4)];
-        let values =
-            [Some(1.0), Some(7.0), Some(4.0), Some(99.0), Some(7.0), None, Some(5.0), None, None];
-        let stats = [Stat::Min, Stat::Max, Stat::Avg, Stat::Var, Stat::Percentile(75.0)];
+        let keys = [
+            key(2),
+            key(1),
+            key(2),
+            None,
+            key(2),
+            key(3),
+            key(3),
+            key(4),
+            key(4),
+        ];
+        let values = [
+            Some(1.0),
+            Some(7.0),
+            Some(4.0),
+            Some(99.0),
+            Some(7.0),
+            None,
+            Some(5.0),
+            None,
+            None,
+        ];
+        let stats = [
+            Stat::Min,
+            Stat::Max,
+            Stat::Avg,
+            Stat::Var,
+            Stat::Percentile(75.0),
+        ];
         let grouped = Grouped::new(&keys).unwrap();
         assert_eq!(grouped.keys, [(0, 1), (0, 2), (0, 3), (0, 4)]);
-        let expected =
-            [[7.0, 1.0, 5.0], [7.0, 7.0, 5.0], [7.0, 4.0, 5.0], [0.0, 6.0, 0.0], [7.0, 5.5, 5.0]];
+        let expected = [
+            [7.0, 1.0, 5.0],
+            [7.0, 7.0, 5.0],
+            [7.0, 4.0, 5.0],
+            [0.0, 6.0, 0.0],
+            [7.0, 5.5, 5.0],
+        ];
         let expected = expected.map(|[a, b, c]| [Some(a), Some(b), Some(c), None]);
-        assert_eq!(grouped.across(&stats, |experiment| values[experiment]).unwrap(), expected);
+        assert_eq!(
+            grouped
+                .across(&stats, |experiment| values[experiment])
+                .unwrap(),
+            expected
+        );
     }
 }

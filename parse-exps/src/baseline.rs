@@ -22,13 +22,17 @@ pub fn apply(
     experiments: &mut Vec<Experiment>,
 ) -> Result<String> {
     let design = Design::new(experiments, options)?;
-    let (name, pattern) =
-        baseline.split_once('=').context("write it as PARAM=VALUE, such as opt=O1")?;
+    let (name, pattern) = baseline
+        .split_once('=')
+        .context("write it as PARAM=VALUE, such as opt=O1")?;
     let key = design
         .find(name)
         .with_context(|| format!("{name} does not vary among these experiments"))?;
-    let bases: Vec<Option<u32>> =
-        key.levels.iter().map(|level| base_of(level, pattern, &key.levels)).collect();
+    let bases: Vec<Option<u32>> = key
+        .levels
+        .iter()
+        .map(|level| base_of(level, pattern, &key.levels))
+        .collect();
     ensure!(
         bases.iter().any(Option::is_some),
         "no experiment has {baseline}; {name} is one of {}",
@@ -37,16 +41,24 @@ pub fn apply(
 
     let others = design.groups(design.beside(key));
     let mut peers: BTreeMap<(u32, u32), Vec<usize>> = BTreeMap::new();
-    for (index, level) in
-        key.of.iter().enumerate().filter_map(|(index, level)| Some((index, (*level)?)))
+    for (index, level) in key
+        .of
+        .iter()
+        .enumerate()
+        .filter_map(|(index, level)| Some((index, (*level)?)))
     {
         if !experiments[index].is_duplicate {
-            peers.entry((others.of[index], level)).or_default().push(index);
+            peers
+                .entry((others.of[index], level))
+                .or_default()
+                .push(index);
         }
     }
     // CPU times are often 0, and say little that the elapsed time does not.
-    let mut compared: Vec<String> =
-        experiment::fields(experiments).into_iter().map(|(name, _)| name.to_owned()).collect();
+    let mut compared: Vec<String> = experiment::fields(experiments)
+        .into_iter()
+        .map(|(name, _)| name.to_owned())
+        .collect();
     compared.retain(|name| name != "user-time" && name != "sys-time");
     let higher = where_higher_is_better(experiments);
     let mut alone = Vec::new();
@@ -56,15 +68,21 @@ pub fn apply(
         let base = of_the_same_trial(base.map_or(&[], Vec::as_slice), index, experiments);
         let before = experiments[index].summary.fields.len();
         for name in &compared {
-            let theirs: Vec<&Field> =
-                base.iter().filter_map(|peer| experiments[*peer].summary.field(name)).collect();
+            let theirs: Vec<&Field> = base
+                .iter()
+                .filter_map(|peer| experiments[*peer].summary.field(name))
+                .collect();
             let ratio = experiments[index]
                 .summary
                 .field(name)
                 .and_then(|field| ratio(field, &theirs, base == [index]));
             if let Some((ratio, error)) = ratio {
                 // From here on a ratio is a cost, of which less is better.
-                let cost = if higher.contains(name) { 1.0 / ratio } else { ratio };
+                let cost = if higher.contains(name) {
+                    1.0 / ratio
+                } else {
+                    ratio
+                };
                 add_fields(&mut experiments[index], name, cost, error, stats);
             }
         }
@@ -83,8 +101,10 @@ pub fn apply(
 
 /// The fields of which more is better. Warns of rates that are not among them.
 fn where_higher_is_better(experiments: &[Experiment]) -> BTreeSet<String> {
-    let higher: BTreeSet<String> =
-        experiments.iter().flat_map(|experiment| experiment.higher.clone()).collect();
+    let higher: BTreeSet<String> = experiments
+        .iter()
+        .flat_map(|experiment| experiment.higher.clone())
+        .collect();
     for (name, field) in experiment::fields(experiments) {
         if units::is_rate(&field.unit) && !higher.contains(name) {
             ui::warn(format_args!(
@@ -98,10 +118,23 @@ fn where_higher_is_better(experiments: &[Experiment]) -> BTreeSet<String> {
 
 /// Those of `peers` that have the trial of experiment `index`, or all if none has.
 fn of_the_same_trial(peers: &[usize], index: usize, experiments: &[Experiment]) -> Vec<usize> {
-    let trial = |index: usize| experiments[index].params.get("trial").cloned().unwrap_or(0.into());
-    let same: Vec<usize> =
-        peers.iter().copied().filter(|peer| trial(*peer) == trial(index)).collect();
-    if same.is_empty() { peers.to_vec() } else { same }
+    let trial = |index: usize| {
+        experiments[index]
+            .params
+            .get("trial")
+            .cloned()
+            .unwrap_or(0.into())
+    };
+    let same: Vec<usize> = peers
+        .iter()
+        .copied()
+        .filter(|peer| trial(*peer) == trial(index))
+        .collect();
+    if same.is_empty() {
+        peers.to_vec()
+    } else {
+        same
+    }
 }
 
 /// The level that `level` is compared with. For `*_native`, the one with the same prefix.
@@ -113,10 +146,15 @@ fn base_of(level: &str, pattern: &str, levels: &[String]) -> Option<u32> {
     let by_prefix = || {
         let suffix = pattern.strip_prefix('*')?;
         let (prefix, _) = level.split_once(suffix.chars().next()?)?;
-        levels.iter().position(|level| *level == format!("{prefix}{suffix}"))
+        levels
+            .iter()
+            .position(|level| *level == format!("{prefix}{suffix}"))
     };
     let exact = levels.iter().position(|level| level == pattern);
-    exact.or_else(|| levels.iter().position(same)).or_else(by_prefix).map(|index| index as u32)
+    exact
+        .or_else(|| levels.iter().position(same))
+        .or_else(by_prefix)
+        .map(|index| index as u32)
 }
 
 /// The ratio of the means, and its relative error to first order.
@@ -131,7 +169,11 @@ fn ratio(field: &Field, theirs: &[&Field], is_itself: bool) -> Option<(f64, Opti
 }
 
 fn field_name(kind: &str, compared: &str) -> String {
-    if compared == WALL_TIME { kind.into() } else { format!("{kind}-{compared}") }
+    if compared == WALL_TIME {
+        kind.into()
+    } else {
+        format!("{kind}-{compared}")
+    }
 }
 
 fn add_fields(
@@ -141,11 +183,14 @@ fn add_fields(
     error: Option<f64>,
     stats: &[Stat],
 ) {
-    for (kind, value, scale) in
-        [("speedup", 1.0 / ratio, 1.0 / ratio), ("overhead", ratio - 1.0, ratio)]
-    {
-        let field = Field::new(Over::Experiment, vec![value], stats)
-            .map(|field| Field { half_width: error.map(|error| error * scale), ..field });
+    for (kind, value, scale) in [
+        ("speedup", 1.0 / ratio, 1.0 / ratio),
+        ("overhead", ratio - 1.0, ratio),
+    ] {
+        let field = Field::new(Over::Experiment, vec![value], stats).map(|field| Field {
+            half_width: error.map(|error| error * scale),
+            ..field
+        });
         // Less memory is no speedup.
         experiment.summary.add(
             &field_name(kind, compared),
@@ -158,9 +203,13 @@ fn add_fields(
 fn benchmark_dimension<'a>(design: &'a Design, key: &'a Dimension) -> Option<&'a Dimension> {
     let is_named = |dimension: &Dimension| {
         let name = dimension.name.to_lowercase();
-        ["bench", "program", "workload", "app"].iter().any(|word| name.contains(word))
+        ["bench", "program", "workload", "app"]
+            .iter()
+            .any(|word| name.contains(word))
     };
-    let candidates = design.beside(key).filter(|dimension| dimension.levels.len() > 1);
+    let candidates = design
+        .beside(key)
+        .filter(|dimension| dimension.levels.len() > 1);
     candidates.min_by_key(|dimension| (!is_named(dimension), dimension.numeric))
 }
 
@@ -174,8 +223,13 @@ fn mean_ratio(
 ) -> Option<f64> {
     let mut logs: BTreeMap<Option<u32>, Vec<f64>> = BTreeMap::new();
     for index in members {
-        if let Some(overhead) = experiments[*index].summary.field(&field_name("overhead", name)) {
-            logs.entry(benchmark.of[*index]).or_default().push(overhead.avg().ln_1p());
+        if let Some(overhead) = experiments[*index]
+            .summary
+            .field(&field_name("overhead", name))
+        {
+            logs.entry(benchmark.of[*index])
+                .or_default()
+                .push(overhead.avg().ln_1p());
         }
     }
     let means: Vec<f64> = logs.values().map(|logs| stats::mean(logs)).collect();
@@ -201,15 +255,24 @@ fn add_means(
     ]];
     let mut means = Vec::new();
     let mut members = vec![Vec::new(); groups.labels.len()];
-    for (index, group) in
-        groups.of.iter().enumerate().filter(|(index, _)| !experiments[*index].is_duplicate)
+    for (index, group) in groups
+        .of
+        .iter()
+        .enumerate()
+        .filter(|(index, _)| !experiments[*index].is_duplicate)
     {
         members[*group as usize].push(index);
     }
-    for (label, members) in
-        groups.labels.iter().zip(members).filter(|(_, members)| !members.is_empty())
+    for (label, members) in groups
+        .labels
+        .iter()
+        .zip(members)
+        .filter(|(_, members)| !members.is_empty())
     {
-        let mut mean = Experiment { is_mean: true, ..experiments[members[0]].clone() };
+        let mut mean = Experiment {
+            is_mean: true,
+            ..experiments[members[0]].clone()
+        };
         mean.params.retain(|name, _| {
             design.find(name).is_none() || label.iter().any(|(labelled, _)| labelled == name)
         });
@@ -243,7 +306,9 @@ fn add_means(
     }
     // A word among the numbers would turn a numeric axis into bars.
     experiments.extend(
-        means.into_iter().filter(|mean| !benchmark.numeric && !mean.summary.fields.is_empty()),
+        means
+            .into_iter()
+            .filter(|mean| !benchmark.numeric && !mean.summary.fields.is_empty()),
     );
     ui::columns(&rows)
 }

@@ -43,9 +43,11 @@ impl Cache {
 
     /// Read-only inputs go without.
     pub fn save(&self, summary: &Summary) {
-        if let Ok(bytes) =
-            serde_json::to_vec(&Entry { format: FORMAT, key: self.key.clone(), summary })
-        {
+        if let Ok(bytes) = serde_json::to_vec(&Entry {
+            format: FORMAT,
+            key: self.key.clone(),
+            summary,
+        }) {
             let _ = std::fs::create_dir(atomic::parent(&self.path));
             if !self.path.is_symlink() {
                 let _ = atomic::write(&self.path, bytes);

@@ -38,7 +38,13 @@ pub struct Cli {
     pub processors: Option<u16>,
 
     /// Treat experiments that differ only in these parameters as trials of one
-    #[arg(short, long, value_name = "PARAMS", value_delimiter = ',', help_heading = "The tree")]
+    #[arg(
+        short,
+        long,
+        value_name = "PARAMS",
+        value_delimiter = ',',
+        help_heading = "The tree"
+    )]
     pub ignore: Vec<String>,
     /// Vary one numeric parameter at a time, and pool the others
     #[arg(short, long, help_heading = "The tree")]
@@ -53,10 +59,20 @@ pub struct Cli {
     )]
     pub axis: Vec<String>,
     /// Parameters whose values are names in the order typed, though they read as numbers
-    #[arg(long, value_name = "PARAMS", value_delimiter = ',', help_heading = "The tree")]
+    #[arg(
+        long,
+        value_name = "PARAMS",
+        value_delimiter = ',',
+        help_heading = "The tree"
+    )]
     pub categories: Vec<String>,
     /// Parameters whose values are numbers, though they look like versions or identifiers
-    #[arg(long, value_name = "PARAMS", value_delimiter = ',', help_heading = "The tree")]
+    #[arg(
+        long,
+        value_name = "PARAMS",
+        value_delimiter = ',',
+        help_heading = "The tree"
+    )]
     pub numbers: Vec<String>,
     /// The statistics of the tree: Min, Max, Avg, Var, or percentiles such as P99
     #[arg(
@@ -93,7 +109,12 @@ pub struct Cli {
     #[arg(long, help_heading = "Schedules")]
     pub inversions: bool,
     /// The policy of your own plugin: G-EDF, P-EDF, C-EDF, G-FP, P-FP or C-FP; implies --inversions
-    #[arg(long, value_name = "[PLUGIN=]POLICY", value_delimiter = ',', help_heading = "Schedules")]
+    #[arg(
+        long,
+        value_name = "[PLUGIN=]POLICY",
+        value_delimiter = ',',
+        help_heading = "Schedules"
+    )]
     pub policy: Vec<NamedPolicy>,
 
     /// Drop the samples of best-effort tasks
@@ -103,7 +124,12 @@ pub struct Cli {
     #[arg(long, help_heading = "Overheads")]
     pub equal_samples: bool,
     /// The seed of --equal-samples
-    #[arg(long, value_name = "N", default_value = "0", help_heading = "Overheads")]
+    #[arg(
+        long,
+        value_name = "N",
+        default_value = "0",
+        help_heading = "Overheads"
+    )]
     pub seed: u64,
 
     /// A metric: the first group of the pattern's last match in each run's output

@@ -32,7 +32,10 @@ fn is_listed(list: &[String], name: &str) -> bool {
 }
 
 fn parameter_names(experiments: &[Experiment]) -> BTreeSet<&str> {
-    experiments.iter().flat_map(|experiment| experiment.params.keys().map(String::as_str)).collect()
+    experiments
+        .iter()
+        .flat_map(|experiment| experiment.params.keys().map(String::as_str))
+        .collect()
 }
 
 /// Whether the numbers that a parameter takes, in the order typed, only name things.
@@ -43,10 +46,16 @@ fn are_labels(name: &str, values: &[&str], options: &Options) -> bool {
 
 /// Gives parameters that were text such as `'5.10'` their spelling back, where they are labels.
 pub fn restore_labels(experiments: &mut [Experiment], options: &Options) {
-    let respelled = experiments.iter().flat_map(|experiment| experiment.respelled.keys());
+    let respelled = experiments
+        .iter()
+        .flat_map(|experiment| experiment.respelled.keys());
     for name in respelled.cloned().collect::<BTreeSet<_>>() {
         let typed = |experiment: &Experiment| {
-            experiment.respelled.get(&name).or(experiment.params.get(&name)).map(Value::to_string)
+            experiment
+                .respelled
+                .get(&name)
+                .or(experiment.params.get(&name))
+                .map(Value::to_string)
         };
         let values: BTreeSet<String> = experiments.iter().filter_map(typed).collect();
         let mut values: Vec<&str> = values.iter().map(String::as_str).collect();
@@ -56,7 +65,9 @@ pub fn restore_labels(experiments: &mut [Experiment], options: &Options) {
         let evidence = if is_padded { &[][..] } else { &values };
         if are_labels(&name, evidence, options) {
             for experiment in experiments.iter_mut() {
-                experiment.params.extend(experiment.respelled.remove_entry(&name));
+                experiment
+                    .params
+                    .extend(experiment.respelled.remove_entry(&name));
             }
         }
     }
@@ -99,7 +110,11 @@ impl Dimension {
             let copy = !experiment.is_command()
                 && matches!(name, "num_tasks" | "num-tasks")
                 && experiment.params.get("tasks") == experiment.params.get(name);
-            experiment.params.get(name).filter(|_| !hidden && !copy).map(Value::to_string)
+            experiment
+                .params
+                .get(name)
+                .filter(|_| !hidden && !copy)
+                .map(Value::to_string)
         };
         let labels: Vec<Option<String>> = experiments.iter().map(label).collect();
         let mut positions: HashMap<&str, usize> = HashMap::new();
@@ -121,12 +136,16 @@ impl Dimension {
                     .or_insert(position);
             }
         }
-        let numbers: Option<BTreeSet<u64>> =
-            positions.keys().map(|label| text::number(label).map(f64::to_bits)).collect();
+        let numbers: Option<BTreeSet<u64>> = positions
+            .keys()
+            .map(|label| text::number(label).map(f64::to_bits))
+            .collect();
         let reads_as_numbers = numbers.is_some_and(|numbers| numbers.len() == positions.len());
         let mut levels: Vec<&str> = positions.keys().copied().collect();
         levels.sort_by(|a, b| {
-            positions[a].cmp(&positions[b]).then_with(|| names::natural_order(a, b))
+            positions[a]
+                .cmp(&positions[b])
+                .then_with(|| names::natural_order(a, b))
         });
         let numeric = reads_as_numbers && !are_labels(name, &levels, options);
         if numeric {
@@ -141,7 +160,10 @@ impl Dimension {
             });
         }
         let index: HashMap<&str, u32> = levels.iter().copied().zip(0..).collect();
-        let of = labels.iter().map(|label| label.as_deref().map(|label| index[label])).collect();
+        let of = labels
+            .iter()
+            .map(|label| label.as_deref().map(|label| index[label]))
+            .collect();
         Self {
             name: name.into(),
             levels: levels.into_iter().map(String::from).collect(),
@@ -173,7 +195,9 @@ impl Design {
                 || (name == CLOCK && has_traces)
                 || is_listed(&options.ignore, name)
         };
-        let considered = parameter_names(experiments).into_iter().filter(|name| !is_pooled(name));
+        let considered = parameter_names(experiments)
+            .into_iter()
+            .filter(|name| !is_pooled(name));
         let all = considered.map(|name| Dimension::new(name, experiments, options));
         let (mut dimensions, single): (Vec<_>, Vec<_>) =
             all.partition(|dimension| dimension.levels.len() > 1);
@@ -182,7 +206,9 @@ impl Design {
         let sets_apart = |dimension: &Dimension| {
             !dimension.levels.is_empty()
                 && dimension.of.contains(&None)
-                && !dimensions.iter().any(|other| !other.numeric && other.decides(dimension))
+                && !dimensions
+                    .iter()
+                    .any(|other| !other.numeric && other.decides(dimension))
         };
         let partial: Vec<_> = single.into_iter().filter(sets_apart).collect();
         dimensions.extend(partial);
@@ -193,8 +219,9 @@ impl Design {
         let ties = tied
             .flat_map(|(from, tied)| tied.iter().map(move |to| (from.clone(), to.clone())))
             .collect();
-        for dimension in
-            dimensions.iter().filter(|dimension| is_listed(&options.numbers, &dimension.name))
+        for dimension in dimensions
+            .iter()
+            .filter(|dimension| is_listed(&options.numbers, &dimension.name))
         {
             ensure!(
                 dimension.numeric,
@@ -203,12 +230,22 @@ impl Design {
                 dimension.levels.join(", ")
             );
         }
-        Ok(Self { dimensions, experiments: experiments.len(), ties })
+        Ok(Self {
+            dimensions,
+            experiments: experiments.len(),
+            ties,
+        })
     }
 
     /// Says which numbers were guessed to be labels.
     pub fn explain_categories(&self, options: &Options) {
-        for Dimension { name, numeric, reads_as_numbers, .. } in &self.dimensions {
+        for Dimension {
+            name,
+            numeric,
+            reads_as_numbers,
+            ..
+        } in &self.dimensions
+        {
             if *reads_as_numbers && !numeric && !is_listed(&options.categories, name) {
                 ui::status(format_args!(
                     "The values of {name} are taken for names, in the order typed; --numbers {name} makes them numbers."
@@ -218,23 +255,37 @@ impl Design {
     }
 
     pub fn find(&self, typed: &str) -> Option<&Dimension> {
-        let exact = self.dimensions.iter().find(|dimension| dimension.name == typed);
-        exact.or_else(|| self.dimensions.iter().find(|dimension| is_called(&dimension.name, typed)))
+        let exact = self
+            .dimensions
+            .iter()
+            .find(|dimension| dimension.name == typed);
+        exact.or_else(|| {
+            self.dimensions
+                .iter()
+                .find(|dimension| is_called(&dimension.name, typed))
+        })
     }
 
     /// The dimensions that go on the x axis. Schedulers and the like are lines instead, as long
     /// as there is a number to plot them against.
     pub fn axes(&self, experiments: &[Experiment], options: &Options) -> Result<Vec<&Dimension>> {
         for typed in &options.axis {
-            let names: Vec<_> =
-                self.dimensions.iter().map(|dimension| dimension.name.as_str()).collect();
+            let names: Vec<_> = self
+                .dimensions
+                .iter()
+                .map(|dimension| dimension.name.as_str())
+                .collect();
             ensure!(
                 self.find(typed).is_some(),
                 "--axis {typed}: that parameter does not vary; these do: {}",
                 names.join(", ")
             );
         }
-        let varying = || self.dimensions.iter().filter(|dimension| dimension.levels.len() > 1);
+        let varying = || {
+            self.dimensions
+                .iter()
+                .filter(|dimension| dimension.levels.len() > 1)
+        };
         let numbers_only = !experiments.iter().any(Experiment::is_command)
             && varying().any(|dimension| dimension.numeric);
         let wanted = |dimension: &&Dimension| match &options.axis[..] {
@@ -249,7 +300,9 @@ impl Design {
         let in_step = |other: &Dimension| {
             self.ties.contains(&(x.name.clone(), other.name.clone())) && x.decides(other)
         };
-        self.dimensions.iter().filter(move |other| other.name != x.name && !in_step(other))
+        self.dimensions
+            .iter()
+            .filter(move |other| other.name != x.name && !in_step(other))
     }
 
     /// Groups the experiments by their levels in `dimensions`, in the order of those levels.
@@ -258,16 +311,29 @@ impl Design {
         let mut members: BTreeMap<Vec<Option<u32>>, Vec<usize>> = BTreeMap::new();
         for experiment in 0..self.experiments {
             members
-                .entry(dimensions.iter().map(|dimension| dimension.of[experiment]).collect())
+                .entry(
+                    dimensions
+                        .iter()
+                        .map(|dimension| dimension.of[experiment])
+                        .collect(),
+                )
                 .or_default()
                 .push(experiment);
         }
-        let mut groups = Groups { labels: Vec::new(), of: vec![0; self.experiments] };
+        let mut groups = Groups {
+            labels: Vec::new(),
+            of: vec![0; self.experiments],
+        };
         for (members, group) in members.into_values().zip(0..) {
             let pair = |dimension: &&Dimension| {
-                Some((dimension.name.clone(), dimension.label(members[0])?.to_owned()))
+                Some((
+                    dimension.name.clone(),
+                    dimension.label(members[0])?.to_owned(),
+                ))
             };
-            groups.labels.push(dimensions.iter().filter_map(pair).collect());
+            groups
+                .labels
+                .push(dimensions.iter().filter_map(pair).collect());
             for experiment in members {
                 groups.of[experiment] = group;
             }
@@ -298,9 +364,15 @@ pub fn warn_of_unknown_names(experiments: &[Experiment], options: &Options) {
         ("--numbers", &options.numbers),
     ] {
         for typed in list {
-            if !names.iter().chain(&[TRIAL, CLOCK]).any(|name| is_called(name, typed)) {
+            if !names
+                .iter()
+                .chain(&[TRIAL, CLOCK])
+                .any(|name| is_called(name, typed))
+            {
                 let hint = text::did_you_mean(typed, names.iter().copied(), "check its name");
-                ui::warn(format_args!("{flag} {typed}: no experiment has that parameter; {hint}"));
+                ui::warn(format_args!(
+                    "{flag} {typed}: no experiment has that parameter; {hint}"
+                ));
             }
         }
     }

@@ -32,7 +32,9 @@ impl Source {
             .file_name()
             .filter(|_| self.path != self.dir)
             .map(|name| format!("-{}", name.display()));
-        self.dir.join("tmp").join(format!("{stem}{}.{extension}", suffix.unwrap_or_default()))
+        self.dir
+            .join("tmp")
+            .join(format!("{stem}{}.{extension}", suffix.unwrap_or_default()))
     }
 }
 
@@ -78,7 +80,9 @@ pub fn find(inputs: &[PathBuf]) -> Found {
     }
     for (dir, names) in loose {
         if found.is_new(dir) {
-            found.add_traces(dir, &names).unwrap_or_else(|error| found.errors.push(error));
+            found
+                .add_traces(dir, &names)
+                .unwrap_or_else(|error| found.errors.push(error));
         }
     }
     if let Some(first) = found.unmeasured.first() {
@@ -94,20 +98,25 @@ pub fn find(inputs: &[PathBuf]) -> Found {
 impl Found {
     fn is_new(&mut self, dir: &Path) -> bool {
         use std::os::unix::fs::MetadataExt;
-        dir.metadata()
-            .map_or(true, |metadata| self.visited.insert((metadata.dev(), metadata.ino())))
+        dir.metadata().map_or(true, |metadata| {
+            self.visited.insert((metadata.dev(), metadata.ino()))
+        })
     }
 
     fn visit(&mut self, dir: &Path, depth: usize) {
         if self.is_new(dir) {
-            self.look_into(dir, depth).unwrap_or_else(|error| self.errors.push(error));
+            self.look_into(dir, depth)
+                .unwrap_or_else(|error| self.errors.push(error));
         }
     }
 
     fn look_into(&mut self, dir: &Path, depth: usize) -> Result<()> {
         let mut files = Vec::new();
         let mut subdirs = Vec::new();
-        for entry in dir.read_dir().with_context(|| format!("cannot list {}", dir.display()))? {
+        for entry in dir
+            .read_dir()
+            .with_context(|| format!("cannot list {}", dir.display()))?
+        {
             let entry = entry?;
             let kind = entry.file_type()?;
             let name = entry.file_name().to_string_lossy().into_owned();
@@ -118,7 +127,11 @@ impl Found {
             }
         }
         let has = |name: &str| files.iter().any(|file| file == name);
-        let single = |content| Source { dir: dir.into(), path: dir.into(), content };
+        let single = |content| Source {
+            dir: dir.into(),
+            path: dir.into(),
+            content,
+        };
         let before = self.sources.len() + self.errors.len() + self.unmeasured.len();
         if has(command::FILE) && subdirs.iter().any(|(name, _)| name.starts_with("run-")) {
             self.sources.push(single(Content::Runs));
@@ -149,7 +162,10 @@ impl Found {
 
     fn add_traces(&mut self, dir: &Path, names: &[String]) -> Result<()> {
         let mut groups: BTreeMap<Pairs, Vec<(String, Kind)>> = BTreeMap::new();
-        for (name, kind) in names.iter().filter_map(|name| Some((name, Kind::of(name)?))) {
+        for (name, kind) in names
+            .iter()
+            .filter_map(|name| Some((name, Kind::of(name)?)))
+        {
             let unreadable = || {
                 format!(
                     "{}: its name is not key=value_key=value; rename it",

@@ -19,7 +19,11 @@ fn content(experiment: &Experiment) -> Option<String> {
         return None;
     }
     let schedule = Schedule::of_result(&experiment.path)?;
-    let tasks: Vec<_> = schedule.tasks.iter().map(|task| (&task.program, &task.args)).collect();
+    let tasks: Vec<_> = schedule
+        .tasks
+        .iter()
+        .map(|task| (&task.program, &task.args))
+        .collect();
     Some(format!("{:?}{tasks:?}", schedule.proc))
 }
 
@@ -49,7 +53,9 @@ pub fn mark(experiments: &mut [Experiment]) -> Vec<String> {
         members.sort_by_key(|index| std::cmp::Reverse(good_runs(index)));
         let mut kept: BTreeMap<String, usize> = BTreeMap::new();
         for index in members {
-            let Some(content) = content(&experiments[index]) else { continue };
+            let Some(content) = content(&experiments[index]) else {
+                continue;
+            };
             let original = *kept.entry(content).or_insert(index);
             if original != index {
                 experiments[index].is_duplicate = true;

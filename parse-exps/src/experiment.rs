@@ -64,7 +64,10 @@ pub struct Ran {
 impl Ran {
     pub fn new(run: Run, params: &Params) -> Self {
         // A plugin of LITMUS^RT takes every CPU, whatever was asked for.
-        let asked = params.get("cpus").and_then(Value::whole).filter(|_| run.backend == "litmus");
+        let asked = params
+            .get("cpus")
+            .and_then(Value::whole)
+            .filter(|_| run.backend == "litmus");
         let cpus = run.machine.cpus;
         Self {
             host: run.machine.host,
@@ -72,7 +75,9 @@ impl Ran {
             cpu_model: run.machine.cpu_model,
             reservation_scale: run.reservation_scale,
             domains: run.domains,
-            other_cpus: asked.filter(|asked| *asked != cpus && cpus > 0).map(|_| cpus),
+            other_cpus: asked
+                .filter(|asked| *asked != cpus && cpus > 0)
+                .map(|_| cpus),
             throttled_jobs: run.throttled_jobs.unwrap_or(0),
             dropped_schedule_records: run.dropped_schedule_records.unwrap_or(0),
             dropped_overhead_records: run.dropped_overhead_records.unwrap_or(0),
@@ -94,7 +99,11 @@ impl Experiment {
         }
     }
     pub fn name(&self) -> String {
-        self.path.file_name().unwrap_or(self.path.as_os_str()).to_string_lossy().into()
+        self.path
+            .file_name()
+            .unwrap_or(self.path.as_os_str())
+            .to_string_lossy()
+            .into()
     }
 
     pub fn is_command(&self) -> bool {
@@ -123,6 +132,10 @@ pub fn unit<'a>(name: &str, field: &'a Field) -> &'a str {
 /// The fields of all `experiments`, in the order first seen, each with one example.
 pub fn fields(experiments: &[Experiment]) -> Vec<(&str, &Field)> {
     let mut seen = std::collections::HashSet::new();
-    let all = experiments.iter().flat_map(|experiment| &experiment.summary.fields);
-    all.map(|(name, field)| (name.as_str(), field)).filter(|(name, _)| seen.insert(*name)).collect()
+    let all = experiments
+        .iter()
+        .flat_map(|experiment| &experiment.summary.fields);
+    all.map(|(name, field)| (name.as_str(), field))
+        .filter(|(name, _)| seen.insert(*name))
+        .collect()
 }

@@ -20,7 +20,11 @@ struct Report<'a> {
 
 impl Report<'_> {
     fn listed(&self, mut cases: Vec<String>) -> Option<String> {
-        let more = if self.verbose { 0 } else { cases.len().saturating_sub(EXAMPLES) };
+        let more = if self.verbose {
+            0
+        } else {
+            cases.len().saturating_sub(EXAMPLES)
+        };
         cases.truncate(cases.len() - more);
         cases.extend((more > 0).then(|| format!("and {more} more (-v lists them)")));
         (!cases.is_empty()).then(|| cases.iter().map(|case| format!("\n    {case}")).collect())
@@ -28,7 +32,11 @@ impl Report<'_> {
 
     fn cases(&self, detail: impl Fn(&Experiment) -> Option<String>) -> Option<String> {
         let case = |experiment: &Experiment| {
-            Some(format!("{}: {}", experiment.path.display(), detail(experiment)?))
+            Some(format!(
+                "{}: {}",
+                experiment.path.display(),
+                detail(experiment)?
+            ))
         };
         self.listed(self.experiments.iter().filter_map(case).collect())
     }
@@ -50,7 +58,10 @@ impl Report<'_> {
     }
 
     fn total(&self, part: impl Fn(&Health) -> u64) -> u64 {
-        self.experiments.iter().map(|experiment| part(&experiment.summary.health)).sum()
+        self.experiments
+            .iter()
+            .map(|experiment| part(&experiment.summary.health))
+            .sum()
     }
 }
 
@@ -63,7 +74,10 @@ fn some(number: u64, noun: &str) -> Option<String> {
 }
 
 pub fn report(experiments: &[Experiment], axes: &[Axis], duplicates: Vec<String>, verbose: bool) {
-    let report = Report { experiments, verbose };
+    let report = Report {
+        experiments,
+        verbose,
+    };
     report.warn_listing(
         "duplicate experiments are not independent trials, and are left out of all that is taken across trials",
         duplicates,
@@ -72,9 +86,10 @@ pub fn report(experiments: &[Experiment], axes: &[Axis], duplicates: Vec<String>
     missing_records(&report);
     unlike_what_was_asked(&report);
     let pids = |pids: &[u16]| joined(pids.iter().map(|pid| format!("pid {pid}")));
-    report.warn("tasks without a counted job are left out; they may have starved", |health| {
-        pids(&health.starved)
-    });
+    report.warn(
+        "tasks without a counted job are left out; they may have starved",
+        |health| pids(&health.starved),
+    );
     report.warn(
         "tasks that lost over 20% of their jobs' records are excluded from all but record-loss",
         |health| pids(&health.excluded),
@@ -93,9 +108,10 @@ pub fn report(experiments: &[Experiment], axes: &[Axis], duplicates: Vec<String>
             )
         },
     );
-    report.warn("overhead traces have holes, which no sample spans", |health| {
-        some(health.holes, "hole")
-    });
+    report.warn(
+        "overhead traces have holes, which no sample spans",
+        |health| some(health.holes, "hole"),
+    );
     report.warn(
         "there are several synchronous releases; the warm-up ends at the first",
         |health| {
@@ -105,12 +121,17 @@ pub fn report(experiments: &[Experiment], axes: &[Axis], duplicates: Vec<String>
     report.warn("there is no clock-frequency, so this machine's is used; if they ran elsewhere, add it to their params, in MHz", |health| {
         health.assumed_clock.map(|mhz| format!("{mhz} MHz"))
     });
-    report.warn("runs that failed or were skipped are left out", Health::bad_runs);
+    report.warn(
+        "runs that failed or were skipped are left out",
+        Health::bad_runs,
+    );
     report.warn(
         "some runs are outliers; was the machine busy, or does the command need --warmup?",
         |health| joined(health.outliers.clone()),
     );
-    report.warn("some metrics were not read cleanly", |health| joined(health.problems.clone()));
+    report.warn("some metrics were not read cleanly", |health| {
+        joined(health.problems.clone())
+    });
     let is_empty = |experiment: &Experiment| {
         experiment.summary.fields.is_empty() && experiment.summary.health.gap().is_none()
     };
@@ -118,19 +139,27 @@ pub fn report(experiments: &[Experiment], axes: &[Axis], duplicates: Vec<String>
         is_empty(experiment).then(|| "no counted job, sample or metric".into())
     });
     let mixed = axes.iter().flat_map(|axis| axis.mixed_lines(experiments));
-    report.warn_listing("lines join experiments from different kernels or hosts", mixed.collect());
+    report.warn_listing(
+        "lines join experiments from different kernels or hosts",
+        mixed.collect(),
+    );
     let mixed = axes.iter().flat_map(|axis| axis.mixed_versions.clone());
     report.warn_listing("lines mix versions of what was measured", mixed.collect());
     if axes.is_empty()
         && let Some(mix) = versions::mixed(experiments.iter())
     {
-        ui::warn(format_args!("the runs mix versions of what was measured: {mix}"));
+        ui::warn(format_args!(
+            "the runs mix versions of what was measured: {mix}"
+        ));
     }
     report.warn(
         "commands ended with work still running, which was killed and not timed",
         |health| {
             let work = joined(health.killed.iter().map(|command| format!("`{command}`")))?;
-            Some(format!("{work}, in {}", count(health.runs_with_killed_work, "run")))
+            Some(format!(
+                "{work}, in {}",
+                count(health.runs_with_killed_work, "run")
+            ))
         },
     );
     report.warn(
@@ -152,7 +181,9 @@ pub fn warn_of_unknown_metrics(experiments: &[Experiment], asked: &Treatment) {
         .chain(asked.all_samples.iter().map(|name| ("--all-samples", name)));
     for (flag, name) in named.filter(|(_, name)| known().all(|known| known != *name)) {
         let hint = text::did_you_mean(name, known(), "check its name");
-        ui::warn_once(format_args!("{flag} {name}: no experiment has that metric; {hint}"));
+        ui::warn_once(format_args!(
+            "{flag} {name}: no experiment has that metric; {hint}"
+        ));
     }
     if asked.drop_first.is_some() && !fields.iter().any(|(_, field)| field.pools_samples) {
         ui::warn("--drop-first does nothing without --all-samples METRIC");
@@ -168,14 +199,22 @@ fn describe_loss(loss: &Loss) -> String {
 }
 
 fn missing_records(report: &Report) {
-    report.warn("the records of some jobs are lost (see record-loss)", |health| {
-        health.loss.as_ref().map(describe_loss)
-    });
-    report.warn_of("the kernel dropped records that it had no room for", |experiment| {
-        let ran = experiment.ran.as_ref()?;
-        let schedule = some(ran.dropped_schedule_records, "schedule record");
-        joined(schedule.into_iter().chain(some(ran.dropped_overhead_records, "overhead record")))
-    });
+    report.warn(
+        "the records of some jobs are lost (see record-loss)",
+        |health| health.loss.as_ref().map(describe_loss),
+    );
+    report.warn_of(
+        "the kernel dropped records that it had no room for",
+        |experiment| {
+            let ran = experiment.ran.as_ref()?;
+            let schedule = some(ran.dropped_schedule_records, "schedule record");
+            joined(
+                schedule
+                    .into_iter()
+                    .chain(some(ran.dropped_overhead_records, "overhead record")),
+            )
+        },
+    );
     report.warn_of(
         "traces end early, so either the run was stopped or the rest is lost",
         |experiment| {
@@ -188,30 +227,47 @@ fn missing_records(report: &Report) {
         "overhead records span far less than the duration; is clock-frequency the rate of the trace's counter, and not the CPU's?",
         |health| Some(format!("{} s", text::rounded(health.short_overhead_span?))),
     );
-    report.warn("there are no inversion figures", |health| health.no_inversions.clone());
-    report.warn_of("inversions are unreliable where a lost record hides what ran", |experiment| {
-        experiment.summary.field("max-inversion")?;
-        experiment.lacks_records(Over::Tasks).then(|| "it lacks records".into())
+    report.warn("there are no inversion figures", |health| {
+        health.no_inversions.clone()
     });
+    report.warn_of(
+        "inversions are unreliable where a lost record hides what ran",
+        |experiment| {
+            experiment.summary.field("max-inversion")?;
+            experiment
+                .lacks_records(Over::Tasks)
+                .then(|| "it lacks records".into())
+        },
+    );
 }
 
 fn unlike_what_was_asked(report: &Report) {
-    report.warn_of("the kernel admitted only reservations that were scaled down", |experiment| {
-        Some(format!("scale {}", text::rounded(experiment.reservation_scale()?)))
-    });
+    report.warn_of(
+        "the kernel admitted only reservations that were scaled down",
+        |experiment| {
+            Some(format!(
+                "scale {}",
+                text::rounded(experiment.reservation_scale()?)
+            ))
+        },
+    );
     report.warn_of(
         "jobs ran out of their budget and were throttled, so their lateness is not the scheduler's",
         |experiment| some(experiment.ran.as_ref()?.throttled_jobs, "job"),
     );
-    report.warn_of("experiments ran on another number of CPUs than their cpus", |experiment| {
-        Some(count(experiment.ran.as_ref()?.other_cpus?, "CPU"))
-    });
+    report.warn_of(
+        "experiments ran on another number of CPUs than their cpus",
+        |experiment| Some(count(experiment.ran.as_ref()?.other_cpus?, "CPU")),
+    );
 }
 
 /// What is normal in a trace, but worth knowing.
 fn facts(report: &Report) {
-    let simulated =
-        report.experiments.iter().filter(|experiment| experiment.is_simulated()).count();
+    let simulated = report
+        .experiments
+        .iter()
+        .filter(|experiment| experiment.is_simulated())
+        .count();
     let mut dropped = Dropped::default();
     for experiment in report.experiments {
         dropped.add(&experiment.summary.health.dropped);
@@ -227,7 +283,10 @@ fn facts(report: &Report) {
         (report.total(|health| health.spikes), "timestamp spikes"),
     ];
     let reasons = joined(
-        reasons.iter().filter(|(count, _)| *count > 0).map(|(count, why)| format!("{count} {why}")),
+        reasons
+            .iter()
+            .filter(|(count, _)| *count > 0)
+            .map(|(count, why)| format!("{count} {why}")),
     );
     let facts = [
         some(simulated as u64, "experiment").map(|some| format!("simulated, not measured: {some}")),
@@ -237,7 +296,11 @@ fn facts(report: &Report) {
         some(report.total(|health| health.unknown_records), "record")
             .map(|some| format!("{some} of unknown types skipped")),
     ];
-    let facts: String = facts.into_iter().flatten().map(|fact| format!("\n    {fact}")).collect();
+    let facts: String = facts
+        .into_iter()
+        .flatten()
+        .map(|fact| format!("\n    {fact}"))
+        .collect();
     if !facts.is_empty() {
         ui::status(format_args!("Health:{facts}"));
     }

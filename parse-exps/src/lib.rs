@@ -52,9 +52,15 @@ fn run(mode: Mode) -> Result<Outcome> {
     match mode {
         Mode::Dump { inputs } => {
             let found = find(&inputs)?;
-            Ok(Outcome::from_failures(found.errors.len() + export::dump::print(&found.sources)))
+            Ok(Outcome::from_failures(
+                found.errors.len() + export::dump::print(&found.sources),
+            ))
         }
-        Mode::Parse { inputs, reading, report } => parse(&inputs, &reading, &report),
+        Mode::Parse {
+            inputs,
+            reading,
+            report,
+        } => parse(&inputs, &reading, &report),
     }
 }
 
@@ -97,21 +103,27 @@ fn parse(
 
 /// Reports each experiment that cannot be read, and leaves it out.
 fn read_all(reading: &Reading, sources: &[Source]) -> Vec<Experiment> {
-    let samples =
-        reading.options.samples_dir.as_ref().map(|root| measure::samples::dirs(root, sources));
+    let samples = reading
+        .options
+        .samples_dir
+        .as_ref()
+        .map(|root| measure::samples::dirs(root, sources));
     let progress = Progress::new("Parsing", sources.len());
     let mut results: Vec<Option<Experiment>> = vec![None; sources.len()];
     // Unlike a parallel iterator, the bridge never starts more experiments than there are threads.
-    sources.iter().zip(&mut results).enumerate().par_bridge().for_each(
-        |(index, (source, result))| {
+    sources
+        .iter()
+        .zip(&mut results)
+        .enumerate()
+        .par_bridge()
+        .for_each(|(index, (source, result))| {
             let read = reading.read(source, samples.as_ref().map(|dirs| dirs[index].as_path()));
             *result = read
                 .with_context(|| format!("experiment {}", source.path.display()))
                 .inspect_err(ui::error)
                 .ok();
             progress.advance();
-        },
-    );
+        });
     // Unlike `flatten`, this reuses the vector's memory.
     results.retain(Option::is_some);
     results.into_iter().map(Option::unwrap_or_default).collect()

@@ -14,8 +14,14 @@ use crate::summary::Stats;
 use crate::{design, measure, tree};
 
 pub enum Mode {
-    Dump { inputs: Vec<PathBuf> },
-    Parse { inputs: Vec<PathBuf>, reading: Box<measure::Options>, report: Box<report::Options> },
+    Dump {
+        inputs: Vec<PathBuf>,
+    },
+    Parse {
+        inputs: Vec<PathBuf>,
+        reading: Box<measure::Options>,
+        report: Box<report::Options>,
+    },
 }
 
 impl Mode {
@@ -23,7 +29,15 @@ impl Mode {
         let reading = reading_options(cli)?.into();
         let report = report_options(cli)?.into();
         let inputs = names::inputs_or(&cli.inputs, names::dirs::RUN);
-        Ok(if cli.dump { Self::Dump { inputs } } else { Self::Parse { inputs, reading, report } })
+        Ok(if cli.dump {
+            Self::Dump { inputs }
+        } else {
+            Self::Parse {
+                inputs,
+                reading,
+                report,
+            }
+        })
     }
 }
 
@@ -63,7 +77,10 @@ fn report_options(cli: &Cli) -> Result<report::Options> {
     } else if cli.write_map {
         Target::Map(cli.out.clone())
     } else {
-        Target::Tree(tree::Options { dir: cli.out.clone(), python_layout: cli.python_layout })
+        Target::Tree(tree::Options {
+            dir: cli.out.clone(),
+            python_layout: cli.python_layout,
+        })
     };
     Ok(report::Options {
         design: design::Options {

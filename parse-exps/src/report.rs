@@ -49,7 +49,12 @@ pub fn write(options: &Options, reading: &Reading, mut experiments: Vec<Experime
     design.explain_categories(&options.design);
     let mut axes = Vec::new();
     for x in design.axes(&experiments, &options.design)? {
-        axes.push(Axis::new(x, &design, &experiments, options.design.collapse)?);
+        axes.push(Axis::new(
+            x,
+            &design,
+            &experiments,
+            options.design.collapse,
+        )?);
     }
     if let Some(path) = &options.table {
         export::table::write(path, &experiments, held)?;
@@ -78,7 +83,11 @@ fn warn_of_missing_lines(design: &Design, axes: &[Axis]) {
     if axes.is_empty() {
         ui::summary("Too little data to make csv files: no parameter varies.");
     } else if !axes.iter().any(Axis::has_a_line) {
-        let hints: Vec<_> = design.culprits().iter().map(|name| format!("-i {name}")).collect();
+        let hints: Vec<_> = design
+            .culprits()
+            .iter()
+            .map(|name| format!("-i {name}"))
+            .collect();
         ui::warn(format_args!(
             "every line has one point, because no two experiments differ in just one parameter; \
              leave out those that do not matter: {}",
@@ -90,10 +99,17 @@ fn warn_of_missing_lines(design: &Design, axes: &[Axis]) {
 /// Prints the results that no file will show well, and then `means`.
 fn print(options: &Options, experiments: &[Experiment], axes: &[Axis], means: &str) {
     let is_map = matches!(options.target, Target::Map(_));
-    let has_curves = is_map || axes.iter().any(|axis| axis.is_numeric() && axis.has_a_line());
+    let has_curves = is_map
+        || axes
+            .iter()
+            .any(|axis| axis.is_numeric() && axis.has_a_line());
     for experiment in experiments.iter().filter(|experiment| !experiment.is_mean) {
         if options.verbose || (!has_curves && (axes.is_empty() || !experiment.is_command())) {
-            ui::result(terminal::results(experiment, &options.stats.held, &options.stats.asked));
+            ui::result(terminal::results(
+                experiment,
+                &options.stats.held,
+                &options.stats.asked,
+            ));
         }
     }
     if let Some(table) = terminal::commands(experiments) {

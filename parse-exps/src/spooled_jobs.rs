@@ -28,13 +28,23 @@ pub struct JobSpooler<'a> {
 
 impl<'a> JobSpooler<'a> {
     pub fn new(spool: &'a Spool) -> Self {
-        Self { spool, words: Vec::new(), extents: Vec::new(), error: None }
+        Self {
+            spool,
+            words: Vec::new(),
+            extents: Vec::new(),
+            error: None,
+        }
     }
 
     pub fn push(&mut self, job: &Job) {
-        let flags = [job.completion.is_some(), job.inferred, job.forced, job.cut_off]
-            .iter()
-            .rfold(0, |flags, flag| flags << 1 | u64::from(*flag));
+        let flags = [
+            job.completion.is_some(),
+            job.inferred,
+            job.forced,
+            job.cut_off,
+        ]
+        .iter()
+        .rfold(0, |flags, flag| flags << 1 | u64::from(*flag));
         let switches = u64::from(job.preemptions) << 32 | u64::from(job.migrations);
         let completion = job.completion.unwrap_or_default();
         self.words.extend([
@@ -61,6 +71,14 @@ impl<'a> JobSpooler<'a> {
 
     pub fn finish(mut self, pid: u16, start: Nanos, has_switches: bool) -> Result<SpooledTask> {
         self.flush();
-        self.error.map_or(Ok(SpooledTask { pid, start, has_switches, extents: self.extents }), Err)
+        self.error.map_or(
+            Ok(SpooledTask {
+                pid,
+                start,
+                has_switches,
+                extents: self.extents,
+            }),
+            Err,
+        )
     }
 }

@@ -23,13 +23,19 @@ pub fn save_if_small(source: &Source, files: &[TraceFile]) {
 /// No number depends on it, so a failure is only a warning, and read-only inputs go without.
 pub fn save<'a>(source: &Source, files: impl Iterator<Item = &'a TraceFile>) {
     static PROGRAM: OnceLock<Option<PathBuf>> = OnceLock::new();
-    let Some(program) = PROGRAM.get_or_init(|| host::find_program("st_show")) else { return };
-    let paths: Vec<_> = files.filter_map(|file| std::path::absolute(file.path()).ok()).collect();
+    let Some(program) = PROGRAM.get_or_init(|| host::find_program("st_show")) else {
+        return;
+    };
+    let paths: Vec<_> = files
+        .filter_map(|file| std::path::absolute(file.path()).ok())
+        .collect();
     if paths.is_empty() {
         return;
     }
     let _ = std::fs::create_dir(source.dir.join("tmp"));
-    let Ok(text) = File::create(source.scratch_file("st_show", "txt")) else { return };
+    let Ok(text) = File::create(source.scratch_file("st_show", "txt")) else {
+        return;
+    };
     if !Command::new(program)
         .args(paths)
         .stdin(Stdio::null())

@@ -7,13 +7,16 @@ use crate::experiment::{self, Experiment};
 use crate::summary::{Field, Stat};
 
 pub fn unify(experiments: &mut [Experiment], stats: &[Stat]) {
-    let metrics =
-        experiment::fields(experiments).into_iter().filter(|(_, field)| field.over == Over::Runs);
+    let metrics = experiment::fields(experiments)
+        .into_iter()
+        .filter(|(_, field)| field.over == Over::Runs);
     let names: Vec<String> = metrics.map(|(name, _)| name.into()).collect();
     let is_bare_zero =
         |field: &Field| field.unit.is_empty() && field.min() == 0.0 && field.max() == 0.0;
     for name in names {
-        let fields = experiments.iter().filter_map(|experiment| experiment.summary.field(&name));
+        let fields = experiments
+            .iter()
+            .filter_map(|experiment| experiment.summary.field(&name));
         let telling = fields.filter(|field| !is_bare_zero(field));
         let unit = units::common(telling.map(|field| field.unit.as_str())).to_owned();
         for experiment in experiments.iter_mut() {

@@ -89,8 +89,19 @@ impl Figure {
         }
         let (y, half) = point.y.zip(point.half)?;
         let can_be_negative = y < 0.0 || self.facets[0].starts_with("overhead");
-        let low = if can_be_negative { y - half } else { (y - half).max(0.0) };
-        Some((low, if self.is_share { (y + half).min(1.0).max(y) } else { y + half }))
+        let low = if can_be_negative {
+            y - half
+        } else {
+            (y - half).max(0.0)
+        };
+        Some((
+            low,
+            if self.is_share {
+                (y + half).min(1.0).max(y)
+            } else {
+                y + half
+            },
+        ))
     }
 
     /// Takes the scales asked for where the values allow, and adds the notes that they call for.
@@ -101,19 +112,30 @@ impl Figure {
         self.log_y =
             (self.log_y || log_y) && self.points().any(|point| point.y.is_some_and(|y| y > 0.0));
         self.notes = origin_notes(&self.origin);
-        let hidden =
-            self.points().filter(|point| self.log_y && point.y.is_some_and(|y| y <= 0.0)).count();
+        let hidden = self
+            .points()
+            .filter(|point| self.log_y && point.y.is_some_and(|y| y <= 0.0))
+            .count();
         if hidden > 0 {
-            self.notes.push(format!("{} at or below 0 not shown", text::count(hidden, "point")));
+            self.notes.push(format!(
+                "{} at or below 0 not shown",
+                text::count(hidden, "point")
+            ));
         }
-        let gaps: std::collections::BTreeSet<_> =
-            self.points().filter_map(|point| point.gap.clone()).collect();
+        let gaps: std::collections::BTreeSet<_> = self
+            .points()
+            .filter_map(|point| point.gap.clone())
+            .collect();
         if !gaps.is_empty() && self.categories.is_empty() {
-            self.notes.push(format!("gaps: {}", Vec::from_iter(gaps).join(", ")));
+            self.notes
+                .push(format!("gaps: {}", Vec::from_iter(gaps).join(", ")));
         }
         if self.points().any(|point| point.ends.is_some()) {
             self.notes.push("95% Wilson intervals".into());
-        } else if self.points().any(|point| point.half.is_some_and(|half| half > 0.0)) {
+        } else if self
+            .points()
+            .any(|point| point.half.is_some_and(|half| half > 0.0))
+        {
             self.notes.push("95% confidence intervals".into());
         }
     }
@@ -124,10 +146,16 @@ pub fn origin_notes(origin: &Origin) -> Vec<String> {
     let simulated = match origin.simulated {
         0 => None,
         all if all == origin.experiments => Some("simulated".into()),
-        some => Some(format!("{some} of {} experiments simulated", origin.experiments)),
+        some => Some(format!(
+            "{some} of {} experiments simulated",
+            origin.experiments
+        )),
     };
     let scaled = origin.reservation_scale.map(|scale| {
-        format!("reservations scaled down to as little as {} of demand", text::rounded(scale))
+        format!(
+            "reservations scaled down to as little as {} of demand",
+            text::rounded(scale)
+        )
     });
     let failed = (origin.failed_runs > 0)
         .then(|| format!("{} left out", text::count(origin.failed_runs, "failed run")));
@@ -140,13 +168,21 @@ pub fn origin_notes(origin: &Origin) -> Vec<String> {
     let throttled = (origin.throttled_jobs > 0)
         .then(|| format!("{} throttled", text::count(origin.throttled_jobs, "job")));
     let killed = (origin.runs_with_killed_work > 0).then(|| {
-        format!("background work killed in {}", text::count(origin.runs_with_killed_work, "run"))
+        format!(
+            "background work killed in {}",
+            text::count(origin.runs_with_killed_work, "run")
+        )
     });
     let mixed = (origin.lines_of_mixed_versions > 0).then(|| {
-        format!("versions mixed in {}", text::count(origin.lines_of_mixed_versions, "line"))
+        format!(
+            "versions mixed in {}",
+            text::count(origin.lines_of_mixed_versions, "line")
+        )
     });
-    [simulated, scaled, throttled, incomplete, elsewhere, failed, killed, mixed]
-        .into_iter()
-        .flatten()
-        .collect()
+    [
+        simulated, scaled, throttled, incomplete, elsewhere, failed, killed, mixed,
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
 }

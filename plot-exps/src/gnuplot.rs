@@ -13,7 +13,10 @@ const POINT_TYPES: [usize; MARKERS] = [6, 4, 8, 12, 2, 10, 1, 14, 9, 11, 3];
 /// Between single quotes gnuplot expands nothing, not even backquotes. It does take a quote that
 /// opens a string for an empty one, so that is joined on.
 fn quoted(text: &str) -> String {
-    let parts: Vec<_> = font::printable(text).split('\'').map(|part| format!("'{part}'")).collect();
+    let parts: Vec<_> = font::printable(text)
+        .split('\'')
+        .map(|part| format!("'{part}'"))
+        .collect();
     parts.join(".\"'\".")
 }
 
@@ -37,7 +40,12 @@ pub fn data(figure: &Figure) -> String {
             rows.collect::<String>()
         )
     };
-    figure.series.iter().map(block).collect::<Vec<_>>().join("\n\n")
+    figure
+        .series
+        .iter()
+        .map(block)
+        .collect::<Vec<_>>()
+        .join("\n\n")
 }
 
 pub fn script(figure: &Figure, styles: &[Style], looks: &Looks) -> String {
@@ -64,7 +72,11 @@ pub fn script(figure: &Figure, styles: &[Style], looks: &Looks) -> String {
         lines.push(format!("set title {}{subtitle}", quoted(&figure.title)));
     }
     lines.extend(axes(figure));
-    format!("{}\nplot {}\n", lines.join("\n"), plots(figure, styles).join(", \\\n     "))
+    format!(
+        "{}\nplot {}\n",
+        lines.join("\n"),
+        plots(figure, styles).join(", \\\n     ")
+    )
 }
 
 /// From one bar of a group to the next.
@@ -93,10 +105,18 @@ fn axes(figure: &Figure) -> Vec<String> {
             pitch(figure) * 0.9
         ));
     }
-    if !figure.log_y && figure.points().all(|point| point.y.is_none_or(|y| y >= 0.0)) {
+    if !figure.log_y
+        && figure
+            .points()
+            .all(|point| point.y.is_none_or(|y| y >= 0.0))
+    {
         lines.push(format!(
             "set yrange [0:{}]",
-            if figure.points().any(|point| point.y > Some(0.0)) { "*" } else { "1" }
+            if figure.points().any(|point| point.y > Some(0.0)) {
+                "*"
+            } else {
+                "1"
+            }
         ));
     }
     lines
@@ -112,7 +132,9 @@ fn plots(figure: &Figure, styles: &[Style]) -> Vec<String> {
         let has_interval = series.points.iter().any(|point| point.half.is_some());
         if !figure.categories.is_empty() {
             let x = format!("($1{:+.4})", (index as f64 + 0.5) * pitch(figure) - 0.4);
-            plots.push(format!("{source} {x}:2 with boxes fs solid {colour} title {title}"));
+            plots.push(format!(
+                "{source} {x}:2 with boxes fs solid {colour} title {title}"
+            ));
             if has_interval {
                 plots.push(format!(
                     "{source} {x}:2:3:4 with yerrorbars pt 0 lc rgb 'black' notitle"

@@ -25,12 +25,18 @@ use crate::mode::Mode;
 /// Runs `plot_exps` on this process's arguments.
 pub fn main() -> ExitCode {
     exps_common::cli::main(|cli: Cli| {
-        let pool =
-            rayon::ThreadPoolBuilder::new().num_threads(host::threads(cli.processors)).build()?;
+        let pool = rayon::ThreadPoolBuilder::new()
+            .num_threads(host::threads(cli.processors))
+            .build()?;
         let mode = Mode::new(cli).context(Usage)?;
         pool.install(|| match mode {
             Mode::Plots(options) => plots::draw(&options),
-            Mode::Schedule { dir, focus, looks, out_dir } => {
+            Mode::Schedule {
+                dir,
+                focus,
+                looks,
+                out_dir,
+            } => {
                 schedule::plot(&dir, &focus, &looks, &out_dir)?;
                 Ok(Outcome::Success)
             }

@@ -41,7 +41,10 @@ pub struct Size {
 
 impl Size {
     pub const fn inches(width: f64, height: f64) -> Self {
-        Self { width: width * 72.0, height: height * 72.0 }
+        Self {
+            width: width * 72.0,
+            height: height * 72.0,
+        }
     }
 }
 
@@ -51,15 +54,23 @@ impl FromStr for Size {
     fn from_str(typed: &str) -> Result<Self> {
         let typed = typed.to_lowercase();
         let custom = || {
-            let units =
-                [("in", 72.0), ("cm", 72.0 / 2.54), ("mm", 7.2 / 2.54), ("pt", 1.0), ("", 72.0)];
+            let units = [
+                ("in", 72.0),
+                ("cm", 72.0 / 2.54),
+                ("mm", 7.2 / 2.54),
+                ("pt", 1.0),
+                ("", 72.0),
+            ];
             let (unit, points) = units.into_iter().find(|(unit, _)| typed.ends_with(unit))?;
             let length = |text: &str| {
                 Some(text::number(text.trim_end_matches(unit))? * points)
                     .filter(|length| (108.0..=3600.0).contains(length))
             };
             let (width, height) = typed.split_once('x')?;
-            Some(Self { width: length(width)?, height: length(height)? })
+            Some(Self {
+                width: length(width)?,
+                height: length(height)?,
+            })
         };
         match typed.trim_end_matches('s') {
             // The text widths of ACM's and IEEE's two-column layouts.

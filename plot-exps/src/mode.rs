@@ -12,21 +12,38 @@ use crate::schedule::Focus;
 
 pub enum Mode {
     Plots(plots::Options),
-    Schedule { dir: PathBuf, focus: Focus, looks: Looks, out_dir: PathBuf },
+    Schedule {
+        dir: PathBuf,
+        focus: Focus,
+        looks: Looks,
+        out_dir: PathBuf,
+    },
 }
 
 impl Mode {
     pub fn new(cli: Cli) -> Result<Self> {
-        let looks = Looks { formats: cli.format, size: cli.size, has_title: !cli.no_title };
+        let looks = Looks {
+            formats: cli.format,
+            size: cli.size,
+            has_title: !cli.no_title,
+        };
         if let Some(dir) = cli.schedule {
             let focus = if cli.worst_inversion {
                 Focus::WorstInversion(cli.policy)
             } else if cli.first_miss {
                 Focus::FirstMiss
             } else {
-                Focus::Span { from_ms: cli.from.unwrap_or(0.0), to_ms: cli.to }
+                Focus::Span {
+                    from_ms: cli.from.unwrap_or(0.0),
+                    to_ms: cli.to,
+                }
             };
-            return Ok(Self::Schedule { dir, focus, looks, out_dir: cli.out_dir });
+            return Ok(Self::Schedule {
+                dir,
+                focus,
+                looks,
+                out_dir: cli.out_dir,
+            });
         }
         ensure!(
             !looks.formats.contains(&Format::Perfetto),

@@ -46,7 +46,9 @@ pub struct Request<'a> {
 }
 
 fn stamp(path: &Path) -> Option<(u64, i64, i64)> {
-    path.metadata().ok().map(|file| (file.len(), file.mtime(), file.mtime_nsec()))
+    path.metadata()
+        .ok()
+        .map(|file| (file.len(), file.mtime(), file.mtime_nsec()))
 }
 
 impl Output {
@@ -54,7 +56,12 @@ impl Output {
         atomic::create_dir(dir)?;
         // The record only saves time, so a damaged one is as good as none.
         let record = stored::read(&dir.join(FILE)).unwrap_or_default();
-        Ok(Self { dir: dir.into(), real: dir.canonicalize()?, record, force })
+        Ok(Self {
+            dir: dir.into(),
+            real: dir.canonicalize()?,
+            record,
+            force,
+        })
     }
 
     /// The way from the output directory to `path`.
@@ -106,7 +113,9 @@ impl Output {
     pub fn remove_orphans(&mut self, inputs: &[PathBuf], current: &HashSet<&str>) -> Result<usize> {
         let roots: Vec<_> = inputs.iter().map(|input| self.way_to(input)).collect();
         let is_orphan = |name: &str, entry: &Entry| {
-            let is_gone = roots.iter().any(|root| Path::new(&entry.source).starts_with(root))
+            let is_gone = roots
+                .iter()
+                .any(|root| Path::new(&entry.source).starts_with(root))
                 && !self.real.join(&entry.source).exists();
             let is_untouched = names::stays_inside(name.as_ref())
                 && stamp(&self.dir.join(name)) == Some(entry.stamp);

@@ -50,12 +50,20 @@ pub fn draw(options: &Options) -> Result<Outcome> {
         figure.settle(options.log_x, options.log_y);
     }
     let styles = Styles::new(&figures);
-    let globs: Vec<_> = options.only.iter().map(globset::Glob::compile_matcher).collect();
+    let globs: Vec<_> = options
+        .only
+        .iter()
+        .map(globset::Glob::compile_matcher)
+        .collect();
     let chosen: Vec<&Figure> = figures
         .iter()
         .filter(|figure| globs.is_empty() || globs.iter().any(|glob| matches(glob, figure)))
         .collect();
-    ensure!(!chosen.is_empty(), "--only matches no plot; their names are like {}", figures[0].name);
+    ensure!(
+        !chosen.is_empty(),
+        "--only matches no plot; their names are like {}",
+        figures[0].name
+    );
 
     let mut output = Output::open(&options.out_dir, options.force)?;
     let progress = Progress::new("Plotting", chosen.len());
@@ -70,12 +78,18 @@ pub fn draw(options: &Options) -> Result<Outcome> {
         };
         let results: Vec<_> = batch.par_iter().map(draw).collect();
         failed += results.iter().filter(|result| result.is_none()).count();
-        drawn += results.iter().flatten().filter(|written| !written.is_empty()).count();
+        drawn += results
+            .iter()
+            .flatten()
+            .filter(|written| !written.is_empty())
+            .count();
         output.remember(results.into_iter().flatten().flatten().collect())?;
     }
     drop(progress);
-    let removed = output
-        .remove_orphans(inputs, &figures.iter().map(|figure| figure.name.as_str()).collect())?;
+    let removed = output.remove_orphans(
+        inputs,
+        &figures.iter().map(|figure| figure.name.as_str()).collect(),
+    )?;
     index::write(&output, &figures, &styles)?;
     let others = [
         (chosen.len() - drawn - failed, "up to date"),
@@ -126,13 +140,15 @@ fn write(
     // A change too small to move a pixel still makes the plot stale.
     let recipe = format!("{svg}{:?}", figure.points().collect::<Vec<_>>());
     for format in &options.looks.formats {
-        written
-            .extend(output.write(&request(format.extension(), &recipe), || {
-                convert::convert(&svg, *format)
-            })?);
+        written.extend(output.write(&request(format.extension(), &recipe), || {
+            convert::convert(&svg, *format)
+        })?);
     }
     let texts = options.gnuplot.then(|| {
-        [("gp", gnuplot::script(figure, &styles, &options.looks)), ("dat", gnuplot::data(figure))]
+        [
+            ("gp", gnuplot::script(figure, &styles, &options.looks)),
+            ("dat", gnuplot::data(figure)),
+        ]
     });
     for (extension, text) in texts.iter().flatten() {
         written.extend(output.write(&request(extension, text), || Ok(text.clone().into_bytes()))?);

@@ -96,16 +96,24 @@ impl Styles {
                 std::cmp::Reverse((plots_with(key), values[key].len())),
             )
         });
-        let mut styles = Self { params: HashMap::new(), used: [false; 3] };
+        let mut styles = Self {
+            params: HashMap::new(),
+            used: [false; 3],
+        };
         for key in order.into_iter().filter(|key| values[key].len() > 1) {
             // Parameters that never meet in a plot can share a channel.
             let neighbours = together.iter().filter(|keys| keys.contains(&key)).flatten();
-            let taken: Vec<usize> =
-                neighbours.filter_map(|other| Some(styles.params.get(*other)?.0)).collect();
-            let Some(channel) = (0..3).find(|channel| !taken.contains(channel)) else { continue };
+            let taken: Vec<usize> = neighbours
+                .filter_map(|other| Some(styles.params.get(*other)?.0))
+                .collect();
+            let Some(channel) = (0..3).find(|channel| !taken.contains(channel)) else {
+                continue;
+            };
             let mut sorted = Vec::from_iter(values[key].iter().map(|value| value.to_string()));
             sorted.sort_by(|a, b| names::natural_order(a, b));
-            styles.params.insert(key.into(), (channel, sorted.into_iter().zip(0..).collect()));
+            styles
+                .params
+                .insert(key.into(), (channel, sorted.into_iter().zip(0..).collect()));
             styles.used[channel] = true;
         }
         styles
@@ -129,13 +137,20 @@ impl Styles {
 
     /// A style for each series. Where shared styles would give two the same, the plot gets its own.
     pub fn of(&self, figure: &Figure) -> Vec<Style> {
-        let mut styles: Vec<Style> =
-            figure.series.iter().map(|series| self.shared(series)).collect();
+        let mut styles: Vec<Style> = figure
+            .series
+            .iter()
+            .map(|series| self.shared(series))
+            .collect();
         if styles.iter().collect::<HashSet<_>>().len() < styles.len() {
             let by_position = |index| Style(CAPACITIES.map(|capacity| index % capacity), 0);
             styles = (0..styles.len()).map(by_position).collect();
         }
-        if figure.categories.is_empty() { styles } else { tinted(&styles) }
+        if figure.categories.is_empty() {
+            styles
+        } else {
+            tinted(&styles)
+        }
     }
 }
 
@@ -146,7 +161,10 @@ fn tinted(styles: &[Style]) -> Vec<Style> {
         let kin = || styles.iter().filter(|other| other.0[0] == style.0[0]);
         let rank = kin().filter(|other| other.0 < style.0).count();
         let darkest = if style.colour() == [0; 3] { 35 } else { 0 };
-        Style(style.0, (darkest + (85 - darkest) * rank / kin().count()) as u16)
+        Style(
+            style.0,
+            (darkest + (85 - darkest) * rank / kin().count()) as u16,
+        )
     };
     styles.iter().map(tint).collect()
 }
@@ -161,7 +179,10 @@ mod tests {
             ..Series::default()
         };
         Figure {
-            series: names.into_iter().map(|name| series(name.as_ref())).collect(),
+            series: names
+                .into_iter()
+                .map(|name| series(name.as_ref()))
+                .collect(),
             ..Figure::default()
         }
     }
@@ -169,21 +190,34 @@ mod tests {
     #[test]
     fn a_value_looks_the_same_in_every_plot() {
         let figures = [
-            figure(["cpus=2_scheduler=A", "cpus=4_scheduler=A", "cpus=2_scheduler=B"]),
+            figure([
+                "cpus=2_scheduler=A",
+                "cpus=4_scheduler=A",
+                "cpus=2_scheduler=B",
+            ]),
             figure(["scheduler=B_tasks=8", "scheduler=B_tasks=16"]),
         ];
         let styles = Styles::new(&figures);
         assert_eq!(
             styles.of(&figures[0]),
-            [Style([0, 0, 0], 0), Style([0, 1, 0], 0), Style([1, 0, 1], 0)]
+            [
+                Style([0, 0, 0], 0),
+                Style([0, 1, 0], 0),
+                Style([1, 0, 1], 0)
+            ]
         );
-        assert_eq!(styles.of(&figures[1]), [Style([1, 0, 1], 0), Style([1, 1, 1], 0)]);
+        assert_eq!(
+            styles.of(&figures[1]),
+            [Style([1, 0, 1], 0), Style([1, 1, 1], 0)]
+        );
     }
 
     #[test]
     fn bars_differ_without_markers_and_none_is_black() {
         let mut figures =
-            [figure((0..12).map(|n| format!("a={}_b={}_c={}", n / 4, n / 2 % 2, n % 2)))];
+            [figure((0..12).map(|n| {
+                format!("a={}_b={}_c={}", n / 4, n / 2 % 2, n % 2)
+            }))];
         figures[0].categories = vec!["x".into()];
         let styles = Styles::new(&figures).of(&figures[0]);
         let colours: HashSet<_> = styles.iter().map(|style| style.colour()).collect();

@@ -33,7 +33,10 @@ pub fn report(options: &backend::Options) {
     add("turbo", turbo());
     add("virtual machine", virtual_machine().into());
     if host::setting("/sys/devices/system/cpu/smt/active").as_deref() == Some("1") {
-        add("SMT", "on: adds noise; write off to /sys/devices/system/cpu/smt/control".into());
+        add(
+            "SMT",
+            "on: adds noise; write off to /sys/devices/system/cpu/smt/control".into(),
+        );
     }
     ui::result(ui::columns(&rows));
 }
@@ -78,7 +81,10 @@ fn cpus() -> String {
         parts.push(format!("{} offline", show_cpus(&offline)));
     }
     if cpus.allowed != cpus.online {
-        parts.push(format!("the cpuset of run_exps has only {}", show_cpus(&cpus.allowed)));
+        parts.push(format!(
+            "the cpuset of run_exps has only {}",
+            show_cpus(&cpus.allowed)
+        ));
     }
     parts.push(match cpus.isolated.is_empty() {
         true => "none isolated".into(),
@@ -102,5 +108,8 @@ fn turbo() -> String {
             format!("on: adds noise; write {off} to {path}")
         })
     };
-    switches.iter().find_map(state).unwrap_or("no control is exposed".into())
+    switches
+        .iter()
+        .find_map(state)
+        .unwrap_or("no control is exposed".into())
 }

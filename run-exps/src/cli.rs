@@ -58,13 +58,23 @@ pub struct Cli {
     )]
     pub backend: String,
     /// The scheduler, instead of the one in the params
-    #[arg(short, long, value_name = "NAME", help_heading = "Real-time experiments")]
+    #[arg(
+        short,
+        long,
+        value_name = "NAME",
+        help_heading = "Real-time experiments"
+    )]
     pub scheduler: Option<String>,
     /// The duration, instead of the one in the params [default: 30]
     #[arg(short, long, value_name = "SECONDS", value_parser = text::seconds, help_heading = "Real-time experiments")]
     pub duration: Option<f64>,
     /// The name of each experiment's params file [default: params.ron and params.py]
-    #[arg(short, long, value_name = "NAME", help_heading = "Real-time experiments")]
+    #[arg(
+        short,
+        long,
+        value_name = "NAME",
+        help_heading = "Real-time experiments"
+    )]
     pub params: Option<PathBuf>,
     /// The name of each experiment's schedule file
     #[arg(short = 'c', long, value_name = "NAME", default_value = schedule::FILE, help_heading = "Real-time experiments")]
@@ -116,10 +126,20 @@ pub struct Cli {
     )]
     pub ssh: Vec<String>,
     /// An ssh configuration file to use instead of your own
-    #[arg(long, value_name = "FILE", requires = "ssh", help_heading = "Other machines")]
+    #[arg(
+        long,
+        value_name = "FILE",
+        requires = "ssh",
+        help_heading = "Other machines"
+    )]
     pub ssh_config: Option<PathBuf>,
     /// The run_exps to copy to the hosts [default: this one]
-    #[arg(long, value_name = "FILE", requires = "ssh", help_heading = "Other machines")]
+    #[arg(
+        long,
+        value_name = "FILE",
+        requires = "ssh",
+        help_heading = "Other machines"
+    )]
     pub remote_binary: Option<PathBuf>,
     /// Submit what is neither done nor queued to Slurm, as a job array
     #[arg(long, help_heading = "Other machines")]
@@ -176,6 +196,11 @@ fn shard(typed: &str) -> Result<Shard> {
 }
 
 fn condition(typed: &str) -> Result<Condition> {
-    let (key, values) = typed.split_once('=').context("write it as in scheduler=GSN-EDF")?;
-    Ok(Condition { key: key.into(), values: values.into() })
+    let (key, values) = typed
+        .split_once('=')
+        .context("write it as in scheduler=GSN-EDF")?;
+    Ok(Condition {
+        key: key.into(),
+        values: values.into(),
+    })
 }

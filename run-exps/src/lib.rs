@@ -25,17 +25,25 @@ use crate::system::{child, signals};
 
 /// Runs `run_exps` on this process's arguments.
 pub fn main() -> ExitCode {
-    let mut args = std::env::args_os().skip(1).map(|arg| arg.to_string_lossy().into_owned());
+    let mut args = std::env::args_os()
+        .skip(1)
+        .map(|arg| arg.to_string_lossy().into_owned());
     if args.next().as_deref() == Some(child::HELPER) {
         let ended = helper(&args.collect::<Vec<_>>()).inspect_err(ui::error);
-        return if ended.is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE };
+        return if ended.is_ok() {
+            ExitCode::SUCCESS
+        } else {
+            ExitCode::FAILURE
+        };
     }
     exps_common::cli::main(|cli: Cli| run(cli.into()))
 }
 
 /// The hidden modes, in which this executable is one of its own child processes.
 fn helper(args: &[String]) -> Result<()> {
-    let [mode, args @ ..] = args else { bail!("{} is for run_exps's own use", child::HELPER) };
+    let [mode, args @ ..] = args else {
+        bail!("{} is for run_exps's own use", child::HELPER)
+    };
     let _ = rustix::thread::set_name(&std::ffi::CString::new(format!("exps-{mode}"))?);
     match (mode.as_str(), args) {
         ("task", _) => backend::linux::task::spin(args),
@@ -63,11 +71,18 @@ fn run(mode: Mode) -> Result<Outcome> {
             signals::catch()?;
             return remote::slurm::run(&batch, &submitting);
         }
-        Mode::Ssh { batch, hosts, access } => {
+        Mode::Ssh {
+            batch,
+            hosts,
+            access,
+        } => {
             signals::catch()?;
             return remote::ssh::run(&batch, &hosts, &access);
         }
-        Mode::Run { batch, resume_on_boot } => {
+        Mode::Run {
+            batch,
+            resume_on_boot,
+        } => {
             signals::catch()?;
             return batch::run(&batch, resume_on_boot);
         }

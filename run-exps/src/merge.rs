@@ -28,7 +28,10 @@ pub fn run(options: &Options) -> Result<Outcome> {
     let mut failed = 0;
     for tree in &options.trees {
         let outcomes: Vec<Result<bool>> = match results(tree) {
-            Ok(results) => results.iter().map(|source| import(source, options)).collect(),
+            Ok(results) => results
+                .iter()
+                .map(|source| import(source, options))
+                .collect(),
             Err(error) => vec![Err(error)],
         };
         for outcome in outcomes {
@@ -39,7 +42,11 @@ pub fn run(options: &Options) -> Result<Outcome> {
             } += 1;
         }
     }
-    let verb = if options.dry_run { "would be imported" } else { "imported" };
+    let verb = if options.dry_run {
+        "would be imported"
+    } else {
+        "imported"
+    };
     ui::summary(format_args!(
         "{imported} {verb}, {present} already here, {failed} clashed or failed."
     ));
@@ -50,15 +57,21 @@ fn results(tree: &Path) -> Result<Vec<PathBuf>> {
     if find::is_result(tree) {
         return Ok(vec![tree.canonicalize()?]);
     }
-    let entries =
-        tree.read_dir().with_context(|| format!("cannot list {}", tree.display()))?.flatten();
+    let entries = tree
+        .read_dir()
+        .with_context(|| format!("cannot list {}", tree.display()))?
+        .flatten();
     let mut dirs: Vec<_> = entries
         .filter(|entry| !names::is_scratch(&entry.file_name().to_string_lossy()))
         .map(|entry| entry.path())
         .collect();
     dirs.retain(|dir| dir.is_dir() && (find::is_result(dir) || Meta::load(dir).is_err()));
     dirs.sort();
-    ensure!(!dirs.is_empty(), "{} holds no results; name a run-data directory", tree.display());
+    ensure!(
+        !dirs.is_empty(),
+        "{} holds no results; name a run-data directory",
+        tree.display()
+    );
     Ok(dirs)
 }
 
@@ -114,9 +127,11 @@ fn is_same(a: &Path, b: &Path, top: bool) -> Result<bool> {
             .collect())
     };
     let first_names = names(a)?;
-    first_names.iter().try_fold(first_names == names(b)?, |same, name| {
-        Ok(same && is_same(&a.join(name), &b.join(name), false)?)
-    })
+    first_names
+        .iter()
+        .try_fold(first_names == names(b)?, |same, name| {
+            Ok(same && is_same(&a.join(name), &b.join(name), false)?)
+        })
 }
 
 fn has_same_bytes(a: &Path, b: &Path) -> Result<bool> {

@@ -18,13 +18,28 @@ use crate::{batch, merge};
 
 pub enum Mode {
     Check(backend::Options),
-    CancelResume { out_dir: PathBuf },
+    CancelResume {
+        out_dir: PathBuf,
+    },
     Merge(merge::Options),
     Status(batch::Options),
-    Serve { batch: batch::Options, address: Option<String> },
-    Slurm { batch: batch::Options, submitting: Submitting },
-    Ssh { batch: batch::Options, hosts: Vec<String>, access: Access },
-    Run { batch: batch::Options, resume_on_boot: bool },
+    Serve {
+        batch: batch::Options,
+        address: Option<String>,
+    },
+    Slurm {
+        batch: batch::Options,
+        submitting: Submitting,
+    },
+    Ssh {
+        batch: batch::Options,
+        hosts: Vec<String>,
+        access: Access,
+    },
+    Run {
+        batch: batch::Options,
+        resume_on_boot: bool,
+    },
 }
 
 impl From<Cli> for Mode {
@@ -33,11 +48,16 @@ impl From<Cli> for Mode {
         if cli.check {
             Self::Check(batch.backend)
         } else if cli.cancel_resume {
-            Self::CancelResume { out_dir: cli.out_dir }
+            Self::CancelResume {
+                out_dir: cli.out_dir,
+            }
         } else if cli.status {
             Self::Status(batch)
         } else if cli.serve {
-            Self::Serve { batch, address: cli.listen }
+            Self::Serve {
+                batch,
+                address: cli.listen,
+            }
         } else if !cli.merge.is_empty() {
             Self::Merge(merge::Options {
                 trees: cli.merge,
@@ -45,12 +65,28 @@ impl From<Cli> for Mode {
                 dry_run: cli.dry_run,
             })
         } else if cli.slurm {
-            Self::Slurm { batch, submitting: Submitting { sbatch: cli.sbatch, wait: cli.wait } }
+            Self::Slurm {
+                batch,
+                submitting: Submitting {
+                    sbatch: cli.sbatch,
+                    wait: cli.wait,
+                },
+            }
         } else if !cli.ssh.is_empty() {
-            let access = Access { config: cli.ssh_config, binary: cli.remote_binary };
-            Self::Ssh { batch, hosts: cli.ssh, access }
+            let access = Access {
+                config: cli.ssh_config,
+                binary: cli.remote_binary,
+            };
+            Self::Ssh {
+                batch,
+                hosts: cli.ssh,
+                access,
+            }
         } else {
-            Self::Run { batch, resume_on_boot: cli.resume_on_boot }
+            Self::Run {
+                batch,
+                resume_on_boot: cli.resume_on_boot,
+            }
         }
     }
 }
@@ -76,14 +112,21 @@ fn batch_options(cli: &Cli) -> batch::Options {
             // On the page, running again is a button; the flag would show every result as missing.
             force: cli.force && !cli.serve,
             // A submission tells what its own jobs have replaced by when it began.
-            since: if cli.slurm { Some(meta::now()) } else { cli.since.clone() },
+            since: if cli.slurm {
+                Some(meta::now())
+            } else {
+                cli.since.clone()
+            },
         },
         backend: backend::Options {
             asked: Kind::named(&cli.backend),
             ignore_environment: cli.ignore_environment,
             admission_control: !cli.no_admission_control,
         },
-        commands: command::Options { retry, allow_mixing: cli.allow_mixing },
+        commands: command::Options {
+            retry,
+            allow_mixing: cli.allow_mixing,
+        },
         listeners: Listeners {
             notify: cli.notify.clone().filter(|_| !cli.dry_run),
             report: cli.report.clone(),
@@ -96,7 +139,9 @@ fn batch_options(cli: &Cli) -> batch::Options {
 }
 
 fn read(flags: &[String]) -> Result<batch::Options> {
-    let words = ["run_exps"].into_iter().chain(flags.iter().map(String::as_str));
+    let words = ["run_exps"]
+        .into_iter()
+        .chain(flags.iter().map(String::as_str));
     Ok(batch_options(&Cli::try_parse_from(words)?))
 }
 

@@ -65,8 +65,15 @@ pub struct Row {
 /// What is queued or running, here, through ssh or under Slurm.
 pub fn activities(out_dir: &Path) -> HashMap<String, Activity> {
     let submitted = remote::slurm::queued(out_dir).unwrap_or_default();
-    let submitted =
-        submitted.into_iter().map(|name| (name, Activity { mark: Mark::Queued, running: None }));
+    let submitted = submitted.into_iter().map(|name| {
+        (
+            name,
+            Activity {
+                mark: Mark::Queued,
+                running: None,
+            },
+        )
+    });
     submitted.chain(board::activities(out_dir)).collect()
 }
 
@@ -77,7 +84,10 @@ pub fn row(
     backend: Option<&dyn Backend>,
     activity: Option<&Activity>,
 ) -> Option<Row> {
-    let mut row = Row { name: found.name.clone(), ..Row::default() };
+    let mut row = Row {
+        name: found.name.clone(),
+        ..Row::default()
+    };
     let judged = match Experiment::load(found, &options.overrides) {
         Ok(experiment) if !options.selection.includes(&experiment) => return None,
         Ok(experiment) => {
@@ -109,8 +119,10 @@ fn judge(
     if let Some(activity) = activity {
         if let Some((host, since)) = &activity.running {
             row.host = host.clone();
-            row.since =
-                since.duration_since(SystemTime::UNIX_EPOCH).ok().map(|since| since.as_secs_f64());
+            row.since = since
+                .duration_since(SystemTime::UNIX_EPOCH)
+                .ok()
+                .map(|since| since.as_secs_f64());
         }
         return Ok(match activity.mark {
             Mark::Over | Mark::Queued => State::Queued,
@@ -121,36 +133,60 @@ fn judge(
     let dir = options.results.dir_of(experiment);
     // A result may come from another machine, whose backend need not be this one's.
     let is_done = !batch::is_pending(experiment, options, options.backend.asked)?;
-    let run =
-        if is_done { Run::load(&dir)? } else { work::unfinished(experiment, &options.results) };
+    let run = if is_done {
+        Run::load(&dir)?
+    } else {
+        work::unfinished(experiment, &options.results)
+    };
     if let Some(run) = &run {
         row.host = run.ssh_host.clone().unwrap_or(run.machine.host.clone());
         row.seconds = Some(run.seconds);
-        row.reason = run.error.clone().unwrap_or(if run.status == Status::Running {
-            "its last run was cut short".into()
-        } else {
-            // The rest of a note is quoted output, which would hide the notes after it.
-            Vec::from_iter(run.notes.iter().filter_map(|note| note.lines().next())).join("; ")
-        });
+        row.reason = run
+            .error
+            .clone()
+            .unwrap_or(if run.status == Status::Running {
+                "its last run was cut short".into()
+            } else {
+                // The rest of a note is quoted output, which would hide the notes after it.
+                Vec::from_iter(run.notes.iter().filter_map(|note| note.lines().next())).join("; ")
+            });
         if is_done && experiment.command().is_none() {
             row.params.insert("backend".into(), run.backend.clone());
         }
     }
     if is_done {
-        let statuses: Vec<_> =
-            runs::list(&dir)?.values().filter_map(|run| runs::Status::load(run).ok()).collect();
-        let bad: Vec<_> =
-            statuses.iter().filter(|status| status.outcome != runs::Outcome::Ok).collect();
-        let Some(last) = bad.last() else { return Ok(State::Done) };
-        row.reason =
-            format!("{} ({} of {} runs gave no result)", last.cause(), bad.len(), statuses.len());
-        return Ok(if bad.len() == statuses.len() { State::Failed } else { State::Done });
+        let statuses: Vec<_> = runs::list(&dir)?
+            .values()
+            .filter_map(|run| runs::Status::load(run).ok())
+            .collect();
+        let bad: Vec<_> = statuses
+            .iter()
+            .filter(|status| status.outcome != runs::Outcome::Ok)
+            .collect();
+        let Some(last) = bad.last() else {
+            return Ok(State::Done);
+        };
+        row.reason = format!(
+            "{} ({} of {} runs gave no result)",
+            last.cause(),
+            bad.len(),
+            statuses.len()
+        );
+        return Ok(if bad.len() == statuses.len() {
+            State::Failed
+        } else {
+            State::Done
+        });
     }
     if run.is_some_and(|run| run.status == Status::Failed) {
         return Ok(State::Failed);
     }
     batch::check(experiment, options, backend)?;
-    Ok(if command::needs_setup(experiment) { State::NotReady } else { State::Ready })
+    Ok(if command::needs_setup(experiment) {
+        State::NotReady
+    } else {
+        State::Ready
+    })
 }
 
 pub fn print(options: &Options) -> Result<()> {
@@ -163,12 +199,23 @@ pub fn print(options: &Options) -> Result<()> {
     let rows: Vec<Row> = found
         .iter()
         .filter_map(|found| {
-            row(found, options, Some(chosen.backend.as_ref()), activities.get(&found.name))
+            row(
+                found,
+                options,
+                Some(chosen.backend.as_ref()),
+                activities.get(&found.name),
+            )
         })
         .collect();
-    let now = SystemTime::UNIX_EPOCH.elapsed().map_or(0.0, |now| now.as_secs_f64());
+    let now = SystemTime::UNIX_EPOCH
+        .elapsed()
+        .map_or(0.0, |now| now.as_secs_f64());
     let cells = |row: &Row| {
-        let seconds = row.since.map(|since| now - since).or(row.seconds).map(text::duration);
+        let seconds = row
+            .since
+            .map(|since| now - since)
+            .or(row.seconds)
+            .map(text::duration);
         let reason = row.reason.lines().next().unwrap_or_default();
         vec![
             <&str>::from(row.state).into(),
@@ -178,9 +225,14 @@ pub fn print(options: &Options) -> Result<()> {
             reason.into(),
         ]
     };
-    let heading = ["status", "duration", "host", "experiment"].map(String::from).into();
+    let heading = ["status", "duration", "host", "experiment"]
+        .map(String::from)
+        .into();
     ui::result(ui::columns(
-        &[heading].into_iter().chain(rows.iter().map(cells)).collect::<Vec<_>>(),
+        &[heading]
+            .into_iter()
+            .chain(rows.iter().map(cells))
+            .collect::<Vec<_>>(),
     ));
     let mut counts: BTreeMap<State, usize> = BTreeMap::new();
     for row in &rows {

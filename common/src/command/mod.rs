@@ -81,12 +81,17 @@ pub struct Work {
 impl Work {
     /// The exit statuses that mean success, with these values in their placeholders.
     pub fn ok_statuses(&self, values: &Values) -> Result<Vec<i32>> {
-        let Some(template) = &self.ok_status else { return Ok(vec![0]) };
+        let Some(template) = &self.ok_status else {
+            return Ok(vec![0]);
+        };
         let list = template::word(template, values);
         let status = |word: &str| word.trim().parse::<u8>().ok().map(i32::from);
-        list.split(',').map(status).collect::<Option<_>>().with_context(|| {
-            format!("--ok-status is `{list}`; list exit statuses from 0 to 255, as in 0,1")
-        })
+        list.split(',')
+            .map(status)
+            .collect::<Option<_>>()
+            .with_context(|| {
+                format!("--ok-status is `{list}`; list exit statuses from 0 to 255, as in 0,1")
+            })
     }
 }
 
@@ -115,19 +120,23 @@ impl FromStr for Memory {
     fn from_str(typed: &str) -> Result<Self> {
         let lower = typed.trim().to_lowercase();
         let digits = lower.trim_end_matches(|c: char| c.is_ascii_alphabetic() || c == '%');
-        let limit = text::number(digits).filter(|size| *size > 0.0).and_then(|size| {
-            match &lower[digits.len()..] {
-                "%" => (size <= 100.0).then_some(Self::Percent(size)),
-                "b" => Some(Self::Bytes(size as u64)),
-                // A small bare number may be meant as megabytes, or as a percentage.
-                "" => (size >= 1e6).then_some(Self::Bytes(size as u64)),
-                unit => {
-                    let prefix = unit.trim_end_matches('b').trim_end_matches('i');
-                    let power = ["k", "m", "g", "t"].iter().position(|known| *known == prefix)?;
-                    Some(Self::Bytes((size * 1024f64.powi(power as i32 + 1)) as u64))
+        let limit = text::number(digits)
+            .filter(|size| *size > 0.0)
+            .and_then(|size| {
+                match &lower[digits.len()..] {
+                    "%" => (size <= 100.0).then_some(Self::Percent(size)),
+                    "b" => Some(Self::Bytes(size as u64)),
+                    // A small bare number may be meant as megabytes, or as a percentage.
+                    "" => (size >= 1e6).then_some(Self::Bytes(size as u64)),
+                    unit => {
+                        let prefix = unit.trim_end_matches('b').trim_end_matches('i');
+                        let power = ["k", "m", "g", "t"]
+                            .iter()
+                            .position(|known| *known == prefix)?;
+                        Some(Self::Bytes((size * 1024f64.powi(power as i32 + 1)) as u64))
+                    }
                 }
-            }
-        });
+            });
         limit.with_context(|| {
             format!("`{typed}` is not a memory limit; write one such as 512M, 2G or 50%")
         })

@@ -36,8 +36,13 @@ pub struct Repeat {
 /// Reads `2%` or `0.02`. From 1 up, a bare number is a percentage.
 pub fn fraction(typed: &str) -> Result<f64> {
     let bare = typed.trim().trim_end_matches('%');
-    let share = text::number(bare)
-        .map(|n| if bare.len() < typed.trim().len() || n >= 1.0 { n / 100.0 } else { n });
+    let share = text::number(bare).map(|n| {
+        if bare.len() < typed.trim().len() || n >= 1.0 {
+            n / 100.0
+        } else {
+            n
+        }
+    });
     share
         .filter(|share| *share > 0.0 && *share < 1.0)
         .with_context(|| format!("`{typed}` is not between 0% and 100%"))
@@ -46,7 +51,11 @@ pub fn fraction(typed: &str) -> Result<f64> {
 impl Repeat {
     /// These settings, with those of `later` where it has any.
     pub fn overridden_by(&self, later: &Self) -> Self {
-        let goal = if later.runs.is_some() || later.accuracy.is_some() { later } else { self };
+        let goal = if later.runs.is_some() || later.accuracy.is_some() {
+            later
+        } else {
+            self
+        };
         Self {
             runs: goal.runs,
             accuracy: goal.accuracy,
@@ -78,7 +87,10 @@ impl Repeat {
             fewest >= 1 && most <= MOST_RUNS,
             "the number of runs must be from 1 to the limit of {MOST_RUNS}"
         );
-        ensure!(fewest <= most, "--min-runs {fewest} is above --max-runs {most}; raise --max-runs");
+        ensure!(
+            fewest <= most,
+            "--min-runs {fewest} is above --max-runs {most}; raise --max-runs"
+        );
         Ok(())
     }
 }

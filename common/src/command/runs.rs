@@ -17,8 +17,12 @@ pub const OUTPUTS: [&str; 2] = ["stdout", "stderr"];
 /// The elapsed time of a run.
 pub const WALL_TIME: &str = "wall-time";
 /// What every run measures, with units.
-pub const ALWAYS_MEASURED: [(&str, &str); 4] =
-    [(WALL_TIME, "s"), ("user-time", "s"), ("sys-time", "s"), ("max-rss", "MiB")];
+pub const ALWAYS_MEASURED: [(&str, &str); 4] = [
+    (WALL_TIME, "s"),
+    ("user-time", "s"),
+    ("sys-time", "s"),
+    ("max-rss", "MiB"),
+];
 
 /// How a run ended.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -43,7 +47,12 @@ pub enum Outcome {
 
 impl Outcome {
     /// Every outcome that gives no number.
-    pub const GAPS: [Self; 4] = [Self::TimedOut, Self::OutOfMemory, Self::Failed, Self::Skipped];
+    pub const GAPS: [Self; 4] = [
+        Self::TimedOut,
+        Self::OutOfMemory,
+        Self::Failed,
+        Self::Skipped,
+    ];
 
     /// Whether it was started and gave no number.
     pub fn is_failure(self) -> bool {
@@ -106,9 +115,19 @@ pub fn dir_name(number: usize) -> String {
 
 /// The run directories in `dir`, by number, finished or not.
 pub fn list(dir: &Path) -> Result<BTreeMap<usize, PathBuf>> {
-    let entries = dir.read_dir().with_context(|| format!("cannot list {}", dir.display()))?;
+    let entries = dir
+        .read_dir()
+        .with_context(|| format!("cannot list {}", dir.display()))?;
     let numbered = |entry: std::fs::DirEntry| {
-        Some((entry.file_name().to_str()?.strip_prefix("run-")?.parse().ok()?, entry.path()))
+        Some((
+            entry
+                .file_name()
+                .to_str()?
+                .strip_prefix("run-")?
+                .parse()
+                .ok()?,
+            entry.path(),
+        ))
     };
     Ok(entries.flatten().filter_map(numbered).collect())
 }
@@ -139,6 +158,9 @@ impl Status {
     /// Whether the output in `dir` is all there.
     pub fn is_whole(&self, dir: &Path) -> bool {
         let size = |name| dir.join(name).metadata().map_or(0, |file| file.len());
-        OUTPUTS.iter().zip(self.output_bytes).all(|(name, bytes)| size(name) >= bytes)
+        OUTPUTS
+            .iter()
+            .zip(self.output_bytes)
+            .all(|(name, bytes)| size(name) >= bytes)
     }
 }

@@ -19,15 +19,23 @@ pub type Values = BTreeMap<String, String>;
 
 /// The values of `params` as typed, and `outdir` for [`OUTDIR`].
 pub fn values(params: &Params, outdir: &str) -> Values {
-    let mut values: Values = [OUTDIR, OUTPATH].map(|name| (name.into(), outdir.into())).into();
-    values.extend(params.iter().map(|(name, value)| (name.clone(), value.to_string())));
+    let mut values: Values = [OUTDIR, OUTPATH]
+        .map(|name| (name.into(), outdir.into()))
+        .into();
+    values.extend(
+        params
+            .iter()
+            .map(|(name, value)| (name.clone(), value.to_string())),
+    );
     values
 }
 
 /// Whether `template` has a placeholder for `name`.
 pub fn uses(template: &str, name: &str) -> bool {
     let values = [(name.to_owned(), String::new())].into();
-    pieces(template, &values).iter().any(|piece| !matches!(piece, Piece::Text(_)))
+    pieces(template, &values)
+        .iter()
+        .any(|piece| !matches!(piece, Piece::Text(_)))
 }
 
 /// A command with placeholders.
@@ -102,9 +110,14 @@ fn pieces<'a>(template: &'a str, values: &'a Values) -> Vec<Piece<'a>> {
     let mut pieces = Vec::new();
     let mut rest = template;
     while let Some((before, after)) = rest.split_once('{') {
-        let inner =
-            after.split('}').next().filter(|inner| inner.len() < after.len()).unwrap_or_default();
-        let escaped = inner.strip_prefix('{').is_some_and(|name| values.contains_key(name))
+        let inner = after
+            .split('}')
+            .next()
+            .filter(|inner| inner.len() < after.len())
+            .unwrap_or_default();
+        let escaped = inner
+            .strip_prefix('{')
+            .is_some_and(|name| values.contains_key(name))
             && after[inner.len()..].starts_with("}}");
         let found = |name: &str| values.get(name).filter(|_| !before.ends_with('$'));
         let (piece, used) = match (found(inner), inner.strip_suffix("...").and_then(found)) {
@@ -189,15 +202,24 @@ mod tests {
     #[test]
     fn only_dots_split_a_value() {
         let line = Line::Args(vec!["{a}".into(), "{a...}".into()]);
-        assert_eq!(line.expand(&with("x 'y z'")).unwrap(), ["x 'y z'", "x", "y z"]);
+        assert_eq!(
+            line.expand(&with("x 'y z'")).unwrap(),
+            ["x 'y z'", "x", "y z"]
+        );
     }
 
     #[test]
     fn a_shell_sees_values_as_data_inside_any_quotes() {
         let value = "a  'b' \"c\" $(echo d) `echo e`; * \\";
-        let script =
-            shell(r#"printf '%s|' {a} "<{a}>" '<{a}>' $(({b} + 1))"#, &with(value)).unwrap();
-        let output = std::process::Command::new("sh").args(["-c", &script]).output().unwrap();
+        let script = shell(
+            r#"printf '%s|' {a} "<{a}>" '<{a}>' $(({b} + 1))"#,
+            &with(value),
+        )
+        .unwrap();
+        let output = std::process::Command::new("sh")
+            .args(["-c", &script])
+            .output()
+            .unwrap();
         assert_eq!(
             String::from_utf8(output.stdout).unwrap(),
             format!("{value}|<{value}>|<{value}>|3|")

@@ -3,8 +3,9 @@
 use super::number;
 
 /// A parameter with one of these words in its name labels things.
-const LABEL_WORDS: [&str; 9] =
-    ["version", "ver", "rev", "revision", "commit", "hash", "sha", "id", "tag"];
+const LABEL_WORDS: [&str; 9] = [
+    "version", "ver", "rev", "revision", "commit", "hash", "sha", "id", "tag",
+];
 
 /// Whether the numbers that a parameter takes, in the order typed, only name things.
 pub fn are_labels(name: &str, values: &[&str]) -> bool {
@@ -23,10 +24,15 @@ fn are_versions(values: &[&str]) -> bool {
         let is_plain = minor.len() <= 2 && (minor == "0" || !minor.starts_with('0'));
         is_plain.then_some((major.parse::<u32>().ok()?, minor.parse::<u32>().ok()?))
     };
-    let Some(versions) = values.iter().map(split).collect::<Option<Vec<_>>>() else { return false };
+    let Some(versions) = values.iter().map(split).collect::<Option<Vec<_>>>() else {
+        return false;
+    };
     let has_short = versions.iter().any(|(_, minor)| *minor < 10);
-    let long: Vec<u32> =
-        versions.iter().map(|(_, minor)| *minor).filter(|minor| *minor >= 10).collect();
+    let long: Vec<u32> = versions
+        .iter()
+        .map(|(_, minor)| *minor)
+        .filter(|minor| *minor >= 10)
+        .collect();
     let has_zero = long.iter().any(|minor| minor % 10 == 0);
     let rises_as_numbers = values.is_sorted_by(|a, b| number(a) <= number(b));
     // 1.5, 1.25 is more likely a factor that is halved.
@@ -41,11 +47,18 @@ fn are_versions(values: &[&str]) -> bool {
 fn are_padded_identifiers(values: &[&str]) -> bool {
     let whole: Option<Vec<i64>> = values.iter().map(|value| value.parse().ok()).collect();
     let Some(whole) = whole else { return false };
-    let is_padded = values.iter().any(|value| value.len() > 1 && value.starts_with('0'));
-    let is_even =
-        whole.windows(3).all(|run| run[1].checked_sub(run[0]) == run[2].checked_sub(run[1]));
-    let is_doubling = whole.windows(2).all(|pair| pair[0].checked_mul(2) == Some(pair[1]));
-    let is_count = whole.windows(2).all(|pair| pair[1].checked_sub(pair[0]) == Some(1));
+    let is_padded = values
+        .iter()
+        .any(|value| value.len() > 1 && value.starts_with('0'));
+    let is_even = whole
+        .windows(3)
+        .all(|run| run[1].checked_sub(run[0]) == run[2].checked_sub(run[1]));
+    let is_doubling = whole
+        .windows(2)
+        .all(|pair| pair[0].checked_mul(2) == Some(pair[1]));
+    let is_count = whole
+        .windows(2)
+        .all(|pair| pair[1].checked_sub(pair[0]) == Some(1));
     is_padded && !(is_count || is_doubling || (is_even && whole.len() > 2))
 }
 

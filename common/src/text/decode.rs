@@ -28,7 +28,11 @@ fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::with_capacity(4096);
     let fits = file.metadata()?.len() <= limits::TEXT_BYTES
         && file.take(limits::TEXT_BYTES + 1).read_to_end(&mut bytes)? as u64 <= limits::TEXT_BYTES;
-    ensure!(fits, "over the limit of {} MiB for a text file; split it", limits::TEXT_BYTES >> 20);
+    ensure!(
+        fits,
+        "over the limit of {} MiB for a text file; split it",
+        limits::TEXT_BYTES >> 20
+    );
     Ok(bytes)
 }
 
@@ -52,7 +56,10 @@ fn decode(bytes: &[u8]) -> Result<(String, bool)> {
     }
     // Marks also stand mid-file where files were joined with `>>`; 0x1a ends old DOS files.
     let text = text.trim_end_matches('\x1a').replace('\u{feff}', "");
-    let unified = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
+    let unified = text
+        .replace("\r\r\n", "\n")
+        .replace("\r\n", "\n")
+        .replace('\r', "\n");
     Ok((unified, guessed))
 }
 
@@ -60,11 +67,22 @@ pub(crate) const LFS_POINTER: &str = "version https://git-lfs";
 
 /// Mostly-ASCII UTF-16 has a zero in every other byte.
 fn unmarked_utf16(bytes: &[u8]) -> Option<&'static Encoding> {
-    let zeros = |first| bytes.iter().skip(first).step_by(2).filter(|byte| **byte == 0).count();
+    let zeros = |first| {
+        bytes
+            .iter()
+            .skip(first)
+            .step_by(2)
+            .filter(|byte| **byte == 0)
+            .count()
+    };
     let even = zeros(0);
     let odd = zeros(1);
     let most = |many: usize, few: usize| many * 4 > bytes.len() && few * 8 < many;
-    if most(odd, even) { Some(UTF_16LE) } else { most(even, odd).then_some(UTF_16BE) }
+    if most(odd, even) {
+        Some(UTF_16LE)
+    } else {
+        most(even, odd).then_some(UTF_16BE)
+    }
 }
 
 /// The keyboard's character for what a word processor put in its place.
@@ -103,11 +121,19 @@ mod tests {
         for form in forms {
             assert_eq!(decode(&form).unwrap(), ("é,1\nb,2\n".into(), false));
         }
-        assert_eq!(decode(b"\xe9,1\nb,2\n").unwrap(), ("é,1\nb,2\n".into(), true));
+        assert_eq!(
+            decode(b"\xe9,1\nb,2\n").unwrap(),
+            ("é,1\nb,2\n".into(), true)
+        );
     }
 
     #[test]
     fn binary_data_is_refused() {
-        assert!(decode(b"PK\x03\x04\0\0abc").unwrap_err().to_string().contains("binary"));
+        assert!(
+            decode(b"PK\x03\x04\0\0abc")
+                .unwrap_err()
+                .to_string()
+                .contains("binary")
+        );
     }
 }

@@ -14,12 +14,16 @@ pub enum Mark {
 /// The decimal mark, if this number alone shows it.
 pub fn evident_mark(typed: &str) -> Option<Mark> {
     let count = |mark| typed.matches(mark).count();
-    let digits = text::plain(typed).chars().all(|c| c.is_ascii_digit() || ".,-+eE '".contains(c));
+    let digits = text::plain(typed)
+        .chars()
+        .all(|c| c.is_ascii_digit() || ".,-+eE '".contains(c));
     match (count('.'), count(',')) {
         _ if !digits => None,
-        (1.., 1..) => {
-            Some(if typed.rfind('.') > typed.rfind(',') { Mark::Point } else { Mark::Comma })
-        }
+        (1.., 1..) => Some(if typed.rfind('.') > typed.rfind(',') {
+            Mark::Point
+        } else {
+            Mark::Comma
+        }),
         (2.., 0) => Some(Mark::Comma),
         (0, 2..) => Some(Mark::Point),
         (1, 0) => (!text::could_be_thousands(typed, '.')).then_some(Mark::Point),
@@ -31,8 +35,15 @@ pub fn evident_mark(typed: &str) -> Option<Mark> {
 /// Reads a number. `mark` decides only for one such as `1,234`, which could be either.
 pub fn read(typed: &str, mark: Option<Mark>) -> Option<f64> {
     let plain = text::plain(typed);
-    let decimal = if evident_mark(&plain).or(mark) == Some(Mark::Comma) { ',' } else { '.' };
-    let (whole, fraction) = plain.trim().split_once(decimal).unwrap_or((plain.trim(), ""));
+    let decimal = if evident_mark(&plain).or(mark) == Some(Mark::Comma) {
+        ','
+    } else {
+        '.'
+    };
+    let (whole, fraction) = plain
+        .trim()
+        .split_once(decimal)
+        .unwrap_or((plain.trim(), ""));
     let groups: Vec<&str> = whole.split(['.', ',', ' ', '\'']).collect();
     // Groups have three digits, or two further up as in India. Anything else is several numbers.
     let grouped = match &groups[..] {
@@ -67,7 +78,10 @@ mod tests {
         }
         assert_eq!(read("1,234", None), Some(1234.0));
         assert_eq!(read("1,234", Some(Mark::Comma)), Some(1.234));
-        assert_eq!(["1,2,3", "1 2", "1.2.3", "", "3 ms"].map(|typed| read(typed, None)), [None; 5]);
+        assert_eq!(
+            ["1,2,3", "1 2", "1.2.3", "", "3 ms"].map(|typed| read(typed, None)),
+            [None; 5]
+        );
     }
 
     #[test]
@@ -78,10 +92,17 @@ mod tests {
             let (group, decimal) =
                 [(",", "."), (".", ","), ("\u{202f}", ","), ("'", ".")][rng.random_range(0..4)];
             let digits = whole.to_string().into_bytes();
-            let groups: Vec<_> =
-                digits.rchunks(3).rev().map(|three| str::from_utf8(three).unwrap()).collect();
+            let groups: Vec<_> = digits
+                .rchunks(3)
+                .rev()
+                .map(|three| str::from_utf8(three).unwrap())
+                .collect();
             let typed = format!("{}{decimal}{cents:02}", groups.join(group));
-            assert_eq!(read(&typed, None), format!("{whole}.{cents:02}").parse().ok(), "{typed}");
+            assert_eq!(
+                read(&typed, None),
+                format!("{whole}.{cents:02}").parse().ok(),
+                "{typed}"
+            );
         });
     }
 }

@@ -19,10 +19,13 @@ pub(super) fn comma_number(text: &str) -> Option<f64> {
 /// Whether the only mark in `text` could as well separate thousands, as in `1,234`.
 pub fn could_be_thousands(text: &str, mark: char) -> bool {
     let digits = |part: &str| part.bytes().all(|byte| byte.is_ascii_digit());
-    text.trim().trim_start_matches(['-', '+']).split_once(mark).is_some_and(|(head, tail)| {
-        let leads = (1..=3).contains(&head.len()) && !head.starts_with('0');
-        leads && tail.len() == 3 && digits(head) && digits(tail)
-    })
+    text.trim()
+        .trim_start_matches(['-', '+'])
+        .split_once(mark)
+        .is_some_and(|(head, tail)| {
+            let leads = (1..=3).contains(&head.len()) && !head.starts_with('0');
+            leads && tail.len() == 3 && digits(head) && digits(tail)
+        })
 }
 
 /// The shortest text that reads back as exactly `number`.
@@ -46,9 +49,11 @@ pub fn rounded(number: f64) -> String {
 
 /// Reads a length of time that an experiment or a run may take.
 pub fn seconds(typed: &str) -> Result<f64> {
-    number(typed).filter(|seconds| *seconds > 0.0 && *seconds <= limits::SECONDS).with_context(
-        || format!("`{typed}` is not a number of seconds above 0 and up to the limit of a year"),
-    )
+    number(typed)
+        .filter(|seconds| *seconds > 0.0 && *seconds <= limits::SECONDS)
+        .with_context(|| {
+            format!("`{typed}` is not a number of seconds above 0 and up to the limit of a year")
+        })
 }
 
 #[cfg(test)]

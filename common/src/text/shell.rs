@@ -14,7 +14,11 @@ pub fn shell_quote(word: &str) -> String {
 
 /// A command line that a POSIX shell splits into `words`.
 pub fn shell_join(words: impl IntoIterator<Item = impl AsRef<str>>) -> String {
-    words.into_iter().map(|word| shell_quote(word.as_ref())).collect::<Vec<_>>().join(" ")
+    words
+        .into_iter()
+        .map(|word| shell_quote(word.as_ref()))
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 /// Splits `line` into words as a POSIX shell does, expanding nothing.

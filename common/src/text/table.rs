@@ -31,13 +31,19 @@ pub fn read(path: &Path, spaces_separate: bool) -> Result<Table> {
 
 fn parse(text: &str, spaces_separate: bool) -> Result<Table> {
     let mut lines: Vec<String> = text.lines().map(cleaned).collect();
-    let declared = lines.first().and_then(|first| first.strip_prefix("sep=")?.chars().next());
+    let declared = lines
+        .first()
+        .and_then(|first| first.strip_prefix("sep=")?.chars().next());
     if declared.is_some() {
         lines[0].clear();
     }
-    let separator =
-        declared.filter(char::is_ascii).unwrap_or_else(|| detect(&lines, spaces_separate));
-    let text: String = lines.iter().map(|line| tight(line, separator) + "\n").collect();
+    let separator = declared
+        .filter(char::is_ascii)
+        .unwrap_or_else(|| detect(&lines, spaces_separate));
+    let text: String = lines
+        .iter()
+        .map(|line| tight(line, separator) + "\n")
+        .collect();
     let mut reader = csv::ReaderBuilder::new()
         .delimiter(separator as u8)
         .has_headers(false)
@@ -47,14 +53,23 @@ fn parse(text: &str, spaces_separate: bool) -> Result<Table> {
     for record in reader.records() {
         let record = record?;
         // The reader's position is before any blank lines that it skipped.
-        let (line, byte) = record.position().map_or((1, 0), |at| (at.line(), at.byte()));
-        let blanks = text.bytes().skip(byte as usize).take_while(|byte| *byte == b'\n').count();
+        let (line, byte) = record
+            .position()
+            .map_or((1, 0), |at| (at.line(), at.byte()));
+        let blanks = text
+            .bytes()
+            .skip(byte as usize)
+            .take_while(|byte| *byte == b'\n')
+            .count();
         let mut cells: Vec<String> = record.iter().map(|cell| cell.trim().into()).collect();
         if separator == ' ' {
             cells.retain(|cell| !cell.is_empty());
         }
         if cells.iter().any(|cell| !cell.is_empty()) {
-            rows.push(Row { line: line as usize + blanks, cells });
+            rows.push(Row {
+                line: line as usize + blanks,
+                cells,
+            });
         }
     }
     Ok(Table { separator, rows })
@@ -65,7 +80,9 @@ fn cleaned(line: &str) -> String {
     if plain(line).trim_start().starts_with('#') {
         return String::new();
     }
-    line.chars().map(|c| if plain_char(c) == ' ' { ' ' } else { c }).collect()
+    line.chars()
+        .map(|c| if plain_char(c) == ' ' { ' ' } else { c })
+        .collect()
 }
 
 /// Lets the csv reader see quotes that follow a space, or that a word processor curled.
@@ -76,7 +93,11 @@ fn tight(line: &str, separator: char) -> String {
     let mut at_start = true;
     for c in line.chars() {
         let is_quote = c == '"' || (plain_char(c) == '"' && (at_start || curled));
-        let c = if c == '\t' && separator == ' ' && !quoted { ' ' } else { c };
+        let c = if c == '\t' && separator == ' ' && !quoted {
+            ' '
+        } else {
+            c
+        };
         if is_quote && (at_start || quoted || out.ends_with('"')) {
             curled = c != '"' && !quoted;
             quoted = !quoted;
@@ -93,14 +114,26 @@ fn tight(line: &str, separator: char) -> String {
 fn detect(lines: &[String], spaces_separate: bool) -> char {
     let bare: Vec<String> = lines
         .iter()
-        .map(|line| line.trim().split('"').step_by(2).collect::<Vec<_>>().join("x"))
+        .map(|line| {
+            line.trim()
+                .split('"')
+                .step_by(2)
+                .collect::<Vec<_>>()
+                .join("x")
+        })
         .filter(|line| !line.is_empty())
         .collect();
-    let rows_with = |mark: char| bare.iter().filter(|line| is_separated_by(line, mark)).count();
+    let rows_with = |mark: char| {
+        bare.iter()
+            .filter(|line| is_separated_by(line, mark))
+            .count()
+    };
     let blank = rows_with(' ') + rows_with('\t');
     let marks = [';', '\t', '|', ','];
     let best = marks.map(rows_with).into_iter().max().unwrap_or(0);
-    let mark = marks.into_iter().find(|mark| rows_with(*mark) == best && best > 0);
+    let mark = marks
+        .into_iter()
+        .find(|mark| rows_with(*mark) == best && best > 0);
     let spaced: Vec<&String> = bare.iter().filter(|line| is_spaced_numbers(line)).collect();
     match mark {
         _ if !spaces_separate => mark.unwrap_or(','),
@@ -133,7 +166,11 @@ fn is_spaced_numbers(line: &str) -> bool {
 pub fn inert(text: &str) -> String {
     let risky =
         text.trim_start().starts_with(['=', '+', '-', '@']) || text.starts_with(['\t', '\r']);
-    if risky && super::number(text).is_none() { format!("'{text}") } else { text.into() }
+    if risky && super::number(text).is_none() {
+        format!("'{text}")
+    } else {
+        text.into()
+    }
 }
 
 #[cfg(test)]
@@ -141,7 +178,12 @@ mod tests {
     use super::*;
 
     fn cells(text: &str) -> Vec<Vec<String>> {
-        parse(text, true).unwrap().rows.into_iter().map(|row| row.cells).collect()
+        parse(text, true)
+            .unwrap()
+            .rows
+            .into_iter()
+            .map(|row| row.cells)
+            .collect()
     }
 
     #[test]
@@ -168,7 +210,10 @@ mod tests {
 
     #[test]
     fn quotes_protect_separators() {
-        assert_eq!(cells("a,\"x, \"\"y\"\"; z\"\nb,-n 5"), [["a", "x, \"y\"; z"], ["b", "-n 5"]]);
+        assert_eq!(
+            cells("a,\"x, \"\"y\"\"; z\"\nb,-n 5"),
+            [["a", "x, \"y\"; z"], ["b", "-n 5"]]
+        );
     }
 
     #[test]

@@ -12,5 +12,9 @@ pub fn without_escapes(output: &[u8]) -> Cow<'_, [u8]> {
             r"(?-u)\x1b(?:\[[0-?]*[ -/]*[@-~]|\][^\x07\x1b\n]*(?:\x07|\x1b\\)|[ -/]*[0-~])\x0f?";
         Regex::new(pattern).expect("the pattern is valid")
     });
-    if output.contains(&0x1b) { ESCAPE.replace_all(output, b"") } else { output.into() }
+    if output.contains(&0x1b) {
+        ESCAPE.replace_all(output, b"")
+    } else {
+        output.into()
+    }
 }

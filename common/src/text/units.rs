@@ -47,7 +47,10 @@ fn has_spelling(spellings: &str, word: &str) -> bool {
 }
 
 fn seconds(word: &str) -> Option<f64> {
-    TIMES.iter().find(|(spellings, _)| has_spelling(spellings, word)).map(|(_, size)| *size)
+    TIMES
+        .iter()
+        .find(|(spellings, _)| has_spelling(spellings, word))
+        .map(|(_, size)| *size)
 }
 
 /// What a unit without a slash measures, and its size, if we know it.
@@ -62,11 +65,15 @@ fn simple(word: &str) -> Option<(&'static str, f64)> {
         _ => {}
     }
     for (prefix, scale) in PREFIXES {
-        let Some(rest) = word.strip_prefix(prefix) else { continue };
+        let Some(rest) = word.strip_prefix(prefix) else {
+            continue;
+        };
         if rest.is_empty() {
             return Some(("", scale));
         }
-        let found = PREFIXED.iter().find(|(spellings, ..)| has_spelling(spellings, rest));
+        let found = PREFIXED
+            .iter()
+            .find(|(spellings, ..)| has_spelling(spellings, rest));
         if let Some((_, kind, size)) = found {
             return Some((kind, scale * size));
         }
@@ -123,7 +130,10 @@ pub fn common<'a>(units: impl IntoIterator<Item = &'a str>) -> &'a str {
             *name = unit;
         }
     }
-    kinds.into_values().max_by_key(|(count, ..)| *count).map_or("", |(.., name)| name)
+    kinds
+        .into_values()
+        .max_by_key(|(count, ..)| *count)
+        .map_or("", |(.., name)| name)
 }
 
 fn pattern(text: &str) -> Regex {
@@ -139,7 +149,11 @@ pub fn leading(text: &str) -> Option<String> {
     if let Some(prefix) = groups.get(1) {
         let prefix = prefix.as_str().trim();
         let joined = format!("{prefix}{word}");
-        return Some(if is_known(&joined) { joined } else { prefix.into() });
+        return Some(if is_known(&joined) {
+            joined
+        } else {
+            prefix.into()
+        });
     }
     // After a space these are as likely the label of the next number.
     let is_doubtful = !groups[2].is_empty() && word != "s" && (word.len() == 1 || word == "min");
@@ -212,18 +226,36 @@ mod tests {
         ] {
             assert_eq!(as_unit(typed, unit), Some(expected), "{typed}");
         }
-        for (typed, unit) in
-            [("3", "ms"), ("3 MB", "ms"), ("5m", "s"), ("12abc", "abc"), ("1 ms/op", "ms")]
-        {
+        for (typed, unit) in [
+            ("3", "ms"),
+            ("3 MB", "ms"),
+            ("5m", "s"),
+            ("12abc", "abc"),
+            ("1 ms/op", "ms"),
+        ] {
             assert_eq!(as_unit(typed, unit), None, "{typed}");
         }
     }
 
     #[test]
     fn only_a_known_unit_is_taken_from_what_follows_a_number() {
-        let after = ["us\n", " ms, max", "K ops/s", "k items", " samples", " min 3", "m30s", ""];
-        let expected = [Some("us"), Some("ms"), Some("Kops/s"), Some("k"), None, None, None, None];
-        assert_eq!(after.map(leading), expected.map(|unit| unit.map(String::from)));
+        let after = [
+            "us\n", " ms, max", "K ops/s", "k items", " samples", " min 3", "m30s", "",
+        ];
+        let expected = [
+            Some("us"),
+            Some("ms"),
+            Some("Kops/s"),
+            Some("k"),
+            None,
+            None,
+            None,
+            None,
+        ];
+        assert_eq!(
+            after.map(leading),
+            expected.map(|unit| unit.map(String::from))
+        );
     }
 
     #[test]

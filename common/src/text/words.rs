@@ -11,7 +11,9 @@ pub fn nearest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Opti
     let likeness = |other: &str| {
         strsim::normalized_damerau_levenshtein(&name.to_lowercase(), &other.to_lowercase())
     };
-    known.into_iter().min_by(|a, b| likeness(b).total_cmp(&likeness(a)))
+    known
+        .into_iter()
+        .min_by(|a, b| likeness(b).total_cmp(&likeness(a)))
 }
 
 /// The known name that a mistyped one may be meant for, if any is near it.

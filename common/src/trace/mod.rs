@@ -104,7 +104,12 @@ impl TraceFile {
     pub fn open(path: &Path, kind: Kind) -> Result<Self> {
         let opened = File::open(path).and_then(|file| Ok((file.metadata()?.len(), file)));
         let (bytes, file) = opened.with_context(|| format!("cannot read {}", path.display()))?;
-        let trace = Self { path: path.into(), file, kind, bytes };
+        let trace = Self {
+            path: path.into(),
+            file,
+            kind,
+            bytes,
+        };
         if trace.records() == 0 {
             trace.read(0, &mut vec![0; bytes as usize])?;
         }
@@ -139,10 +144,16 @@ impl TraceFile {
     /// Fills `buffer` from record number `first` on. Reading the first record also checks that
     /// the file is a trace at all.
     pub fn read(&self, first: u64, buffer: &mut [u8]) -> Result<()> {
-        let read = self.file.read_exact_at(buffer, first * self.kind.record_bytes() as u64);
-        let checked = read
-            .map_err(Into::into)
-            .and_then(|()| if first == 0 { self.kind.check(buffer) } else { Ok(()) });
+        let read = self
+            .file
+            .read_exact_at(buffer, first * self.kind.record_bytes() as u64);
+        let checked = read.map_err(Into::into).and_then(|()| {
+            if first == 0 {
+                self.kind.check(buffer)
+            } else {
+                Ok(())
+            }
+        });
         checked.with_context(|| self.path.display().to_string())
     }
 }
@@ -161,13 +172,18 @@ mod tests {
         for name in ["ft.bin", "ft-msg-1.bin", "my.ft", "overheads_n=4.bin"] {
             assert_eq!(Kind::of(name), Some(Kind::Overheads));
         }
-        assert_eq!(["st-0.txt", "ft-cpu-0.err", "test.bin", "._a.ft"].map(Kind::of), [None; 4]);
+        assert_eq!(
+            ["st-0.txt", "ft-cpu-0.err", "test.bin", "._a.ft"].map(Kind::of),
+            [None; 4]
+        );
     }
 
     #[test]
     fn random_bytes_are_never_a_trace() {
         testkit::fuzz::cases(300, |rng| {
-            let bytes: Vec<u8> = (0..rng.random_range(96..4000)).map(|_| rng.random()).collect();
+            let bytes: Vec<u8> = (0..rng.random_range(96..4000))
+                .map(|_| rng.random())
+                .collect();
             assert!(
                 Kind::Schedule.check(&bytes).is_err() && Kind::Overheads.check(&bytes).is_err()
             );

@@ -102,7 +102,13 @@ impl Record<'_> {
 /// One line of text.
 impl fmt::Display for Record<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "seq={} cpu={} pid={} ", self.sequence(), self.cpu(), self.pid())?;
+        write!(
+            f,
+            "seq={} cpu={} pid={} ",
+            self.sequence(),
+            self.cpu(),
+            self.pid()
+        )?;
         let event = self.event();
         let start = if event < 200 { event & !1 } else { event };
         match (event, FIELDS.iter().find(|(id, _)| *id == start)) {
@@ -116,15 +122,32 @@ impl fmt::Display for Record<'_> {
         }?;
         let task =
             ["best-effort", "real-time", "unknown", "unknown"][usize::from(self.task_type())];
-        write!(f, " timestamp={} task={task} irq={}", self.timestamp(), self.irq())
+        write!(
+            f,
+            " timestamp={} task={task} irq={}",
+            self.timestamp(),
+            self.irq()
+        )
     }
 }
 
 /// Whether most neighbours at the start of a file have the near sequence numbers of real ones.
 pub(super) fn plausible(start: &[u8], swapped: bool) -> bool {
-    let records = start.as_chunks().0.iter().filter(|bytes| **bytes != [0; BYTES]).map(Record);
-    let numbers: Vec<u32> =
-        records.map(|r| if swapped { r.sequence().swap_bytes() } else { r.sequence() }).collect();
+    let records = start
+        .as_chunks()
+        .0
+        .iter()
+        .filter(|bytes| **bytes != [0; BYTES])
+        .map(Record);
+    let numbers: Vec<u32> = records
+        .map(|r| {
+            if swapped {
+                r.sequence().swap_bytes()
+            } else {
+                r.sequence()
+            }
+        })
+        .collect();
     let near = |pair: &&[u32]| {
         (1..1 << 20).contains(&(pair[1].wrapping_sub(pair[0]) as i32).unsigned_abs())
     };

@@ -15,21 +15,59 @@ pub const THROTTLED: u8 = 254;
 
 /// What a record says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[allow(missing_docs, reason = "the fields are those of the table in docs/formats.md")]
+#[allow(
+    missing_docs,
+    reason = "the fields are those of the table in docs/formats.md"
+)]
 pub enum Event {
     Name([u8; 16]),
-    Param { wcet: u32, period: u32, phase: u32, partition: u8 },
-    Release { at: Nanos, deadline: Nanos },
-    Assigned { at: Nanos, target: u8 },
-    SwitchTo { at: Nanos, executed: Nanos },
-    SwitchAway { at: Nanos, executed: Nanos },
-    Completion { at: Nanos, executed: Nanos, forced: bool },
-    Block { at: Nanos },
-    Resume { at: Nanos },
-    Action { at: Nanos, action: u8 },
-    SysRelease { at: Nanos, release: Nanos },
-    NpEnter { at: Nanos },
-    NpExit { at: Nanos },
+    Param {
+        wcet: u32,
+        period: u32,
+        phase: u32,
+        partition: u8,
+    },
+    Release {
+        at: Nanos,
+        deadline: Nanos,
+    },
+    Assigned {
+        at: Nanos,
+        target: u8,
+    },
+    SwitchTo {
+        at: Nanos,
+        executed: Nanos,
+    },
+    SwitchAway {
+        at: Nanos,
+        executed: Nanos,
+    },
+    Completion {
+        at: Nanos,
+        executed: Nanos,
+        forced: bool,
+    },
+    Block {
+        at: Nanos,
+    },
+    Resume {
+        at: Nanos,
+    },
+    Action {
+        at: Nanos,
+        action: u8,
+    },
+    SysRelease {
+        at: Nanos,
+        release: Nanos,
+    },
+    NpEnter {
+        at: Nanos,
+    },
+    NpExit {
+        at: Nanos,
+    },
     Unknown(u8),
 }
 
@@ -69,16 +107,21 @@ impl Record {
                 let name = u128::from_le_bytes(name);
                 (NAME, name as u64, (name >> 64) as u64)
             }
-            Event::Param { wcet, period, phase, partition } => {
-                (PARAM, halves(wcet, period), halves(phase, partition.into()))
-            }
+            Event::Param {
+                wcet,
+                period,
+                phase,
+                partition,
+            } => (PARAM, halves(wcet, period), halves(phase, partition.into())),
             Event::Release { at, deadline } => (RELEASE, at.0, deadline.0),
             Event::Assigned { at, target } => (4, at.0, target.into()),
             Event::SwitchTo { at, executed } => (SWITCH_TO, at.0, executed.0 & u64::from(u32::MAX)),
             Event::SwitchAway { at, executed } => (SWITCH_AWAY, at.0, executed.0),
-            Event::Completion { at, executed, forced } => {
-                (COMPLETION, at.0, executed.0 << 1 | u64::from(forced))
-            }
+            Event::Completion {
+                at,
+                executed,
+                forced,
+            } => (COMPLETION, at.0, executed.0 << 1 | u64::from(forced)),
             Event::Block { at } => (BLOCK, at.0, 0),
             Event::Resume { at } => (RESUME, at.0, 0),
             Event::Action { at, action } => (ACTION, at.0, action.into()),
@@ -87,7 +130,14 @@ impl Record {
             Event::NpExit { at } => (13, at.0, 0),
             Event::Unknown(kind) => (kind, 0, 0),
         };
-        Self { kind, cpu, pid, job, first, second }
+        Self {
+            kind,
+            cpu,
+            pid,
+            job,
+            first,
+            second,
+        }
     }
 
     /// What it says, without the junk in its unused bytes.
@@ -104,17 +154,37 @@ impl Record {
                 phase: second as u32,
                 partition: (second >> 32) as u8,
             },
-            RELEASE => Event::Release { at, deadline: Nanos(second) },
-            4 => Event::Assigned { at, target: second as u8 },
-            SWITCH_TO => Event::SwitchTo { at, executed: Nanos(u64::from(second as u32)) },
-            SWITCH_AWAY => Event::SwitchAway { at, executed: Nanos(second) },
-            COMPLETION => {
-                Event::Completion { at, executed: Nanos(second >> 1), forced: second & 1 == 1 }
-            }
+            RELEASE => Event::Release {
+                at,
+                deadline: Nanos(second),
+            },
+            4 => Event::Assigned {
+                at,
+                target: second as u8,
+            },
+            SWITCH_TO => Event::SwitchTo {
+                at,
+                executed: Nanos(u64::from(second as u32)),
+            },
+            SWITCH_AWAY => Event::SwitchAway {
+                at,
+                executed: Nanos(second),
+            },
+            COMPLETION => Event::Completion {
+                at,
+                executed: Nanos(second >> 1),
+                forced: second & 1 == 1,
+            },
             BLOCK => Event::Block { at },
             RESUME => Event::Resume { at },
-            ACTION => Event::Action { at, action: second as u8 },
-            SYS_RELEASE => Event::SysRelease { at, release: Nanos(second) },
+            ACTION => Event::Action {
+                at,
+                action: second as u8,
+            },
+            SYS_RELEASE => Event::SysRelease {
+                at,
+                release: Nanos(second),
+            },
             12 => Event::NpEnter { at },
             13 => Event::NpExit { at },
             kind => Event::Unknown(kind),
@@ -124,7 +194,9 @@ impl Record {
     /// When it happened, for the kinds that say.
     #[inline]
     pub fn time(&self) -> Option<Nanos> {
-        (RELEASE..=LAST_KNOWN).contains(&self.kind).then_some(Nanos(self.first))
+        (RELEASE..=LAST_KNOWN)
+            .contains(&self.kind)
+            .then_some(Nanos(self.first))
     }
 
     /// Reads a record.
@@ -150,7 +222,11 @@ impl Record {
             | u64::from(self.pid) << 16
             | u64::from(self.job) << 32;
         let mut bytes = [0; BYTES];
-        bytes.copy_from_slice([head, self.first, self.second].map(u64::to_le_bytes).as_flattened());
+        bytes.copy_from_slice(
+            [head, self.first, self.second]
+                .map(u64::to_le_bytes)
+                .as_flattened(),
+        );
         bytes
     }
 }
@@ -166,8 +242,16 @@ impl fmt::Display for Record {
         write!(f, "cpu={} pid={} job={} ", self.cpu, self.pid, self.job)?;
         match self.event() {
             Event::Name(name) => write!(f, "NAME name={:?}", name_text(&name)),
-            Event::Param { wcet, period, phase, partition } => {
-                write!(f, "PARAM wcet={wcet} period={period} phase={phase} partition={partition}")
+            Event::Param {
+                wcet,
+                period,
+                phase,
+                partition,
+            } => {
+                write!(
+                    f,
+                    "PARAM wcet={wcet} period={period} phase={phase} partition={partition}"
+                )
             }
             Event::Release { at, deadline } => {
                 write!(f, "RELEASE at={} deadline={}", at.0, deadline.0)
@@ -179,8 +263,16 @@ impl fmt::Display for Record {
             Event::SwitchAway { at, executed } => {
                 write!(f, "SWITCH_AWAY at={} executed={}", at.0, executed.0)
             }
-            Event::Completion { at, executed, forced } => {
-                write!(f, "COMPLETION at={} executed={} forced={forced}", at.0, executed.0)
+            Event::Completion {
+                at,
+                executed,
+                forced,
+            } => {
+                write!(
+                    f,
+                    "COMPLETION at={} executed={} forced={forced}",
+                    at.0, executed.0
+                )
             }
             Event::Block { at } => write!(f, "BLOCK at={}", at.0),
             Event::Resume { at } => write!(f, "RESUME at={}", at.0),
@@ -209,8 +301,11 @@ pub(super) fn plausible(start: &[u8], swapped: bool) -> bool {
         .map(|record| {
             let job = record.job;
             let time = record.first;
-            let (job, time) =
-                if swapped { (job.swap_bytes(), time.swap_bytes()) } else { (job, time) };
+            let (job, time) = if swapped {
+                (job.swap_bytes(), time.swap_bytes())
+            } else {
+                (job, time)
+            };
             record.kind != 0 && (job < 1 << 24 || (record.time().is_some() && time < 1 << 56))
         })
         .collect();

@@ -19,8 +19,11 @@ pub struct Bare<'a> {
 fn labels_its_value(name: &str, rest: &str, whole: &str) -> bool {
     let assigned = rest.trim_start_matches([':', '+', '?']).strip_prefix('=');
     let next = rest.trim_start_matches([' ', ':', '=', '"', '\'']);
-    let is_bare_value =
-        |value: &str| value.strip_prefix(name).is_some_and(|after| !after.starts_with(in_name));
+    let is_bare_value = |value: &str| {
+        value
+            .strip_prefix(name)
+            .is_some_and(|after| !after.starts_with(in_name))
+    };
     assigned.is_some_and(|value| template::uses(whole, name) || is_bare_value(value))
         || (next.len() < rest.len() && next.starts_with(&format!("{{{name}}}")))
 }
@@ -44,13 +47,19 @@ impl Bare<'_> {
     }
 
     fn braced_before(&self, text: &str, next: &str, whole: &str) -> String {
-        let outdir = if self.outdir_is_taken { OUTPATH } else { OUTDIR };
+        let outdir = if self.outdir_is_taken {
+            OUTPATH
+        } else {
+            OUTDIR
+        };
         let text = text.replace(OUTPATH, &format!("{{{outdir}}}"));
         let mut out = String::new();
         let mut rest = text.as_str();
         while let Some(start) = rest.find(|c: char| c.is_ascii_uppercase()) {
             out += &rest[..start];
-            let length = rest[start..].find(|c| !in_name(c)).unwrap_or(rest.len() - start);
+            let length = rest[start..]
+                .find(|c| !in_name(c))
+                .unwrap_or(rest.len() - start);
             let word = rest[start..start + length].trim_end_matches('_');
             rest = &rest[start + word.len()..];
             let is_spoken_for = out.ends_with(['$', '{'])
@@ -76,15 +85,29 @@ mod tests {
     fn only_whole_words_become_placeholders() {
         let text = "-OPT_LEVEL A_B.txt out_A DATA Apple OMP_A $A {A} -nB _OUTPATH_/x";
         let expected = "-{OPT_LEVEL} {A}_{B}.txt out_{A} DATA Apple OMP_A $A {A} -n{B} {outdir}/x";
-        let bare = Bare { names: vec!["A", "B", "OPT_LEVEL"], outdir_is_taken: false };
+        let bare = Bare {
+            names: vec!["A", "B", "OPT_LEVEL"],
+            outdir_is_taken: false,
+        };
         assert_eq!(bare.braced(text), expected);
     }
 
     #[test]
     fn a_name_that_labels_its_own_value_stays() {
-        let bare = Bare { names: vec!["CC", "N", "K"], outdir_is_taken: false };
-        let words =
-            ["CC={CC}", "CC:=/bin/{CC}", "N=N", "-N", "{N}", "K=N", "out-N"].map(String::from);
+        let bare = Bare {
+            names: vec!["CC", "N", "K"],
+            outdir_is_taken: false,
+        };
+        let words = [
+            "CC={CC}",
+            "CC:=/bin/{CC}",
+            "N=N",
+            "-N",
+            "{N}",
+            "K=N",
+            "out-N",
+        ]
+        .map(String::from);
         let expected = "CC={CC} CC:=/bin/{CC} N={N} -N {N} {K}={N} out-{N}";
         assert_eq!(bare.braced_words(&words).join(" "), expected);
     }

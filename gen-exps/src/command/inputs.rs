@@ -22,15 +22,24 @@ pub fn read(path: &Path, input_set: Option<&str>, templates: &str) -> Result<Fac
 
 fn factor(
     path: &Path,
-    table::Table { mut rows, separator }: table::Table,
+    table::Table {
+        mut rows,
+        separator,
+    }: table::Table,
     input_set: Option<&str>,
     templates: &str,
 ) -> Result<Factor> {
     let filled = |row: &table::Row| {
-        row.cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1)
+        row.cells
+            .iter()
+            .rposition(|cell| !cell.is_empty())
+            .map_or(0, |last| last + 1)
     };
     let is_wide = rows.iter().filter(|row| filled(row) > 1).count() > 1;
-    let titles = rows.iter().take_while(|row| is_wide && filled(row) == 1).count();
+    let titles = rows
+        .iter()
+        .take_while(|row| is_wide && filled(row) == 1)
+        .count();
     rows.drain(..titles);
     ensure!(
         rows.len() > 1,
@@ -43,7 +52,9 @@ fn factor(
         let used = placeholders
             .iter()
             .find(|name| *name == cell)
-            .or(placeholders.iter().find(|name| name.eq_ignore_ascii_case(cell)));
+            .or(placeholders
+                .iter()
+                .find(|name| name.eq_ignore_ascii_case(cell)));
         used.map_or(cell.clone(), |name| name.to_string())
     };
     let mut names: Vec<String> = header.cells[..width].iter().map(spelled).collect();
@@ -79,7 +90,11 @@ fn factor(
         row.resize(width, String::new());
     }
 
-    let column = |name: &str| names.iter().position(|column| column.eq_ignore_ascii_case(name));
+    let column = |name: &str| {
+        names
+            .iter()
+            .position(|column| column.eq_ignore_ascii_case(name))
+    };
     let chosen = match input_set {
         Some(set) => Some(column(set).with_context(|| {
             let columns = format!("its columns are {}", names.join(", "));
@@ -105,15 +120,29 @@ fn factor(
                 .zip(&keep)
                 .zip(&names)
                 .filter(|((_, keep), name)| **keep && *name != INPUT);
-            kept.map(|((cell, _), _)| cell.clone()).chain([last]).collect::<Vec<_>>()
+            kept.map(|((cell, _), _)| cell.clone())
+                .chain([last])
+                .collect::<Vec<_>>()
         };
-        rows = rows.iter().map(|row| narrowed(row, row[chosen].clone())).collect();
+        rows = rows
+            .iter()
+            .map(|row| narrowed(row, row[chosen].clone()))
+            .collect();
         names = narrowed(&names, INPUT.into());
     }
     let rows = crate::values::distinct(rows, |row| format!("{row:?}"));
     let tells_apart = |key: &usize| {
-        rows.iter().map(|row| &row[..*key]).collect::<HashSet<_>>().len() == rows.len()
+        rows.iter()
+            .map(|row| &row[..*key])
+            .collect::<HashSet<_>>()
+            .len()
+            == rows.len()
     };
     let key = (1..names.len()).find(tells_apart).unwrap_or(names.len());
-    Ok(Factor { names, rows, key, is_table: true })
+    Ok(Factor {
+        names,
+        rows,
+        key,
+        is_table: true,
+    })
 }

@@ -30,15 +30,24 @@ Generator command:
 
 pub fn plan(request: &Request) -> Result<Vec<Experiment>> {
     let planned = settings::read(request).and_then(|all| {
-        let planned = all.into_iter().map(|settings| experiments(settings, request.trials));
-        Ok(planned.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect::<Vec<_>>())
+        let planned = all
+            .into_iter()
+            .map(|settings| experiments(settings, request.trials));
+        Ok(planned
+            .collect::<Result<Vec<_>>>()?
+            .into_iter()
+            .flatten()
+            .collect::<Vec<_>>())
     });
     request.blame(planned.and_then(|experiments| check_setups(&experiments).map(|()| experiments)))
 }
 
 fn experiments(settings: Settings, trials: usize) -> Result<Vec<Experiment>> {
     let space = Space::new(&settings)?;
-    ensure!(space.points.len().saturating_mul(trials) <= limits::SWEEP, values::too_many());
+    ensure!(
+        space.points.len().saturating_mul(trials) <= limits::SWEEP,
+        values::too_many()
+    );
     if let Some(table) = &settings.inputs {
         let run = format!("{:?}", settings.command.work.run);
         ensure!(
@@ -56,12 +65,21 @@ fn experiments(settings: Settings, trials: usize) -> Result<Vec<Experiment>> {
     for point in &space.points {
         let mut params = space.params(point);
         let mut pairs = Vec::from_iter(settings.name.iter().map(|name| ("command", name.clone())));
-        params
-            .extend(pairs.iter().map(|(key, name)| (key.to_string(), Value::from(name.as_str()))));
+        params.extend(
+            pairs
+                .iter()
+                .map(|(key, name)| (key.to_string(), Value::from(name.as_str()))),
+        );
         params.entry("backend".into()).or_insert("command".into());
-        settings.command.work.ok_statuses(&template::values(&params, ""))?;
+        settings
+            .command
+            .work
+            .ok_statuses(&template::values(&params, ""))?;
         pairs.extend(space.naming().map(|name| (name, params[name].to_string())));
-        let mut command = Command { place: space.place(point), ..settings.command.clone() };
+        let mut command = Command {
+            place: space.place(point),
+            ..settings.command.clone()
+        };
         command.place.chain =
             exps_common::digest::hex(format!("{:?}{}", command.work.run, command.place.chain), 16);
         let program = command
@@ -72,14 +90,20 @@ fn experiments(settings: Settings, trials: usize) -> Result<Vec<Experiment>> {
             .next()
             .unwrap_or_default();
         if pairs.is_empty() {
-            pairs.push(("command", program.rsplit('/').next().unwrap_or_default().into()));
+            pairs.push((
+                "command",
+                program.rsplit('/').next().unwrap_or_default().into(),
+            ));
         }
         for trial in 0..trials {
             let numbered = (trials > 1).then_some(trial);
             let mut params = params.clone();
             params.extend(numbered.map(|trial| ("trial".into(), trial.into())));
             let name = experiment::name(
-                pairs.iter().cloned().chain(numbered.map(|trial| ("trial", trial.to_string()))),
+                pairs
+                    .iter()
+                    .cloned()
+                    .chain(numbered.map(|trial| ("trial", trial.to_string()))),
             );
             experiments.push(Experiment {
                 name,
@@ -94,7 +118,9 @@ fn experiments(settings: Settings, trials: usize) -> Result<Vec<Experiment>> {
 
 /// The words in braces in `text`, whether or not they name a parameter.
 fn placeholders(text: &str) -> impl Iterator<Item = &str> {
-    text.split('{').skip(1).filter_map(|rest| Some(rest.split_once('}')?.0.trim_end_matches("...")))
+    text.split('{')
+        .skip(1)
+        .filter_map(|rest| Some(rest.split_once('}')?.0.trim_end_matches("...")))
 }
 
 fn uses(text: &str, name: &str) -> bool {
@@ -103,10 +129,19 @@ fn uses(text: &str, name: &str) -> bool {
 
 /// Points out sweeps that run, but would not measure what they seem to.
 fn warn_of_slips(work: &Work, space: &Space) {
-    let around = (&work.prepare, &work.cleanup, &work.env, &work.stdin, &work.ok_status);
+    let around = (
+        &work.prepare,
+        &work.cleanup,
+        &work.env,
+        &work.stdin,
+        &work.ok_status,
+    );
     let each_run = format!("{:?}{around:?}{}", work.run, space.table_text());
     let once = format!("{:?}", work.setup);
-    for name in space.varying_alone().filter(|name| !uses(&each_run, name) && !uses(&once, name)) {
+    for name in space
+        .varying_alone()
+        .filter(|name| !uses(&each_run, name) && !uses(&once, name))
+    {
         ui::warn(format_args!(
             "{{{name}}} is nowhere in the command, so all its values run the same thing"
         ));
@@ -139,10 +174,14 @@ fn warn_of_slips(work: &Work, space: &Space) {
 fn check_setups(experiments: &[Experiment]) -> Result<()> {
     let mut makers = BTreeMap::new();
     for experiment in experiments {
-        let Body::Command(command) = &experiment.body else { continue };
+        let Body::Command(command) = &experiment.body else {
+            continue;
+        };
         let values = template::values(&experiment.params, "");
         for setup in &command.work.setup {
-            let Some(creates) = &setup.creates else { continue };
+            let Some(creates) = &setup.creates else {
+                continue;
+            };
             let path = template::word(creates, &values);
             let script = template::shell(&setup.run, &values)?;
             let first = makers.entry(path.clone()).or_insert_with(|| script.clone());

@@ -37,7 +37,11 @@ pub fn find(rows: &[Row], separator: char) -> Vec<(usize, String)> {
     for row in rows {
         let has_comma = |cell: &&String| cell.contains(',') && locale::read(cell, None).is_some();
         if let Some(cell) = row.cells.iter().find(has_comma) {
-            let advice = if separator == ',' { "a plain number" } else { "a decimal point" };
+            let advice = if separator == ',' {
+                "a plain number"
+            } else {
+                "a decimal point"
+            };
             found.push((row.line, format!("has `{cell}`, which reaches the command as typed; if it needs {advice}, save the table so")));
             break;
         }
@@ -54,7 +58,9 @@ fn is_units(row: &Row, rest: &[Row]) -> bool {
     let has_number = (0..row.cells.len()).any(|column| number(row, column).is_some());
     let numeric =
         |column: &usize| !rest.is_empty() && rest.iter().all(|row| number(row, *column).is_some());
-    let mut above_numbers = (0..row.cells.len()).filter(numeric).map(|column| &row.cells[column]);
+    let mut above_numbers = (0..row.cells.len())
+        .filter(numeric)
+        .map(|column| &row.cells[column]);
     let has_no_name = ["", "-", "unit", "units"].contains(&row.cells[0].to_lowercase().as_str());
     let is_unit = |cell: &String| {
         cell.starts_with(['(', '[']) || units::is_known(cell) || (has_no_name && !cell.is_empty())
@@ -70,13 +76,19 @@ fn is_totals(row: &Row, above: &[Row], is_last: bool) -> bool {
         .find(|cell| !cell.is_empty())
         .map_or(String::new(), |cell| cell.to_lowercase());
     let adds_up = |column: usize| {
-        let sum = above.iter().filter_map(|row| number(row, column)).sum::<f64>();
+        let sum = above
+            .iter()
+            .filter_map(|row| number(row, column))
+            .sum::<f64>();
         above.len() > 1
             && number(row, column).is_some_and(|value| (value - sum).abs() <= sum.abs() * 1e-6)
     };
     // A benchmark may well be called `sum`, if its row has the words that the others have.
     let words = |row: &Row| {
-        row.cells.iter().filter(|cell| !cell.is_empty() && text::number(cell).is_none()).count()
+        row.cells
+            .iter()
+            .filter(|cell| !cell.is_empty() && text::number(cell).is_none())
+            .count()
     };
     let is_bare = words(row) <= 1 || words(row) < words(&above[0]);
     let is_called_so = SUMMARIES.contains(&label.trim_end_matches(':'));

@@ -72,11 +72,16 @@ pub fn read(request: &Request) -> Result<Vec<Settings>> {
     let Some(commands) = file.settings.remove("commands") else {
         return Ok(vec![file.finish(None, request)?]);
     };
-    let Value::Map(commands) = commands else { bail!("`commands` must map names to commands") };
+    let Value::Map(commands) = commands else {
+        bail!("`commands` must map names to commands")
+    };
     let named = |(name, entry): (String, Value)| {
         let mut layer = file.clone();
-        let entry =
-            if let Value::Map(map) = entry { map } else { [("command".into(), entry)].into() };
+        let entry = if let Value::Map(map) = entry {
+            map
+        } else {
+            [("command".into(), entry)].into()
+        };
         layer
             .add(&entry)
             .and_then(|()| layer.finish(Some(name.clone()), request))
@@ -87,7 +92,8 @@ pub fn read(request: &Request) -> Result<Vec<Settings>> {
 
 /// Whether some template in `map` has a placeholder for `key`.
 fn is_placeholder(key: &str, map: &Params) -> bool {
-    map.values().any(|value| template::uses(&value.to_string(), key))
+    map.values()
+        .any(|value| template::uses(&value.to_string(), key))
 }
 
 impl Layer {
@@ -151,7 +157,9 @@ impl Layer {
             self.settings.insert(
                 key.into(),
                 Value::Map(
-                    map.into_iter().map(|(name, value)| (name, Value::Str(value))).collect(),
+                    map.into_iter()
+                        .map(|(name, value)| (name, Value::Str(value)))
+                        .collect(),
                 ),
             );
         }
@@ -159,7 +167,10 @@ impl Layer {
     }
 
     fn text(&self, key: &str) -> Option<String> {
-        self.settings.get(key).filter(|value| **value != Value::None).map(Value::to_string)
+        self.settings
+            .get(key)
+            .filter(|value| **value != Value::None)
+            .map(Value::to_string)
     }
 
     fn list(&self, key: &str) -> &[Value] {
@@ -169,15 +180,18 @@ impl Layer {
     fn map(&self, key: &str) -> Result<BTreeMap<String, String>> {
         match self.settings.get(key) {
             None => Ok(BTreeMap::new()),
-            Some(Value::Map(map)) => {
-                Ok(map.iter().map(|(name, value)| (name.clone(), value.to_string())).collect())
-            }
+            Some(Value::Map(map)) => Ok(map
+                .iter()
+                .map(|(name, value)| (name.clone(), value.to_string()))
+                .collect()),
             Some(_) => bail!("`{key}` must map names to text"),
         }
     }
 
     fn parsed<T>(&self, key: &str, parse: impl Fn(&str) -> Result<T>) -> Result<Option<T>> {
-        self.text(key).map(|typed| parse(&typed).with_context(|| key.to_owned())).transpose()
+        self.text(key)
+            .map(|typed| parse(&typed).with_context(|| key.to_owned()))
+            .transpose()
     }
 
     fn whole(&self, key: &str) -> Result<Option<usize>> {
@@ -226,7 +240,12 @@ impl Layer {
             watch: self.text("watch"),
         };
         let bare = Bare {
-            names: request.command.declared.iter().map(|(name, _)| name.as_str()).collect(),
+            names: request
+                .command
+                .declared
+                .iter()
+                .map(|(name, _)| name.as_str())
+                .collect(),
             outdir_is_taken: params.iter().any(|(name, _)| name == OUTDIR),
         };
         let command = Command {
@@ -243,7 +262,9 @@ impl Layer {
         Finder::new(&command.metrics, false)?;
         metrics::check_scripts(&command.extract)?;
         let beside_file = |path: String| {
-            let beside = request.source.map(|file| Path::new(file).with_file_name(&path));
+            let beside = request
+                .source
+                .map(|file| Path::new(file).with_file_name(&path));
             beside
                 .filter(|beside| {
                     beside.exists() && !request.command.settings.contains_key("inputs")
@@ -269,9 +290,16 @@ impl Layer {
 
     fn work(&self, bare: &Bare) -> Result<Work> {
         let braced = |text: &str| bare.braced(text);
-        let words =
-            bare.braced_words(&Vec::from_iter(self.list("command").iter().map(Value::to_string)));
-        let truth = |typed: &str| typed.to_lowercase().parse().ok().context("write true or false");
+        let words = bare.braced_words(&Vec::from_iter(
+            self.list("command").iter().map(Value::to_string),
+        ));
+        let truth = |typed: &str| {
+            typed
+                .to_lowercase()
+                .parse()
+                .ok()
+                .context("write true or false")
+        };
         let in_shell = self.parsed("shell", truth)?.unwrap_or(false);
         let run = match self.settings.get("command") {
             _ if words.concat().trim().is_empty() => bail!(
@@ -287,7 +315,11 @@ impl Layer {
             setup: self.setups(bare)?,
             prepare: self.text("prepare").map(|script| braced(&script)),
             cleanup: self.text("cleanup").map(|script| braced(&script)),
-            env: self.map("env")?.into_iter().map(|(name, value)| (name, braced(&value))).collect(),
+            env: self
+                .map("env")?
+                .into_iter()
+                .map(|(name, value)| (name, braced(&value)))
+                .collect(),
             perf: self.names("perf"),
             stdin: self.text("stdin").map(|path| braced(&path)),
             ok_status: (!statuses.is_empty()).then(|| braced(&statuses.join(","))),
@@ -313,7 +345,8 @@ impl Layer {
                 script => (Some(script), paths.get(index)),
             };
             let run = braced(
-                &run.context("write a setup as (run: \"make\", creates: \"a.out\")")?.to_string(),
+                &run.context("write a setup as (run: \"make\", creates: \"a.out\")")?
+                    .to_string(),
             );
             ensure!(
                 bare.outdir_is_taken || !run.contains(&format!("{{{OUTDIR}}}")),

@@ -46,10 +46,16 @@ impl Space {
             .inputs
             .as_ref()
             .map(|path| inputs::read(path, settings.input_set.as_deref(), &templates));
-        let mut factors: Vec<Factor> =
-            table.transpose()?.into_iter().chain(settings.params.iter().map(single)).collect();
+        let mut factors: Vec<Factor> = table
+            .transpose()?
+            .into_iter()
+            .chain(settings.params.iter().map(single))
+            .collect();
         factors.extend(
-            settings.input_set.iter().map(|set| single(&("input-set".into(), vec![set.clone()]))),
+            settings
+                .input_set
+                .iter()
+                .map(|set| single(&("input-set".into(), vec![set.clone()]))),
         );
         let mut names: Vec<Name> = Vec::new();
         for (factor, name) in factors
@@ -87,20 +93,28 @@ impl Space {
         space.relate_factors();
         space.decides = space.ties();
         // A value may be listed twice to pair it with two others, but a point counts once.
-        space.points =
-            values::distinct(space.points.clone(), |point| format!("{:?}", space.params(point)));
+        space.points = values::distinct(space.points.clone(), |point| {
+            format!("{:?}", space.params(point))
+        });
         Ok(space)
     }
 
     fn columns(&self) -> impl Iterator<Item = (&str, Column)> {
         let factors = self.factors.iter().enumerate();
         factors.flat_map(|(f, factor)| {
-            factor.names.iter().enumerate().map(move |(c, name)| (name.as_str(), Column(f, c)))
+            factor
+                .names
+                .iter()
+                .enumerate()
+                .map(move |(c, name)| (name.as_str(), Column(f, c)))
         })
     }
 
     fn cells(&self, Column(factor, column): Column) -> impl Iterator<Item = &str> {
-        self.factors[factor].rows.iter().map(move |row| row[column].as_str())
+        self.factors[factor]
+            .rows
+            .iter()
+            .map(move |row| row[column].as_str())
     }
 
     fn apply_marks(&mut self, marks: &[(String, String)]) {
@@ -108,7 +122,11 @@ impl Space {
             let Some((_, column)) = self.columns().find(|(heading, _)| heading == name) else {
                 continue;
             };
-            let layouts = [('f', Layout::File), ('l', Layout::Line), ('c', Layout::Column)];
+            let layouts = [
+                ('f', Layout::File),
+                ('l', Layout::Line),
+                ('c', Layout::Column),
+            ];
             self.layout.extend(
                 layouts
                     .into_iter()
@@ -121,7 +139,9 @@ impl Space {
                 let numbers: Option<Vec<f64>> = cells.iter().copied().map(text::number).collect();
                 let numbers = numbers.filter(|_| !text::categories::are_labels(name, &cells));
                 let mut costs = numbers.unwrap_or_else(|| {
-                    (0..self.cells(column).count()).map(|row| row as f64).collect()
+                    (0..self.cells(column).count())
+                        .map(|row| row as f64)
+                        .collect()
                 });
                 for cost in costs.iter_mut().filter(|_| marks.contains('>')) {
                     *cost = -*cost;
@@ -130,7 +150,10 @@ impl Space {
                 sorted.sort_by(f64::total_cmp);
                 self.ranks.push((
                     column.0,
-                    costs.iter().map(|cost| sorted.partition_point(|other| other < cost)).collect(),
+                    costs
+                        .iter()
+                        .map(|cost| sorted.partition_point(|other| other < cost))
+                        .collect(),
                 ));
             }
         }
@@ -145,7 +168,12 @@ impl Space {
         };
         let all = || 0..self.factors.len();
         self.chained = all()
-            .filter(|factor| !self.ranks.iter().any(|(monotonic, _)| decides(*monotonic, *factor)))
+            .filter(|factor| {
+                !self
+                    .ranks
+                    .iter()
+                    .any(|(monotonic, _)| decides(*monotonic, *factor))
+            })
             .collect();
         self.alone = all()
             .filter(|factor| all().all(|other| other == *factor || !decides(other, *factor)))
@@ -155,18 +183,27 @@ impl Space {
                 || self.cells(*column).any(|cell| text::number(cell).is_none());
             column.1 >= self.factors[column.0].key && is_text && !self.layout.contains_key(*name)
         };
-        self.derived = self.columns().filter(follows).map(|(name, _)| name.into()).collect();
+        self.derived = self
+            .columns()
+            .filter(follows)
+            .map(|(name, _)| name.into())
+            .collect();
     }
 
     fn ties(&self) -> BTreeMap<String, Vec<String>> {
         let decides = |from: Column, to: Column| {
             let mut seen = HashMap::new();
             self.points.iter().all(|point| {
-                *seen.entry(self.cell(point, from)).or_insert(self.cell(point, to))
+                *seen
+                    .entry(self.cell(point, from))
+                    .or_insert(self.cell(point, to))
                     == self.cell(point, to)
             })
         };
-        let varying = || self.columns().filter(|(_, column)| self.factors[column.0].rows.len() > 1);
+        let varying = || {
+            self.columns()
+                .filter(|(_, column)| self.factors[column.0].rows.len() > 1)
+        };
         let tied = |from| {
             varying()
                 .filter(|(_, to)| *to != from && decides(from, *to))
@@ -240,7 +277,10 @@ impl Space {
             .chained
             .iter()
             .map(|factor| {
-                (&self.factors[*factor].names, &self.factors[*factor].rows[point[*factor]])
+                (
+                    &self.factors[*factor].names,
+                    &self.factors[*factor].rows[point[*factor]],
+                )
             })
             .collect();
         Place {
@@ -251,7 +291,11 @@ impl Space {
             layout: self.layout.clone(),
             decides: self.decides.clone(),
             chain: format!("{chain:?}"),
-            rank: self.ranks.iter().map(|(factor, ranks)| ranks[point[*factor]]).collect(),
+            rank: self
+                .ranks
+                .iter()
+                .map(|(factor, ranks)| ranks[point[*factor]])
+                .collect(),
         }
     }
 }
@@ -262,10 +306,15 @@ fn fex_placeholders<'a>(cell: &str, names: impl Iterator<Item = &'a str>) -> Str
     let mut parts = cell.split('$');
     let mut out = parts.next().unwrap_or_default().to_owned();
     for part in parts {
-        let (word, rest) = part
-            .split_at(part.find(|c: char| !c.is_alphanumeric() && c != '_').unwrap_or(part.len()));
-        out +=
-            &if names.contains(&word) { format!("{{{word}}}{rest}") } else { format!("${part}") };
+        let (word, rest) = part.split_at(
+            part.find(|c: char| !c.is_alphanumeric() && c != '_')
+                .unwrap_or(part.len()),
+        );
+        out += &if names.contains(&word) {
+            format!("{{{word}}}{rest}")
+        } else {
+            format!("${part}")
+        };
     }
     out
 }

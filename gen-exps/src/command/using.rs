@@ -44,11 +44,17 @@ pub fn combine(expression: &str, names: &[Name], sizes: &[usize]) -> Result<Comb
     } else {
         parser.product(0)?
     };
-    ensure!(parser.rest.trim().is_empty(), parser.error("expected `x`, `=` or the end"));
+    ensure!(
+        parser.rest.trim().is_empty(),
+        parser.error("expected `x`, `=` or the end")
+    );
     for factor in (0..sizes.len()).filter(|factor| !parser.used[*factor]) {
         points = product(&points, &parser.points_of(factor))?;
     }
-    Ok(Combination { points, marks: parser.marks })
+    Ok(Combination {
+        points,
+        marks: parser.marks,
+    })
 }
 
 /// Two operands name different factors and hold 0 for the others, so a sum joins them.
@@ -73,18 +79,26 @@ struct Parser<'a> {
 
 impl Parser<'_> {
     fn error(&self, message: &str) -> Error {
-        let column =
-            self.whole[..self.whole.len() - self.rest.trim_start().len()].chars().count() + 1;
+        let column = self.whole[..self.whole.len() - self.rest.trim_start().len()]
+            .chars()
+            .count()
+            + 1;
         anyhow!("-u '{}', column {column}: {message}", self.whole)
     }
 
     fn eat(&mut self, token: char) -> bool {
-        self.rest.trim_start().strip_prefix(token).map(|rest| self.rest = rest).is_some()
+        self.rest
+            .trim_start()
+            .strip_prefix(token)
+            .map(|rest| self.rest = rest)
+            .is_some()
     }
 
     fn points_of(&self, factor: usize) -> Vec<Point> {
         let point = |row| {
-            (0..self.sizes.len()).map(|index| if index == factor { row } else { 0 }).collect()
+            (0..self.sizes.len())
+                .map(|index| if index == factor { row } else { 0 })
+                .collect()
         };
         (0..self.sizes[factor]).map(point).collect()
     }
@@ -109,7 +123,11 @@ impl Parser<'_> {
                     "`=` cannot pair {have} values with {get}; give both sides as many"
                 ))
             );
-            points = points.iter().zip(&right).map(|(left, right)| joined(left, right)).collect();
+            points = points
+                .iter()
+                .zip(&right)
+                .map(|(left, right)| joined(left, right))
+                .collect();
         }
         Ok(points)
     }
@@ -117,7 +135,10 @@ impl Parser<'_> {
     fn operand(&mut self, depth: usize) -> Result<Vec<Point>> {
         ensure!(
             depth <= limits::NESTING,
-            self.error(&format!("nested deeper than the limit of {}", limits::NESTING))
+            self.error(&format!(
+                "nested deeper than the limit of {}",
+                limits::NESTING
+            ))
         );
         let first = self.marks.len();
         let points = if self.eat('(') {
@@ -151,7 +172,12 @@ impl Parser<'_> {
             });
             after.is_some_and(|after| after.is_empty() || after.starts_with(['x', '=', ')']))
         };
-        let Some(name) = self.names.iter().filter(fits).max_by_key(|name| name.text.len()) else {
+        let Some(name) = self
+            .names
+            .iter()
+            .filter(fits)
+            .max_by_key(|name| name.text.len())
+        else {
             let word = rest.split(['=', '(', ')', ' ']).next().unwrap_or_default();
             let nearest = text::near(word, self.names.iter().map(|name| name.text));
             return Err(self.error(&format!(
@@ -161,7 +187,10 @@ impl Parser<'_> {
         };
         ensure!(
             !self.used[name.factor],
-            self.error(&format!("{} is used twice; name it, or its table, once", name.text))
+            self.error(&format!(
+                "{} is used twice; name it, or its table, once",
+                name.text
+            ))
         );
         self.used[name.factor] = true;
         self.marks.push((name.text.into(), String::new()));
@@ -197,7 +226,10 @@ mod tests {
     fn marks_reach_every_name_in_a_group() {
         let marks = combined("(A<xcc)f x Allxx>c").unwrap().marks;
         assert_eq!(
-            marks.iter().map(|(name, marks)| format!("{name}:{marks}")).collect::<Vec<_>>(),
+            marks
+                .iter()
+                .map(|(name, marks)| format!("{name}:{marks}"))
+                .collect::<Vec<_>>(),
             ["A:<f", "cc:f", "Al:l", "x:>c"]
         );
     }
@@ -220,12 +252,17 @@ mod tests {
     #[test]
     fn fuzzed_expressions_are_refused_or_cover_every_value_once() {
         testkit::fuzz::text(&["(Ac=ccl)xxf", "A<x(cc>=x)xAl"], |expression| {
-            let Ok(Combination { points, .. }) = combined(expression) else { return };
-            assert_eq!(values::distinct(points.clone(), |point| format!("{point:?}")), points);
-            assert!(
-                (0..3).all(|factor| points.iter().filter(|point| point[factor] == 1).count() * 2
-                    == points.len())
+            let Ok(Combination { points, .. }) = combined(expression) else {
+                return;
+            };
+            assert_eq!(
+                values::distinct(points.clone(), |point| format!("{point:?}")),
+                points
             );
+            assert!((0..3).all(
+                |factor| points.iter().filter(|point| point[factor] == 1).count() * 2
+                    == points.len()
+            ));
         });
     }
 }

@@ -8,7 +8,13 @@ use exps_common::{Value, digest};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-pub const PERIODS: [&str; 5] = ["harmonic", "uni-short", "uni-moderate", "uni-long", "log-uniform"];
+pub const PERIODS: [&str; 5] = [
+    "harmonic",
+    "uni-short",
+    "uni-moderate",
+    "uni-long",
+    "log-uniform",
+];
 pub const UTILS: [&str; 11] = [
     "uni-very-light",
     "uni-light",
@@ -44,7 +50,11 @@ impl Source {
     /// Exponential with this rate, given that it falls in (0, 1].
     pub fn exponential_to_one(&mut self, rate: f64) -> f64 {
         let unit = 1.0 - self.unit();
-        if rate < 1e-9 { unit } else { (-libm::log1p(unit * libm::expm1(-rate)) / rate).min(1.0) }
+        if rate < 1e-9 {
+            unit
+        } else {
+            (-libm::log1p(unit * libm::expm1(-rate)) / rate).min(1.0)
+        }
     }
 }
 
@@ -132,9 +142,17 @@ mod tests {
         for (name, (low, high, mean)) in PERIODS.into_iter().chain(UTILS).zip(expected) {
             let distribution = Distribution::of(&name.into());
             let mut source = Source::new(name);
-            let draws: Vec<f64> = (0..40_000).map(|_| distribution.draw(&mut source)).collect();
-            assert!(draws.iter().all(|draw| (low..=high).contains(draw)), "{name}");
-            assert!((exps_common::stats::mean(&draws) / mean - 1.0).abs() < 0.02, "{name}");
+            let draws: Vec<f64> = (0..40_000)
+                .map(|_| distribution.draw(&mut source))
+                .collect();
+            assert!(
+                draws.iter().all(|draw| (low..=high).contains(draw)),
+                "{name}"
+            );
+            assert!(
+                (exps_common::stats::mean(&draws) / mean - 1.0).abs() < 0.02,
+                "{name}"
+            );
         }
     }
 }

@@ -13,14 +13,19 @@ use super::distribution::Source;
 pub fn draw(count: usize, total: f64, source: &mut Source) -> Vec<f64> {
     let n = count as f64;
     if total > n / 2.0 {
-        return draw(count, n - total, source).into_iter().map(|slack| 1.0 - slack).collect();
+        return draw(count, n - total, source)
+            .into_iter()
+            .map(|slack| 1.0 - slack)
+            .collect();
     }
     if count == 1 || total <= 0.0 {
         return vec![total.max(0.0); count];
     }
     let rate = rate_for(total / n);
     loop {
-        let mut utils: Vec<f64> = (1..count).map(|_| source.exponential_to_one(rate)).collect();
+        let mut utils: Vec<f64> = (1..count)
+            .map(|_| source.exponential_to_one(rate))
+            .collect();
         let last = total - utils.iter().sum::<f64>();
         if (0.0..=1.0).contains(&last) && source.unit() < libm::exp(-rate * last) {
             utils.push(last);
@@ -51,9 +56,14 @@ mod tests {
     #[test]
     fn sums_are_exact_even_at_the_limits() {
         let mut source = Source::new("");
-        for (count, total) in
-            [(1, 0.7), (2, 2.0), (96, 95.999), (96, 0.001), (96, 48.0), (2000, 700.0)]
-        {
+        for (count, total) in [
+            (1, 0.7),
+            (2, 2.0),
+            (96, 95.999),
+            (96, 0.001),
+            (96, 48.0),
+            (2000, 700.0),
+        ] {
             let utils = draw(count, total, &mut source);
             assert_eq!(utils.len(), count);
             assert!((utils.iter().sum::<f64>() - total).abs() < 1e-9);
@@ -64,7 +74,9 @@ mod tests {
     /// Whether every task's share of draws up to `x` is `expected`.
     fn marginals_are(count: usize, total: f64, x: f64, expected: f64) -> bool {
         let mut source = Source::new("");
-        let sets: Vec<_> = (0..20_000).map(|_| draw(count, total, &mut source)).collect();
+        let sets: Vec<_> = (0..20_000)
+            .map(|_| draw(count, total, &mut source))
+            .collect();
         (0..count).all(|task| {
             (sets.iter().filter(|set| set[task] <= x).count() as f64 / 20_000.0 - expected).abs()
                 < 0.012

@@ -66,7 +66,10 @@ impl Design {
             !release_master || cpus > 1,
             "a release master leaves no CPU for tasks; raise cpus"
         );
-        ensure!(clusters <= cpus, "clusters={clusters} is more than cpus={cpus}; lower it");
+        ensure!(
+            clusters <= cpus,
+            "clusters={clusters} is more than cpus={cpus}; lower it"
+        );
         ensure!(
             clusters == 1 || word("level").as_deref() != Some("ALL"),
             "level=ALL makes one cluster, not {clusters}; drop clusters"
@@ -84,7 +87,10 @@ impl Design {
         };
         let listed = params.get(CPU_LIST).map(domains::cpu_list).transpose()?;
         let listed = listed.unwrap_or_else(|| (0..cpus).collect());
-        ensure!(cpus <= listed.len(), "cpus={cpus} is more than {CPU_LIST} has; lower it");
+        ensure!(
+            cpus <= listed.len(),
+            "cpus={cpus} is more than {CPU_LIST} has; lower it"
+        );
         let release_master = release_master.then_some(listed[0]);
         let groups = scheduler.placing.groups(&listed[..cpus], clusters);
         let domains = domains::without_master(groups, release_master);
@@ -138,8 +144,10 @@ impl Design {
         for (domain, util) in domains.iter().zip(utils) {
             loads[*domain] += util;
         }
-        let overload =
-            loads.iter().zip(&self.capacities).find(|(load, cpus)| **load > **cpus + ROUNDING);
+        let overload = loads
+            .iter()
+            .zip(&self.capacities)
+            .find(|(load, cpus)| **load > **cpus + ROUNDING);
         (
             text,
             overload.map(|(load, cpus)| {
@@ -153,8 +161,9 @@ impl Design {
     }
 
     fn draw(&self, source: &mut Source) -> Vec<Task> {
-        let periods: Vec<u64> =
-            (0..self.tasks).map(|_| (self.periods.draw(source) * 1e3).round() as u64).collect();
+        let periods: Vec<u64> = (0..self.tasks)
+            .map(|_| (self.periods.draw(source) * 1e3).round() as u64)
+            .collect();
         let utils = match self.load {
             Load::Each(distribution) => {
                 (0..self.tasks).map(|_| distribution.draw(source)).collect()
@@ -200,7 +209,11 @@ fn rate_monotonic(tasks: &[Task], domains: &[usize]) -> Vec<u16> {
     let mut priorities = vec![0; tasks.len()];
     let mut used = [0u16; exps_common::limits::CPUS];
     for task in order {
-        let used = &mut used[if tasks.len() > LOWEST_PRIORITY.into() { domains[task] } else { 0 }];
+        let used = &mut used[if tasks.len() > LOWEST_PRIORITY.into() {
+            domains[task]
+        } else {
+            0
+        }];
         *used = LOWEST_PRIORITY.min(*used + 1);
         priorities[task] = *used;
     }

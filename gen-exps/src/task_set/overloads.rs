@@ -16,7 +16,8 @@ impl Overloads {
         let (text, overload) = design.schedule();
         if let Some(overload) = overload {
             self.count += 1;
-            self.example.get_or_insert_with(|| format!("{name} has {overload}"));
+            self.example
+                .get_or_insert_with(|| format!("{name} has {overload}"));
         }
         text
     }

@@ -2,7 +2,11 @@ use testkit::{Scratch, assert_has};
 
 #[track_caller]
 fn commands(scratch: &Scratch, args: &str) -> Vec<String> {
-    scratch.stdout(&format!("gen_exps --dry-run {args}")).lines().map(String::from).collect()
+    scratch
+        .stdout(&format!("gen_exps --dry-run {args}"))
+        .lines()
+        .map(String::from)
+        .collect()
 }
 
 #[test]
@@ -28,8 +32,20 @@ fn a_dry_run_prints_the_product_and_creates_nothing() {
 
 #[test]
 fn values_are_as_typed_and_go_in_once() {
-    let printed = commands(&Scratch::new(), r"command 'a={b},007,1.50,x y,p\,q' b=2 -- echo {a}");
-    assert_eq!(printed, ["echo '{b}'", "echo 007", "echo 1.50", "echo 'x y'", "echo p,q"]);
+    let printed = commands(
+        &Scratch::new(),
+        r"command 'a={b},007,1.50,x y,p\,q' b=2 -- echo {a}",
+    );
+    assert_eq!(
+        printed,
+        [
+            "echo '{b}'",
+            "echo 007",
+            "echo 1.50",
+            "echo 'x y'",
+            "echo p,q"
+        ]
+    );
 }
 
 #[test]
@@ -67,12 +83,23 @@ fn a_file_holds_several_commands_and_flags_win_over_it() {
     scratch.ok("gen_exps s.ron");
     assert_eq!(
         scratch.list("exps"),
-        ["command=a_n=1", "command=a_n=2", "command=b_n=1", "command=b_n=2"]
+        [
+            "command=a_n=1",
+            "command=a_n=2",
+            "command=b_n=1",
+            "command=b_n=2"
+        ]
     );
     scratch.write("s.ron", r#"(command: "true", timout: 3)"#);
-    assert_has(&scratch.exits(1, "gen_exps s.ron"), &["s.ron", "did you mean timeout?"]);
+    assert_has(
+        &scratch.exits(1, "gen_exps s.ron"),
+        &["s.ron", "did you mean timeout?"],
+    );
     scratch.write("s.ron", r#"(command: "true", shell: "yes")"#);
-    assert_has(&scratch.exits(1, "gen_exps s.ron"), &["s.ron", "shell", "write true or false"]);
+    assert_has(
+        &scratch.exits(1, "gen_exps s.ron"),
+        &["s.ron", "shell", "write true or false"],
+    );
 }
 
 #[test]
@@ -104,7 +131,10 @@ fn sweeps_that_would_measure_the_wrong_thing_are_pointed_out() {
 fn init_overwrites_nothing() {
     let scratch = Scratch::new();
     scratch.write("inputs.csv", "mine");
-    assert_has(&scratch.exits(1, "gen_exps --init suite"), &["inputs.csv exists already"]);
+    assert_has(
+        &scratch.exits(1, "gen_exps --init suite"),
+        &["inputs.csv exists already"],
+    );
     assert_eq!(scratch.list(""), ["inputs.csv"]);
 }
 
@@ -129,7 +159,10 @@ fn a_sweep_files_values_reach_the_command_as_typed() {
     scratch.write("s.ron", r#"(py: [3.9, 3.10], seed: 007, timeout: 1.50, runs: 1_000, command: ["python{py}", "{seed}", 1.0, true])"#);
     scratch.write("s.py", "{'py': [3.9, 3.10], 'seed': 007, 'runs': 2L, 'command': ['python{py}', '{seed}', 1.0, true]}");
     for file in ["s.ron", "s.py"] {
-        assert_eq!(commands(&scratch, file), ["python3.9 007 1.0 true", "python3.10 007 1.0 true"]);
+        assert_eq!(
+            commands(&scratch, file),
+            ["python3.9 007 1.0 true", "python3.10 007 1.0 true"]
+        );
     }
 }
 
@@ -137,7 +170,10 @@ fn a_sweep_files_values_reach_the_command_as_typed() {
 fn declared_values_may_look_like_flags_and_flags_still_end_them() {
     let scratch = Scratch::new();
     for (args, expected) in [
-        ("-p CC gcc clang -- make CC={CC}", &["make CC=gcc", "make CC=clang"][..]),
+        (
+            "-p CC gcc clang -- make CC={CC}",
+            &["make CC=gcc", "make CC=clang"][..],
+        ),
         ("-p OPT -O1 -O2 --runs 2 -- cc OPT", &["cc -O1", "cc -O2"]),
         (
             "-p F a -march=native -static --fast -t 5 -- cc F",
@@ -147,7 +183,10 @@ fn declared_values_may_look_like_flags_and_flags_still_end_them() {
     ] {
         assert_eq!(commands(&scratch, args), expected);
     }
-    assert_has(&scratch.exits(2, "gen_exps -p N 1 --rnus 5 -- x N"), &["--rnus"]);
+    assert_has(
+        &scratch.exits(2, "gen_exps -p N 1 --rnus 5 -- x N"),
+        &["--rnus"],
+    );
 }
 
 #[test]
@@ -159,7 +198,10 @@ fn what_a_spreadsheet_adds_to_a_table_is_pointed_out() {
     };
     assert_has(
         &said("name,size\n,(MB)\na,1\nb,2\nTotal,3\n"),
-        &["line 2 looks like a row of units", "line 5 looks like a row of totals"],
+        &[
+            "line 2 looks like a row of units",
+            "line 5 looks like a row of totals",
+        ],
     );
     assert_has(
         &said("name,size\nunit,ms\na,1\nb,2\n,3\n"),

@@ -16,7 +16,9 @@ fn tasks(scratch: &Scratch, dir: &str) -> Vec<(Vec<String>, f64, f64)> {
 }
 
 fn option(options: &[String], flag: &str) -> f64 {
-    options[options.iter().position(|word| word == flag).unwrap() + 1].parse().unwrap()
+    options[options.iter().position(|word| word == flag).unwrap() + 1]
+        .parse()
+        .unwrap()
 }
 
 #[test]
@@ -32,9 +34,18 @@ fn names_hold_what_varies_or_else_what_was_set() {
             "num_tasks=$(seq -s, 24 2 26) psn-edf",
             "sched=PSN-EDF_num-tasks=24 sched=PSN-EDF_num-tasks=26",
         ),
-        ("num_tasks=24 cpus=3,6 P-EDF", "sched=PSN-EDF_cpus=3 sched=PSN-EDF_cpus=6"),
-        ("num_tasks=24 -n 2 P-EDF", "sched=PSN-EDF_trial=0 sched=PSN-EDF_trial=1"),
-        ("tasks=4", "sched=C-EDF_num-tasks=4 sched=GSN-EDF_num-tasks=4 sched=PSN-EDF_num-tasks=4"),
+        (
+            "num_tasks=24 cpus=3,6 P-EDF",
+            "sched=PSN-EDF_cpus=3 sched=PSN-EDF_cpus=6",
+        ),
+        (
+            "num_tasks=24 -n 2 P-EDF",
+            "sched=PSN-EDF_trial=0 sched=PSN-EDF_trial=1",
+        ),
+        (
+            "tasks=4",
+            "sched=C-EDF_num-tasks=4 sched=GSN-EDF_num-tasks=4 sched=PSN-EDF_num-tasks=4",
+        ),
     ] {
         scratch.ok(&format!("gen_exps -f {args}"));
         assert_eq!(scratch.list("exps").join(" "), expected);
@@ -48,10 +59,18 @@ fn names_hold_what_varies_or_else_what_was_set() {
 #[test]
 fn generators_are_listed_and_described() {
     let scratch = Scratch::new();
-    assert_eq!(scratch.ok("gen_exps -l"), "G-EDF, P-EDF, C-EDF, P-FP, command\n");
+    assert_eq!(
+        scratch.ok("gen_exps -l"),
+        "G-EDF, P-EDF, C-EDF, P-FP, command\n"
+    );
     assert_has(
         &scratch.ok("gen_exps -d G-EDF,P-EDF"),
-        &["Generator GSN-EDF:", "Generator PSN-EDF:", "num_tasks -- ", "Default: ['harmonic']"],
+        &[
+            "Generator GSN-EDF:",
+            "Generator PSN-EDF:",
+            "num_tasks -- ",
+            "Default: ['harmonic']",
+        ],
     );
     assert!(scratch.list("").is_empty());
 }
@@ -62,14 +81,19 @@ fn schedulers_share_a_task_set_that_the_rest_of_the_sweep_does_not_change() {
     scratch.ok("gen_exps G-EDF P-EDF C-EDF P-FP cpus=4 tasks=6,8 -n 2 --seed 7; gen_exps -o wider G-EDF cpus=4 tasks=2..10:2 -n 3 --seed 7");
     scratch.ok("gen_exps -o reseeded G-EDF cpus=4 tasks=6,8 -n 2 --seed 8");
     let set = |dir: &str, sched: &str, trial| -> Vec<_> {
-        tasks(&scratch, &format!("{dir}/sched={sched}_num-tasks=8_trial={trial}"))
-            .into_iter()
-            .map(|(_, cost, period)| (cost, period))
-            .collect()
+        tasks(
+            &scratch,
+            &format!("{dir}/sched={sched}_num-tasks=8_trial={trial}"),
+        )
+        .into_iter()
+        .map(|(_, cost, period)| (cost, period))
+        .collect()
     };
     let global = set("exps", "GSN-EDF", 1);
     assert!(
-        ["PSN-EDF", "C-EDF", "P-FP"].iter().all(|sched| set("exps", sched, 1) == global)
+        ["PSN-EDF", "C-EDF", "P-FP"]
+            .iter()
+            .all(|sched| set("exps", sched, 1) == global)
             && set("wider", "GSN-EDF", 1) == global
     );
     assert!(
@@ -102,9 +126,17 @@ fn partitions_priorities_and_deadlines_are_valid() {
     scratch.ok("gen_exps P-FP cpus=4 tasks=12 utils=0.2 periods=uni-moderate release_master=true deadlines=constrained");
     let dir = format!("exps/{}", scratch.list("exps")[0]);
     let mut tasks = tasks(&scratch, &dir);
-    assert!(scratch.read(&format!("{dir}/sched.py")).starts_with("release_master{0}\n"));
+    assert!(
+        scratch
+            .read(&format!("{dir}/sched.py"))
+            .starts_with("release_master{0}\n")
+    );
     assert!((0..3).all(|domain| {
-        tasks.iter().filter(|(options, ..)| option(options, "-p") == f64::from(domain)).count() == 4
+        tasks
+            .iter()
+            .filter(|(options, ..)| option(options, "-p") == f64::from(domain))
+            .count()
+            == 4
     }));
     assert!(
         tasks
@@ -124,7 +156,11 @@ fn files_in_both_formats_equal_the_command_line() {
     scratch.ok("diff -r -x meta.ron a exps; diff -r -x meta.ron b exps; gen_exps -f --params-format py a.py");
     assert_has(
         &scratch.read("exps/sched=C-EDF_num-tasks=4/params.py"),
-        &["'clusters': 1,", "'tracers': ['sched', 'log'],", "'release_master': False,"],
+        &[
+            "'clusters': 1,",
+            "'tracers': ['sched', 'log'],",
+            "'release_master': False,",
+        ],
     );
 }
 
@@ -132,19 +168,28 @@ fn files_in_both_formats_equal_the_command_line() {
 fn what_exists_is_kept_and_force_deletes_only_experiments() {
     let scratch = Scratch::new();
     scratch.ok("gen_exps G-EDF tasks=1,2; echo '1 9' >> exps/sched=GSN-EDF_num-tasks=1/sched.py");
-    assert_has(&scratch.ok("gen_exps G-EDF tasks=1..3"), &["Generated 1 experiment", "kept 2"]);
+    assert_has(
+        &scratch.ok("gen_exps G-EDF tasks=1..3"),
+        &["Generated 1 experiment", "kept 2"],
+    );
     assert_eq!(tasks(&scratch, "exps/sched=GSN-EDF_num-tasks=1").len(), 2);
     assert_has(
         &scratch.exits(1, "gen_exps G-EDF tasks=0001,9 duration=5"),
         &["duration was 30 and is now 5", "-f"],
     );
-    assert_has(&scratch.exits(1, "gen_exps G-EDF tasks=1,9 --seed 1"), &["seed was 0"]);
+    assert_has(
+        &scratch.exits(1, "gen_exps G-EDF tasks=1,9 --seed 1"),
+        &["seed was 0"],
+    );
     scratch.ok("mkdir exps/notes; touch exps/notes/a exps/README; cp -r $FIXTURES/traces/cases/locking exps");
     scratch.exits(1, "gen_exps -f G-EDF tasks=many");
     scratch.ok("gen_exps -f --dry-run G-EDF tasks=7");
     assert_eq!(scratch.list("exps").len(), 6);
     scratch.ok("gen_exps -f G-EDF tasks=7");
-    assert_eq!(scratch.list("exps"), ["README", "locking", "notes", "sched=GSN-EDF_num-tasks=7"]);
+    assert_eq!(
+        scratch.list("exps"),
+        ["README", "locking", "notes", "sched=GSN-EDF_num-tasks=7"]
+    );
 }
 
 #[test]

@@ -33,14 +33,19 @@ pub fn print(sources: &[Source]) -> usize {
 }
 
 fn print_one(source: &Source, out: &mut impl Write) -> Result<()> {
-    let Content::Traces { files, .. } = &source.content else { return Ok(()) };
+    let Content::Traces { files, .. } = &source.content else {
+        return Ok(());
+    };
     let open = |(name, kind): &(String, Kind)| {
         Ok((TraceFile::open(&source.dir.join(name), *kind)?, *kind))
     };
     let files = files.iter().map(open).collect::<Result<Vec<_>>>()?;
     st_show::save(
         source,
-        files.iter().filter(|(_, kind)| *kind == Kind::Schedule).map(|(file, _)| file),
+        files
+            .iter()
+            .filter(|(_, kind)| *kind == Kind::Schedule)
+            .map(|(file, _)| file),
     );
     for (file, kind) in &files {
         writeln!(out, "# {}", file.path().display())?;

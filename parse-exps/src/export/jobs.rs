@@ -28,28 +28,44 @@ const COLUMNS: [(&str, Type); 14] = [
 ];
 
 pub fn write(path: &Path, experiments: &[Experiment], spool: &Spool) -> Result<()> {
-    rows::write(path, &COLUMNS.map(|(name, kind)| (name.to_owned(), kind)), |sink| {
-        for experiment in experiments.iter().filter(|experiment| !experiment.is_mean) {
-            let path = experiment.path.to_string_lossy();
-            for task in &experiment.jobs {
-                for extent in &task.extents {
-                    for words in spool.get(*extent)?.as_chunks().0 {
-                        sink.push(&row(&path, task, *words))?;
+    rows::write(
+        path,
+        &COLUMNS.map(|(name, kind)| (name.to_owned(), kind)),
+        |sink| {
+            for experiment in experiments.iter().filter(|experiment| !experiment.is_mean) {
+                let path = experiment.path.to_string_lossy();
+                for task in &experiment.jobs {
+                    for extent in &task.extents {
+                        for words in spool.get(*extent)?.as_chunks().0 {
+                            sink.push(&row(&path, task, *words))?;
+                        }
                     }
                 }
             }
-        }
-        Ok(())
-    })
+            Ok(())
+        },
+    )
 }
 
 fn row<'a>(path: &'a str, task: &SpooledTask, words: [u64; WORDS]) -> [Cell<'a>; COLUMNS.len()] {
-    let [number, release, deadline, completion, executed, switches, flags] = words;
+    let [
+        number,
+        release,
+        deadline,
+        completion,
+        executed,
+        switches,
+        flags,
+    ] = words;
     let [completed, inferred, forced, cut_off] = [0, 1, 2, 3].map(|bit| flags >> bit & 1 == 1);
     let between = |from: u64, to: u64| Cell::Float((Nanos(to) - Nanos(from)).ms());
     let if_completed = |cell| if completed { cell } else { Cell::Empty };
     let counted = |count: u64| {
-        if completed && task.has_switches { Cell::Int(count as i64) } else { Cell::Empty }
+        if completed && task.has_switches {
+            Cell::Int(count as i64)
+        } else {
+            Cell::Empty
+        }
     };
     [
         Cell::Text(path),

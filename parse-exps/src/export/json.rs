@@ -8,7 +8,10 @@ use crate::experiment::Experiment;
 use crate::summary::{Field, Stat};
 
 pub fn print(experiments: &[Experiment], stats: &[Stat]) {
-    let measured: Vec<_> = experiments.iter().filter(|experiment| !experiment.is_mean).collect();
+    let measured: Vec<_> = experiments
+        .iter()
+        .filter(|experiment| !experiment.is_mean)
+        .collect();
     ui::result("[");
     for (index, experiment) in measured.iter().enumerate() {
         let fields: Map<_, _> = experiment
@@ -18,7 +21,10 @@ pub fn print(experiments: &[Experiment], stats: &[Stat]) {
             .map(|(name, values)| (name.clone(), field(values, stats)))
             .collect();
         let entry = json!({"path": experiment.path.to_string_lossy(), "params": experiment.params, "fields": fields});
-        ui::result(format_args!("{entry}{}", if index + 1 < measured.len() { "," } else { "" }));
+        ui::result(format_args!(
+            "{entry}{}",
+            if index + 1 < measured.len() { "," } else { "" }
+        ));
     }
     ui::result("]");
 }
@@ -29,8 +35,9 @@ fn field(field: &Field, stats: &[Stat]) -> Value {
         .iter()
         .zip(&field.stats)
         .filter(|(stat, _)| is_overhead || Stat::BASIC.contains(stat));
-    let mut entry: Map<_, _> =
-        shown.map(|(stat, value)| (stat.to_string(), json!(value))).collect();
+    let mut entry: Map<_, _> = shown
+        .map(|(stat, value)| (stat.to_string(), json!(value)))
+        .collect();
     if is_overhead {
         entry.insert("samples".into(), json!(field.count));
     }

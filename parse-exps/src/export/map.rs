@@ -22,7 +22,11 @@ pub fn write(
         "-m writes a file, and {} is a directory; name the file with -o",
         path.display()
     );
-    let groups = design.groups(&design.dimensions).of.into_iter().zip(experiments);
+    let groups = design
+        .groups(&design.dimensions)
+        .of
+        .into_iter()
+        .zip(experiments);
     let keys: Vec<_> = groups
         .map(|(group, experiment)| (!experiment.is_duplicate).then_some((group, 0)))
         .collect();
@@ -36,25 +40,44 @@ pub fn write(
                     Some(experiments[member].summary.field(name)?.stats[index])
                 })?
                 .concat();
-            for (row, mean) in
-                rows.iter_mut().zip(means).filter_map(|(row, mean)| Some((row, mean?)))
+            for (row, mean) in rows
+                .iter_mut()
+                .zip(means)
+                .filter_map(|(row, mean)| Some((row, mean?)))
             {
-                row.entry(name.into()).or_default().insert(within.to_string(), Value::Float(mean));
+                row.entry(name.into())
+                    .or_default()
+                    .insert(within.to_string(), Value::Float(mean));
             }
         }
     }
     let columns = Value::List(
-        design.dimensions.iter().map(|dimension| dimension.name.as_str().into()).collect(),
+        design
+            .dimensions
+            .iter()
+            .map(|dimension| dimension.name.as_str().into())
+            .collect(),
     );
     let mut text = format!("{{'columns': {},\n 'rows': {{\n", columns.to_python());
     for (members, row) in grouped.members.iter().zip(rows) {
         let value = |name: &String| {
-            experiments[members[0]].params.get(name).unwrap_or(&Value::None).to_python() + ","
+            experiments[members[0]]
+                .params
+                .get(name)
+                .unwrap_or(&Value::None)
+                .to_python()
+                + ","
         };
-        let key: Vec<_> =
-            design.dimensions.iter().map(|dimension| value(&dimension.name)).collect();
-        let row =
-            Value::Map(row.into_iter().map(|(name, stats)| (name, Value::Map(stats))).collect());
+        let key: Vec<_> = design
+            .dimensions
+            .iter()
+            .map(|dimension| value(&dimension.name))
+            .collect();
+        let row = Value::Map(
+            row.into_iter()
+                .map(|(name, stats)| (name, Value::Map(stats)))
+                .collect(),
+        );
         text += &format!("  ({}): {},\n", key.join(" "), row.to_python());
     }
     atomic::create_dir(atomic::parent(path))?;

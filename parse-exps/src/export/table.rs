@@ -17,12 +17,21 @@ pub fn write(path: &Path, experiments: &[Experiment], stats: &[Stat]) -> Result<
         ("count".into(), Type::Int),
     ];
     fixed.extend(stats.iter().map(|stat| (stat.to_string(), Type::Float)));
-    let names: BTreeSet<&String> =
-        experiments.iter().flat_map(|experiment| experiment.params.keys()).collect();
+    let names: BTreeSet<&String> = experiments
+        .iter()
+        .flat_map(|experiment| experiment.params.keys())
+        .collect();
     let params: Vec<(&String, Type)> = names
         .into_iter()
         .map(|name| {
-            (name, kind(experiments.iter().filter_map(|experiment| experiment.params.get(name))))
+            (
+                name,
+                kind(
+                    experiments
+                        .iter()
+                        .filter_map(|experiment| experiment.params.get(name)),
+                ),
+            )
         })
         .collect();
     let heading = |name: &String| {
@@ -34,7 +43,10 @@ pub fn write(path: &Path, experiments: &[Experiment], stats: &[Stat]) -> Result<
     };
     let mut columns = vec![("path".to_owned(), Type::Text)];
     columns.extend(
-        params.iter().map(|(name, kind)| (heading(name), *kind)).chain(fixed.iter().cloned()),
+        params
+            .iter()
+            .map(|(name, kind)| (heading(name), *kind))
+            .chain(fixed.iter().cloned()),
     );
 
     rows::write(path, &columns, |sink| {
@@ -43,7 +55,11 @@ pub fn write(path: &Path, experiments: &[Experiment], stats: &[Stat]) -> Result<
             let texts: Vec<_> = params
                 .iter()
                 .map(|(name, _)| {
-                    experiment.params.get(*name).map(Value::to_string).unwrap_or_default()
+                    experiment
+                        .params
+                        .get(*name)
+                        .map(Value::to_string)
+                        .unwrap_or_default()
                 })
                 .collect();
             let mut head = vec![Cell::Text(&path)];

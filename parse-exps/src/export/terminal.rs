@@ -11,7 +11,10 @@ use crate::summary::{Field, Stat};
 pub fn results(experiment: &Experiment, stats: &[Stat], asked: &[Stat]) -> String {
     let observation = experiment.summary.observation;
     let seconds = observation.seconds.map(|seconds| (seconds, seconds));
-    let observed = format!("1 for {}", tree::no_miss_observed(seconds, observation.demand));
+    let observed = format!(
+        "1 for {}",
+        tree::no_miss_observed(seconds, observation.demand)
+    );
     let row = |(name, field): &(String, Field)| {
         let value = |wanted: &Stat| {
             Some(format!(
@@ -20,7 +23,10 @@ pub fn results(experiment: &Experiment, stats: &[Stat], asked: &[Stat]) -> Strin
             ))
         };
         let order = [Stat::Avg, Stat::Max, Stat::Min].into_iter().chain(
-            asked.iter().copied().filter(|stat| matches!(stat, Stat::Var | Stat::Percentile(_))),
+            asked
+                .iter()
+                .copied()
+                .filter(|stat| matches!(stat, Stat::Var | Stat::Percentile(_))),
         );
         let values = order.filter_map(|stat| value(&stat));
         [format!("  {name}:")]
@@ -34,8 +40,16 @@ pub fn results(experiment: &Experiment, stats: &[Stat], asked: &[Stat]) -> Strin
             .collect()
     };
     let rows: Vec<Vec<String>> = experiment.summary.fields.iter().map(row).collect();
-    let simulated = if experiment.is_simulated() { " (simulated)" } else { "" };
-    format!("{}{simulated}\n{}", experiment.path.display(), ui::columns(&rows))
+    let simulated = if experiment.is_simulated() {
+        " (simulated)"
+    } else {
+        ""
+    };
+    format!(
+        "{}{simulated}\n{}",
+        experiment.path.display(),
+        ui::columns(&rows)
+    )
 }
 
 /// A row for each command: its runs, and the mean and 95% interval of its main fields.
@@ -52,7 +66,10 @@ pub fn commands(experiments: &[Experiment]) -> Option<String> {
     };
     let mut fields = experiment::fields(experiments);
     fields.retain(|(name, _)| {
-        !is_minor(name) && commands.iter().any(|command| command.summary.field(name).is_some())
+        !is_minor(name)
+            && commands
+                .iter()
+                .any(|command| command.summary.field(name).is_some())
     });
     fields.sort_by_key(|(name, _)| !matches!(*name, "wall-time" | "speedup"));
     fields.truncate(MOST_FIELDS);
@@ -69,7 +86,9 @@ pub fn commands(experiments: &[Experiment]) -> Option<String> {
     for command in &commands {
         let health = &command.summary.health;
         let good = health.runs.get(&Outcome::Ok).copied().unwrap_or(0);
-        let runs = health.bad_runs().map_or(good.to_string(), |bad| format!("{good} (+ {bad})"));
+        let runs = health
+            .bad_runs()
+            .map_or(good.to_string(), |bad| format!("{good} (+ {bad})"));
         let cell = |(name, _): &(&str, &Field)| match command.summary.field(name) {
             Some(field) => {
                 rounded(field.avg())
@@ -80,7 +99,12 @@ pub fn commands(experiments: &[Experiment]) -> Option<String> {
             }
             None => health.gap().map_or("-", Outcome::code).into(),
         };
-        rows.push([command.name(), runs].into_iter().chain(fields.iter().map(cell)).collect());
+        rows.push(
+            [command.name(), runs]
+                .into_iter()
+                .chain(fields.iter().map(cell))
+                .collect(),
+        );
     }
     (!commands.is_empty()).then(|| ui::columns(&rows))
 }

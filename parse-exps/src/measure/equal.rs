@@ -14,21 +14,34 @@ use crate::experiment::Experiment;
 use crate::overheads::Histogram;
 
 pub fn equalize(reading: &Reading, experiments: &mut [Experiment]) -> Result<()> {
-    let Some(spool) = reading.spool.as_ref().filter(|_| reading.options.equal_samples) else {
+    let Some(spool) = reading
+        .spool
+        .as_ref()
+        .filter(|_| reading.options.equal_samples)
+    else {
         return Ok(());
     };
     let mut fewest = BTreeMap::new();
     for experiment in experiments.iter() {
         for (name, ..) in &experiment.histograms {
-            let count = experiment.summary.field(name).map_or(0, |field| field.count);
+            let count = experiment
+                .summary
+                .field(name)
+                .map_or(0, |field| field.count);
             fewest
                 .entry(*name)
                 .and_modify(|fewest: &mut u64| *fewest = count.min(*fewest))
                 .or_insert(count);
         }
     }
-    let counts: Vec<_> = fewest.iter().map(|(name, count)| format!("{count} {name}")).collect();
-    ui::status(format_args!("Samples drawn from each experiment: {}", counts.join(", ")));
+    let counts: Vec<_> = fewest
+        .iter()
+        .map(|(name, count)| format!("{count} {name}"))
+        .collect();
+    ui::status(format_args!(
+        "Samples drawn from each experiment: {}",
+        counts.join(", ")
+    ));
     experiments.par_iter_mut().try_for_each(|experiment| {
         for (name, extent, divisor) in std::mem::take(&mut experiment.histograms) {
             let histogram = Histogram(
@@ -44,8 +57,11 @@ pub fn equalize(reading: &Reading, experiments: &mut [Experiment]) -> Result<()>
             let key = format!("{}/{name}/{}", reading.options.seed, experiment.name());
             let drawn =
                 histogram.draw(fewest[name], &mut ChaCha8Rng::from_seed(digest::bytes(key)));
-            for (_, field) in
-                experiment.summary.fields.iter_mut().filter(|(field_name, _)| field_name == name)
+            for (_, field) in experiment
+                .summary
+                .fields
+                .iter_mut()
+                .filter(|(field_name, _)| field_name == name)
             {
                 *field = overhead_field(&drawn, divisor, reading.stats);
             }

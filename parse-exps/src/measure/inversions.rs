@@ -37,7 +37,13 @@ pub fn add(
             per_job.push(task.total.ms() / *jobs as f64);
         }
     }
-    summary.add("avg-inversion", Field::new(Over::Tasks, per_job, reading.stats));
-    summary.add("max-inversion", Field::new(Over::Tasks, longest, reading.stats));
+    summary.add(
+        "avg-inversion",
+        Field::new(Over::Tasks, per_job, reading.stats),
+    );
+    summary.add(
+        "max-inversion",
+        Field::new(Over::Tasks, longest, reading.stats),
+    );
     Ok(())
 }

@@ -60,8 +60,14 @@ pub struct Reading<'a> {
 impl<'a> Reading<'a> {
     pub fn new(options: &'a Options, stats: &'a [Stat]) -> Result<Self> {
         let needs_spool = options.keeps_jobs || options.equal_samples;
-        let spool = needs_spool.then(|| Spool::new(&options.scratch_dir)).transpose()?;
-        Ok(Self { options, stats, spool })
+        let spool = needs_spool
+            .then(|| Spool::new(&options.scratch_dir))
+            .transpose()?;
+        Ok(Self {
+            options,
+            stats,
+            spool,
+        })
     }
 
     /// `samples` is where this experiment's raw samples go.
@@ -74,7 +80,10 @@ impl<'a> Reading<'a> {
             ..Experiment::default()
         };
         experiment.is_generated = meta.generated.is_some();
-        experiment.derived = meta.generated.map(|generated| generated.derived).unwrap_or_default();
+        experiment.derived = meta
+            .generated
+            .map(|generated| generated.derived)
+            .unwrap_or_default();
         if let Some(run) = meta.run {
             ensure!(
                 run.status == Status::Done,
@@ -87,11 +96,16 @@ impl<'a> Reading<'a> {
         }
         match &source.content {
             Content::Traces { files, pairs } => {
-                let named =
-                    if loaded.formats.is_empty() { from_name(&source.dir) } else { Params::new() };
+                let named = if loaded.formats.is_empty() {
+                    from_name(&source.dir)
+                } else {
+                    Params::new()
+                };
                 experiment.params.extend(
                     named.into_iter().chain(
-                        pairs.iter().map(|(key, value)| (key.clone(), value.as_str().into())),
+                        pairs
+                            .iter()
+                            .map(|(key, value)| (key.clone(), value.as_str().into())),
                     ),
                 );
                 for (name, value) in &mut experiment.params {
@@ -117,7 +131,10 @@ impl<'a> Reading<'a> {
         make: impl FnOnce() -> Result<Summary>,
     ) -> Result<Summary> {
         let whole = |summary: &Summary| {
-            summary.fields.iter().all(|(_, field)| field.stats.len() == self.stats.len())
+            summary
+                .fields
+                .iter()
+                .all(|(_, field)| field.stats.len() == self.stats.len())
         };
         let saved = (!self.options.force)
             .then(|| cache.load())

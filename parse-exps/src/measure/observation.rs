@@ -33,7 +33,10 @@ pub fn observe(params: &Params, schedule: Option<&Schedule>, traced: &Traced) ->
         _ => measured_demand(traced),
     };
     Observation {
-        seconds: short.or(duration).or(traced.seconds).map(|seconds| (seconds * 1e3).round() / 1e3),
+        seconds: short
+            .or(duration)
+            .or(traced.seconds)
+            .map(|seconds| (seconds * 1e3).round() / 1e3),
         planned_seconds: short.and(duration),
         demand,
     }
@@ -41,7 +44,9 @@ pub fn observe(params: &Params, schedule: Option<&Schedule>, traced: &Traced) ->
 
 fn asked_demand(schedule: &Schedule) -> Option<(f64, f64)> {
     let traced = schedule.tasks.iter().filter(|task| task.is_rtspin());
-    let demands = traced.filter_map(|task| task.line()).map(|line| line.demand());
+    let demands = traced
+        .filter_map(|task| task.line())
+        .map(|line| line.demand());
     demands.reduce(crate::summary::widen)
 }
 

@@ -48,8 +48,14 @@ pub fn read_command(reading: &Reading, source: &Source, experiment: &mut Experim
 /// What prepares the runs. Where that differs, they are meant to measure different builds.
 fn built_by(work: &Work, params: &Params) -> String {
     let values = template::values(params, "");
-    let scripts = work.setup.iter().map(|setup| &setup.run).chain(&work.prepare);
-    scripts.map(|script| template::word(script, &values) + "\n").collect()
+    let scripts = work
+        .setup
+        .iter()
+        .map(|setup| &setup.run)
+        .chain(&work.prepare);
+    scripts
+        .map(|script| template::word(script, &values) + "\n")
+        .collect()
 }
 
 pub fn read_execution(
@@ -66,7 +72,9 @@ pub fn read_execution(
     let options = map(OPTIONS_MAP)?
         .into_iter()
         .filter(|(key, _)| !key.starts_with("exec.") && !key.starts_with("log."));
-    experiment.params.extend(options.map(|(key, value)| (key, Value::from_typed(&value))));
+    experiment
+        .params
+        .extend(options.map(|(key, value)| (key, Value::from_typed(&value))));
     let failed = map(OUTPUT_MAP)?
         .iter()
         .any(|(key, value)| key == "exec.status" && !value.eq_ignore_ascii_case("done"));
@@ -94,15 +102,24 @@ fn summarize(
 ) -> Result<Summary> {
     let options = reading.options;
     patterns.extend(reading.options.patterns.clone());
-    let mut files: Vec<_> =
-        dirs.iter().flat_map(names::entries).map(|entry| entry.path()).collect();
+    let mut files: Vec<_> = dirs
+        .iter()
+        .flat_map(names::entries)
+        .map(|entry| entry.path())
+        .collect();
     files.retain(|file| !file.ends_with("tmp"));
     files.sort();
     let cache = Cache::new(
         source,
         &format!(
             "{:?}",
-            (&patterns, options.decimal_comma, reading.stats, &options.extract, treatment)
+            (
+                &patterns,
+                options.decimal_comma,
+                reading.stats,
+                &options.extract,
+                treatment
+            )
         ),
         files.into_iter(),
     );
@@ -154,8 +171,11 @@ impl Runs {
         }
         self.problems.extend(status.note);
         let mut found = finder.find(dir)?;
-        let mut later =
-            vec![Found { values: status.measured, units: status.units, ..Found::default() }];
+        let mut later = vec![Found {
+            values: status.measured,
+            units: status.units,
+            ..Found::default()
+        }];
         for script in scripts {
             later.push(finder.extract(script, Path::new("."), dir)?);
         }
@@ -186,14 +206,21 @@ impl Runs {
 
     fn into_summary(mut self, stats: &[Stat]) -> Summary {
         let mut metrics = Vec::from_iter(std::mem::take(&mut self.metrics));
-        let rank = |name: &str| ALWAYS_MEASURED.iter().position(|(always, _)| *always == name);
+        let rank = |name: &str| {
+            ALWAYS_MEASURED
+                .iter()
+                .position(|(always, _)| *always == name)
+        };
         metrics.sort_by_key(|(name, _)| rank(name).unwrap_or(usize::MAX));
         let mut summary = Summary::default();
         for (name, measurements) in metrics {
             summary.add(&name, self.field(&name, &measurements, stats));
         }
         self.health.problems = self.problems.into_iter().take(8).collect();
-        Summary { health: self.health, ..summary }
+        Summary {
+            health: self.health,
+            ..summary
+        }
     }
 
     fn field(&mut self, name: &str, measurements: &[Measurement], stats: &[Stat]) -> Option<Field> {
@@ -202,7 +229,11 @@ impl Runs {
         let unit = units::common(telling.map(|run| run.unit.as_str()));
         let mut runs: Vec<Vec<f64>> = Vec::new();
         for run in measurements {
-            match run.samples.iter().map(|value| units::convert(*value, &run.unit, unit)).collect()
+            match run
+                .samples
+                .iter()
+                .map(|value| units::convert(*value, &run.unit, unit))
+                .collect()
             {
                 Some(samples) => runs.push(samples),
                 None => {
@@ -210,7 +241,10 @@ impl Runs {
                 }
             }
         }
-        let means: Vec<f64> = runs.iter().map(|run| exps_common::stats::mean(run)).collect();
+        let means: Vec<f64> = runs
+            .iter()
+            .map(|run| exps_common::stats::mean(run))
+            .collect();
         // CPU times and memory move in coarse steps, which would look like outliers.
         if (name == WALL_TIME || metrics::unit(name).is_empty())
             && let Some(outlier) = outlier(&means)
@@ -222,7 +256,10 @@ impl Runs {
         } else {
             Field::new(Over::Runs, means, stats)
         };
-        field.map(|field| Field { unit: unit.into(), ..field })
+        field.map(|field| Field {
+            unit: unit.into(),
+            ..field
+        })
     }
 }
 
@@ -236,10 +273,16 @@ fn outlier(values: &[f64]) -> Option<String> {
     let middle = median(values.get(3).map(|_| values.to_vec())?);
     let distance = |value: &f64| (value - middle).abs();
     let spread = 1.4826 * median(values.iter().map(distance).collect());
-    let furthest = values.iter().max_by(|a, b| distance(a).total_cmp(&distance(b)))?;
+    let furthest = values
+        .iter()
+        .max_by(|a, b| distance(a).total_cmp(&distance(b)))?;
     let is_far = distance(furthest) > (10.0 * spread).max(middle.abs() / 4.0);
     is_far.then(|| {
-        format!("{} against a median of {}", text::rounded(*furthest), text::rounded(middle))
+        format!(
+            "{} against a median of {}",
+            text::rounded(*furthest),
+            text::rounded(middle)
+        )
     })
 }
 
@@ -249,8 +292,15 @@ mod tests {
 
     #[test]
     fn only_a_value_far_from_the_rest_is_an_outlier() {
-        assert_eq!(outlier(&[1.0, 1.02, 5.0, 0.98, 1.0]).unwrap(), "5 against a median of 1");
-        for values in [&[1.0, 1.0, 1.0, 1.1][..], &[1.0, 2.0, 3.0, 4.0, 5.0], &[1.0, 9.0]] {
+        assert_eq!(
+            outlier(&[1.0, 1.02, 5.0, 0.98, 1.0]).unwrap(),
+            "5 against a median of 1"
+        );
+        for values in [
+            &[1.0, 1.0, 1.0, 1.1][..],
+            &[1.0, 2.0, 3.0, 4.0, 5.0],
+            &[1.0, 9.0],
+        ] {
             assert_eq!(outlier(values), None);
         }
     }

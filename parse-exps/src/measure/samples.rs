@@ -35,7 +35,11 @@ pub struct SampleFiles<'a> {
 
 impl<'a> SampleFiles<'a> {
     pub fn new(dir: &'a Path, clock_mhz: f64) -> Self {
-        Self { dir, clock_mhz, files: Default::default() }
+        Self {
+            dir,
+            clock_mhz,
+            files: Default::default(),
+        }
     }
 
     fn path(&self, field: usize) -> PathBuf {

@@ -58,7 +58,9 @@ impl Observer for Totals<'_> {
         if let Some(spooler) = &mut self.spooler {
             spooler.push(job);
         }
-        let Some(completion) = job.completion else { return self.unfinished += 1 };
+        let Some(completion) = job.completion else {
+            return self.unfinished += 1;
+        };
         self.response.add(completion - job.release);
         self.tardiness.add(completion - job.deadline);
         if !job.forced {
@@ -90,8 +92,12 @@ type PerTask = fn(&Totals, Nanos) -> f64;
 
 const FIELDS: [(&str, PerTask); 7] = [
     ("miss-ratio", |task, _| task.per_job(task.misses)),
-    ("avg-tard", |task, period| task.tardiness.mean_ms() / period.ms()),
-    ("max-tard", |task, period| task.tardiness.max.share_of(period)),
+    ("avg-tard", |task, period| {
+        task.tardiness.mean_ms() / period.ms()
+    }),
+    ("max-tard", |task, period| {
+        task.tardiness.max.share_of(period)
+    }),
     ("avg-response", |task, _| task.response.mean_ms()),
     ("max-response", |task, _| task.response.max.ms()),
     ("avg-block", |task, _| task.blocking.mean_ms()),
@@ -119,13 +125,24 @@ pub fn read(
     plan: &Plan,
     summary: &mut Summary,
 ) -> Result<Tasks> {
-    let spool = reading.spool.as_ref().filter(|_| reading.options.keeps_jobs);
-    let totals = |_| Totals { spooler: spool.map(JobSpooler::new), ..Totals::default() };
+    let spool = reading
+        .spool
+        .as_ref()
+        .filter(|_| reading.options.keeps_jobs);
+    let totals = |_| Totals {
+        spooler: spool.map(JobSpooler::new),
+        ..Totals::default()
+    };
     let trace = jobs::read_planned(files, plan, totals)?;
     add_fields(&trace, reading.stats, summary);
     check_health(&trace, &mut summary.health);
-    let kept = trace.tasks.iter().filter(|task| standing(task) == Standing::Kept);
-    let counted_jobs = kept.map(|task| (task.pid, task.observer.counted())).collect();
+    let kept = trace
+        .tasks
+        .iter()
+        .filter(|task| standing(task) == Standing::Kept);
+    let counted_jobs = kept
+        .map(|task| (task.pid, task.observer.counted()))
+        .collect();
     let traced = traced(&trace);
     let start = trace.start.unwrap_or_default();
     let mut spooled = Vec::new();
@@ -134,7 +151,11 @@ pub fn read(
             spooled.push(spooler.finish(task.pid, start, trace.has_switches)?);
         }
     }
-    Ok(Tasks { spooled, counted_jobs, traced })
+    Ok(Tasks {
+        spooled,
+        counted_jobs,
+        traced,
+    })
 }
 
 /// Which fields a task enters.
@@ -180,9 +201,21 @@ fn add_fields(trace: &Trace<Totals>, stats: &[Stat], summary: &mut Summary) {
         values.retain(|value| value.is_finite());
         summary.add(name, Field::new(over, values, stats));
     };
-    let all_but = |left_out| trace.tasks.iter().filter(move |task| standing(task) != left_out);
-    let kept: Vec<_> = trace.tasks.iter().filter(|task| standing(task) == Standing::Kept).collect();
-    for (name, value) in FIELDS.iter().chain(SWITCH_FIELDS.iter().filter(|_| trace.has_switches)) {
+    let all_but = |left_out| {
+        trace
+            .tasks
+            .iter()
+            .filter(move |task| standing(task) != left_out)
+    };
+    let kept: Vec<_> = trace
+        .tasks
+        .iter()
+        .filter(|task| standing(task) == Standing::Kept)
+        .collect();
+    for (name, value) in FIELDS
+        .iter()
+        .chain(SWITCH_FIELDS.iter().filter(|_| trace.has_switches))
+    {
         let values = kept.iter().map(|task| value(&task.observer, task.period));
         add(name, Over::Tasks, values.collect());
     }
@@ -215,7 +248,11 @@ fn check_health(trace: &Trace<Totals>, health: &mut Health) {
 }
 
 fn loss(trace: &Trace<Totals>) -> Option<Loss> {
-    let worst = trace.tasks.iter().max_by_key(|task| lost(task)).filter(|task| lost(task) > 0)?;
+    let worst = trace
+        .tasks
+        .iter()
+        .max_by_key(|task| lost(task))
+        .filter(|task| lost(task) > 0)?;
     let total = |count: fn(&Task<Totals>) -> u64| {
         trace.tasks.iter().map(count).fold(0, u64::saturating_add)
     };
@@ -223,7 +260,9 @@ fn loss(trace: &Trace<Totals>) -> Option<Loss> {
     Some(Loss {
         jobs: total(lost),
         of: total(|task| task.expected_jobs),
-        stretch: worst.lost_stretch.map(|(from, to)| (seconds(from), seconds(to))),
+        stretch: worst
+            .lost_stretch
+            .map(|(from, to)| (seconds(from), seconds(to))),
     })
 }
 
@@ -231,9 +270,17 @@ fn traced(trace: &Trace<Totals>) -> Traced {
     // Before release 2016.1 a COMPLETION holds junk in place of the execution time.
     let is_plausible =
         |task: &Task<Totals>| task.observer.execution.max <= task.observer.response.max;
-    let ran = trace.tasks.iter().filter(|task| task.observer.execution.count > 0);
+    let ran = trace
+        .tasks
+        .iter()
+        .filter(|task| task.observer.execution.count > 0);
     let demands = ran.map(|task| task.observer.execution.mean_ms() / task.wcet.ms());
-    let longest_period = trace.tasks.iter().map(|task| task.period).max().unwrap_or_default();
+    let longest_period = trace
+        .tasks
+        .iter()
+        .map(|task| task.period)
+        .max()
+        .unwrap_or_default();
     Traced {
         seconds: trace.start.map(|start| (trace.end - start).ms() / 1e3),
         longest_period_seconds: longest_period.ms() / 1e3,

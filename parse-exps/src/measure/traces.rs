@@ -36,10 +36,22 @@ pub fn read(
     let clock = clock.transpose()?;
     let policies = reading.options.inversions.as_ref();
     let domains = experiment.ran.as_ref().map(|ran| &ran.domains);
-    let settings = (&experiment.params, domains, policies, reading.options.rt_only, reading.stats);
-    let names = files.iter().map(|(name, _)| name.as_str()).chain([schedule::FILE]);
-    let cache =
-        Cache::new(source, &format!("{settings:?}"), names.map(|name| source.dir.join(name)));
+    let settings = (
+        &experiment.params,
+        domains,
+        policies,
+        reading.options.rt_only,
+        reading.stats,
+    );
+    let names = files
+        .iter()
+        .map(|(name, _)| name.as_str())
+        .chain([schedule::FILE]);
+    let cache = Cache::new(
+        source,
+        &format!("{settings:?}"),
+        names.map(|name| source.dir.join(name)),
+    );
     let needs_records = reading.spool.is_some() || samples.is_some();
     let same_clock =
         |assumed: f64| host::clock_mhz().is_some_and(|local| (local / assumed - 1.0).abs() < 1e-3);
@@ -55,8 +67,15 @@ pub fn read(
         let schedule = open(Kind::Schedule)?;
         let overhead = open(Kind::Overheads)?;
         let mut summary = Summary::default();
-        for file in schedule.iter().chain(&overhead).filter(|file| file.leftover() > 0) {
-            summary.health.truncated.push((names::of(file.path()), file.leftover()));
+        for file in schedule
+            .iter()
+            .chain(&overhead)
+            .filter(|file| file.leftover() > 0)
+        {
+            summary
+                .health
+                .truncated
+                .push((names::of(file.path()), file.leftover()));
         }
         add_jobs(reading, source, &schedule, &mut summary, experiment)?;
         add_overheads(reading, &overhead, clock, samples, &mut summary, experiment)?;
@@ -91,7 +110,14 @@ fn add_jobs(
             domains,
             policies: reading.options.inversions.as_deref().unwrap_or_default(),
         };
-        inversions::add(reading, files, &plan, &setting, &tasks.counted_jobs, summary)?;
+        inversions::add(
+            reading,
+            files,
+            &plan,
+            &setting,
+            &tasks.counted_jobs,
+            summary,
+        )?;
     }
     experiment.jobs = tasks.spooled;
     Ok(())
@@ -105,7 +131,11 @@ fn span(file: &TraceFile) -> Result<u64> {
         let mut bytes = vec![0; count as usize * overhead::BYTES];
         file.read(first, &mut bytes)?;
         let records = bytes.as_chunks().0.iter().map(Record);
-        timestamps.extend(records.filter(|record| record.event() < 200).map(Record::timestamp));
+        timestamps.extend(
+            records
+                .filter(|record| record.event() < 200)
+                .map(Record::timestamp),
+        );
     }
     let ends = timestamps.first().zip(timestamps.last());
     Ok(ends.map_or(0, |(first, last)| last.wrapping_sub(*first) % (1 << 48)))
@@ -122,7 +152,11 @@ fn short_span(files: &[TraceFile], mhz: f64, experiment: &Experiment) -> Result<
         cycles = span(file)?.max(cycles);
     }
     let seconds = cycles as f64 / mhz / 1e6;
-    let duration = experiment.params.get("duration").and_then(Value::number).unwrap_or(0.0);
+    let duration = experiment
+        .params
+        .get("duration")
+        .and_then(Value::number)
+        .unwrap_or(0.0);
     Ok((cycles > 0 && seconds < duration / 4.0).then_some(seconds))
 }
 
@@ -147,7 +181,11 @@ fn add_overheads(
         reading.options.rt_only,
         sink.as_mut().map(|sink| sink as &mut dyn SampleSink),
     )?;
-    let mut filled = read.histograms.iter().enumerate().filter(|(_, values)| !values.0.is_empty());
+    let mut filled = read
+        .histograms
+        .iter()
+        .enumerate()
+        .filter(|(_, values)| !values.0.is_empty());
     ensure!(
         known_mhz.is_some() || !filled.any(|(index, _)| overheads::is_in_cycles(index)),
         "the rate of the trace's clock is not known; add {CLOCK}, in MHz, to the params"
@@ -156,19 +194,34 @@ fn add_overheads(
     summary.health.holes = read.holes;
     summary.health.spikes = read.spikes;
     summary.health.dropped = read.dropped;
-    for (index, histogram) in
-        read.histograms.iter().enumerate().filter(|(_, histogram)| !histogram.0.is_empty())
+    for (index, histogram) in read
+        .histograms
+        .iter()
+        .enumerate()
+        .filter(|(_, histogram)| !histogram.0.is_empty())
     {
         let name = FIELDS[index].1;
         let divisor = overheads::divisor(index, mhz);
-        summary.add(name, Some(overhead_field(histogram, divisor, reading.stats)));
+        summary.add(
+            name,
+            Some(overhead_field(histogram, divisor, reading.stats)),
+        );
         if clock.is_none() && overheads::is_in_cycles(index) {
             summary.health.assumed_clock = Some(mhz);
         }
-        if let Some(spool) = reading.spool.as_ref().filter(|_| reading.options.equal_samples) {
-            let words: Vec<u64> =
-                histogram.0.iter().flat_map(|(value, count)| [*value, *count]).collect();
-            experiment.histograms.push((name, spool.put(&words)?, divisor));
+        if let Some(spool) = reading
+            .spool
+            .as_ref()
+            .filter(|_| reading.options.equal_samples)
+        {
+            let words: Vec<u64> = histogram
+                .0
+                .iter()
+                .flat_map(|(value, count)| [*value, *count])
+                .collect();
+            experiment
+                .histograms
+                .push((name, spool.put(&words)?, divisor));
         }
     }
     Ok(())

@@ -26,7 +26,11 @@ pub struct Cuts {
     pub held: usize,
 }
 
-pub const CUTS: Cuts = Cuts { block: 1 << 14, segment: 1 << 19, held: 2 * REACH };
+pub const CUTS: Cuts = Cuts {
+    block: 1 << 14,
+    segment: 1 << 19,
+    held: 2 * REACH,
+};
 
 #[derive(Clone)]
 struct State {
@@ -130,9 +134,14 @@ impl Job<'_> {
                 self.guess(state, state.read + index as u64 * length, segment)?
             };
             let start = advanced.clone();
-            self.advance(&mut advanced, length, segment).map(|()| (start, advanced))
+            self.advance(&mut advanced, length, segment)
+                .map(|()| (start, advanced))
         };
-        let spans: Vec<_> = segments.par_iter_mut().enumerate().map(work).collect::<Result<_>>()?;
+        let spans: Vec<_> = segments
+            .par_iter_mut()
+            .enumerate()
+            .map(work)
+            .collect::<Result<_>>()?;
         for ((start, end), segment) in spans.into_iter().zip(segments) {
             if start.same_as(state) {
                 *state = end;
@@ -155,7 +164,8 @@ impl Job<'_> {
             spikes: earlier.spikes.clone(),
             pairs,
         };
-        self.advance(&mut state, self.cuts.block, segment).map(|()| state)
+        self.advance(&mut state, self.cuts.block, segment)
+            .map(|()| state)
     }
 
     fn advance(&self, state: &mut State, records: u64, segment: &mut Segment) -> Result<()> {
@@ -171,11 +181,15 @@ impl Job<'_> {
             }
             let window = &mut buffer[..held + fresh];
             window[..held].copy_from_slice(&state.held);
-            self.file.read(state.read, window[held..].as_flattened_mut())?;
+            self.file
+                .read(state.read, window[held..].as_flattened_mut())?;
             self.erase_spikes(state, window, segment);
             state.read += fresh as u64;
-            let due =
-                window.len().saturating_sub(if state.read == total { 0 } else { self.cuts.held });
+            let due = window.len().saturating_sub(if state.read == total {
+                0
+            } else {
+                self.cuts.held
+            });
             state.pair(window, due, segment);
             state.held.clear();
             state.held.extend_from_slice(&window[due..]);
@@ -190,11 +204,18 @@ impl Job<'_> {
     fn erase_spikes(&self, state: &mut State, window: &mut [Raw], segment: &mut Segment) {
         let first = state.read - state.held.len() as u64;
         let mut found = Vec::new();
-        state.spikes.scan(&window[state.held.len()..], state.read, &mut found);
+        state
+            .spikes
+            .scan(&window[state.held.len()..], state.read, &mut found);
         segment.spikes += found.len() as u64;
-        let known =
-            &self.known_spikes[self.known_spikes.partition_point(|index| *index < state.read)..];
-        found.extend(known.iter().take_while(|index| **index < first + window.len() as u64));
+        let known = &self.known_spikes[self
+            .known_spikes
+            .partition_point(|index| *index < state.read)..];
+        found.extend(
+            known
+                .iter()
+                .take_while(|index| **index < first + window.len() as u64),
+        );
         for index in found {
             if index >= state.disturbed {
                 Spikes::erase(&mut window[(index - first) as usize]);
@@ -227,7 +248,9 @@ impl State {
                 segment.holes += 1;
                 segment.harvest.dropped.at_hole += self.pairs.cancel_all();
             }
-            let taken = self.pairs.take(&window[at..due], sequence, &mut segment.harvest);
+            let taken = self
+                .pairs
+                .take(&window[at..due], sequence, &mut segment.harvest);
             self.expected = Some(sequence.wrapping_add(taken as u32));
             at += taken;
         }

@@ -45,7 +45,10 @@ impl Counter {
     fn sort_recent(&mut self) {
         self.recent.sort_unstable();
         self.sorted.merge(Histogram(
-            self.recent.chunk_by(u64::eq).map(|run| (run[0], run.len() as u64)).collect(),
+            self.recent
+                .chunk_by(u64::eq)
+                .map(|run| (run[0], run.len() as u64))
+                .collect(),
         ));
         self.recent.clear();
     }
@@ -57,7 +60,11 @@ impl Counter {
             .zip(self.pages)
             .filter_map(|(first, page)| Some((first..).zip(*page?)));
         let counted = pages.flatten().filter(|(_, count)| *count > 0);
-        self.sorted.merge(Histogram(counted.map(|(value, count)| (value, count.into())).collect()));
+        self.sorted.merge(Histogram(
+            counted
+                .map(|(value, count)| (value, count.into()))
+                .collect(),
+        ));
         self.sorted
     }
 }
@@ -99,8 +106,11 @@ impl Histogram {
     /// `stats` of the samples, each divided by `divisor`. There must be a sample.
     pub fn stats(&self, stats: &[Stat], divisor: f64) -> Vec<f64> {
         let count = self.count();
-        let sum: u128 =
-            self.0.iter().map(|(value, count)| u128::from(*value) * u128::from(*count)).sum();
+        let sum: u128 = self
+            .0
+            .iter()
+            .map(|(value, count)| u128::from(*value) * u128::from(*count))
+            .sum();
         let mean = sum as f64 / count as f64;
         let squares: f64 = self
             .0
@@ -118,13 +128,22 @@ impl Histogram {
         stats
             .iter()
             .map(|stat| {
-                stat.of(count, mean / divisor, squares / count as f64 / divisor / divisor, ranked)
+                stat.of(
+                    count,
+                    mean / divisor,
+                    squares / count as f64 / divisor / divisor,
+                    ranked,
+                )
             })
             .collect()
     }
 
     pub fn bins(&self, divisor: f64) -> Bins {
-        Bins::new(self.0.iter().map(|(value, count)| (*value as f64 / divisor, *count)))
+        Bins::new(
+            self.0
+                .iter()
+                .map(|(value, count)| (*value as f64 / divisor, *count)),
+        )
     }
 
     /// `wanted` of the samples, each as likely as any other (Knuth's selection sampling).
@@ -170,12 +189,25 @@ mod tests {
             let place = 0.99 * (count - 1) as f64;
             let p99 = values[place as usize] * (1.0 - place.fract())
                 + values[place.ceil() as usize] * place.fract();
-            let stats = histogram
-                .stats(&[Stat::Min, Stat::Max, Stat::Avg, Stat::Var, Stat::Percentile(99.0)], 2.0);
+            let stats = histogram.stats(
+                &[
+                    Stat::Min,
+                    Stat::Max,
+                    Stat::Avg,
+                    Stat::Var,
+                    Stat::Percentile(99.0),
+                ],
+                2.0,
+            );
             for (got, expected) in
-                stats.into_iter().zip([values[0], values[count - 1], mean, variance, p99])
+                stats
+                    .into_iter()
+                    .zip([values[0], values[count - 1], mean, variance, p99])
             {
-                assert!((got - expected).abs() <= expected * 1e-9, "{got} {expected}");
+                assert!(
+                    (got - expected).abs() <= expected * 1e-9,
+                    "{got} {expected}"
+                );
             }
         });
     }

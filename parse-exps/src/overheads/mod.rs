@@ -63,14 +63,23 @@ fn read_in_cuts(
 ) -> Result<Overheads> {
     let mut known_spikes = vec![Vec::new(); files.len()];
     loop {
-        let tallies: Vec<Mutex<Tally>> =
-            (0..rayon::current_num_threads()).map(|_| Mutex::default()).collect();
-        let count =
-            |segments: &[Segment]| segments.par_iter().for_each(|segment| add(&tallies, segment));
+        let tallies: Vec<Mutex<Tally>> = (0..rayon::current_num_threads())
+            .map(|_| Mutex::default())
+            .collect();
+        let count = |segments: &[Segment]| {
+            segments
+                .par_iter()
+                .for_each(|segment| add(&tallies, segment))
+        };
         let jobs: Vec<_> = files
             .iter()
             .zip(&known_spikes)
-            .map(|(file, known_spikes)| Job { file, cuts, rt_only, known_spikes })
+            .map(|(file, known_spikes)| Job {
+                file,
+                cuts,
+                rt_only,
+                known_spikes,
+            })
             .collect();
         let counted = |job: &Job| {
             job.run(|segments| {
@@ -87,7 +96,9 @@ fn read_in_cuts(
                 }
                 Ok(())
             };
-            jobs.iter().map(|job| job.run(&mut keep)).collect::<Result<_>>()?
+            jobs.iter()
+                .map(|job| job.run(&mut keep))
+                .collect::<Result<_>>()?
         } else if files.iter().map(TraceFile::records).sum::<u64>() < cuts.segment / 4 {
             jobs.iter().map(counted).collect::<Result<_>>()?
         } else {
@@ -99,7 +110,11 @@ fn read_in_cuts(
                 .collect::<Result<_>>()?
         };
         if late.iter().all(Vec::is_empty) {
-            return Ok(total(tallies.into_iter().filter_map(|tally| tally.into_inner().ok())));
+            return Ok(total(
+                tallies
+                    .into_iter()
+                    .filter_map(|tally| tally.into_inner().ok()),
+            ));
         }
         for (known, late) in known_spikes.iter_mut().zip(late) {
             known.extend(late);
@@ -111,7 +126,9 @@ fn read_in_cuts(
 /// Each thread keeps to its own tally, which stays in its core's cache.
 fn add(tallies: &[Mutex<Tally>], segment: &Segment) {
     let slot = &tallies[rayon::current_thread_index().unwrap_or(0) % tallies.len()];
-    let tally = &mut *slot.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+    let tally = &mut *slot
+        .lock()
+        .unwrap_or_else(std::sync::PoisonError::into_inner);
     for sample in segment.harvest.samples() {
         tally.counters[sample.field()].add(sample.value());
     }
@@ -135,7 +152,11 @@ fn total(tallies: impl Iterator<Item = Tally>) -> Overheads {
 
 /// What divides a sample of this field to give microseconds.
 pub fn divisor(field: usize, clock_mhz: f64) -> f64 {
-    if is_in_cycles(field) { clock_mhz } else { 1000.0 }
+    if is_in_cycles(field) {
+        clock_mhz
+    } else {
+        1000.0
+    }
 }
 
 pub fn is_in_cycles(field: usize) -> bool {

@@ -27,7 +27,9 @@ pub struct Spikes {
 
 impl Default for Spikes {
     fn default() -> Self {
-        Self { recent: Box::new([Recent::default(); 257]) }
+        Self {
+            recent: Box::new([Recent::default(); 257]),
+        }
     }
 }
 
@@ -42,9 +44,17 @@ impl Spikes {
     /// spike that they reveal to `found`.
     pub fn scan(&mut self, records: &[Raw], index: u64, found: &mut Vec<u64>) {
         let calm = self.skip_rising(records, index);
-        for (record, index) in records[calm..].iter().map(Record).zip(index + calm as u64..) {
+        for (record, index) in records[calm..]
+            .iter()
+            .map(Record)
+            .zip(index + calm as u64..)
+        {
             let applies = is_checked(record);
-            let recent = &mut self.recent[if applies { usize::from(record.cpu()) } else { 256 }];
+            let recent = &mut self.recent[if applies {
+                usize::from(record.cpu())
+            } else {
+                256
+            }];
             let a = recent.first;
             let b = recent.second;
             let c = record.timestamp() + 1;
@@ -62,8 +72,11 @@ impl Spikes {
     /// Most files have one CPU whose timestamps only rise, and that needs no table. Returns how
     /// many records are of that kind.
     fn skip_rising(&mut self, records: &[Raw], index: u64) -> usize {
-        let Some(cpu) =
-            records.iter().map(Record).find(|record| is_checked(*record)).map(Record::cpu)
+        let Some(cpu) = records
+            .iter()
+            .map(Record)
+            .find(|record| is_checked(*record))
+            .map(Record::cpu)
         else {
             return 0;
         };
@@ -77,7 +90,11 @@ impl Spikes {
                 && (record.cpu() != cpu
                     || record.timestamp() <= std::mem::replace(&mut latest, record.timestamp()))
         };
-        let calm = records.iter().map(Record).position(breaks).unwrap_or(records.len());
+        let calm = records
+            .iter()
+            .map(Record)
+            .position(breaks)
+            .unwrap_or(records.len());
         let last_two: Vec<_> = records[..calm]
             .iter()
             .map(Record)

@@ -44,7 +44,12 @@ struct Role {
 const NO_FIELD: u8 = 31;
 
 const ROLES: [Role; 256] = {
-    let mut roles = [Role { opens: 0, closes: 0, field: NO_FIELD, single: false }; 256];
+    let mut roles = [Role {
+        opens: 0,
+        closes: 0,
+        field: NO_FIELD,
+        single: false,
+    }; 256];
     let mut field = 0;
     while field < FIELDS.len() {
         let start = FIELDS[field].0 as usize;
@@ -112,7 +117,13 @@ impl Harvest {
 
 impl Pairs {
     pub fn new(rt_only: bool, seen: u32) -> Self {
-        Self { rt_only, seen, open: [0; 256], started: Vec::new(), requests: Vec::new() }
+        Self {
+            rt_only,
+            seen,
+            open: [0; 256],
+            started: Vec::new(),
+            requests: Vec::new(),
+        }
     }
 
     /// Whether both would make the same of all that follows.
@@ -164,8 +175,11 @@ impl Pairs {
         /// In a record's second half: the next sequence number, the same CPU, and the next event.
         const STEP: u64 = 1 | 1 << 40;
         let mut taken = 0;
-        for ([start, end], slot) in
-            records.as_chunks().0.iter().zip(&mut harvest.slots[harvest.count..])
+        for ([start, end], slot) in records
+            .as_chunks()
+            .0
+            .iter()
+            .zip(&mut harvest.slots[harvest.count..])
         {
             let step = u64::from_le_bytes(end.as_chunks().0[1])
                 .wrapping_sub(u64::from_le_bytes(start.as_chunks().0[1]));
@@ -220,7 +234,12 @@ impl Pairs {
             self.open[cpu] |= role.opens;
             self.started[cpu][usize::from(role.field)] = now << 1 | u64::from(real_time);
         } else if open & role.closes != 0 && now > start >> 1 {
-            self.emit(role.field, now - (start >> 1), real_time || start & 1 == 1, harvest);
+            self.emit(
+                role.field,
+                now - (start >> 1),
+                real_time || start & 1 == 1,
+                harvest,
+            );
         } else if open & role.closes != 0 {
             harvest.dropped.backwards += 1;
         }
@@ -246,7 +265,11 @@ impl Pairs {
                 .retain(|request| request.cpu != record.cpu() || request.suspended.is_some());
             harvest.dropped.interrupted += (before - self.requests.len()) as u64;
         }
-        if let Some(index) = self.requests.iter().position(|request| request.pid == record.pid()) {
+        if let Some(index) = self
+            .requests
+            .iter()
+            .position(|request| request.pid == record.pid())
+        {
             let request = self.requests.remove(index);
             let advanced = self.advance(request, record, harvest);
             self.requests.extend(advanced);
@@ -281,15 +304,23 @@ impl Pairs {
         let sum = request.sum + since.saturating_sub(request.since);
         let next = match (request.suspended, event) {
             (None, _) if event == request.start + 1 => None,
-            (None, LOCK_SUSPEND) if request.start >= 30 => {
-                Some(Request { since, sum, suspended: Some(event), ..request })
-            }
-            (Some(LOCK_SUSPEND), SCHED_START) | (Some(SCHED_START), SCHED_END) => {
-                Some(Request { since, suspended: Some(event), ..request })
-            }
-            (Some(LOCK_SUSPEND | SCHED_END), LOCK_RESUME) => {
-                Some(Request { since, cpu: record.cpu(), suspended: None, ..request })
-            }
+            (None, LOCK_SUSPEND) if request.start >= 30 => Some(Request {
+                since,
+                sum,
+                suspended: Some(event),
+                ..request
+            }),
+            (Some(LOCK_SUSPEND), SCHED_START) | (Some(SCHED_START), SCHED_END) => Some(Request {
+                since,
+                suspended: Some(event),
+                ..request
+            }),
+            (Some(LOCK_SUSPEND | SCHED_END), LOCK_RESUME) => Some(Request {
+                since,
+                cpu: record.cpu(),
+                suspended: None,
+                ..request
+            }),
             (suspended, _) => {
                 *if suspended.is_some() {
                     &mut harvest.dropped.suspended

@@ -10,7 +10,11 @@ use testkit::fuzz;
 fn record(line: &str, sequence: u32) -> Raw {
     let mut words = line.split_whitespace();
     let (event, time) = words.next().unwrap().split_once('@').unwrap();
-    let tagged = |tag| words.clone().find_map(|word| word.strip_prefix(tag)?.parse::<u32>().ok());
+    let tagged = |tag| {
+        words
+            .clone()
+            .find_map(|word| word.strip_prefix(tag)?.parse::<u32>().ok())
+    };
     let flags = u8::from(!line.contains("be")) | u8::from(line.contains("irq")) << 2;
     let cpu = tagged('c').unwrap_or(0) as u8;
     let pid = tagged('p').unwrap_or(0) as u16;
@@ -36,14 +40,22 @@ fn read_raw(bytes: &[u8], cuts: Cuts, rt_only: bool, threads: usize) -> Result<O
 }
 
 fn read_lines(lines: &str, rt_only: bool) -> Overheads {
-    let records: Vec<Raw> =
-        lines.split(';').zip(0..).map(|(line, sequence)| record(line, sequence)).collect();
+    let records: Vec<Raw> = lines
+        .split(';')
+        .zip(0..)
+        .map(|(line, sequence)| record(line, sequence))
+        .collect();
     read_raw(records.as_flattened(), file::CUTS, rt_only, 1).unwrap()
 }
 
 fn values(overheads: &Overheads) -> Vec<u64> {
-    let entries = overheads.histograms.iter().flat_map(|histogram| &histogram.0);
-    entries.flat_map(|(value, count)| std::iter::repeat_n(*value, *count as usize)).collect()
+    let entries = overheads
+        .histograms
+        .iter()
+        .flat_map(|histogram| &histogram.0);
+    entries
+        .flat_map(|(value, count)| std::iter::repeat_n(*value, *count as usize))
+        .collect()
 }
 
 #[track_caller]
@@ -59,7 +71,10 @@ fn starts_before_the_first_end_give_nothing() {
 
 #[test]
 fn a_spike_is_no_event_but_its_neighbours_are() {
-    gives("101@1; 100@10; 101@9000; 100@20; 101@27; 100@30; 101@38", &[7, 8]);
+    gives(
+        "101@1; 100@10; 101@9000; 100@20; 101@27; 100@30; 101@38",
+        &[7, 8],
+    );
     gives("101@50; 100@2; 101@60; 100@70; 101@71", &[1]);
     // The first of the three stays, so two spikes in a row both go.
     gives("101@50; 100@3; 101@60; 100@55; 101@57", &[2]);
@@ -68,7 +83,10 @@ fn a_spike_is_no_event_but_its_neighbours_are() {
 
 #[test]
 fn pairs_by_cpu_are_cancelled_by_interrupts_and_restarts() {
-    gives("101@1; 100@10 irq; 104@11; 100@12 c1; 208@99 c1 irq; 101@15; 101@19 c1", &[5, 99]);
+    gives(
+        "101@1; 100@10 irq; 104@11; 100@12 c1; 208@99 c1 irq; 101@15; 101@19 c1",
+        &[5, 99],
+    );
     gives("101@1; 100@10; 101@15 irq", &[]);
     gives("101@1; 100@10; 100@12; 101@15; 101@17", &[3]);
 }
@@ -76,14 +94,23 @@ fn pairs_by_cpu_are_cancelled_by_interrupts_and_restarts() {
 #[test]
 fn timestamps_and_sequence_numbers_wrap() {
     let top = 1u64 << 48;
-    gives(&format!("101@{}; 100@{}; 101@4; 100@6; 101@9", top - 9, top - 2), &[3]);
+    gives(
+        &format!("101@{}; 100@{}; 101@4; 100@6; 101@9", top - 9, top - 2),
+        &[3],
+    );
     gives("101@1 #4294967294; 100@5 #4294967295; 101@9 #0", &[4]);
 }
 
 #[test]
 fn order_is_restored_only_across_cpus_and_pids() {
-    gives("101@1; 100@10; 101@30 c1 #4; 101@15 #2; 100@20 c1 #3; 104@40 #5", &[5]);
-    gives("101@1; 100@10; 100@20 c1 #3; 101@15 #2; 101@30 c1", &[5, 10]);
+    gives(
+        "101@1; 100@10; 101@30 c1 #4; 101@15 #2; 100@20 c1 #3; 104@40 #5",
+        &[5],
+    );
+    gives(
+        "101@1; 100@10; 100@20 c1 #3; 101@15 #2; 101@30 c1",
+        &[5, 10],
+    );
     gives("101@1; 100@10; 100@20 c1 p7 #3; 101@15 p7 #2", &[]);
     gives("101@1; 100@10; 190@20 #3; 101@15 #2", &[5]);
 }
@@ -91,7 +118,14 @@ fn order_is_restored_only_across_cpus_and_pids() {
 #[test]
 fn no_sample_spans_a_hole() {
     let overheads = read_lines("101@1; 100@10; 101@15 #3; 100@20 #4; 101@22 #5", false);
-    assert_eq!((values(&overheads), overheads.holes, overheads.dropped.at_hole), (vec![2], 1, 1));
+    assert_eq!(
+        (
+            values(&overheads),
+            overheads.holes,
+            overheads.dropped.at_hole
+        ),
+        (vec![2], 1, 1)
+    );
 }
 
 #[test]
@@ -102,7 +136,10 @@ fn a_suspended_lock_request_is_the_sum_of_its_stretches() {
     gives(&request("104@20 p6 irq"), &[7]);
     gives(&request("100@20 p5 irq; 101@21 p5 irq"), &[7]);
     gives(&request("104@20 p5"), &[]);
-    assert_eq!(read_lines(&request("104@20 p5"), false).dropped.suspended, 1);
+    assert_eq!(
+        read_lines(&request("104@20 p5"), false).dropped.suspended,
+        1
+    );
     gives("11@1; 10@10 p5; 38@13 p5; 39@20 p5; 11@24 p5", &[]);
     gives("31@1; 30@10 p5; 38@13 p5; 39@12 p5 c1; 31@24 p5 c1", &[]);
     gives("31@1; 30@10 p5; 104@11 p6 irq; 31@24 p5", &[]);
@@ -118,14 +155,25 @@ fn best_effort_counts_for_pairs_unless_refused_and_never_for_single_records() {
 
 /// A few CPUs, one of them mostly idle, with spikes, holes, locks and records out of order.
 fn random_records(rng: &mut fuzz::Rng) -> Vec<Raw> {
-    const EVENTS: [[u8; 2]; 7] =
-        [[100, 101], [104, 105], [30, 38], [39, 31], [30, 31], [190, 191], [208, 100]];
+    const EVENTS: [[u8; 2]; 7] = [
+        [100, 101],
+        [104, 105],
+        [30, 38],
+        [39, 31],
+        [30, 31],
+        [190, 191],
+        [208, 100],
+    ];
     let mut records = Vec::new();
     let mut sequence = u32::MAX - 3000;
     let spikes = rng.random_range(0..3);
     let cpus = rng.random_range(1..4);
     for time in (1000..40_000).step_by(10) {
-        let cpu = if rng.random_ratio(1, 1500) { 3 } else { rng.random_range(0..cpus) };
+        let cpu = if rng.random_ratio(1, 1500) {
+            3
+        } else {
+            rng.random_range(0..cpus)
+        };
         for (event, time) in EVENTS[rng.random_range(0..EVENTS.len())]
             .into_iter()
             .zip([time, time + rng.random_range(1..9)])
@@ -150,7 +198,11 @@ fn random_records(rng: &mut fuzz::Rng) -> Vec<Raw> {
     records
 }
 
-const SMALL: Cuts = Cuts { block: 1300, segment: 2600, held: REACH };
+const SMALL: Cuts = Cuts {
+    block: 1300,
+    segment: 2600,
+    held: REACH,
+};
 
 #[test]
 fn cuts_and_threads_change_nothing() {
@@ -160,7 +212,13 @@ fn cuts_and_threads_change_nothing() {
         assert!(values(&whole).len() > 1000);
         // Every record is real-time, so `rt_only` only turns the fast loop off.
         assert_eq!(
-            read_raw(records.as_flattened(), SMALL, rng.random(), rng.random_range(1..5)).unwrap(),
+            read_raw(
+                records.as_flattened(),
+                SMALL,
+                rng.random(),
+                rng.random_range(1..5)
+            )
+            .unwrap(),
             whole
         );
     });

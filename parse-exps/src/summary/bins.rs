@@ -37,8 +37,11 @@ impl Bins {
                 count += more;
             }
             let step = index - std::mem::replace(&mut previous, index);
-            let _ =
-                if count == 1 { write!(text, "{step} ") } else { write!(text, "{step}:{count} ") };
+            let _ = if count == 1 {
+                write!(text, "{step} ")
+            } else {
+                write!(text, "{step}:{count} ")
+            };
         }
         text.shrink_to_fit();
         Self(text)

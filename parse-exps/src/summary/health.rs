@@ -78,7 +78,10 @@ pub struct Health {
 impl Health {
     /// The runs that gave no numbers, such as `2 ERR_TME, 1 SKP`.
     pub fn bad_runs(&self) -> Option<String> {
-        let bad = self.runs.iter().filter(|(outcome, _)| **outcome != Outcome::Ok);
+        let bad = self
+            .runs
+            .iter()
+            .filter(|(outcome, _)| **outcome != Outcome::Ok);
         Some(
             bad.map(|(outcome, count)| format!("{count} {}", outcome.code()))
                 .collect::<Vec<_>>()
@@ -89,6 +92,10 @@ impl Health {
 
     /// Why a command has no numbers at all.
     pub fn gap(&self) -> Option<Outcome> {
-        self.runs.keys().next().copied().filter(|first| *first != Outcome::Ok)
+        self.runs
+            .keys()
+            .next()
+            .copied()
+            .filter(|first| *first != Outcome::Ok)
     }
 }

@@ -61,17 +61,28 @@ impl Field {
     /// From runs with many samples each. Samples within a run are not independent, so the average
     /// and its interval are those of the runs' means.
     pub fn of_samples(runs: &[Vec<f64>], wanted: &[Stat]) -> Option<Self> {
-        let means =
-            Self::new(Over::Runs, runs.iter().map(|run| stats::mean(run)).collect(), wanted)?;
+        let means = Self::new(
+            Over::Runs,
+            runs.iter().map(|run| stats::mean(run)).collect(),
+            wanted,
+        )?;
         let mut pooled = Self::new(Over::Runs, runs.concat(), wanted)?;
         pooled.stats[2] = means.avg();
-        Some(Self { half_width: means.half_width, pools_samples: true, ..pooled })
+        Some(Self {
+            half_width: means.half_width,
+            pools_samples: true,
+            ..pooled
+        })
     }
 
     /// Brings it into a unit that is `factor` times smaller.
     pub fn scale(&mut self, factor: f64, stats: &[Stat]) {
         for (value, stat) in self.stats.iter_mut().zip(stats) {
-            *value *= if *stat == Stat::Var { factor * factor } else { factor };
+            *value *= if *stat == Stat::Var {
+                factor * factor
+            } else {
+                factor
+            };
         }
         self.half_width = self.half_width.map(|half| half * factor);
     }
@@ -113,7 +124,10 @@ pub fn widen(a: (f64, f64), b: (f64, f64)) -> (f64, f64) {
 
 impl Summary {
     pub fn field(&self, name: &str) -> Option<&Field> {
-        self.fields.iter().find(|(field_name, _)| field_name == name).map(|(_, field)| field)
+        self.fields
+            .iter()
+            .find(|(field_name, _)| field_name == name)
+            .map(|(_, field)| field)
     }
 
     pub fn add(&mut self, name: &str, field: Option<Field>) {

@@ -99,6 +99,9 @@ impl Stats {
 
     /// Each that is shown, with its place among a field's.
     pub fn shown(&self) -> impl Iterator<Item = (usize, &Stat)> {
-        self.held.iter().enumerate().filter(|(_, stat)| self.asked.contains(stat))
+        self.held
+            .iter()
+            .enumerate()
+            .filter(|(_, stat)| self.asked.contains(stat))
     }
 }

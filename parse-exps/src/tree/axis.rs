@@ -34,7 +34,10 @@ impl<'a> Values<'a> {
         example: &'a Field,
     ) -> Self {
         let field = |experiment: &'a Experiment| {
-            experiment.summary.field(name).filter(|_| !experiment.is_duplicate)
+            experiment
+                .summary
+                .field(name)
+                .filter(|_| !experiment.is_duplicate)
         };
         let fields = experiments.iter().map(field).collect();
         Self {
@@ -73,9 +76,17 @@ impl<'a> Axis<'a> {
         experiments: &[Experiment],
         collapse: bool,
     ) -> Result<Self> {
-        let lines = design.groups(design.beside(x).filter(|other| !(collapse && other.numeric)));
-        let keys: Vec<_> =
-            lines.of.iter().zip(&x.of).map(|(line, level)| Some((*line, (*level)?))).collect();
+        let lines = design.groups(
+            design
+                .beside(x)
+                .filter(|other| !(collapse && other.numeric)),
+        );
+        let keys: Vec<_> = lines
+            .of
+            .iter()
+            .zip(&x.of)
+            .map(|(line, level)| Some((*line, (*level)?)))
+            .collect();
         let mut axis = Self {
             x,
             stems: super::stems(&lines.labels, "line"),
@@ -84,8 +95,10 @@ impl<'a> Axis<'a> {
             mixed_versions: Vec::new(),
         };
         let mixed = |(line, points): (usize, std::ops::Range<usize>)| {
-            let members =
-                axis.points.members[points].iter().flatten().map(|index| &experiments[*index]);
+            let members = axis.points.members[points]
+                .iter()
+                .flatten()
+                .map(|index| &experiments[*index]);
             let mix = versions::mixed(members.filter(|experiment| !experiment.is_duplicate))?;
             Some(format!("{}/{}: {mix}", x.name, axis.stems[line]))
         };
@@ -98,22 +111,30 @@ impl<'a> Axis<'a> {
     }
 
     pub fn has_a_line(&self) -> bool {
-        self.points.keys.windows(2).any(|pair| pair[0].0 == pair[1].0)
+        self.points
+            .keys
+            .windows(2)
+            .any(|pair| pair[0].0 == pair[1].0)
     }
 
     /// Each line's points, as a range of groups.
     fn lines(&self) -> impl Iterator<Item = (usize, std::ops::Range<usize>)> {
-        self.points.keys.chunk_by(|a, b| a.0 == b.0).scan(0, |start, points| {
-            *start += points.len();
-            Some((points[0].0 as usize, *start - points.len()..*start))
-        })
+        self.points
+            .keys
+            .chunk_by(|a, b| a.0 == b.0)
+            .scan(0, |start, points| {
+                *start += points.len();
+                Some((points[0].0 as usize, *start - points.len()..*start))
+            })
     }
 
     /// The lines that join measurements from several hosts or kernels, and those places.
     pub fn mixed_lines(&self, experiments: &[Experiment]) -> Vec<String> {
         let mixed = |(line, points): (usize, std::ops::Range<usize>)| {
-            let members =
-                self.points.members[points].iter().flatten().map(|index| &experiments[*index]);
+            let members = self.points.members[points]
+                .iter()
+                .flatten()
+                .map(|index| &experiments[*index]);
             let measured = members
                 .filter(|experiment| !experiment.is_simulated())
                 .filter_map(|experiment| experiment.ran.as_ref());
@@ -122,8 +143,14 @@ impl<'a> Axis<'a> {
                 .into_iter()
                 .map(|(host, kernel)| format!("{host} with kernel {kernel}"))
                 .collect();
-            (places.len() > 1)
-                .then(|| format!("{}/{}: {}", self.x.name, self.stems[line], places.join(" and ")))
+            (places.len() > 1).then(|| {
+                format!(
+                    "{}/{}: {}",
+                    self.x.name,
+                    self.stems[line],
+                    places.join(" and ")
+                )
+            })
         };
         self.lines().filter_map(mixed).collect()
     }
@@ -131,8 +158,9 @@ impl<'a> Axis<'a> {
     pub fn files(&self, field: &Values, stats: &Stats, options: &Options) -> Result<Vec<File>> {
         let dir = PathBuf::from(names::escape(&self.x.name));
         let cells: Vec<String> = self.x.levels.iter().map(|level| cell(level)).collect();
-        let mut points: Vec<Point> =
-            (0..self.points.keys.len()).map(|group| self.point(field, group)).collect();
+        let mut points: Vec<Point> = (0..self.points.keys.len())
+            .map(|group| self.point(field, group))
+            .collect();
         let mut files = Vec::new();
         let mut computed = Vec::new();
         for stat in stats.asked.iter().chain(&[Stat::Avg, Stat::Var]) {
@@ -141,9 +169,9 @@ impl<'a> Axis<'a> {
             }
         }
         for (index, within) in stats.shown() {
-            let results = self
-                .points
-                .across(&computed, |experiment| Some(field.fields[experiment]?.stats[index]))?;
+            let results = self.points.across(&computed, |experiment| {
+                Some(field.fields[experiment]?.stats[index])
+            })?;
             let result = |wanted: Stat| {
                 computed
                     .iter()
@@ -156,11 +184,16 @@ impl<'a> Axis<'a> {
                     self.add_interval(point, field, group, *within, means[group], variances[group]);
                 }
             }
-            for (across, values) in
-                computed.iter().zip(&results).filter(|(stat, _)| stats.asked.contains(stat))
+            for (across, values) in computed
+                .iter()
+                .zip(&results)
+                .filter(|(stat, _)| stats.asked.contains(stat))
             {
-                let (outer, inner) =
-                    if options.python_layout { (within, across) } else { (across, within) };
+                let (outer, inner) = if options.python_layout {
+                    (within, across)
+                } else {
+                    (across, within)
+                };
                 let dir = dir.join(outer.to_string()).join(inner.to_string());
                 for (line, groups) in self.lines() {
                     let mut rows = String::new();
@@ -208,7 +241,9 @@ impl<'a> Axis<'a> {
             variance.and_then(|variance| stats::half_width(variance, point.count, CONFIDENCE));
         if half.is_none() && within == Stat::Avg {
             // One experiment has no spread across trials, but its runs have theirs.
-            let only = self.points.members[group].iter().find_map(|member| field.fields[*member]);
+            let only = self.points.members[group]
+                .iter()
+                .find_map(|member| field.fields[*member]);
             half = only.and_then(|only| only.half_width);
         }
         if let Some(half) = half {
@@ -218,14 +253,21 @@ impl<'a> Axis<'a> {
 
     fn point(&self, field: &Values, group: usize) -> Point {
         let members = &self.points.members[group];
-        let count =
-            members.iter().filter(|experiment| field.fields[**experiment].is_some()).count();
+        let count = members
+            .iter()
+            .filter(|experiment| field.fields[**experiment].is_some())
+            .count();
         let gap = members
             .iter()
             .filter(|_| count == 0)
             .find_map(|experiment| field.experiments[*experiment].summary.health.gap());
         let x = self.x.levels[self.points.keys[group].1 as usize].clone();
-        Point { x, count, gap: gap.map(|outcome| outcome.code().into()), ..Point::default() }
+        Point {
+            x,
+            count,
+            gap: gap.map(|outcome| outcome.code().into()),
+            ..Point::default()
+        }
     }
 
     fn metadata(&self, field: &Values, points: Vec<Point>, options: &Options) -> tree::Axis {
@@ -254,13 +296,21 @@ impl<'a> Axis<'a> {
                 _ => "",
             }
             .into(),
-            categories: if self.x.numeric { Vec::new() } else { self.x.levels.clone() },
+            categories: if self.x.numeric {
+                Vec::new()
+            } else {
+                self.x.levels.clone()
+            },
             within_first: options.python_layout,
             origin: Origin {
                 lines_of_mixed_versions: self.mixed_versions.len(),
                 ..field.origin(self.points.members.iter().flatten().copied())
             },
-            pools_samples: field.fields.iter().flatten().any(|field| field.pools_samples),
+            pools_samples: field
+                .fields
+                .iter()
+                .flatten()
+                .any(|field| field.pools_samples),
             lines: self.lines().filter_map(line).collect(),
             ..tree::Axis::default()
         }
@@ -270,7 +320,13 @@ impl<'a> Axis<'a> {
 /// A value as the first cell of a row, which no reader may take for anything else.
 fn cell(value: &str) -> String {
     let inert = table::inert(value);
-    let is_plain =
-        !inert.is_empty() && inert.chars().all(|c| c.is_alphanumeric() || "-_.+'/=:".contains(c));
-    if is_plain { inert } else { format!("\"{}\"", inert.replace('"', "\"\"")) }
+    let is_plain = !inert.is_empty()
+        && inert
+            .chars()
+            .all(|c| c.is_alphanumeric() || "-_.+'/=:".contains(c));
+    if is_plain {
+        inert
+    } else {
+        format!("\"{}\"", inert.replace('"', "\"\""))
+    }
 }

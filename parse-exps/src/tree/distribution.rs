@@ -23,11 +23,19 @@ pub fn file(field: &Values, configurations: &Groups) -> Result<Option<File>> {
         members[*group as usize].extend(measured);
     }
     let line = |(label, members): (_, Vec<&Field>)| {
-        let min = members.iter().map(|measured| measured.min()).reduce(f64::min)?;
-        let max = members.iter().map(|measured| measured.max()).reduce(f64::max)?;
+        let min = members
+            .iter()
+            .map(|measured| measured.min())
+            .reduce(f64::min)?;
+        let max = members
+            .iter()
+            .map(|measured| measured.max())
+            .reduce(f64::max)?;
         let mut pooled: BTreeMap<i32, u64> = BTreeMap::new();
-        for (index, count) in
-            members.iter().flat_map(|measured| &measured.bins).flat_map(Bins::counts)
+        for (index, count) in members
+            .iter()
+            .flat_map(|measured| &measured.bins)
+            .flat_map(Bins::counts)
         {
             *pooled.entry(index).or_default() += count;
         }
@@ -35,13 +43,26 @@ pub fn file(field: &Values, configurations: &Groups) -> Result<Option<File>> {
             *total += count;
             Some((Bins::edge(index).min(max), *total))
         });
-        Some(Distribution { label, min, steps: steps.collect() })
+        Some(Distribution {
+            label,
+            min,
+            steps: steps.collect(),
+        })
     };
     let distributions = Distributions {
         field: field.name.into(),
         origin: field.origin(0..field.fields.len()),
-        lines: configurations.labels.iter().cloned().zip(members).filter_map(line).collect(),
+        lines: configurations
+            .labels
+            .iter()
+            .cloned()
+            .zip(members)
+            .filter_map(line)
+            .collect(),
         ..Distributions::default()
     };
-    Ok(Some((DISTRIBUTION_FILE.into(), stored::to_ron(&distributions)?)))
+    Ok(Some((
+        DISTRIBUTION_FILE.into(),
+        stored::to_ron(&distributions)?,
+    )))
 }

@@ -16,7 +16,10 @@ type Cells = BTreeMap<(u32, u32), Vec<usize>>;
 type Marks<'a> = BTreeMap<&'a String, &'a Layout>;
 
 pub fn files(field: &Values, design: &Design) -> Vec<File> {
-    let places = field.experiments.iter().filter_map(|experiment| experiment.place.as_ref());
+    let places = field
+        .experiments
+        .iter()
+        .filter_map(|experiment| experiment.place.as_ref());
     let marks: Marks = places.flat_map(|place| &place.layout).collect();
     if marks.is_empty() {
         return Vec::new();
@@ -27,7 +30,10 @@ pub fn files(field: &Values, design: &Design) -> Vec<File> {
     let mut tables: BTreeMap<u32, Cells> = BTreeMap::new();
     for index in (0..field.fields.len()).filter(|index| !field.experiments[*index].is_mean) {
         let cells = tables.entry(files.of[index]).or_default();
-        cells.entry((lines.of[index], columns.of[index])).or_default().push(index);
+        cells
+            .entry((lines.of[index], columns.of[index]))
+            .or_default()
+            .push(index);
     }
     let stems = super::stems(&files.labels, "");
     let mut written = Vec::new();
@@ -57,19 +63,35 @@ fn layout_of(dimension: &Dimension, design: &Design, marks: &Marks) -> Option<La
     }
     let mut has_lines = false;
     for other in &design.dimensions {
-        let Some(layout) = marks.get(&other.name) else { continue };
-        if design.beside(other).all(|beside| beside.name != dimension.name) {
+        let Some(layout) = marks.get(&other.name) else {
+            continue;
+        };
+        if design
+            .beside(other)
+            .all(|beside| beside.name != dimension.name)
+        {
             return None;
         }
         has_lines |= **layout == Layout::Line;
     }
-    Some(if has_lines { Layout::Column } else { Layout::Line })
+    Some(if has_lines {
+        Layout::Column
+    } else {
+        Layout::Line
+    })
 }
 
 fn about(field: &Values, cells: &Cells) -> String {
-    let unit = if field.unit.is_empty() { String::new() } else { format!(" ({})", field.unit) };
-    let places: Vec<_> =
-        field.origin(cells.values().flatten().copied()).places.into_keys().collect();
+    let unit = if field.unit.is_empty() {
+        String::new()
+    } else {
+        format!(" ({})", field.unit)
+    };
+    let places: Vec<_> = field
+        .origin(cells.values().flatten().copied())
+        .places
+        .into_keys()
+        .collect();
     format!(
         "# {}{unit}: the mean of the good runs.\n# Measured on {}.\n",
         word(field.name),
@@ -79,24 +101,40 @@ fn about(field: &Values, cells: &Cells) -> String {
 
 fn rows(field: &Values, lines: &Groups, columns: &Groups, cells: &Cells) -> Vec<Vec<String>> {
     let (used_lines, used_columns): (BTreeSet<u32>, BTreeSet<u32>) = cells.keys().copied().unzip();
-    let keys: BTreeSet<&str> =
-        lines.labels.iter().flatten().map(|(name, _)| name.as_str()).collect();
+    let keys: BTreeSet<&str> = lines
+        .labels
+        .iter()
+        .flatten()
+        .map(|(name, _)| name.as_str())
+        .collect();
     let mut heading: Vec<String> = keys.iter().map(|key| word(key)).collect();
     for column in &used_columns {
         let label = &columns.labels[*column as usize];
-        let pairs: Vec<_> = label.iter().map(|(name, value)| format!("{name}={value}")).collect();
-        heading.push(if pairs.is_empty() { word(field.name) } else { word(&pairs.join(",")) });
+        let pairs: Vec<_> = label
+            .iter()
+            .map(|(name, value)| format!("{name}={value}"))
+            .collect();
+        heading.push(if pairs.is_empty() {
+            word(field.name)
+        } else {
+            word(&pairs.join(","))
+        });
     }
     heading[0].insert_str(0, "# ");
     let mut rows = vec![heading];
     for line in used_lines {
         let mut row = Vec::new();
         for key in &keys {
-            let pair = lines.labels[line as usize].iter().find(|(name, _)| name == key);
+            let pair = lines.labels[line as usize]
+                .iter()
+                .find(|(name, _)| name == key);
             row.push(word(pair.map_or("", |(_, value)| value)));
         }
         for column in &used_columns {
-            row.push(result(field, cells.get(&(line, *column)).map_or(&[], Vec::as_slice)));
+            row.push(result(
+                field,
+                cells.get(&(line, *column)).map_or(&[], Vec::as_slice),
+            ));
         }
         rows.push(row);
     }
@@ -105,19 +143,31 @@ fn rows(field: &Values, lines: &Groups, columns: &Groups, cells: &Cells) -> Vec<
 
 /// gnuplot takes any word in a number's place for a missing value.
 fn result(field: &Values, members: &[usize]) -> String {
-    let means: Vec<f64> =
-        members.iter().filter_map(|index| Some(field.fields[*index]?.avg())).collect();
+    let means: Vec<f64> = members
+        .iter()
+        .filter_map(|index| Some(field.fields[*index]?.avg()))
+        .collect();
     let gap = || {
         members
             .iter()
             .find_map(|index| field.experiments[*index].summary.health.gap())
             .map_or("NaN", |outcome| outcome.code())
     };
-    if means.is_empty() { gap().into() } else { text::exact(stats::mean(&means)) }
+    if means.is_empty() {
+        gap().into()
+    } else {
+        text::exact(stats::mean(&means))
+    }
 }
 
 /// `text` as one of gnuplot's columns.
 fn word(text: &str) -> String {
-    let inert = table::inert(text).replace('"', "'").replace(char::is_control, " ");
-    if inert.is_empty() || inert.contains([' ', '#']) { format!("\"{inert}\"") } else { inert }
+    let inert = table::inert(text)
+        .replace('"', "'")
+        .replace(char::is_control, " ");
+    if inert.is_empty() || inert.contains([' ', '#']) {
+        format!("\"{inert}\"")
+    } else {
+        inert
+    }
 }

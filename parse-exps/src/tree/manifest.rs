@@ -73,38 +73,58 @@ impl<'a> Writer<'a> {
             .filter(|(_, changed)| *changed)
             .map(|((path, text), _)| (self.out.join(path), text))
             .collect();
-        changed.par_chunk_by(|a, b| a.0.parent() == b.0.parent()).try_for_each(|siblings| {
-            atomic::create_dir(atomic::parent(&siblings[0].0))?;
-            for (path, text) in siblings {
-                atomic::write(path, text)?;
-            }
-            Ok(())
-        })
+        changed
+            .par_chunk_by(|a, b| a.0.parent() == b.0.parent())
+            .try_for_each(|siblings| {
+                atomic::create_dir(atomic::parent(&siblings[0].0))?;
+                for (path, text) in siblings {
+                    atomic::write(path, text)?;
+                }
+                Ok(())
+            })
     }
 
     /// Removes what is stale, and returns how many line files there are.
     pub fn finish(self) -> Result<usize> {
-        let stale: Vec<PathBuf> =
-            self.manifest.files.difference(&self.current).map(PathBuf::from).collect();
+        let stale: Vec<PathBuf> = self
+            .manifest
+            .files
+            .difference(&self.current)
+            .map(PathBuf::from)
+            .collect();
         for path in stale.iter().filter(|path| names::stays_inside(path)) {
             match fs::remove_file(self.out.join(path)) {
                 Err(error) if error.kind() != std::io::ErrorKind::NotFound => {
-                    bail!("cannot remove the stale {}: {error}", self.out.join(path).display())
+                    bail!(
+                        "cannot remove the stale {}: {error}",
+                        self.out.join(path).display()
+                    )
                 }
                 _ => {}
             }
             // Only empty directories go.
-            for dir in path.ancestors().skip(1).filter(|dir| dir.file_name().is_some()) {
+            for dir in path
+                .ancestors()
+                .skip(1)
+                .filter(|dir| dir.file_name().is_some())
+            {
                 if fs::remove_dir(self.out.join(dir)).is_err() {
                     break;
                 }
             }
         }
-        let lines = self.current.iter().filter(|name| name.ends_with(".csv")).count();
+        let lines = self
+            .current
+            .iter()
+            .filter(|name| name.ends_with(".csv"))
+            .count();
         if !stale.is_empty() {
             stored::write(
                 &self.out.join(FILE),
-                &Manifest { format: Version, files: self.current },
+                &Manifest {
+                    format: Version,
+                    files: self.current,
+                },
             )?;
         }
         Ok(lines)

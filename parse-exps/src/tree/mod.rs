@@ -36,8 +36,14 @@ pub fn write(
     design: &Design,
     axes: &[Axis],
 ) -> Result<()> {
-    let Some(mut writer) = Writer::open(&options.dir, !axes.is_empty())? else { return Ok(()) };
-    let fields = if axes.is_empty() { Vec::new() } else { experiment::fields(experiments) };
+    let Some(mut writer) = Writer::open(&options.dir, !axes.is_empty())? else {
+        return Ok(());
+    };
+    let fields = if axes.is_empty() {
+        Vec::new()
+    } else {
+        experiment::fields(experiments)
+    };
     let configurations = design.groups(&design.dimensions);
     for (name, example) in &fields {
         let shown = match *name {
@@ -57,7 +63,12 @@ pub fn write(
         files.extend(distribution::file(&field, &configurations)?);
         files.extend(layout::files(&field, design));
         let dir = PathBuf::from(names::escape(shown));
-        writer.write(files.into_iter().map(|(path, text)| (dir.join(path), text)).collect())?;
+        writer.write(
+            files
+                .into_iter()
+                .map(|(path, text)| (dir.join(path), text))
+                .collect(),
+        )?;
     }
     let lines = writer.finish()?;
     if lines > 0 {
@@ -75,8 +86,11 @@ pub fn write(
 fn stems(labels: &[Label], fallback: &str) -> Vec<String> {
     let mut taken = HashSet::new();
     let stem = |label: &Label| {
-        let plain =
-            if label.is_empty() { fallback.into() } else { names::join(label.iter().cloned()) };
+        let plain = if label.is_empty() {
+            fallback.into()
+        } else {
+            names::join(label.iter().cloned())
+        };
         if taken.insert(plain.clone()) {
             plain
         } else {
@@ -108,14 +122,25 @@ fn origin<'a>(experiments: impl Iterator<Item = &'a Experiment>, over: Over) -> 
             .into_iter()
             .chain(experiment.reservation_scale())
             .reduce(f64::min);
-        let failed =
-            experiment.summary.health.runs.iter().filter(|(outcome, _)| outcome.is_failure());
+        let failed = experiment
+            .summary
+            .health
+            .runs
+            .iter()
+            .filter(|(outcome, _)| outcome.is_failure());
         origin.failed_runs += failed.map(|(_, count)| count).sum::<usize>();
-        let ran = experiment.ran.as_ref().map(|ran| (&ran.host, &ran.kernel, &ran.cpu_model));
-        *places.entry((!experiment.is_simulated()).then_some(ran)).or_default() += 1;
+        let ran = experiment
+            .ran
+            .as_ref()
+            .map(|ran| (&ran.host, &ran.kernel, &ran.cpu_model));
+        *places
+            .entry((!experiment.is_simulated()).then_some(ran))
+            .or_default() += 1;
     }
     if over == Over::Experiment {
-        let spans = observations.iter().map(|seen| seen.seconds.map(|seconds| (seconds, seconds)));
+        let spans = observations
+            .iter()
+            .map(|seen| seen.seconds.map(|seconds| (seconds, seconds)));
         origin.observed_seconds = range_of_all(spans);
         origin.demand = range_of_all(observations.iter().map(|seen| seen.demand));
     }
@@ -124,11 +149,17 @@ fn origin<'a>(experiments: impl Iterator<Item = &'a Experiment>, over: Over) -> 
         Some(None) => "a machine that the data does not name".to_owned(),
         Some(Some((host, kernel, cpu))) => format!("{host} (kernel {kernel}, {cpu})"),
     };
-    origin.places = places.into_iter().map(|(ran, count)| (place(ran), count)).collect();
+    origin.places = places
+        .into_iter()
+        .map(|(ran, count)| (place(ran), count))
+        .collect();
     origin
 }
 
 /// The range that holds all of `ranges`, unless one is unknown.
 fn range_of_all(ranges: impl Iterator<Item = Option<(f64, f64)>>) -> Option<(f64, f64)> {
-    ranges.collect::<Option<Vec<_>>>()?.into_iter().reduce(crate::summary::widen)
+    ranges
+        .collect::<Option<Vec<_>>>()?
+        .into_iter()
+        .reduce(crate::summary::widen)
 }

@@ -10,9 +10,15 @@ fn metrics_can_be_added_afterwards_and_failed_runs_are_never_averaged_in() {
     let args = "--metric 'ops=so far (.*)' --extract lines.sh";
     let entry = &scratch.parsed(args)[0];
     assert_close(stat(entry, "in map", "Avg"), (1.0 + 3.0 + 4.0) / 3.0);
-    assert_eq!([stat(entry, "ops", "Max"), stat(entry, "lines", "Avg")], [4000.5, 2.0]);
+    assert_eq!(
+        [stat(entry, "ops", "Max"), stat(entry, "lines", "Avg")],
+        [4000.5, 2.0]
+    );
     // The values 1, 3 and 4 have a standard error of 0.8819, and t is 4.303.
-    assert_has(&scratch.ok(&format!("parse_exps {args}")), &["3 (+ 1 ERR)", "2.667 ± 3.795"]);
+    assert_has(
+        &scratch.ok(&format!("parse_exps {args}")),
+        &["3 (+ 1 ERR)", "2.667 ± 3.795"],
+    );
     assert_eq!(scratch.read("runs").lines().count(), 4);
 }
 
@@ -40,16 +46,25 @@ fn words_are_an_axis_in_the_order_typed_and_a_baseline_adds_ratios_and_their_mea
     for ((_, got), expected) in speedups.iter().zip([8.0, 2.0, 4.0]) {
         assert_close(*got, expected);
     }
-    assert_close(rows(&scratch, "overhead-cost/benchmark/Avg/Avg/opt=fast")[1].1, -0.5);
+    assert_close(
+        rows(&scratch, "overhead-cost/benchmark/Avg/Avg/opt=fast")[1].1,
+        -0.5,
+    );
     assert_eq!(rows(&scratch, "speedup/opt/Avg/Avg/benchmark=lu")[0].1, 1.0);
-    assert_has(&scratch.exits(1, "parse_exps --baseline opt=O9"), &["slow, fast"]);
+    assert_has(
+        &scratch.exits(1, "parse_exps --baseline opt=O9"),
+        &["slow, fast"],
+    );
 }
 
 #[test]
 fn paired_parameters_stay_on_one_line() {
     let scratch = Scratch::new();
     scratch.ok("gen_exps command n=1,2,3 m=10,20,30 -u n=m --metric 'v=\\d+' -- echo {m}; run_exps; parse_exps");
-    assert_eq!(scratch.read("parse-data/v/n/Avg/Avg/line.csv"), "1,10\n2,20\n3,30\n");
+    assert_eq!(
+        scratch.read("parse-data/v/n/Avg/Avg/line.csv"),
+        "1,10\n2,20\n3,30\n"
+    );
 }
 
 #[test]
@@ -89,7 +104,10 @@ fn the_executions_of_fig_are_read_as_people_save_them() {
     }
     scratch.ok("cp -r execs/0.exec execs/3.exec.purged");
     assert_has(&scratch.ok("parse_exps execs"), &["2.exec: 1 ERR"]);
-    assert_eq!(scratch.read("parse-data/mean/Sample.N/Avg/Avg/line.csv"), "5,0.25\n10,0.5\n");
+    assert_eq!(
+        scratch.read("parse-data/mean/Sample.N/Avg/Avg/line.csv"),
+        "5,0.25\n10,0.5\n"
+    );
 }
 
 #[test]
@@ -98,15 +116,25 @@ fn versions_are_categories_in_the_order_typed_unless_a_flag_says_otherwise() {
     scratch.ok("gen_exps command py=3.9,3.10,3.11 n=8,2 -- echo {py} {n}; run_exps");
     let xs = |flags: &str, line: &str| {
         scratch.ok(&format!("parse_exps --stats Avg {flags}"));
-        Vec::from_iter(rows(&scratch, &format!("max-rss/{line}")).into_iter().map(|(x, _)| x))
-            .join(" ")
+        Vec::from_iter(
+            rows(&scratch, &format!("max-rss/{line}"))
+                .into_iter()
+                .map(|(x, _)| x),
+        )
+        .join(" ")
     };
     assert_eq!(xs("", "py/Avg/Avg/n=2"), "3.9 3.10 3.11");
     scratch.ok("plot_exps --format svg --only 'max-rss_py*' --gnuplot");
-    assert_has(&scratch.read("plot-data/max-rss_py_Avg_Avg.gp"), &["'3.9' 0, '3.10' 1, '3.11' 2"]);
+    assert_has(
+        &scratch.read("plot-data/max-rss_py_Avg_Avg.gp"),
+        &["'3.9' 0, '3.10' 1, '3.11' 2"],
+    );
     assert_eq!(xs("--numbers py", "py/Avg/Avg/n=2"), "3.10 3.11 3.9");
     assert_eq!(
-        [xs("", "n/Avg/Avg/py=3.9"), xs("--categories n", "n/Avg/Avg/py=3.9")],
+        [
+            xs("", "n/Avg/Avg/py=3.9"),
+            xs("--categories n", "n/Avg/Avg/py=3.9")
+        ],
         ["2 8", "8 2"]
     );
 
@@ -143,14 +171,25 @@ fn numbers_with_units_come_into_one_unit_that_the_axis_shows() {
     scratch.script("show", "echo >> $1; case $1$(wc -l < $1) in 11) t=950us;; 12) t=1.25ms;; 2*) t=2ms;; *) t=5MB;; esac; echo took $t; echo same 3 ms");
     scratch.ok(r"gen_exps command n=1,2,3 --runs 2 --metric 'whole=took (\S+)' --metric 'digits=took ([\d.]+)' --metric 'same=same (\d+)' -- ./show {n}; run_exps");
     let said = scratch.ok("parse_exps --stats Avg; plot_exps --format svg; cat plot-data/*.svg");
-    assert_has(&said, &["whole (us)", "digits (us)", "same (ms)", "whole is in `MB` here"]);
+    assert_has(
+        &said,
+        &[
+            "whole (us)",
+            "digits (us)",
+            "same (ms)",
+            "whole is in `MB` here",
+        ],
+    );
     for name in ["whole", "digits"] {
         assert_eq!(
             scratch.read(&format!("parse-data/{name}/n/Avg/Avg/line.csv")),
             "1,1100\n2,2000\n"
         );
     }
-    assert_eq!(scratch.read("parse-data/same/n/Avg/Avg/line.csv"), "1,3\n2,3\n3,3\n");
+    assert_eq!(
+        scratch.read("parse-data/same/n/Avg/Avg/line.csv"),
+        "1,3\n2,3\n3,3\n"
+    );
 }
 
 #[test]
@@ -163,13 +202,19 @@ fn twice_the_throughput_is_a_speedup_of_two() {
     );
     let faster = &scratch.parsed("--baseline n=100 --higher ops")[1];
     assert_eq!(
-        [stat(faster, "speedup-ops", "Avg"), stat(faster, "overhead-ops", "Avg")],
+        [
+            stat(faster, "speedup-ops", "Avg"),
+            stat(faster, "overhead-ops", "Avg")
+        ],
         [2.0, -0.5]
     );
     scratch.ok(
         r"gen_exps command n=100,200 --metric 'ops=\d+' --higher ops -- echo {n} ops/s; run_exps",
     );
-    assert_eq!(stat(&scratch.parsed("--baseline n=100")[1], "speedup-ops", "Avg"), 2.0);
+    assert_eq!(
+        stat(&scratch.parsed("--baseline n=100")[1], "speedup-ops", "Avg"),
+        2.0
+    );
 }
 
 #[test]
@@ -179,12 +224,21 @@ fn a_run_may_give_many_samples_and_intervals_stay_across_runs() {
     // standard error is 1.1547, and t is 4.303.
     scratch.script("show", r#"echo >> runs; n=$(wc -l < runs); for t in 99 $((2 * n - 1)) $((2 * n + 1)); do echo t=$t; printf 'm\t%s\n' $t >> $1/output.map; done"#);
     scratch.ok(r"gen_exps command --runs 3 --metric 't=t=(\d+)' -- ./show {outdir}; run_exps");
-    assert_has(&scratch.ok("parse_exps"), &["6 samples of m, 6 samples of t", "--all-samples"]);
+    assert_has(
+        &scratch.ok("parse_exps"),
+        &["6 samples of m, 6 samples of t", "--all-samples"],
+    );
     let flags = "--all-samples t,m --drop-first 1";
     let said = scratch.ok(&format!("parse_exps {flags}"));
-    assert!(said.matches("4 ± 4.968").count() == 2 && !said.contains("left out"), "{said}");
+    assert!(
+        said.matches("4 ± 4.968").count() == 2 && !said.contains("left out"),
+        "{said}"
+    );
     let entry = &scratch.parsed(flags)[0];
-    assert_eq!([stat(entry, "t", "Min"), stat(entry, "m", "Max")], [1.0, 7.0]);
+    assert_eq!(
+        [stat(entry, "t", "Min"), stat(entry, "m", "Max")],
+        [1.0, 7.0]
+    );
 }
 
 #[test]
@@ -196,9 +250,14 @@ fn every_layout_of_real_perf_gives_the_count() {
     scratch.ok("gen_exps command -p HOW -v -x, '-x;' -j '-I 1000' -- perf stat -e task-clock,page-faults {HOW...} dd if=/dev/zero of=/dev/null bs=1M count=1; run_exps");
     for entry in scratch.parsed("") {
         let fields = entry["fields"].as_object().unwrap();
-        let (_, faults) =
-            fields.iter().find(|(name, _)| name.starts_with("page-faults")).expect("a count");
+        let (_, faults) = fields
+            .iter()
+            .find(|(name, _)| name.starts_with("page-faults"))
+            .expect("a count");
         // The buffer alone has 256 pages.
-        assert!((256.0..600.0).contains(&faults["Avg"].as_f64().unwrap()), "{entry}");
+        assert!(
+            (256.0..600.0).contains(&faults["Avg"].as_f64().unwrap()),
+            "{entry}"
+        );
     }
 }

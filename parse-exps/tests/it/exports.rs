@@ -8,7 +8,10 @@ use testkit::{assert_close, assert_has, stat};
 #[test]
 fn the_table_has_the_same_rows_in_every_format_and_no_formulas() {
     let scratch = with("cases/locking");
-    scratch.write("locking/params.ron", r#"{"label": "=HYPERLINK(\"x\")", "field": -2}"#);
+    scratch.write(
+        "locking/params.ron",
+        r#"{"label": "=HYPERLINK(\"x\")", "field": -2}"#,
+    );
     scratch.ok("for kind in csv json parquet; do parse_exps --table t.$kind locking; done");
     let rows: Vec<Value> = serde_json::from_str(&scratch.read("t.json")).unwrap();
     let lock = rows.iter().position(|row| row["field"] == "LOCK").unwrap();
@@ -21,11 +24,23 @@ fn the_table_has_the_same_rows_in_every_format_and_no_formulas() {
     assert_has(&scratch.read("t.csv"), &[",-2,\"'=HYPERLINK(\"\"x\"\")\","]);
     let parquet =
         SerializedFileReader::new(std::fs::File::open(scratch.path("t.parquet")).unwrap()).unwrap();
-    let read: Vec<String> =
-        parquet.get_row_iter(None).unwrap().map(|row| row.unwrap().to_string()).collect();
+    let read: Vec<String> = parquet
+        .get_row_iter(None)
+        .unwrap()
+        .map(|row| row.unwrap().to_string())
+        .collect();
     assert_eq!(read.len(), rows.len());
-    assert_has(&read[lock], &["tasks: 6, field: \"LOCK\"", &format!("P99: {}", rows[lock]["P99"])]);
-    assert_has(&scratch.exits(2, "parse_exps --table t.xlsx locking"), &[".parquet"]);
+    assert_has(
+        &read[lock],
+        &[
+            "tasks: 6, field: \"LOCK\"",
+            &format!("P99: {}", rows[lock]["P99"]),
+        ],
+    );
+    assert_has(
+        &scratch.exits(2, "parse_exps --table t.xlsx locking"),
+        &[".parquet"],
+    );
 }
 
 #[test]
@@ -36,7 +51,9 @@ fn there_is_a_row_for_each_job() {
     assert_eq!(totals["jobs"], jobs.len());
     assert_eq!(
         totals["misses"],
-        jobs.iter().filter(|job| job["tardiness_ms"].as_f64() > Some(0.0)).count()
+        jobs.iter()
+            .filter(|job| job["tardiness_ms"].as_f64() > Some(0.0))
+            .count()
     );
     assert_eq!(
         totals["inferred_releases"],
@@ -49,11 +66,17 @@ fn there_is_a_row_for_each_job() {
 fn raw_samples_are_those_that_the_statistics_are_of() {
     let scratch = with("cases/locking");
     scratch.ok("parse_exps locking; parse_exps --samples raw locking");
-    let samples: Vec<f64> =
-        scratch.read("raw/locking/CXS.csv").lines().map(|line| line.parse().unwrap()).collect();
+    let samples: Vec<f64> = scratch
+        .read("raw/locking/CXS.csv")
+        .lines()
+        .map(|line| line.parse().unwrap())
+        .collect();
     let expected = expected(&scratch, "locking");
     assert_eq!(samples.len() as f64, stat(&expected, "CXS", "samples"));
-    assert_close(samples.iter().sum::<f64>() / samples.len() as f64, stat(&expected, "CXS", "Avg"));
+    assert_close(
+        samples.iter().sum::<f64>() / samples.len() as f64,
+        stat(&expected, "CXS", "Avg"),
+    );
     assert!(stat(&scratch.parsed("--rt-only locking")[0], "CXS", "samples") < samples.len() as f64);
 }
 
@@ -63,16 +86,29 @@ fn equal_samples_are_as_many_as_the_poorest_has_and_follow_the_seed() {
     let fewest = scratch
         .list("sweep")
         .iter()
-        .map(|name| stat(&expected(&scratch, &format!("sweep/{name}")), "SCHED", "samples"))
+        .map(|name| {
+            stat(
+                &expected(&scratch, &format!("sweep/{name}")),
+                "SCHED",
+                "samples",
+            )
+        })
         .fold(f64::MAX, f64::min);
     let drawn = scratch.parsed("--equal-samples sweep");
-    assert!(drawn.iter().all(|entry| stat(entry, "SCHED", "samples") == fewest));
+    assert!(
+        drawn
+            .iter()
+            .all(|entry| stat(entry, "SCHED", "samples") == fewest)
+    );
     assert!(
         drawn == scratch.parsed("--equal-samples -p 1 sweep")
             && drawn != scratch.parsed("--equal-samples --seed 1 sweep")
     );
     assert!(
-        scratch.parsed("sweep").iter().any(|entry| stat(entry, "SCHED", "samples") > fewest),
+        scratch
+            .parsed("sweep")
+            .iter()
+            .any(|entry| stat(entry, "SCHED", "samples") > fewest),
         "the cache keeps all samples"
     );
 }
@@ -88,14 +124,19 @@ fn the_map_is_a_python_literal_with_a_row_for_each_configuration() {
     let rows = serde_json::to_value(&map["rows"]).unwrap();
     let trials = [0, 1].map(|trial| {
         stat(
-            &expected(&scratch, &format!("sweep/sched=PSN-EDF_tasks=8_trial={trial}")),
+            &expected(
+                &scratch,
+                &format!("sweep/sched=PSN-EDF_tasks=8_trial={trial}"),
+            ),
             "miss-ratio",
             "Max",
         )
     });
     assert_eq!(rows.as_object().unwrap().len(), 6);
     assert_close(
-        rows["['PSN-EDF', 8]"]["miss-ratio"]["Max"].as_f64().unwrap(),
+        rows["['PSN-EDF', 8]"]["miss-ratio"]["Max"]
+            .as_f64()
+            .unwrap(),
         (trials[0] + trials[1]) / 2.0,
     );
 }
@@ -109,6 +150,13 @@ fn a_dump_has_a_line_for_each_record_and_st_show_is_used_if_it_is_there() {
         dump.lines().filter(|line| !line.starts_with('#')).count(),
         (16584 + 16704) / 24 + (60656 + 69872 + 1856 + 1920) / 16
     );
-    assert_has(&dump, &["PARAM wcet=44060000 period=100000000", "LOCK_SUSPEND", "CXS_END"]);
+    assert_has(
+        &dump,
+        &[
+            "PARAM wcet=44060000 period=100000000",
+            "LOCK_SUSPEND",
+            "CXS_END",
+        ],
+    );
     assert_eq!(scratch.read("locking/tmp/st_show.txt"), "shown 2\n");
 }

@@ -18,14 +18,20 @@ fn average(scratch: &Scratch, dir: &str, field: &str) -> f64 {
 /// Keeps the first `share` of a file's records.
 fn cut(scratch: &Scratch, path: &str, share: f64) {
     let bytes = fs::read(scratch.path(path)).unwrap();
-    scratch.write(path, &bytes[..(bytes.len() as f64 * share) as usize / 24 * 24]);
+    scratch.write(
+        path,
+        &bytes[..(bytes.len() as f64 * share) as usize / 24 * 24],
+    );
 }
 
 #[test]
 fn jobs_of_a_silent_stretch_are_lost_at_the_end_as_in_the_middle() {
     let scratch = with("hard/lost-tail");
     assert!((0.7..0.9).contains(&average(&scratch, "lost-tail", "record-loss")));
-    assert_has(&scratch.ok("parse_exps lost-tail"), &["missing is from 3.", "to 20.00 s"]);
+    assert_has(
+        &scratch.ok("parse_exps lost-tail"),
+        &["missing is from 3.", "to 20.00 s"],
+    );
     assert!(entry(&scratch, "lost-tail")["fields"]["miss-ratio"].is_null());
     // Now not one record shows that the run went on.
     cut(&scratch, "lost-tail/st-0.bin", 0.99);
@@ -33,7 +39,10 @@ fn jobs_of_a_silent_stretch_are_lost_at_the_end_as_in_the_middle() {
     // Had another tool recorded it, it might as well have been stopped.
     scratch.ok("sed -i \"s/'backend': 'litmus',//\" lost-tail/params.py");
     assert!(average(&scratch, "lost-tail", "record-loss") < 0.05);
-    assert_has(&scratch.ok("parse_exps lost-tail"), &["traces end early", "s of 20 s"]);
+    assert_has(
+        &scratch.ok("parse_exps lost-tail"),
+        &["traces end early", "s of 20 s"],
+    );
 }
 
 #[test]
@@ -76,7 +85,9 @@ fn a_period_of_more_than_32_bits_is_found_in_the_schedule_or_the_releases() {
 fn a_summary_of_older_rules_is_not_served() {
     let scratch = with("hard/backlog");
     let right = average(&scratch, "backlog", "unfinished-ratio");
-    let cached = scratch.read("backlog/tmp/summary.json").replace(&right.to_string(), "0.0");
+    let cached = scratch
+        .read("backlog/tmp/summary.json")
+        .replace(&right.to_string(), "0.0");
     scratch.write("backlog/tmp/summary.json", &cached);
     assert_eq!(average(&scratch, "backlog", "unfinished-ratio"), 0.0);
     let (_, rest) = cached.split_once(',').unwrap();
@@ -87,7 +98,11 @@ fn a_summary_of_older_rules_is_not_served() {
 #[test]
 fn the_longest_inversion_is_found_and_drawn() {
     let scratch = with("hard/cluster-inversion");
-    let longest = stat(&entry(&scratch, "--inversions cluster-inversion"), "max-inversion", "Max");
+    let longest = stat(
+        &entry(&scratch, "--inversions cluster-inversion"),
+        "max-inversion",
+        "Max",
+    );
     assert!((longest - 192.464).abs() < 5e-4, "{longest}");
     let drawn = scratch.ok("plot_exps --schedule cluster-inversion --worst-inversion --format svg; cat plot-data/*.svg");
     assert_eq!(drawn.matches("waits 192.5 ms").count(), 2, "{drawn}");
@@ -96,17 +111,37 @@ fn the_longest_inversion_is_found_and_drawn() {
 #[test]
 fn an_unknown_policy_or_domain_gives_a_reason_and_no_figure() {
     let scratch = with("cases/[cf][li]*");
-    let known = stat(&entry(&scratch, "--inversions fixed-priority"), "max-inversion", "Max");
+    let known = stat(
+        &entry(&scratch, "--inversions fixed-priority"),
+        "max-inversion",
+        "Max",
+    );
     scratch.ok("sed -i s/P-FP/MINE/ fixed-priority/params.py");
     for flag in ["--policy P-FP", "--policy mine=P-FP,G-EDF"] {
         let entry = entry(&scratch, &format!("{flag} fixed-priority"));
         assert_close(stat(&entry, "max-inversion", "Max"), known);
     }
     for (change, args, reason) in [
-        ("true", "--inversions fixed-priority", "the policy of MINE is not known"),
-        ("rm fixed-priority/sched.py", "--policy P-FP fixed-priority", "does not hold priorities"),
-        ("true", "--policy C-EDF=P-EDF clustered", "not one domain of this policy"),
-        (": > clustered/st-3.bin", "--inversions clustered", "its clusters are not known"),
+        (
+            "true",
+            "--inversions fixed-priority",
+            "the policy of MINE is not known",
+        ),
+        (
+            "rm fixed-priority/sched.py",
+            "--policy P-FP fixed-priority",
+            "does not hold priorities",
+        ),
+        (
+            "true",
+            "--policy C-EDF=P-EDF clustered",
+            "not one domain of this policy",
+        ),
+        (
+            ": > clustered/st-3.bin",
+            "--inversions clustered",
+            "its clusters are not known",
+        ),
     ] {
         let output = scratch.ok(&format!("{change}; parse_exps {args}"));
         assert_has(&output, &[reason]);
@@ -119,7 +154,9 @@ fn a_clock_frequency_that_is_not_the_traces_is_pointed_out() {
     let scratch = with("cases/locking");
     let warns = |params: &str| {
         scratch
-            .ok(&format!("echo \"{{{params}}}\" >> locking/params.py; parse_exps locking"))
+            .ok(&format!(
+                "echo \"{{{params}}}\" >> locking/params.py; parse_exps locking"
+            ))
             .contains("span far less than the duration")
     };
     assert!(!warns("'backend': 'litmus'"));

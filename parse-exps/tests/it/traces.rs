@@ -22,8 +22,9 @@ fn every_figure_agrees_with_the_fields_own_tools() {
     let entries = scratch.parsed("sweep cases/*");
     assert_eq!(entries.len(), 22);
     for entry in entries {
-        for (field, stats) in
-            expected(&scratch, entry["path"].as_str().unwrap())["fields"].as_object().unwrap()
+        for (field, stats) in expected(&scratch, entry["path"].as_str().unwrap())["fields"]
+            .as_object()
+            .unwrap()
         {
             for (name, value) in stats.as_object().unwrap() {
                 assert_close(stat(&entry, field, name), value.as_f64().unwrap());
@@ -61,11 +62,19 @@ fn trace(tasks: &[(&[u64], bool)]) -> Vec<u8> {
             0,
             pid,
             0,
-            Event::Param { wcet: 1, period: 10_000_000, phase: 0, partition: 0 },
+            Event::Param {
+                wcet: 1,
+                period: 10_000_000,
+                phase: 0,
+                partition: 0,
+            },
         ));
         for job in 0..responses.len() as u64 + u64::from(*hangs) {
             let record = |event| Record::new(0, pid, job as u32 + 2, event);
-            records.push(record(Event::Release { at: ms(job * 10), deadline: ms(job * 10 + 10) }));
+            records.push(record(Event::Release {
+                at: ms(job * 10),
+                deadline: ms(job * 10 + 10),
+            }));
             records.extend(responses.get(job as usize).map(|response| {
                 record(Event::Completion {
                     at: ms(job * 10 + response),
@@ -81,14 +90,34 @@ fn trace(tasks: &[(&[u64], bool)]) -> Vec<u8> {
 #[test]
 fn a_starved_task_is_named_and_does_not_make_the_system_look_schedulable() {
     let scratch = Scratch::new();
-    scratch.write("fine/st-0.bin", trace(&[(&[1; 9], false), (&[10; 9], false)]));
-    scratch.write("starved/st-0.bin", trace(&[(&[1; 9], false), (&[], true), (&[2, 2, 2], true)]));
-    let [fine, starved] = &scratch.parsed("fine starved")[..] else { panic!() };
-    assert_eq!([fine, starved].map(|entry| stat(entry, "schedulable", "Avg")), [1.0, 0.0]);
+    scratch.write(
+        "fine/st-0.bin",
+        trace(&[(&[1; 9], false), (&[10; 9], false)]),
+    );
+    scratch.write(
+        "starved/st-0.bin",
+        trace(&[(&[1; 9], false), (&[], true), (&[2, 2, 2], true)]),
+    );
+    let [fine, starved] = &scratch.parsed("fine starved")[..] else {
+        panic!()
+    };
+    assert_eq!(
+        [fine, starved].map(|entry| stat(entry, "schedulable", "Avg")),
+        [1.0, 0.0]
+    );
     assert_eq!(stat(starved, "miss-ratio", "Max"), 0.0);
-    assert_close(stat(starved, "unfinished-ratio", "Avg"), (0.0 + 1.0 + 0.25) / 3.0);
-    assert!(fine["fields"]["preemptions"].is_null(), "without switches it is absent, not 0");
-    assert_has(&scratch.ok("parse_exps starved"), &["may have starved", "pid 2", "2 jobs"]);
+    assert_close(
+        stat(starved, "unfinished-ratio", "Avg"),
+        (0.0 + 1.0 + 0.25) / 3.0,
+    );
+    assert!(
+        fine["fields"]["preemptions"].is_null(),
+        "without switches it is absent, not 0"
+    );
+    assert_has(
+        &scratch.ok("parse_exps starved"),
+        &["may have starved", "pid 2", "2 jobs"],
+    );
 }
 
 #[test]
@@ -100,29 +129,42 @@ fn a_flat_directory_is_a_sweep_by_its_file_names() {
     assert_has(&scratch.ok("parse_exps flat"), &["no clock-frequency"]);
     let entry = &scratch.parsed("flat")[1];
     let expected = expected(&scratch, "sweep/sched=GSN-EDF_tasks=8_trial=0");
-    assert_eq!(entry["params"].to_string(), r#"{"host":"h","n":8,"trace":"my_test"}"#);
-    for (field, name) in
-        [("miss-ratio", "Avg"), ("SEND_RESCHED", "samples"), ("RELEASE_LATENCY", "Max")]
-    {
+    assert_eq!(
+        entry["params"].to_string(),
+        r#"{"host":"h","n":8,"trace":"my_test"}"#
+    );
+    for (field, name) in [
+        ("miss-ratio", "Avg"),
+        ("SEND_RESCHED", "samples"),
+        ("RELEASE_LATENCY", "Max"),
+    ] {
         assert_close(stat(entry, field, name), stat(&expected, field, name));
     }
-    assert_eq!(scratch.read("parse-data/CXS/n/Avg/Avg/line.csv").lines().count(), 2);
+    assert_eq!(
+        scratch
+            .read("parse-data/CXS/n/Avg/Avg/line.csv")
+            .lines()
+            .count(),
+        2
+    );
 }
 
 #[test]
 fn a_file_that_is_no_trace_is_named_and_the_rest_are_parsed() {
     let scratch = with("cases/locking");
-    for (name, fields) in
-        [("st-0.bin", &[2..4, 4..8, 8..16, 16..24][..]), ("ft-cpu-0.bin", &[0..8, 8..12])]
-    {
+    for (name, fields) in [
+        ("st-0.bin", &[2..4, 4..8, 8..16, 16..24][..]),
+        ("ft-cpu-0.bin", &[0..8, 8..12]),
+    ] {
         let mut swapped = fs::read(scratch.path(&format!("locking/{name}"))).unwrap();
         for record in swapped.chunks_mut(if name.starts_with("st") { 24 } else { 16 }) {
             for field in fields {
                 record[field.clone()].reverse();
             }
         }
-        let random: Vec<u8> =
-            (0..200u32).flat_map(|block| exps_common::digest::bytes(block.to_le_bytes())).collect();
+        let random: Vec<u8> = (0..200u32)
+            .flat_map(|block| exps_common::digest::bytes(block.to_le_bytes()))
+            .collect();
         let lfs =
             b"version https://git-lfs.github.com/spec/v1\noid sha256:4d7a\nsize 12345\n".to_vec();
         for (bytes, expected) in [
@@ -143,12 +185,20 @@ fn a_file_that_is_no_trace_is_named_and_the_rest_are_parsed() {
 #[test]
 fn the_cache_is_used_until_an_input_changes() {
     let scratch = with("cases/locking");
-    let max = |flags: &str| stat(&scratch.parsed(&format!("{flags} locking"))[0], "CXS", "Max");
+    let max = |flags: &str| {
+        stat(
+            &scratch.parsed(&format!("{flags} locking"))[0],
+            "CXS",
+            "Max",
+        )
+    };
     let first = max("");
     // Only a summary that is really served from the cache can show this.
     scratch.write(
         "locking/tmp/summary.json",
-        scratch.read("locking/tmp/summary.json").replace(&first.to_string(), "-1.0"),
+        scratch
+            .read("locking/tmp/summary.json")
+            .replace(&first.to_string(), "-1.0"),
     );
     assert_eq!((max(""), max("-f")), (-1.0, first));
     scratch.ok("sed -i s/2445/4890/ locking/params.py");
@@ -174,7 +224,10 @@ fn read_only_inputs_and_looping_links_do_no_harm() {
     std::os::unix::fs::symlink("..", scratch.path("sweep/loop")).unwrap();
     scratch.ok("chmod -R a-w sweep 2>/dev/null || true; parse_exps; chmod -R u+w sweep 2>/dev/null || true");
     assert_eq!(
-        scratch.read("parse-data/CXS/tasks/Max/Max/scheduler=PSN-EDF.csv").lines().count(),
+        scratch
+            .read("parse-data/CXS/tasks/Max/Max/scheduler=PSN-EDF.csv")
+            .lines()
+            .count(),
         3
     );
     assert!(

@@ -3,16 +3,25 @@ use testkit::{Scratch, assert_close, assert_has, stat};
 
 pub fn rows(scratch: &Scratch, path: &str) -> Vec<(String, f64)> {
     let row = |line: &str| {
-        line.rsplit_once(',').map(|(x, y)| (x.to_owned(), y.parse().unwrap())).unwrap()
+        line.rsplit_once(',')
+            .map(|(x, y)| (x.to_owned(), y.parse().unwrap()))
+            .unwrap()
     };
-    scratch.read(&format!("parse-data/{path}.csv")).lines().map(row).collect()
+    scratch
+        .read(&format!("parse-data/{path}.csv"))
+        .lines()
+        .map(row)
+        .collect()
 }
 
 /// The two trials' expected values at one point of the sweep.
 fn trials(scratch: &Scratch, scheduler: &str, tasks: &str, field: &str, within: &str) -> [f64; 2] {
     [0, 1].map(|trial| {
         stat(
-            &expected(scratch, &format!("sweep/sched={scheduler}_tasks={tasks}_trial={trial}")),
+            &expected(
+                scratch,
+                &format!("sweep/sched={scheduler}_tasks={tasks}_trial={trial}"),
+            ),
             field,
             within,
         )
@@ -29,9 +38,14 @@ fn the_tree_has_all_sixteen_pairs_with_across_before_within() {
         .flat_map(|field| ["Min", "Max", "Avg", "Var"].map(|within| (field, within)))
     {
         for across in ["Min", "Max", "Avg", "Var"] {
-            let rows =
-                rows(&scratch, &format!("{field}/tasks/{across}/{within}/scheduler=PSN-EDF"));
-            assert_eq!(rows.iter().map(|(x, _)| x.as_str()).collect::<Vec<_>>(), ["4", "6", "8"]);
+            let rows = rows(
+                &scratch,
+                &format!("{field}/tasks/{across}/{within}/scheduler=PSN-EDF"),
+            );
+            assert_eq!(
+                rows.iter().map(|(x, _)| x.as_str()).collect::<Vec<_>>(),
+                ["4", "6", "8"]
+            );
             for (x, y) in rows {
                 let [a, b] = trials(&scratch, "PSN-EDF", &x, field, within);
                 assert_close(
@@ -59,18 +73,30 @@ fn the_tree_has_all_sixteen_pairs_with_across_before_within() {
 fn other_statistics_and_the_python_layout_can_be_chosen() {
     let scratch = with("sweep");
     scratch.ok("parse_exps sweep --stats max,P99,median --python-layout");
-    assert_eq!(scratch.list("parse-data/tard-max/tasks"), ["Max", "P50", "P99"]);
+    assert_eq!(
+        scratch.list("parse-data/tard-max/tasks"),
+        ["Max", "P50", "P99"]
+    );
     assert!(scratch.exists("parse-data/block-avg") && !scratch.exists("parse-data/avg-tard"));
     let [a, b] = trials(&scratch, "GSN-EDF", "4", "CXS", "P99");
-    assert_close(rows(&scratch, "CXS/tasks/P99/Max/scheduler=GSN-EDF")[0].1, a.max(b));
-    assert_close(rows(&scratch, "CXS/tasks/P99/P50/scheduler=GSN-EDF")[0].1, (a + b) / 2.0);
+    assert_close(
+        rows(&scratch, "CXS/tasks/P99/Max/scheduler=GSN-EDF")[0].1,
+        a.max(b),
+    );
+    assert_close(
+        rows(&scratch, "CXS/tasks/P99/P50/scheduler=GSN-EDF")[0].1,
+        (a + b) / 2.0,
+    );
 }
 
 #[test]
 fn a_rerun_removes_its_own_stale_files_and_no_others() {
     let scratch = with("sweep");
     scratch.ok("parse_exps sweep; echo 1,2 > parse-data/CXS/tasks/Max/Max/mine.csv; parse_exps -i scheduler sweep");
-    assert_eq!(scratch.list("parse-data/CXS/tasks/Max/Max"), ["line.csv", "mine.csv"]);
+    assert_eq!(
+        scratch.list("parse-data/CXS/tasks/Max/Max"),
+        ["line.csv", "mine.csv"]
+    );
     let all =
         ["GSN-EDF", "PSN-EDF"].map(|scheduler| trials(&scratch, scheduler, "6", "CXS", "Avg"));
     assert_close(
@@ -85,9 +111,18 @@ fn a_rerun_removes_its_own_stale_files_and_no_others() {
         scratch.ok("find parse-data -name '*.csv'"),
         "parse-data/CXS/tasks/Max/Max/mine.csv\n"
     );
-    scratch.write("parse-data/miss-ratio/tasks/Max/Max/scheduler=GSN-EDF.csv", "theirs");
-    assert_has(&scratch.exits(1, "parse_exps sweep"), &["was not written by parse_exps"]);
-    assert_eq!(scratch.read("parse-data/miss-ratio/tasks/Max/Max/scheduler=GSN-EDF.csv"), "theirs");
+    scratch.write(
+        "parse-data/miss-ratio/tasks/Max/Max/scheduler=GSN-EDF.csv",
+        "theirs",
+    );
+    assert_has(
+        &scratch.exits(1, "parse_exps sweep"),
+        &["was not written by parse_exps"],
+    );
+    assert_eq!(
+        scratch.read("parse-data/miss-ratio/tasks/Max/Max/scheduler=GSN-EDF.csv"),
+        "theirs"
+    );
 }
 
 /// Copies of one run, each with these entries as its params.
@@ -98,7 +133,9 @@ fn relabelled(params: &[&str]) -> Scratch {
             &format!("run-data/{index}/params.py"),
             format!("{{'clock-frequency': {}, {entries}}}", 1000 * (index + 1)),
         );
-        scratch.ok(&format!("cp $FIXTURES/traces/cases/locking/ft-cpu-0.bin run-data/{index}"));
+        scratch.ok(&format!(
+            "cp $FIXTURES/traces/cases/locking/ft-cpu-0.bin run-data/{index}"
+        ));
     }
     scratch
 }
@@ -164,6 +201,9 @@ fn a_line_from_several_kernels_is_pointed_out() {
     }
     assert_has(
         &scratch.ok("parse_exps"),
-        &["different kernels or hosts", "h with kernel 4.9 and h with kernel 6.1"],
+        &[
+            "different kernels or hosts",
+            "h with kernel 4.9 and h with kernel 6.1",
+        ],
     );
 }

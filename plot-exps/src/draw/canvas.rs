@@ -53,9 +53,24 @@ pub enum Align {
 }
 
 enum Shape {
-    Line { points: Vec<Xy>, colour: Colour, width: f64, dash: &'static [f64] },
-    Fill { points: Vec<Xy>, colour: Colour, opacity: f64 },
-    Text { text: String, at: Xy, size: f64, align: Align, colour: Colour },
+    Line {
+        points: Vec<Xy>,
+        colour: Colour,
+        width: f64,
+        dash: &'static [f64],
+    },
+    Fill {
+        points: Vec<Xy>,
+        colour: Colour,
+        opacity: f64,
+    },
+    Text {
+        text: String,
+        at: Xy,
+        size: f64,
+        align: Align,
+        colour: Colour,
+    },
 }
 
 #[derive(Default)]
@@ -73,7 +88,12 @@ impl Canvas {
         width: f64,
         dash: &'static [f64],
     ) {
-        self.0.push(Shape::Line { points: points.into(), colour, width, dash });
+        self.0.push(Shape::Line {
+            points: points.into(),
+            colour,
+            width,
+            dash,
+        });
     }
 
     pub fn outline(&mut self, points: &[Xy], colour: Colour, width: f64) {
@@ -82,7 +102,11 @@ impl Canvas {
     }
 
     pub fn fill(&mut self, points: impl Into<Vec<Xy>>, colour: Colour, opacity: f64) {
-        self.0.push(Shape::Fill { points: points.into(), colour, opacity });
+        self.0.push(Shape::Fill {
+            points: points.into(),
+            colour,
+            opacity,
+        });
     }
 
     pub fn text(&mut self, text: &str, at: Xy, size: f64, align: Align, colour: Colour) {
@@ -104,23 +128,43 @@ impl Canvas {
         let mut dashes = Vec::new();
         let mut backend = SVGBackend::with_string(&mut svg, (columns as u32, rows as u32));
         let page = Shape::Fill {
-            points: Rect { left: 0.0, top: 0.0, right: width, bottom: height }.corners().into(),
+            points: Rect {
+                left: 0.0,
+                top: 0.0,
+                right: width,
+                bottom: height,
+            }
+            .corners()
+            .into(),
             colour: WHITE,
             opacity: 1.0,
         };
         for shape in [page].into_iter().chain(self.0) {
             match shape {
-                Shape::Line { points, colour, width, dash } => {
+                Shape::Line {
+                    points,
+                    colour,
+                    width,
+                    dash,
+                } => {
                     dashes.push(dash);
                     backend.draw_path(
                         points.iter().map(fine),
                         &rgb(colour).stroke_width((width * FINE) as u32),
                     )
                 }
-                Shape::Fill { points, colour, opacity } => {
-                    backend.fill_polygon(points.iter().map(fine), &rgb(colour).mix(opacity))
-                }
-                Shape::Text { text, at, size, align, colour } => {
+                Shape::Fill {
+                    points,
+                    colour,
+                    opacity,
+                } => backend.fill_polygon(points.iter().map(fine), &rgb(colour).mix(opacity)),
+                Shape::Text {
+                    text,
+                    at,
+                    size,
+                    align,
+                    colour,
+                } => {
                     let turn = if align as usize >= Align::UpStart as usize {
                         FontTransform::Rotate270
                     } else {
@@ -153,13 +197,16 @@ fn finished(svg: &str, dashes: &[&[f64]], width: f64, height: f64) -> String {
         "<svg width=\"{width:.2}pt\" height=\"{height:.2}pt\" stroke-linejoin=\"round\" viewBox"
     );
     // Text is escaped, so it never holds a tag.
-    for (part, dash) in
-        body.split_inclusive("<polyline").zip(dashes.iter().copied().chain([&[][..]]))
+    for (part, dash) in body
+        .split_inclusive("<polyline")
+        .zip(dashes.iter().copied().chain([&[][..]]))
     {
         out += part;
         if !dash.is_empty() {
-            let lengths: Vec<_> =
-                dash.iter().map(|length| (length * FINE).round().to_string()).collect();
+            let lengths: Vec<_> = dash
+                .iter()
+                .map(|length| (length * FINE).round().to_string())
+                .collect();
             out += &format!(" stroke-dasharray=\"{}\"", lengths.join(" "));
         }
     }

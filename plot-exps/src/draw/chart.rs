@@ -20,12 +20,16 @@ pub fn svg(figure: &Figure, styles: &[Style], looks: &Looks) -> Result<String> {
     let size = looks.size.unwrap_or(DEFAULT_SIZE);
     let has_legend = figure.series.iter().any(|series| !series.label.is_empty());
     let entry = |series: &Series| {
-        Some(series.legend()).filter(|entry| !entry.is_empty()).unwrap_or("the others".into())
+        Some(series.legend())
+            .filter(|entry| !entry.is_empty())
+            .unwrap_or("the others".into())
     };
     let y = y_scale(figure, size);
     let mut notes = figure.notes.clone();
-    let mut ends =
-        figure.points().filter_map(|point| figure.interval(point)).flat_map(<[f64; 2]>::from);
+    let mut ends = figure
+        .points()
+        .filter_map(|point| figure.interval(point))
+        .flat_map(<[f64; 2]>::from);
     if let Some(note) = notes.last_mut().filter(|_| ends.any(|end| !y.holds(end))) {
         // The note on intervals comes last.
         note.push_str(", some cut off");
@@ -35,7 +39,12 @@ pub fn svg(figure: &Figure, styles: &[Style], looks: &Looks) -> Result<String> {
         heading: (looks.has_title).then_some((&figure.title, &figure.subtitle)),
         x_label: &figure.x_label,
         y_label: &figure.y_label,
-        legend: figure.series.iter().filter(|_| has_legend).map(entry).collect(),
+        legend: figure
+            .series
+            .iter()
+            .filter(|_| has_legend)
+            .map(entry)
+            .collect(),
         notes: &notes,
         least_height: 0.0,
     };
@@ -62,7 +71,12 @@ pub fn svg(figure: &Figure, styles: &[Style], looks: &Looks) -> Result<String> {
         } else {
             marks::bar(
                 &mut page.canvas,
-                Rect { left: x - 4.0, top: y - 3.5, right: x + SAMPLE / 2.0, bottom: y + 3.5 },
+                Rect {
+                    left: x - 4.0,
+                    top: y - 3.5,
+                    right: x + SAMPLE / 2.0,
+                    bottom: y + 3.5,
+                },
                 *style,
             );
         }
@@ -89,8 +103,11 @@ fn y_scale(figure: &Figure, size: Size) -> Scale {
         .flat_map(<[f64; 2]>::from)
         .filter(shown);
     let floor = if figure.log_y { low / 2.0 } else { low - reach };
-    let (low, high) = range(ends.map(|end| end.clamp(floor, high + reach)).chain([low, high]))
-        .unwrap_or((low, high));
+    let (low, high) = range(
+        ends.map(|end| end.clamp(floor, high + reach))
+            .chain([low, high]),
+    )
+    .unwrap_or((low, high));
     let has_bars = !figure.categories.is_empty();
     if figure.log_y {
         return Scale::log(if has_bars { low / 2.0 } else { low }, high, most);
@@ -99,8 +116,12 @@ fn y_scale(figure: &Figure, size: Size) -> Scale {
     let low = if from_zero { low.min(0.0) } else { low };
     let high = if has_bars { high.max(0.0) } else { high };
     let high = if (low, high) == (0.0, 0.0) { 1.0 } else { high };
-    let mut scale =
-        Scale::linear(low, high, most, high - low > 1.0 && values().all(|y| y.fract() == 0.0));
+    let mut scale = Scale::linear(
+        low,
+        high,
+        most,
+        high - low > 1.0 && values().all(|y| y.fract() == 0.0),
+    );
     if has_bars && low == 0.0 {
         scale.stand_on_zero();
     }
@@ -112,7 +133,11 @@ fn x_scale(figure: &Figure, width: f64, font: f64) -> Scale {
         let named = |(index, name): (usize, &String)| {
             (
                 index as f64,
-                if name.trim().is_empty() { format!("\"{name}\"") } else { name.clone() },
+                if name.trim().is_empty() {
+                    format!("\"{name}\"")
+                } else {
+                    name.clone()
+                },
             )
         };
         return Scale::exact(
@@ -126,7 +151,10 @@ fn x_scale(figure: &Figure, width: f64, font: f64) -> Scale {
     xs.dedup();
     let (low, high) = range(xs.iter().copied()).unwrap_or((0.0, 1.0));
     let fits = |scale: &Scale, ticks: &[(f64, String)]| {
-        let labelled: Vec<_> = ticks.iter().filter(|(_, label)| !label.is_empty()).collect();
+        let labelled: Vec<_> = ticks
+            .iter()
+            .filter(|(_, label)| !label.is_empty())
+            .collect();
         labelled.windows(2).all(|pair| {
             let needed =
                 (font::width(&pair[0].1, font) + font::width(&pair[1].1, font)) / 2.0 + font;
@@ -140,13 +168,21 @@ fn x_scale(figure: &Figure, width: f64, font: f64) -> Scale {
             Scale::linear(low, high, most, xs.iter().all(|x| x.fract() == 0.0))
         }
     };
-    let mut scale =
-        (2..=9).rev().map(with).find(|scale| fits(scale, &scale.ticks)).unwrap_or_else(|| with(2));
+    let mut scale = (2..=9)
+        .rev()
+        .map(with)
+        .find(|scale| fits(scale, &scale.ticks))
+        .unwrap_or_else(|| with(2));
     // The values that were swept are the best ticks, if they are few and short.
-    let swept: Vec<_> =
-        xs.iter().take(13).map(|x| (*x, text::exact(*x).replace('-', "−"))).collect();
+    let swept: Vec<_> = xs
+        .iter()
+        .take(13)
+        .map(|x| (*x, text::exact(*x).replace('-', "−")))
+        .collect();
     if xs.len() <= 12
-        && xs.iter().all(|x| x.fract() == 0.0 || text::exact(*x).len() <= 5)
+        && xs
+            .iter()
+            .all(|x| x.fract() == 0.0 || text::exact(*x).len() <= 5)
         && fits(&scale, &swept)
     {
         scale.ticks = swept;
@@ -158,7 +194,10 @@ fn whisker(page: &mut Page, x: f64, (low, high): (f64, f64), colour: Colour) {
     let [(x, bottom), (_, top)] = [low, high].map(|y| page.at(x, y));
     page.canvas.line([(x, bottom), (x, top)], colour, 0.7);
     // An interval that runs off the plot has no cap there.
-    for y in [bottom, top].into_iter().filter(|y| *y > page.area.top && *y < page.area.bottom) {
+    for y in [bottom, top]
+        .into_iter()
+        .filter(|y| *y > page.area.top && *y < page.area.bottom)
+    {
         page.canvas.line([(x - 1.8, y), (x + 1.8, y)], colour, 0.7);
     }
 }
@@ -169,8 +208,10 @@ fn band(page: &mut Page, figure: &Figure, series: &Series, colour: Colour) {
         .split(|point| figure.interval(point).is_none())
         .filter(|run| run.iter().any(|point| point.half > Some(0.0)))
     {
-        let ends: Vec<(f64, (f64, f64))> =
-            run.iter().filter_map(|point| Some((point.x, figure.interval(point)?))).collect();
+        let ends: Vec<(f64, (f64, f64))> = run
+            .iter()
+            .filter_map(|point| Some((point.x, figure.interval(point)?)))
+            .collect();
         if let [(x, interval)] = ends[..] {
             whisker(page, x, interval, colour);
         } else {
@@ -185,16 +226,29 @@ fn band(page: &mut Page, figure: &Figure, series: &Series, colour: Colour) {
 }
 
 fn line(page: &mut Page, series: &Series, style: Style, index: usize) {
-    let place =
-        |point: &Point| point.y.filter(|y| page.y.can_show(*y)).map(|y| page.at(point.x, y));
+    let place = |point: &Point| {
+        point
+            .y
+            .filter(|y| page.y.can_show(*y))
+            .map(|y| page.at(point.x, y))
+    };
     let places: Vec<Option<Xy>> = series.points.iter().map(place).collect();
-    let stride = if places.len() > MOST_MARKERS { places.len() / 6 } else { 1 };
+    let stride = if places.len() > MOST_MARKERS {
+        places.len() / 6
+    } else {
+        1
+    };
     for run in places.split(Option::is_none) {
         let run: Vec<Xy> = run.iter().flatten().copied().collect();
         // Staggering keeps the markers of dense lines from piling up.
-        let first = if run.len() > stride { index * stride / 5 % stride } else { 0 };
+        let first = if run.len() > stride {
+            index * stride / 5 % stride
+        } else {
+            0
+        };
         if run.len() > 1 {
-            page.canvas.dashed(run.clone(), style.colour(), LINE_WIDTH, style.dash());
+            page.canvas
+                .dashed(run.clone(), style.colour(), LINE_WIDTH, style.dash());
         }
         for at in run.into_iter().skip(first).step_by(stride) {
             marks::marker(&mut page.canvas, at, style.marker(), style.colour());
@@ -214,7 +268,12 @@ fn bars(page: &mut Page, figure: &Figure, styles: &[Style]) {
                     let (right, _) = page.at(x + pitch * 0.45, y);
                     marks::bar(
                         &mut page.canvas,
-                        Rect { left, top: end.min(base), right, bottom: end.max(base) },
+                        Rect {
+                            left,
+                            top: end.min(base),
+                            right,
+                            bottom: end.max(base),
+                        },
                         *style,
                     );
                     for interval in figure.interval(point).into_iter() {

@@ -14,8 +14,16 @@ use crate::looks::Format;
 const PNG_DPI: f32 = 200.0;
 
 pub fn convert(svg: &str, format: Format) -> Result<Vec<u8>> {
-    let tree =
-        || Tree::from_str(svg, &Options { dpi: 72.0, fontdb: fonts(svg), ..Options::default() });
+    let tree = || {
+        Tree::from_str(
+            svg,
+            &Options {
+                dpi: 72.0,
+                fontdb: fonts(svg),
+                ..Options::default()
+            },
+        )
+    };
     match format {
         Format::Pdf => svg2pdf::to_pdf(&tree()?, Default::default(), Default::default())
             .map_err(|error| anyhow!("cannot make a PDF: {error}")),
@@ -31,7 +39,11 @@ pub fn convert(svg: &str, format: Format) -> Result<Vec<u8>> {
                 .and_then(|size| Pixmap::new(size.width(), size.height()))
                 .context("the figure is too large for a PNG; use pdf")?;
             pixmap.fill(resvg::tiny_skia::Color::WHITE);
-            resvg::render(&tree, Transform::from_scale(zoom, zoom), &mut pixmap.as_mut());
+            resvg::render(
+                &tree,
+                Transform::from_scale(zoom, zoom),
+                &mut pixmap.as_mut(),
+            );
             Ok(pixmap.encode_png()?)
         }
         Format::Svg | Format::Perfetto => Ok(svg.into()),
@@ -47,7 +59,10 @@ fn fonts(svg: &str) -> Arc<Database> {
         fonts.load_font_source(Source::Binary(Arc::new(font::data())));
         Arc::new(fonts)
     });
-    let Some(missing) = svg.chars().find(|c| !c.is_ascii() && font::advance(*c).is_none()) else {
+    let Some(missing) = svg
+        .chars()
+        .find(|c| !c.is_ascii() && font::advance(*c).is_none())
+    else {
         return embedded.clone();
     };
     let all = ALL.get_or_init(|| {

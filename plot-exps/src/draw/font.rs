@@ -32,12 +32,22 @@ pub fn advance(c: char) -> Option<f64> {
 pub fn printable(text: &str) -> String {
     let is_odd = |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}');
     text.chars()
-        .map(|c| if is_odd(c) { c.escape_default().to_string() } else { c.into() })
+        .map(|c| {
+            if is_odd(c) {
+                c.escape_default().to_string()
+            } else {
+                c.into()
+            }
+        })
         .collect()
 }
 
 pub fn width(text: &str, size: f64) -> f64 {
-    printable(text).chars().map(|c| advance(c).unwrap_or(1.1)).sum::<f64>() * size
+    printable(text)
+        .chars()
+        .map(|c| advance(c).unwrap_or(1.1))
+        .sum::<f64>()
+        * size
 }
 
 /// Breaks `text` into lines no wider than `room`, at spaces where it can. Nothing is left out.
@@ -49,7 +59,9 @@ pub fn wrap(text: &str, size: f64, room: f64) -> Vec<String> {
         let advance_width = advance(c).unwrap_or(1.1) * size;
         if used + advance_width > room + 1e-6 && !line.is_empty() {
             let rest = line.split_off(
-                line.rfind(' ').filter(|_| c != ' ').map_or(line.len(), |space| space + 1),
+                line.rfind(' ')
+                    .filter(|_| c != ' ')
+                    .map_or(line.len(), |space| space + 1),
             );
             lines.push(std::mem::replace(&mut line, rest).trim_end().to_owned());
             used = width(&line, size);

@@ -46,7 +46,11 @@ struct TickLabels {
 }
 
 pub fn font_size(size: Size) -> f64 {
-    if size.width < 280.0 || size.height < 210.0 { 7.5 } else { 8.5 }
+    if size.width < 280.0 || size.height < 210.0 {
+        7.5
+    } else {
+        8.5
+    }
 }
 
 impl Frame<'_> {
@@ -98,8 +102,11 @@ impl Frame<'_> {
                 font + 1.5,
                 BLACK,
             );
-            let subtitle =
-                if subtitle.is_empty() { String::new() } else { format!("({subtitle})") };
+            let subtitle = if subtitle.is_empty() {
+                String::new()
+            } else {
+                format!("({subtitle})")
+            };
             top = self.paragraph(
                 &mut canvas,
                 &font::wrap(&subtitle, font - 0.5, self.room()),
@@ -115,7 +122,11 @@ impl Frame<'_> {
             .max(self.size.height * 0.5)
             .max(font::width(self.y_label, font).min(150.0));
         let y_lines = font::wrap(self.y_label, font, least);
-        let widest = y.ticks.iter().map(|(_, label)| font::width(label, font)).fold(0.0, f64::max);
+        let widest = y
+            .ticks
+            .iter()
+            .map(|(_, label)| font::width(label, font))
+            .fold(0.0, f64::max);
         let left = (MARGIN + y_lines.len() as f64 * leading + 3.0 + widest + TICK + 2.0)
             .min(self.size.width * 0.7);
         let mut right = self.size.width - MARGIN;
@@ -127,7 +138,11 @@ impl Frame<'_> {
             .zip(&labels.lines)
             .rfind(|(_, lines)| !lines.is_empty() && !labels.upright)
         {
-            let half = lines.iter().map(|line| font::width(line, font)).fold(0.0, f64::max) / 2.0;
+            let half = lines
+                .iter()
+                .map(|line| font::width(line, font))
+                .fold(0.0, f64::max)
+                / 2.0;
             right -= (half - (1.0 - x.share(*value)) * (right - left)).max(0.0);
         }
         let x_lines = font::wrap(self.x_label, font, right - left);
@@ -135,12 +150,20 @@ impl Frame<'_> {
         let (entries, legend_height) = self.legend_places();
         let axis_height = TICK + 1.0 + labels.height + x_lines.len() as f64 * leading + 2.0;
         let below = axis_height + legend_height + notes.len() as f64 * (font - 1.0) * 1.3 + MARGIN;
-        let area = Rect { left, top, right, bottom: (self.size.height - below).max(top + least) };
+        let area = Rect {
+            left,
+            top,
+            right,
+            bottom: (self.size.height - below).max(top + least),
+        };
 
         for (index, line) in y_lines.iter().enumerate() {
             canvas.text(
                 line,
-                (MARGIN + (index as f64 + 0.5) * leading, (top + area.bottom) / 2.0),
+                (
+                    MARGIN + (index as f64 + 0.5) * leading,
+                    (top + area.bottom) / 2.0,
+                ),
                 font,
                 Align::UpMiddle,
                 BLACK,
@@ -149,7 +172,10 @@ impl Frame<'_> {
         self.paragraph(
             &mut canvas,
             &x_lines,
-            ((left + right) / 2.0, area.bottom + TICK + 1.0 + labels.height),
+            (
+                (left + right) / 2.0,
+                area.bottom + TICK + 1.0 + labels.height,
+            ),
             font,
             BLACK,
         );
@@ -160,21 +186,33 @@ impl Frame<'_> {
             for (index, line) in lines.iter().enumerate() {
                 canvas.text(
                     line,
-                    (x + SAMPLE + 3.0, legend_top + y + (index as f64 + 0.5) * leading),
+                    (
+                        x + SAMPLE + 3.0,
+                        legend_top + y + (index as f64 + 0.5) * leading,
+                    ),
                     font,
                     Align::Start,
                     BLACK,
                 );
             }
         }
-        self.paragraph(&mut canvas, &notes, (middle, legend_top + legend_height), font - 1.0, GREY);
+        self.paragraph(
+            &mut canvas,
+            &notes,
+            (middle, legend_top + legend_height),
+            font - 1.0,
+            GREY,
+        );
         let mut page = Page {
             canvas,
             area,
             x,
             y,
             samples,
-            size: Size { height: area.bottom + below, ..self.size },
+            size: Size {
+                height: area.bottom + below,
+                ..self.size
+            },
         };
         self.axes(&mut page, &labels);
         page
@@ -188,7 +226,11 @@ impl Frame<'_> {
             .filter(|(_, label)| !label.is_empty())
             .map(|(value, _)| x.share(*value) * width)
             .collect();
-        let slot = places.windows(2).map(|pair| pair[1] - pair[0]).fold(width, f64::min) - 2.0;
+        let slot = places
+            .windows(2)
+            .map(|pair| pair[1] - pair[0])
+            .fold(width, f64::min)
+            - 2.0;
         let wrapped = |room| {
             x.ticks
                 .iter()
@@ -197,15 +239,30 @@ impl Frame<'_> {
         };
         let words = x.ticks.iter().flat_map(|(_, label)| label.split(' '));
         let lines = wrapped(slot);
-        let longest = words.map(|word| font::width(word, self.font())).fold(0.0, f64::max);
+        let longest = words
+            .map(|word| font::width(word, self.font()))
+            .fold(0.0, f64::max);
         let most = lines.iter().map(Vec::len).max().unwrap_or(0);
         if (longest <= slot && most <= 3) || slot > 70.0 {
-            return TickLabels { lines, upright: false, height: most as f64 * self.leading() };
+            return TickLabels {
+                lines,
+                upright: false,
+                height: most as f64 * self.leading(),
+            };
         }
-        let widest =
-            x.ticks.iter().map(|(_, label)| font::width(label, self.font())).fold(0.0, f64::max);
-        let room = (widest / (slot / self.leading()).floor().max(1.0) * 1.2).max(90.0).min(widest);
-        TickLabels { lines: wrapped(room), upright: true, height: room + 3.0 }
+        let widest = x
+            .ticks
+            .iter()
+            .map(|(_, label)| font::width(label, self.font()))
+            .fold(0.0, f64::max);
+        let room = (widest / (slot / self.leading()).floor().max(1.0) * 1.2)
+            .max(90.0)
+            .min(widest);
+        TickLabels {
+            lines: wrapped(room),
+            upright: true,
+            height: room + 3.0,
+        }
     }
 
     /// Each entry's corner and lines, in as many columns as fit, and the height of all.
@@ -216,13 +273,19 @@ impl Frame<'_> {
             .iter()
             .map(|entry| font::wrap(entry, self.font(), self.room() - SAMPLE - 3.0))
             .collect();
-        let pitch =
-            entries.iter().flatten().map(|line| font::width(line, self.font())).fold(0.0, f64::max)
-                + SAMPLE
-                + 3.0
-                + GAP;
+        let pitch = entries
+            .iter()
+            .flatten()
+            .map(|line| font::width(line, self.font()))
+            .fold(0.0, f64::max)
+            + SAMPLE
+            + 3.0
+            + GAP;
         let fitting = (((self.room() + GAP) / pitch) as usize).max(1);
-        let columns = entries.len().div_ceil(entries.len().div_ceil(fitting).max(1)).max(1);
+        let columns = entries
+            .len()
+            .div_ceil(entries.len().div_ceil(fitting).max(1))
+            .max(1);
         let left = (self.size.width - (pitch * columns as f64 - GAP)) / 2.0;
         let mut places = Vec::new();
         let mut height = 0.0;
@@ -238,29 +301,47 @@ impl Frame<'_> {
     }
 
     fn axes(&self, page: &mut Page, labels: &TickLabels) {
-        let Rect { left, top, right, bottom } = page.area;
+        let Rect {
+            left,
+            top,
+            right,
+            bottom,
+        } = page.area;
         let font = self.font();
         for (value, label) in page.y.ticks.clone() {
             let y = page.at(0.0, value).1;
             page.canvas.line(
-                [(left - if label.is_empty() { TICK / 2.0 } else { TICK }, y), (left, y)],
+                [
+                    (left - if label.is_empty() { TICK / 2.0 } else { TICK }, y),
+                    (left, y),
+                ],
                 BLACK,
                 0.5,
             );
             if !label.is_empty() {
                 page.canvas.line([(left, y), (right, y)], FAINT, 0.4);
-                page.canvas.text(&label, (left - TICK - 2.0, y), font, Align::End, BLACK);
+                page.canvas
+                    .text(&label, (left - TICK - 2.0, y), font, Align::End, BLACK);
             }
         }
         for (index, lines) in labels.lines.iter().enumerate() {
             let x = page.at(page.x.ticks[index].0, 0.0).0;
             page.canvas.line(
-                [(x, bottom), (x, bottom + if lines.is_empty() { TICK / 2.0 } else { TICK })],
+                [
+                    (x, bottom),
+                    (x, bottom + if lines.is_empty() { TICK / 2.0 } else { TICK }),
+                ],
                 BLACK,
                 0.5,
             );
             if !labels.upright {
-                self.paragraph(&mut page.canvas, lines, (x, bottom + TICK + 1.0), font, BLACK);
+                self.paragraph(
+                    &mut page.canvas,
+                    lines,
+                    (x, bottom + TICK + 1.0),
+                    font,
+                    BLACK,
+                );
             }
             for (row, line) in lines.iter().enumerate().filter(|_| labels.upright) {
                 let across = (row as f64 + 0.5 - lines.len() as f64 / 2.0) * self.leading();
@@ -273,15 +354,24 @@ impl Frame<'_> {
                 );
             }
         }
-        page.canvas.line([(left, top), (left, bottom), (right, bottom)], BLACK, 0.6);
+        page.canvas
+            .line([(left, top), (left, bottom), (right, bottom)], BLACK, 0.6);
     }
 }
 
 impl Page {
     /// Where a pair of values lies.
     pub fn at(&self, x: f64, y: f64) -> Xy {
-        let Rect { left, top, right, bottom } = self.area;
-        (left + self.x.share(x) * (right - left), bottom - self.y.share(y) * (bottom - top))
+        let Rect {
+            left,
+            top,
+            right,
+            bottom,
+        } = self.area;
+        (
+            left + self.x.share(x) * (right - left),
+            bottom - self.y.share(y) * (bottom - top),
+        )
     }
 
     pub fn into_svg(self) -> Result<String> {

@@ -37,11 +37,18 @@ pub fn marker(canvas: &mut Canvas, (x, y): Xy, shape: usize, colour: Colour) {
 pub fn bar(canvas: &mut Canvas, rect: Rect, style: Style) {
     const GAP: f64 = 4.0;
     canvas.fill(rect.corners(), style.colour(), 1.0);
-    let Rect { left, top, right, bottom } = rect;
+    let Rect {
+        left,
+        top,
+        right,
+        bottom,
+    } = rect;
     let width = right - left;
     let height = bottom - top;
     let offsets = |span: f64| {
-        (1..).map(|step| f64::from(step) * GAP).take_while(move |offset| *offset < span)
+        (1..)
+            .map(|step| f64::from(step) * GAP)
+            .take_while(move |offset| *offset < span)
     };
     // Bits for rising, falling, level and upright strokes.
     let strokes = [0, 1, 2, 3, 4, 8, 12, 5][style.dash_index()];

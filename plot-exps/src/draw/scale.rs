@@ -15,7 +15,12 @@ const MARGIN: f64 = 0.04;
 impl Scale {
     /// Exactly this range.
     pub fn exact(low: f64, high: f64, ticks: Vec<(f64, String)>) -> Self {
-        Self { low, high, log: false, ticks }
+        Self {
+            low,
+            high,
+            log: false,
+            ticks,
+        }
     }
 
     /// A range that holds `low..=high`, with up to about `most` round ticks.
@@ -26,7 +31,11 @@ impl Scale {
         } else {
             high.abs() / 2.0
         };
-        let (low, high) = if is_flat { (low - spread, high + spread) } else { (low, high) };
+        let (low, high) = if is_flat {
+            (low - spread, high + spread)
+        } else {
+            (low, high)
+        };
         let margin = (high - low) * MARGIN;
         Self::exact(
             low - margin,
@@ -63,7 +72,12 @@ impl Scale {
         if ticks.iter().filter(|(_, label)| !label.is_empty()).count() < 2 {
             ticks = round_ticks(10f64.powf(low), 10f64.powf(high), most, false);
         }
-        Self { low, high, log: true, ticks }
+        Self {
+            low,
+            high,
+            log: true,
+            ticks,
+        }
     }
 
     /// Whether the axis has a place for `value`.
@@ -77,7 +91,11 @@ impl Scale {
 
     /// Where `value` lies, from 0 to 1. What is out of range lies at an end.
     pub fn share(&self, value: f64) -> f64 {
-        let value = if self.log { value.max(f64::MIN_POSITIVE).log10() } else { value };
+        let value = if self.log {
+            value.max(f64::MIN_POSITIVE).log10()
+        } else {
+            value
+        };
         ((value - self.low) / (self.high - self.low)).clamp(0.0, 1.0)
     }
 
@@ -93,7 +111,12 @@ pub fn round_ticks(low: f64, high: f64, most: usize, whole: bool) -> Vec<(f64, S
     let rough =
         ((high - low) / most.max(2) as f64).max(if whole { 1.0 } else { f64::MIN_POSITIVE });
     let decade = rough.log10().floor() as i32;
-    let steps = [(1.0, decade), (2.0, decade), (5.0, decade), (1.0, decade + 1)];
+    let steps = [
+        (1.0, decade),
+        (2.0, decade),
+        (5.0, decade),
+        (1.0, decade + 1),
+    ];
     let (digit, power) = steps
         .into_iter()
         .find(|(digit, power)| digit * 10f64.powi(*power) >= rough * 0.999)
@@ -114,7 +137,9 @@ pub fn round_ticks(low: f64, high: f64, most: usize, whole: bool) -> Vec<(f64, S
 
 fn scientific(mantissa: f64, power: i32, decimals: usize) -> String {
     let raised = |c: char| {
-        c.to_digit(10).and_then(|digit| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(digit as usize)).unwrap_or('⁻')
+        c.to_digit(10)
+            .and_then(|digit| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(digit as usize))
+            .unwrap_or('⁻')
     };
     let factor = format!("{mantissa:.decimals$}×").replace('-', "−");
     format!(
@@ -141,10 +166,19 @@ mod tests {
 
     #[test]
     fn ticks_are_round_and_whole_for_counts() {
-        assert_eq!(labels(&Scale::linear(0.0, 0.7, 5, false)), ["0", "0.2", "0.4", "0.6"]);
+        assert_eq!(
+            labels(&Scale::linear(0.0, 0.7, 5, false)),
+            ["0", "0.2", "0.4", "0.6"]
+        );
         assert_eq!(labels(&Scale::linear(1.0, 3.0, 9, true)), ["1", "2", "3"]);
-        assert_eq!(labels(&Scale::linear(0.0, 4e-6, 3, false)), ["0", "2×10⁻⁶", "4×10⁻⁶"]);
-        assert_eq!(labels(&Scale::log(0.01, 100.0, 6)), ["0.01", "0.1", "1", "10", "100"]);
+        assert_eq!(
+            labels(&Scale::linear(0.0, 4e-6, 3, false)),
+            ["0", "2×10⁻⁶", "4×10⁻⁶"]
+        );
+        assert_eq!(
+            labels(&Scale::log(0.01, 100.0, 6)),
+            ["0.01", "0.1", "1", "10", "100"]
+        );
     }
 
     #[test]

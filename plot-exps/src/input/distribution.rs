@@ -12,7 +12,11 @@ const WIDE: f64 = 20.0;
 
 pub fn figures(place: &Place) -> Result<Vec<Figure>> {
     let stored: Distributions = stored::read(&place.dir.join(DISTRIBUTION_FILE))?;
-    let lowest = stored.lines.iter().map(|line| line.min).fold(f64::INFINITY, f64::min);
+    let lowest = stored
+        .lines
+        .iter()
+        .map(|line| line.min)
+        .fold(f64::INFINITY, f64::min);
     let highest = stored
         .lines
         .iter()
@@ -29,13 +33,20 @@ pub fn figures(place: &Place) -> Result<Vec<Figure>> {
         Figure {
             name: place.figure_name(Some(kind)),
             source: place.dir.clone(),
-            title: format!("{} {}", stored.field, if is_tail { "tail" } else { "distribution" }),
+            title: format!(
+                "{} {}",
+                stored.field,
+                if is_tail { "tail" } else { "distribution" }
+            ),
             subtitle: format!(
                 "{}, with trials pooled",
                 if is_tail { "complementary CDF" } else { "CDF" }
             ),
             x_label: words::with_unit(&stored.field, "µs", &[]),
-            y_label: format!("share of samples {}", if is_tail { "above" } else { "at or below" }),
+            y_label: format!(
+                "share of samples {}",
+                if is_tail { "above" } else { "at or below" }
+            ),
             log_x: highest > lowest * WIDE,
             log_y: is_tail,
             is_share: true,
@@ -45,16 +56,32 @@ pub fn figures(place: &Place) -> Result<Vec<Figure>> {
             ..Figure::default()
         }
     };
-    Ok(if stored.lines.is_empty() { Vec::new() } else { vec![figure(false), figure(true)] })
+    Ok(if stored.lines.is_empty() {
+        Vec::new()
+    } else {
+        vec![figure(false), figure(true)]
+    })
 }
 
 fn points(line: &Distribution, is_tail: bool) -> Vec<Point> {
     let total = line.steps.last().map_or(1, |(_, count)| *count).max(1);
     let share = |up_to: u64| {
         // The tail ends at the largest sample, where a logarithmic axis has no 0 to go to.
-        let count = if is_tail { total.saturating_sub(up_to).max(1) } else { up_to };
+        let count = if is_tail {
+            total.saturating_sub(up_to).max(1)
+        } else {
+            up_to
+        };
         count as f64 / total as f64
     };
-    let steps = [(line.min, 0)].into_iter().chain(line.steps.iter().copied());
-    steps.map(|(x, up_to)| Point { x, y: Some(share(up_to)), ..Point::default() }).collect()
+    let steps = [(line.min, 0)]
+        .into_iter()
+        .chain(line.steps.iter().copied());
+    steps
+        .map(|(x, up_to)| Point {
+            x,
+            y: Some(share(up_to)),
+            ..Point::default()
+        })
+        .collect()
 }

@@ -31,7 +31,10 @@ pub fn read(path: &Path, named: bool) -> Result<Vec<Entry>> {
 }
 
 fn gap_code(cell: &str) -> Option<&'static str> {
-    Outcome::GAPS.map(Outcome::code).into_iter().find(|code| code.eq_ignore_ascii_case(cell))
+    Outcome::GAPS
+        .map(Outcome::code)
+        .into_iter()
+        .find(|code| code.eq_ignore_ascii_case(cell))
 }
 
 fn is_number(cell: &str) -> bool {
@@ -43,7 +46,13 @@ fn cell(row: &Row, column: usize) -> &str {
 }
 
 /// The entries, and a remark on each row that was passed over although it might be data.
-fn entries(Table { separator, mut rows }: Table, named: bool) -> Result<(Vec<Entry>, Vec<String>)> {
+fn entries(
+    Table {
+        separator,
+        mut rows,
+    }: Table,
+    named: bool,
+) -> Result<(Vec<Entry>, Vec<String>)> {
     let mut doubts = Vec::new();
     let is_data = |row: &Row| {
         is_number(cell(row, 0)) || is_number(cell(row, 1)) || gap_code(cell(row, 1)).is_some()
@@ -62,7 +71,10 @@ fn entries(Table { separator, mut rows }: Table, named: bool) -> Result<(Vec<Ent
     );
     let header = rows.drain(..heading).next_back();
     // pandas and R write their row numbers first, under an empty name.
-    if header.as_ref().is_some_and(|header| header.cells.len() > 2 && header.cells[0].is_empty()) {
+    if header
+        .as_ref()
+        .is_some_and(|header| header.cells.len() > 2 && header.cells[0].is_empty())
+    {
         for row in &mut rows {
             drop(row.cells.remove(0));
         }
@@ -79,7 +91,10 @@ fn entries(Table { separator, mut rows }: Table, named: bool) -> Result<(Vec<Ent
     let numbered = rows.iter().filter(|row| is_number(cell(row, 0))).count();
     let numeric = !named && numbered * 2 > rows.len();
     if numeric && !is_number(cell(&rows[0], 0)) {
-        doubts.push(format!("line {} is taken for a heading", rows.remove(0).line));
+        doubts.push(format!(
+            "line {} is taken for a heading",
+            rows.remove(0).line
+        ));
     }
     ensure!(
         rows.is_empty() || rows.iter().any(|row| row.cells.len() > 1),
@@ -103,7 +118,12 @@ fn entries(Table { separator, mut rows }: Table, named: bool) -> Result<(Vec<Ent
         let has_y = gap.is_none() && !NO_VALUE.contains(&cell(row, 1).to_lowercase().as_str());
         let x = numeric.then(|| number(0)).transpose()?;
         let y = has_y.then(|| number(1)).transpose()?;
-        Ok(Entry { x_text: cell(row, 0).into(), x, y, gap: gap.map(String::from) })
+        Ok(Entry {
+            x_text: cell(row, 0).into(),
+            x,
+            y,
+            gap: gap.map(String::from),
+        })
     };
     Ok((rows.iter().map(entry).collect::<Result<_>>()?, doubts))
 }
@@ -111,18 +131,26 @@ fn entries(Table { separator, mut rows }: Table, named: bool) -> Result<(Vec<Ent
 /// `4,0,25` may be three columns, or 4 and 0.25. Refuses the files that hint at the second.
 fn check_commas(rows: &[Row], header: Option<&Row>) -> Result<()> {
     let digits = |cell: &str| {
-        !cell.is_empty() && cell.trim_start_matches('-').bytes().all(|byte| byte.is_ascii_digit())
+        !cell.is_empty()
+            && cell
+                .trim_start_matches('-')
+                .bytes()
+                .all(|byte| byte.is_ascii_digit())
     };
     let width = |row: &Row| row.cells.iter().filter(|cell| !cell.is_empty()).count();
     let could_be_split =
         |row: &&Row| width(row) > 2 && row.cells.iter().all(|cell| cell.is_empty() || digits(cell));
-    let Some(first) = rows.iter().find(could_be_split) else { return Ok(()) };
+    let Some(first) = rows.iter().find(could_be_split) else {
+        return Ok(());
+    };
     let hints = match header.filter(|header| width(header) > 1) {
         Some(header) => width(header) < width(first),
         None if rows.iter().any(|row| cell(row, 1).contains('.')) => false,
         None => {
             let padded = |row: &Row| cell(row, 2).len() > 1 && cell(row, 2).starts_with('0');
-            let ragged = rows.iter().any(|row| width(row) > 1 && width(row) != width(first));
+            let ragged = rows
+                .iter()
+                .any(|row| width(row) > 1 && width(row) != width(first));
             ragged || rows.iter().any(padded) || rows.iter().all(|row| cell(row, 1) == "0")
         }
     };
@@ -140,8 +168,13 @@ fn decimal_mark(rows: &[Row], numeric: bool, separator: char) -> Result<Option<M
             (usize::from(!numeric)..2).map(move |column| (row.line, cell(row, column)))
         })
     };
-    let marks: Vec<Mark> = cells().filter_map(|(_, cell)| locale::evident_mark(cell)).collect();
-    let agreed = marks.first().copied().filter(|first| marks.iter().all(|mark| mark == first));
+    let marks: Vec<Mark> = cells()
+        .filter_map(|(_, cell)| locale::evident_mark(cell))
+        .collect();
+    let agreed = marks
+        .first()
+        .copied()
+        .filter(|first| marks.iter().all(|mark| mark == first));
     let doubtful = |mark| cells().find(|(_, cell)| text::could_be_thousands(cell, mark));
     match (agreed, doubtful(',')) {
         (None, Some(_)) if separator == ';' && marks.is_empty() && doubtful('.').is_none() => {
@@ -180,7 +213,11 @@ mod tests {
             ",x,y\n0,4,0.1\n1,8,0.001\n",
             "Run 3\n4 0.1\n8 0.001 # checked\n",
         ] {
-            assert_eq!(points(text).unwrap(), [(4.0, Some(0.1)), (8.0, Some(0.001))], "{text:?}");
+            assert_eq!(
+                points(text).unwrap(),
+                [(4.0, Some(0.1)), (8.0, Some(0.001))],
+                "{text:?}"
+            );
         }
     }
 
@@ -196,7 +233,10 @@ mod tests {
     #[test]
     fn other_cells_settle_what_a_comma_means() {
         assert_eq!(points("1;1,234\n").unwrap(), [(1.0, Some(1.234))]);
-        assert_eq!(points("1\t1,234\n2\t0.5\n").unwrap()[0], (1.0, Some(1234.0)));
+        assert_eq!(
+            points("1\t1,234\n2\t0.5\n").unwrap()[0],
+            (1.0, Some(1234.0))
+        );
         assert_eq!(points("1;1.234\n2;0,5\n").unwrap()[0], (1.0, Some(1234.0)));
     }
 
@@ -218,7 +258,11 @@ mod tests {
     #[test]
     fn fuzzed_line_files_give_finite_points_or_an_error() {
         testkit::fuzz::text(
-            &["t\nx;y\n4;0,1\n8;ERR_TME\n", ",x,y\n0,\"a\",1e3\n1,b,2\n", "4 .1\n8\t.2\n"],
+            &[
+                "t\nx;y\n4;0,1\n8;ERR_TME\n",
+                ",x,y\n0,\"a\",1e3\n1,b,2\n",
+                "4 .1\n8\t.2\n",
+            ],
             |text| {
                 assert!(
                     points(text)

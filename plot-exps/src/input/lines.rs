@@ -19,13 +19,19 @@ pub fn figure(
     files: &[PathBuf],
     axis: Option<&tree::Axis>,
 ) -> Result<Option<Figure>> {
-    let mut figure =
-        Figure { name: place.figure_name(None), source: place.dir.clone(), ..Figure::default() };
+    let mut figure = Figure {
+        name: place.figure_name(None),
+        source: place.dir.clone(),
+        ..Figure::default()
+    };
     let within = words::describe(&mut figure, place, axis);
     let is_proportion = axis.is_some_and(words::is_proportion)
         && within.as_deref().is_some_and(|stat| stat != "Var");
-    let known: HashMap<&str, &tree::Line> =
-        axis.iter().flat_map(|axis| &axis.lines).map(|line| (line.file.as_str(), line)).collect();
+    let known: HashMap<&str, &tree::Line> = axis
+        .iter()
+        .flat_map(|axis| &axis.lines)
+        .map(|line| (line.file.as_str(), line))
+        .collect();
     figure.categories = axis.map(|axis| axis.categories.clone()).unwrap_or_default();
     let mut read = Vec::new();
     for file in files {
@@ -37,7 +43,10 @@ pub fn figure(
         }
     }
     let named = !figure.categories.is_empty()
-        || read.iter().flat_map(|(_, entries)| entries).any(|entry| entry.x.is_none());
+        || read
+            .iter()
+            .flat_map(|(_, entries)| entries)
+            .any(|entry| entry.x.is_none());
     let mut xs = Positions::new(named.then_some(&mut figure.categories));
     let mut unfiled = known.clone();
     for (file, entries) in read {
@@ -50,24 +59,38 @@ pub fn figure(
                 give_wilson_intervals(&mut points, line, &mut xs);
             }
         }
-        figure.series.push(Series { label, file: Some(file.clone()), points });
+        figure.series.push(Series {
+            label,
+            file: Some(file.clone()),
+            points,
+        });
     }
     // A line whose every run failed has no file, and must not just vanish.
-    for line in
-        unfiled.into_values().filter(|line| line.points.iter().all(|point| point.gap.is_some()))
+    for line in unfiled
+        .into_values()
+        .filter(|line| line.points.iter().all(|point| point.gap.is_some()))
     {
-        let mut series = Series { label: line.label.clone(), ..Series::default() };
+        let mut series = Series {
+            label: line.label.clone(),
+            ..Series::default()
+        };
         annotate(&mut series.points, line, None, &mut xs);
         figure.series.push(series);
     }
     for series in &mut figure.series {
         series.points.sort_by(|a, b| a.x.total_cmp(&b.x));
     }
-    let order: HashMap<&Label, usize> =
-        axis.iter().flat_map(|axis| &axis.lines).map(|line| &line.label).zip(0..).collect();
+    let order: HashMap<&Label, usize> = axis
+        .iter()
+        .flat_map(|axis| &axis.lines)
+        .map(|line| &line.label)
+        .zip(0..)
+        .collect();
     let rank = |series: &Series| order.get(&series.label).copied().unwrap_or(usize::MAX);
     figure.series.sort_by(|a, b| {
-        rank(a).cmp(&rank(b)).then_with(|| names::natural_order(&a.legend(), &b.legend()))
+        rank(a)
+            .cmp(&rank(b))
+            .then_with(|| names::natural_order(&a.legend(), &b.legend()))
     });
     Ok((!figure.series.is_empty()).then_some(figure))
 }
@@ -84,18 +107,29 @@ fn label(file: &Path, files: usize) -> Label {
 
 /// Adds the gaps and intervals that the tree's metadata knows of.
 fn annotate(points: &mut Vec<Point>, line: &tree::Line, within: Option<&str>, xs: &mut Positions) {
-    let by_x: HashMap<u64, usize> = points.iter().map(|point| point.x.to_bits()).zip(0..).collect();
+    let by_x: HashMap<u64, usize> = points
+        .iter()
+        .map(|point| point.x.to_bits())
+        .zip(0..)
+        .collect();
     for known in &line.points {
-        let Some(x) = xs.of_typed(&known.x) else { continue };
+        let Some(x) = xs.of_typed(&known.x) else {
+            continue;
+        };
         match by_x.get(&x.to_bits()).map(|index| &mut points[*index]) {
             // An interval belongs to the mean that it was made for, not to an edited one.
             Some(point) => {
                 let interval = within.and_then(|within| known.intervals.get(within));
-                point.half =
-                    interval.filter(|(mean, _)| point.y == Some(*mean)).map(|(_, half)| *half);
+                point.half = interval
+                    .filter(|(mean, _)| point.y == Some(*mean))
+                    .map(|(_, half)| *half);
             }
             None if known.gap.is_some() => {
-                points.push(Point { x, gap: known.gap.clone(), ..Point::default() });
+                points.push(Point {
+                    x,
+                    gap: known.gap.clone(),
+                    ..Point::default()
+                });
             }
             None => {}
         }
@@ -128,9 +162,16 @@ impl<'a> Positions<'a> {
     fn new(categories: Option<&'a mut Vec<String>>) -> Self {
         let mut by_cell: HashMap<_, Vec<_>> = HashMap::new();
         for (index, name) in categories.iter().flat_map(|names| names.iter()).enumerate() {
-            by_cell.entry(table::inert(name).trim().to_owned()).or_default().push(index);
+            by_cell
+                .entry(table::inert(name).trim().to_owned())
+                .or_default()
+                .push(index);
         }
-        Self { categories, by_cell, previous: None }
+        Self {
+            categories,
+            by_cell,
+            previous: None,
+        }
     }
 
     fn point(&mut self, entry: Entry) -> Point {
@@ -157,7 +198,9 @@ impl<'a> Positions<'a> {
 
     fn of_typed(&mut self, typed: &str) -> Option<f64> {
         self.previous = None;
-        let Some(categories) = &self.categories else { return text::number(typed) };
+        let Some(categories) = &self.categories else {
+            return text::number(typed);
+        };
         self.by_cell
             .get(table::inert(typed).trim())?
             .iter()

@@ -33,7 +33,11 @@ impl Place {
         format!(
             "{}{}",
             self.prefix,
-            if parts.is_empty() { "plot".into() } else { names::shorten(parts.join("_")) }
+            if parts.is_empty() {
+                "plot".into()
+            } else {
+                names::shorten(parts.join("_"))
+            }
         )
     }
 }
@@ -49,19 +53,22 @@ struct Found {
 pub fn read(inputs: &[PathBuf], out: &Path) -> (Vec<Figure>, Vec<Error>) {
     let mut found = Found::default();
     let missing = inputs.iter().filter(|input| !input.exists());
-    found.errors.extend(
-        missing.map(|input| {
-            anyhow!("{} does not exist; name a directory of csv files", input.display())
-        }),
-    );
+    found.errors.extend(missing.map(|input| {
+        anyhow!(
+            "{} does not exist; name a directory of csv files",
+            input.display()
+        )
+    }));
     let out = out.canonicalize().ok();
     let roots: Vec<_> = inputs
         .iter()
         .filter(|input| input.is_dir())
         .filter_map(|input| Some((input, input.canonicalize().ok()?)))
         .collect();
-    let roots: Vec<_> =
-        roots.iter().filter(|(_, real)| roots.len() == 1 || Some(real) != out.as_ref()).collect();
+    let roots: Vec<_> = roots
+        .iter()
+        .filter(|(_, real)| roots.len() == 1 || Some(real) != out.as_ref())
+        .collect();
     let mut taken = HashSet::new();
     let mut seen = HashSet::new();
     for (input, real) in roots.iter().filter(|(_, real)| seen.insert(real)) {
@@ -73,35 +80,63 @@ pub fn read(inputs: &[PathBuf], out: &Path) -> (Vec<Figure>, Vec<Error>) {
         };
         found.walk(
             input,
-            if roots.len() > 1 { format!("{distinct_root}/") } else { String::new() },
+            if roots.len() > 1 {
+                format!("{distinct_root}/")
+            } else {
+                String::new()
+            },
             root,
         );
     }
 
-    let axis_file =
-        |place: &Place| Some(place.dir.canonicalize().ok()?.parent()?.parent()?.join(AXIS_FILE));
-    let axis_files: Vec<_> = found.lines.iter().map(|(place, _)| axis_file(place)).collect();
+    let axis_file = |place: &Place| {
+        Some(
+            place
+                .dir
+                .canonicalize()
+                .ok()?
+                .parent()?
+                .parent()?
+                .join(AXIS_FILE),
+        )
+    };
+    let axis_files: Vec<_> = found
+        .lines
+        .iter()
+        .map(|(place, _)| axis_file(place))
+        .collect();
     let distinct: HashSet<_> = axis_files.iter().flatten().collect();
-    let axes: BTreeMap<_, Result<Option<tree::Axis>>> =
-        distinct.into_par_iter().map(|file| (file, stored::read_optional(file))).collect();
+    let axes: BTreeMap<_, Result<Option<tree::Axis>>> = distinct
+        .into_par_iter()
+        .map(|file| (file, stored::read_optional(file)))
+        .collect();
     let plot =
         |((place, files), axis_file): (&(Place, Vec<PathBuf>), &Option<PathBuf>)| match axis_file
             .as_ref()
             .map(|file| &axes[file])
         {
             Some(Err(_)) => Ok(Vec::new()),
-            axis => lines::figure(place, files, axis.and_then(|axis| axis.as_ref().ok()?.as_ref()))
-                .map(Vec::from_iter),
+            axis => lines::figure(
+                place,
+                files,
+                axis.and_then(|axis| axis.as_ref().ok()?.as_ref()),
+            )
+            .map(Vec::from_iter),
         };
     let mut results: Vec<Result<Vec<Figure>>> =
         found.lines.par_iter().zip(&axis_files).map(plot).collect();
     results.par_extend(found.distributions.par_iter().map(distribution::figures));
-    found.errors.extend(axes.into_values().filter_map(Result::err));
+    found
+        .errors
+        .extend(axes.into_values().filter_map(Result::err));
 
     let mut figures = Vec::new();
     let mut taken = HashSet::new();
     for result in results {
-        result.map_or_else(|error| found.errors.push(error), |made| figures.extend(made));
+        result.map_or_else(
+            |error| found.errors.push(error),
+            |made| figures.extend(made),
+        );
     }
     for figure in &mut figures {
         // `a_b/c` and `a/b_c` would share a name.
@@ -121,18 +156,27 @@ impl Found {
                 .iter()
                 .map(|part| part.to_string_lossy().into())
                 .collect();
-            Place { dir: dir.into(), prefix: prefix.clone(), root: root.clone(), parts }
+            Place {
+                dir: dir.into(),
+                prefix: prefix.clone(),
+                root: root.clone(),
+                parts,
+            }
         };
         let is_hidden = |entry: &walkdir::DirEntry| {
             entry.depth() > 0 && entry.file_name().as_encoded_bytes().starts_with(b".")
         };
-        let walk = WalkDir::new(input).follow_links(true).sort_by_file_name().into_iter();
+        let walk = WalkDir::new(input)
+            .follow_links(true)
+            .sort_by_file_name()
+            .into_iter();
         let mut by_dir: BTreeMap<PathBuf, Vec<PathBuf>> = BTreeMap::new();
         for entry in
             walk.filter_entry(|entry| !is_hidden(entry) || entry.file_name() == DISTRIBUTION_FILE)
         {
             let is_csv = |path: &Path| {
-                path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("csv"))
+                path.extension()
+                    .is_some_and(|extension| extension.eq_ignore_ascii_case("csv"))
             };
             match entry {
                 Ok(entry) if entry.file_type().is_file() => {
@@ -140,7 +184,10 @@ impl Found {
                     if entry.file_name() == DISTRIBUTION_FILE {
                         self.distributions.push(place(dir));
                     } else if is_csv(entry.path()) {
-                        by_dir.entry(dir.into()).or_default().push(entry.into_path());
+                        by_dir
+                            .entry(dir.into())
+                            .or_default()
+                            .push(entry.into_path());
                     }
                 }
                 Ok(_) => {}
@@ -148,10 +195,13 @@ impl Found {
                     ui::warn(format_args!("skipped a link that loops: {error}"));
                 }
                 Err(error)
-                    if error.path().is_some_and(|path| path.is_symlink() && !is_csv(path)) => {}
+                    if error
+                        .path()
+                        .is_some_and(|path| path.is_symlink() && !is_csv(path)) => {}
                 Err(error) => self.errors.push(anyhow!("{error}")),
             }
         }
-        self.lines.extend(by_dir.into_iter().map(|(dir, files)| (place(&dir), files)));
+        self.lines
+            .extend(by_dir.into_iter().map(|(dir, files)| (place(&dir), files)));
     }
 }

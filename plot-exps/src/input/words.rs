@@ -15,8 +15,9 @@ fn statistic(name: &str) -> Option<String> {
         "Var" => "variance".into(),
         "P50" => "median".into(),
         _ => {
-            let percent =
-                name.strip_prefix('P').filter(|percent| percent.parse::<f64>().is_ok())?;
+            let percent = name
+                .strip_prefix('P')
+                .filter(|percent| percent.parse::<f64>().is_ok())?;
             let last = percent.chars().last().filter(|_| {
                 !(percent.contains('.') || percent.len() == 2 && percent.starts_with('1'))
             });
@@ -35,7 +36,12 @@ fn statistic(name: &str) -> Option<String> {
 
 pub fn capitalized(text: &str) -> String {
     let mut chars = text.chars();
-    chars.next().into_iter().flat_map(char::to_uppercase).chain(chars).collect()
+    chars
+        .next()
+        .into_iter()
+        .flat_map(char::to_uppercase)
+        .chain(chars)
+        .collect()
 }
 
 /// `name (unit)`. Each variance among `stats` squares the unit.
@@ -52,13 +58,20 @@ pub fn with_unit(name: &str, unit: &str, stats: &[String]) -> String {
 /// experiments, and so can have intervals.
 pub fn describe(figure: &mut Figure, place: &Place, axis: Option<&Axis>) -> Option<String> {
     let real = place.dir.canonicalize().unwrap_or_default();
-    let mut tail: Vec<String> =
-        real.iter().rev().take(4).map(|part| part.to_string_lossy().into()).collect();
+    let mut tail: Vec<String> = real
+        .iter()
+        .rev()
+        .take(4)
+        .map(|part| part.to_string_lossy().into())
+        .collect();
     tail.reverse();
     let is_tree = tail.len() == 4 && tail[2..].iter().all(|name| statistic(name).is_some());
     if let Some(axis) = axis.filter(|_| is_tree) {
-        let (across, within) =
-            if axis.within_first { (&tail[3], &tail[2]) } else { (&tail[2], &tail[3]) };
+        let (across, within) = if axis.within_first {
+            (&tail[3], &tail[2])
+        } else {
+            (&tail[2], &tail[3])
+        };
         from_metadata(figure, axis, across, within);
         return (across == "Avg").then(|| within.clone());
     }
@@ -84,7 +97,9 @@ pub fn describe(figure: &mut Figure, place: &Place, axis: Option<&Axis>) -> Opti
         .collect::<Vec<_>>()
         .join(", ");
     // The Python scripts divide these two by the clock frequency, so they have no unit.
-    let unit = tree::field_unit(field).filter(|_| !field.ends_with("_LATENCY")).unwrap_or_default();
+    let unit = tree::field_unit(field)
+        .filter(|_| !field.ends_with("_LATENCY"))
+        .unwrap_or_default();
     figure.y_label = if place.parts.is_empty() && !is_tree {
         String::new()
     } else {
@@ -98,10 +113,17 @@ pub fn describe(figure: &mut Figure, place: &Place, axis: Option<&Axis>) -> Opti
 fn from_metadata(figure: &mut Figure, axis: &Axis, across: &str, within: &str) {
     let [across_words, within_words] =
         [across, within].map(|name| statistic(name).unwrap_or_default());
-    let has_trials = axis.lines.iter().flat_map(|line| &line.points).any(|point| point.count > 1);
+    let has_trials = axis
+        .lines
+        .iter()
+        .flat_map(|line| &line.points)
+        .any(|point| point.count > 1);
     figure.title = format!("{} by {}", capitalized(&axis.field), axis.param);
-    let runs =
-        if axis.pools_samples && within != "Avg" { "the samples of all runs" } else { "runs" };
+    let runs = if axis.pools_samples && within != "Avg" {
+        "the samples of all runs"
+    } else {
+        "runs"
+    };
     figure.subtitle = match axis.over {
         Over::Tasks => format!("{across_words} across task sets of the {within_words} over tasks"),
         Over::Samples => {

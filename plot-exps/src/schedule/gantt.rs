@@ -25,15 +25,26 @@ const SIGNS: [(&str, Sign); 5] = [
     ("release", release),
     ("deadline", |canvas, at| deadline(canvas, at, BLACK)),
     ("missed", miss),
-    ("pending", |canvas, (x, y)| pending(canvas, x - 8.0, x + 8.0, y)),
-    ("blocked", |canvas, (x, y)| blocked(canvas, x - 8.0, x + 8.0, y)),
+    ("pending", |canvas, (x, y)| {
+        pending(canvas, x - 8.0, x + 8.0, y)
+    }),
+    ("blocked", |canvas, (x, y)| {
+        blocked(canvas, x - 8.0, x + 8.0, y)
+    }),
 ];
 
 pub fn svg(window: &Window, name: &str, notes: &[String], looks: &Looks) -> Result<String> {
-    let cpus: BTreeSet<u8> =
-        window.rows.iter().flat_map(|row| &row.runs).map(|run| run.cpu).collect();
+    let cpus: BTreeSet<u8> = window
+        .rows
+        .iter()
+        .flat_map(|row| &row.runs)
+        .map(|run| run.cpu)
+        .collect();
     let count = window.rows.len() as f64;
-    let size = looks.size.unwrap_or(Size { width: 648.0, height: count * ROW });
+    let size = looks.size.unwrap_or(Size {
+        width: 648.0,
+        height: count * ROW,
+    });
     let notes = [
         notes,
         &Vec::from_iter(
@@ -43,7 +54,9 @@ pub fn svg(window: &Window, name: &str, notes: &[String], looks: &Looks) -> Resu
     .concat();
     let mut signs = SIGNS.to_vec();
     if window.inversion.is_some() {
-        signs.push(("inversion", |canvas, (x, y)| inverted(canvas, x - 8.0, x + 8.0, y)));
+        signs.push(("inversion", |canvas, (x, y)| {
+            inverted(canvas, x - 8.0, x + 8.0, y)
+        }));
     }
     let frame = Frame {
         size,
@@ -77,7 +90,13 @@ pub fn svg(window: &Window, name: &str, notes: &[String], looks: &Looks) -> Resu
     let samples = page.samples.clone();
     for (cpu, (x, y)) in cpus.iter().zip(&samples) {
         page.canvas.fill(
-            Rect { left: x - 8.0, top: y - BAR, right: x + 8.0, bottom: y + BAR }.corners(),
+            Rect {
+                left: x - 8.0,
+                top: y - BAR,
+                right: x + 8.0,
+                bottom: y + BAR,
+            }
+            .corners(),
             colour(*cpu),
             1.0,
         );
@@ -86,7 +105,14 @@ pub fn svg(window: &Window, name: &str, notes: &[String], looks: &Looks) -> Resu
         // Arrows stand above a row's middle.
         draw(
             &mut page.canvas,
-            (*x, y + if matches!(*word, "pending" | "blocked" | "inversion") { 0.0 } else { 2.5 }),
+            (
+                *x,
+                y + if matches!(*word, "pending" | "blocked" | "inversion") {
+                    0.0
+                } else {
+                    2.5
+                },
+            ),
         );
     }
     page.into_svg()
@@ -102,18 +128,32 @@ fn draw_row(page: &mut Page, window: &Window, row: &Row, level: f64) {
                 * (area.right - area.left)
     };
     let canvas = &mut page.canvas;
-    if let Some(inversion) = window.inversion.filter(|inversion| inversion.pid == row.pid) {
+    if let Some(inversion) = window
+        .inversion
+        .filter(|inversion| inversion.pid == row.pid)
+    {
         let from = inversion.longest_from;
         inverted(canvas, x(from), x(from + inversion.longest), y);
     }
     for job in &row.jobs {
-        pending(canvas, x(job.release), x(job.completion.unwrap_or(Nanos::NEVER)), y);
+        pending(
+            canvas,
+            x(job.release),
+            x(job.completion.unwrap_or(Nanos::NEVER)),
+            y,
+        );
     }
     for run in &row.runs {
         let left = x(run.from);
         let right = x(run.to).max(x(run.from) + 0.25);
         canvas.fill(
-            Rect { left, top: y - BAR, right, bottom: y + BAR }.corners(),
+            Rect {
+                left,
+                top: y - BAR,
+                right,
+                bottom: y + BAR,
+            }
+            .corners(),
             colour(run.cpu),
             1.0,
         );
@@ -135,11 +175,18 @@ fn draw_row(page: &mut Page, window: &Window, row: &Row, level: f64) {
 
 /// Black is for the arrows. Past the palette, hues a golden angle apart stay distinct longest.
 fn colour(cpu: u8) -> Colour {
-    let listed = COLOURS.into_iter().filter(|colour| *colour != BLACK).nth(cpu.into());
+    let listed = COLOURS
+        .into_iter()
+        .filter(|colour| *colour != BLACK)
+        .nth(cpu.into());
     listed.unwrap_or_else(|| {
-        HSLColor(f64::from(cpu) * 0.381_966 % 1.0, 0.55, 0.35 + 0.15 * f64::from(cpu % 3))
-            .rgb()
-            .into()
+        HSLColor(
+            f64::from(cpu) * 0.381_966 % 1.0,
+            0.55,
+            0.35 + 0.15 * f64::from(cpu % 3),
+        )
+        .rgb()
+        .into()
     })
 }
 
@@ -148,28 +195,45 @@ fn pending(canvas: &mut Canvas, left: f64, right: f64, y: f64) {
 }
 
 fn blocked(canvas: &mut Canvas, left: f64, right: f64, y: f64) {
-    let corners =
-        Rect { left, top: y - BAR / 1.5, right: right.max(left + 0.6), bottom: y + BAR / 1.5 }
-            .corners();
+    let corners = Rect {
+        left,
+        top: y - BAR / 1.5,
+        right: right.max(left + 0.6),
+        bottom: y + BAR / 1.5,
+    }
+    .corners();
     canvas.fill(corners, WHITE, 1.0);
     canvas.outline(&corners, BLACK, 0.6);
 }
 
 fn inverted(canvas: &mut Canvas, left: f64, right: f64, y: f64) {
-    let corners =
-        Rect { left, top: y - BAR, right: right.max(left + 0.6), bottom: y + BAR }.corners();
+    let corners = Rect {
+        left,
+        top: y - BAR,
+        right: right.max(left + 0.6),
+        bottom: y + BAR,
+    }
+    .corners();
     canvas.fill(corners, MISS, 0.2);
     canvas.outline(&corners, MISS, 1.0);
 }
 
 fn release(canvas: &mut Canvas, (x, y): Xy) {
     canvas.line([(x, y + BAR), (x, y - 7.0)], BLACK, 0.5);
-    canvas.fill([(x - 1.6, y - 6.0), (x, y - 9.5), (x + 1.6, y - 6.0)], BLACK, 1.0);
+    canvas.fill(
+        [(x - 1.6, y - 6.0), (x, y - 9.5), (x + 1.6, y - 6.0)],
+        BLACK,
+        1.0,
+    );
 }
 
 fn deadline(canvas: &mut Canvas, (x, y): Xy, colour: Colour) {
     canvas.line([(x, y - 7.0), (x, y + BAR)], colour, 0.5);
-    canvas.fill([(x - 1.6, y + 3.5), (x, y + 7.0), (x + 1.6, y + 3.5)], colour, 1.0);
+    canvas.fill(
+        [(x - 1.6, y + 3.5), (x, y + 7.0), (x + 1.6, y + 3.5)],
+        colour,
+        1.0,
+    );
 }
 
 fn miss(canvas: &mut Canvas, (x, y): Xy) {

@@ -57,8 +57,9 @@ pub fn plot(dir: &Path, focus: &Focus, looks: &Looks, out_dir: &Path) -> Result<
     }
     for format in &looks.formats {
         let is_trace = *format == Format::Perfetto;
-        let window =
-            overview.window(&files, focus, is_trace).with_context(|| dir.display().to_string())?;
+        let window = overview
+            .window(&files, focus, is_trace)
+            .with_context(|| dir.display().to_string())?;
         let bytes = if is_trace {
             perfetto::json(&window, &name, &notes).into_bytes()
         } else {
@@ -100,22 +101,33 @@ fn worst_inversion(
 
 fn traces(dir: &Path) -> Result<Vec<TraceFile>> {
     let entries = dir.read_dir().with_context(|| {
-        format!("cannot list {}; name the directory of one result", dir.display())
+        format!(
+            "cannot list {}; name the directory of one result",
+            dir.display()
+        )
     })?;
-    let names = entries.flatten().map(|entry| entry.file_name().to_string_lossy().into_owned());
-    let names: BTreeSet<String> =
-        names.filter(|name| Kind::of(name) == Some(Kind::Schedule)).collect();
+    let names = entries
+        .flatten()
+        .map(|entry| entry.file_name().to_string_lossy().into_owned());
+    let names: BTreeSet<String> = names
+        .filter(|name| Kind::of(name) == Some(Kind::Schedule))
+        .collect();
     ensure!(
         !names.is_empty(),
         "{} has no st-*.bin files; name the directory of one result",
         dir.display()
     );
-    let experiments: BTreeSet<_> =
-        names.iter().map(|name| exps_common::trace::name_params(name)).collect();
+    let experiments: BTreeSet<_> = names
+        .iter()
+        .map(|name| exps_common::trace::name_params(name))
+        .collect();
     ensure!(
         experiments.len() == 1,
         "{} holds the traces of several experiments; copy one's into a directory of their own",
         dir.display()
     );
-    names.iter().map(|name| TraceFile::open(&dir.join(name), Kind::Schedule)).collect()
+    names
+        .iter()
+        .map(|name| TraceFile::open(&dir.join(name), Kind::Schedule))
+        .collect()
 }

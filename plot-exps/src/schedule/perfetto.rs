@@ -20,7 +20,10 @@ struct Track {
 
 impl Track {
     fn new(process: u32, number: impl Into<u32>) -> Self {
-        Self { process, thread: process + 1 + number.into() }
+        Self {
+            process,
+            thread: process + 1 + number.into(),
+        }
     }
 }
 
@@ -67,15 +70,29 @@ impl Events<'_> {
         self.name("thread_name", track, &row.label);
         for run in &row.runs {
             let args = json!({"job": run.job});
-            self.slice(Track::new(CPUS, run.cpu), &row.label, (run.from, run.to), &args);
-            self.slice(track, &format!("on CPU {}", run.cpu), (run.from, run.to), &args);
+            self.slice(
+                Track::new(CPUS, run.cpu),
+                &row.label,
+                (run.from, run.to),
+                &args,
+            );
+            self.slice(
+                track,
+                &format!("on CPU {}", run.cpu),
+                (run.from, run.to),
+                &args,
+            );
         }
         for span in &row.blocks {
             self.slice(track, "blocked", *span, &json!({}));
         }
         for job in &row.jobs {
             let args = json!({"job": job.number});
-            let deadline = if window::is_missed(job) { "deadline missed" } else { "deadline" };
+            let deadline = if window::is_missed(job) {
+                "deadline missed"
+            } else {
+                "deadline"
+            };
             self.instant(track, "release", job.release, &args);
             self.instant(track, deadline, job.deadline, &args);
             if let Some(completion) = job.completion {
@@ -86,14 +103,31 @@ impl Events<'_> {
 }
 
 pub fn json(window: &Window, name: &str, notes: &[String]) -> String {
-    let mut events =
-        Events { window, text: "{\"displayTimeUnit\":\"ms\",\"traceEvents\":[\n".into() };
-    let about =
-        if notes.is_empty() { name.into() } else { format!("{name} ({})", notes.join("; ")) };
-    events.name("process_name", Track::new(CPUS, 0u8), &format!("CPUs of {about}"));
-    events.name("process_name", Track::new(TASKS, 0u8), &format!("Tasks of {about}"));
-    let cpus: BTreeSet<u8> =
-        window.rows.iter().flat_map(|row| &row.runs).map(|run| run.cpu).collect();
+    let mut events = Events {
+        window,
+        text: "{\"displayTimeUnit\":\"ms\",\"traceEvents\":[\n".into(),
+    };
+    let about = if notes.is_empty() {
+        name.into()
+    } else {
+        format!("{name} ({})", notes.join("; "))
+    };
+    events.name(
+        "process_name",
+        Track::new(CPUS, 0u8),
+        &format!("CPUs of {about}"),
+    );
+    events.name(
+        "process_name",
+        Track::new(TASKS, 0u8),
+        &format!("Tasks of {about}"),
+    );
+    let cpus: BTreeSet<u8> = window
+        .rows
+        .iter()
+        .flat_map(|row| &row.runs)
+        .map(|run| run.cpu)
+        .collect();
     for cpu in cpus {
         events.name("thread_name", Track::new(CPUS, cpu), &format!("CPU {cpu}"));
     }

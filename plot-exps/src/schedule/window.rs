@@ -16,7 +16,8 @@ use exps_common::{text, ui};
 const MOST_EVENTS: [usize; 2] = [200_000, 5_000_000];
 
 pub fn is_missed(job: &Job) -> bool {
-    job.completion.is_none_or(|completion| completion > job.deadline)
+    job.completion
+        .is_none_or(|completion| completion > job.deadline)
 }
 
 #[derive(Default)]
@@ -109,8 +110,9 @@ impl<'a> Overview<'a> {
         let start = trace.start.unwrap_or(first);
         let mut periods: Vec<Nanos> = trace.tasks.iter().map(|task| task.period).collect();
         periods.sort();
-        let usual_ms =
-            (periods[periods.len() - 1].ms() * 2.0).min(periods[0].ms() * 30.0).max(1e-3);
+        let usual_ms = (periods[periods.len() - 1].ms() * 2.0)
+            .min(periods[0].ms() * 30.0)
+            .max(1e-3);
         let length_ms = (all().map(|task| task.last).max().unwrap_or(start) - start).ms();
         Ok(Self {
             plan,
@@ -155,12 +157,19 @@ impl<'a> Overview<'a> {
             _ => (0.0, None),
         };
         let usual_end = (from_ms + self.usual_ms).min(self.length_ms.ceil());
-        (from_ms, to_ms.unwrap_or(if whole { self.length_ms } else { usual_end }))
+        (
+            from_ms,
+            to_ms.unwrap_or(if whole { self.length_ms } else { usual_end }),
+        )
     }
 
     pub fn window(&self, files: &[TraceFile], focus: &Focus, whole: bool) -> Result<Window> {
         let (from_ms, to_ms) = self.limits(focus, whole);
-        ensure!(from_ms < self.length_ms, "the trace ends at {} ms; lower --from", self.length_ms);
+        ensure!(
+            from_ms < self.length_ms,
+            "the trace ends at {} ms; lower --from",
+            self.length_ms
+        );
         ensure!(from_ms < to_ms, "--to must be after --from");
 
         let span = self.start + Nanos::from_ms(from_ms)..=self.start + Nanos::from_ms(to_ms);
@@ -176,7 +185,11 @@ impl<'a> Overview<'a> {
             events.load(Relaxed) <= most,
             "that span has more events than the limit of {most}; narrow it with --from and --to"
         );
-        let rows = trace.tasks.into_iter().map(|task| row(task, &span)).collect();
+        let rows = trace
+            .tasks
+            .into_iter()
+            .map(|task| row(task, &span))
+            .collect();
         Ok(Window {
             from_ms,
             to_ms,
@@ -223,7 +236,10 @@ impl Collector<'_> {
 
 impl Observer for Collector<'_> {
     fn job(&mut self, job: &Job) {
-        if self.wants(job.release, job.deadline.max(job.completion.unwrap_or(Nanos::NEVER))) {
+        if self.wants(
+            job.release,
+            job.deadline.max(job.completion.unwrap_or(Nanos::NEVER)),
+        ) {
             self.kept.jobs.push(*job);
         }
     }
@@ -237,9 +253,13 @@ impl Observer for Collector<'_> {
     fn records(&mut self, records: &[Record]) {
         for record in records {
             let step @ (at, kind) = match record.event() {
-                Event::SwitchTo { at, .. } => {
-                    (at, Step::Arrives { cpu: record.cpu, job: record.job })
-                }
+                Event::SwitchTo { at, .. } => (
+                    at,
+                    Step::Arrives {
+                        cpu: record.cpu,
+                        job: record.job,
+                    },
+                ),
                 Event::SwitchAway { at, .. } => (at, Step::Leaves),
                 Event::Completion { at, .. } => (at, Step::Completes),
                 _ => continue,
@@ -257,12 +277,20 @@ impl Observer for Collector<'_> {
 }
 
 fn row(task: Task<Collector>, span: &RangeInclusive<Nanos>) -> Row {
-    let Kept { jobs, blocks, mut steps, before, after } = task.observer.kept;
+    let Kept {
+        jobs,
+        blocks,
+        mut steps,
+        before,
+        after,
+    } = task.observer.kept;
     steps.extend(before.into_iter().chain(after));
     steps.sort();
     let mut runs = Vec::new();
     for stretch in steps.chunk_by(|_, (_, next)| !matches!(next, Step::Arrives { .. })) {
-        let (from, Step::Arrives { cpu, job }) = stretch[0] else { continue };
+        let (from, Step::Arrives { cpu, job }) = stretch[0] else {
+            continue;
+        };
         // A task that exits leaves no SWITCH_AWAY.
         let to = stretch
             .iter()

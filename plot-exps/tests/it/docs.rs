@@ -11,7 +11,11 @@ use rayon::prelude::*;
 use testkit::{STAGES, Scratch, have_programs, project};
 
 fn blocks(page: &str) -> Vec<(&str, &str)> {
-    page.split("```").skip(1).step_by(2).filter_map(|block| block.split_once('\n')).collect()
+    page.split("```")
+        .skip(1)
+        .step_by(2)
+        .filter_map(|block| block.split_once('\n'))
+        .collect()
 }
 
 fn is_among(expected: &str, printed: &str) -> bool {
@@ -27,14 +31,21 @@ fn is_among(expected: &str, printed: &str) -> bool {
 
 fn check_flags(scratch: &Scratch, script: &str) {
     for line in script.lines() {
-        let mut words = line.split_whitespace().skip_while(|word| !STAGES.contains(word));
-        let Some(stage) = words.next().filter(|_| !line.contains("cargo")) else { continue };
+        let mut words = line
+            .split_whitespace()
+            .skip_while(|word| !STAGES.contains(word));
+        let Some(stage) = words.next().filter(|_| !line.contains("cargo")) else {
+            continue;
+        };
         let help = scratch.stdout(&format!("{stage} --help"));
         for flag in words
             .take_while(|word| !["--", "#", "&&", "|"].contains(word))
             .filter(|word| word.starts_with("--"))
         {
-            assert!(help.contains(flag.split('=').next().unwrap()), "{stage} has no {flag}");
+            assert!(
+                help.contains(flag.split('=').next().unwrap()),
+                "{stage} has no {flag}"
+            );
         }
     }
 }

@@ -4,14 +4,22 @@ use testkit::{Scratch, assert_has, have_programs, stat};
 
 pub fn with_tree(flags: &str) -> Scratch {
     let scratch = Scratch::new();
-    scratch.ok(&format!("cp -r $FIXTURES/traces/sweep .; parse_exps sweep {flags}"));
+    scratch.ok(&format!(
+        "cp -r $FIXTURES/traces/sweep .; parse_exps sweep {flags}"
+    ));
     scratch
 }
 
 /// The figures in the index page, which hold the points that were drawn.
 pub fn figures(scratch: &Scratch) -> Vec<Value> {
     let page = scratch.read("plot-data/index.html");
-    let data = page.split("application/json\">").nth(1).unwrap().split("</script>").next().unwrap();
+    let data = page
+        .split("application/json\">")
+        .nth(1)
+        .unwrap()
+        .split("</script>")
+        .next()
+        .unwrap();
     serde_json::from_str(data).unwrap()
 }
 
@@ -24,13 +32,25 @@ fn plots_are_named_and_titled_as_the_manual_says() {
     );
     assert_eq!(
         scratch.list("plot-data"),
-        ["apples.pdf", "apples.svg", "index.html", "oranges.pdf", "oranges.svg"]
+        [
+            "apples.pdf",
+            "apples.svg",
+            "index.html",
+            "oranges.pdf",
+            "oranges.svg"
+        ]
     );
-    assert_has(&scratch.read("plot-data/apples.svg"), &["\nApples\n", "\nline2\n"]);
+    assert_has(
+        &scratch.read("plot-data/apples.svg"),
+        &["\nApples\n", "\nline2\n"],
+    );
     assert!(
         scratch.exists("many/oranges/plot.pdf") && scratch.exists("test/apples/plot-data/plot.pdf")
     );
-    assert_has(&scratch.exits(1, "mkdir empty; plot_exps empty"), &["no csv files"]);
+    assert_has(
+        &scratch.exits(1, "mkdir empty; plot_exps empty"),
+        &["no csv files"],
+    );
 }
 
 #[test]
@@ -40,7 +60,10 @@ fn a_pdf_has_embedded_selectable_text_with_units_and_statistics_in_words() {
     }
     let scratch = with_tree("--stats Max,Var");
     scratch.ok("plot_exps --only 'CXS_tasks_Max_Var' --size one-column; plot_exps -o split parse-data/CXS parse-data/SCHED --no-title --format pdf,png --only '*Var_Max*'");
-    assert_eq!(scratch.list("plot-data"), ["CXS_tasks_Max_Var.pdf", "index.html"]);
+    assert_eq!(
+        scratch.list("plot-data"),
+        ["CXS_tasks_Max_Var.pdf", "index.html"]
+    );
     let facts = scratch.ok("f=plot-data/CXS_tasks_Max_Var.pdf; pdftotext $f - | tr '\\n' ' '; pdffonts $f; pdfinfo $f; pdfimages -list $f | wc -l");
     assert_has(
         &facts,
@@ -54,8 +77,15 @@ fn a_pdf_has_embedded_selectable_text_with_units_and_statistics_in_words() {
             "\n2\n",
         ],
     );
-    assert_eq!(scratch.list("split/SCHED"), ["tasks_Var_Max.pdf", "tasks_Var_Max.png"]);
-    assert!(!scratch.ok("pdftotext split/SCHED/tasks_Var_Max.pdf -").contains("by tasks"));
+    assert_eq!(
+        scratch.list("split/SCHED"),
+        ["tasks_Var_Max.pdf", "tasks_Var_Max.png"]
+    );
+    assert!(
+        !scratch
+            .ok("pdftotext split/SCHED/tasks_Var_Max.pdf -")
+            .contains("by tasks")
+    );
 }
 
 #[test]
@@ -77,8 +107,10 @@ fn only_stale_plots_are_drawn_again() {
         &["Drew 3 plots.", "Drew 2 plots, 1 removed"],
     );
     assert_has(
-        &scratch
-            .exits(1, "echo 7,x >> data/a/line.csv; echo 7,8 >> data/b/line.csv; plot_exps data"),
+        &scratch.exits(
+            1,
+            "echo 7,x >> data/a/line.csv; echo 7,8 >> data/b/line.csv; plot_exps data",
+        ),
         &["data/a/line.csv: line 4", "Drew 1 plot, 1 failed"],
     );
 }
@@ -88,25 +120,37 @@ fn bands_are_students_interval_across_trials() {
     let scratch = with_tree("--stats Avg,Max");
     scratch.ok("plot_exps --format svg --only 'CXS_*'");
     let trials = [0, 1].map(|trial| {
-        let expected =
-            scratch.read(&format!("sweep/sched=GSN-EDF_tasks=4_trial={trial}/expected.json"));
+        let expected = scratch.read(&format!(
+            "sweep/sched=GSN-EDF_tasks=4_trial={trial}/expected.json"
+        ));
         stat(&serde_json::from_str(&expected).unwrap(), "CXS", "Max")
     });
     let figures = figures(&scratch);
     let points = |name: &str| {
-        &figures.iter().find(|plot| plot["figure"]["name"] == name).unwrap()["figure"]["series"][0]
-            ["points"]
+        &figures
+            .iter()
+            .find(|plot| plot["figure"]["name"] == name)
+            .unwrap()["figure"]["series"][0]["points"]
     };
     let half = points("CXS_tasks_Avg_Max")[0]["half"].as_f64().unwrap();
-    assert!((half / (12.706 * (trials[0] - trials[1]).abs() / 2.0) - 1.0).abs() < 1e-4, "{half}");
+    assert!(
+        (half / (12.706 * (trials[0] - trials[1]).abs() / 2.0) - 1.0).abs() < 1e-4,
+        "{half}"
+    );
     assert!(points("CXS_tasks_Max_Max")[0]["half"].is_null());
-    assert_has(&scratch.read("plot-data/CXS_tasks_Avg_Max.svg"), &["95% confidence"]);
+    assert_has(
+        &scratch.read("plot-data/CXS_tasks_Avg_Max.svg"),
+        &["95% confidence"],
+    );
 
     let last = points("CXS_cdf").as_array().unwrap().last().unwrap();
     assert!(
         last["y"] == 1.0 && (last["x"].as_f64().unwrap() - trials[0].max(trials[1])).abs() < 1e-6
     );
-    assert_has(&scratch.read("plot-data/CXS_tail.svg"), &["PSN-EDF, tasks=8"]);
+    assert_has(
+        &scratch.read("plot-data/CXS_tail.svg"),
+        &["PSN-EDF, tasks=8"],
+    );
 }
 
 #[test]
@@ -115,13 +159,19 @@ fn gnuplot_draws_our_scripts_and_runs_no_name() {
         return;
     }
     let scratch = with_tree("--stats Avg");
-    scratch.write("parse-data/it's/'a `touch pwned`.csv", "'x `touch pwned`,1\ny,ERR_TME\n");
+    scratch.write(
+        "parse-data/it's/'a `touch pwned`.csv",
+        "'x `touch pwned`,1\ny,ERR_TME\n",
+    );
     scratch.ok("plot_exps --gnuplot --only 'CXS_*' --only 'it*'; for script in plot-data/*.gp; do gnuplot \"$script\"; done; cd plot-data; gnuplot CXS_cdf.gp");
     assert_has(
         &scratch.ok("pdftotext plot-data/CXS_tasks_Avg_Avg.gnuplot.pdf -"),
         &["CXS by tasks", "GSN-EDF", "PSN-EDF"],
     );
-    assert_has(&scratch.ok("pdftotext plot-data/it?s.gnuplot.pdf -"), &["'a `touch pwned`"]);
+    assert_has(
+        &scratch.ok("pdftotext plot-data/it?s.gnuplot.pdf -"),
+        &["'a `touch pwned`"],
+    );
     assert!(!scratch.exists("pwned"));
 }
 
@@ -144,18 +194,33 @@ fn a_schedule_shows_what_ran_where() {
     let trace: Value =
         serde_json::from_str(&scratch.read("plot-data/e_schedule.perfetto.json")).unwrap();
     let named = |name: &str| -> Vec<_> {
-        let events =
-            trace["traceEvents"].as_array().unwrap().iter().filter(|event| event["name"] == name);
+        let events = trace["traceEvents"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .filter(|event| event["name"] == name);
         events
             .map(|event| {
-                (event["ts"].as_f64().unwrap() / 1e3, event["dur"].as_f64().unwrap_or(0.0) / 1e3)
+                (
+                    event["ts"].as_f64().unwrap() / 1e3,
+                    event["dur"].as_f64().unwrap_or(0.0) / 1e3,
+                )
             })
             .collect()
     };
-    assert_eq!(named("task 2 (4/10)"), [(4.0, 4.0), (18.0, 4.0), (24.0, 4.0)]);
+    assert_eq!(
+        named("task 2 (4/10)"),
+        [(4.0, 4.0), (18.0, 4.0), (24.0, 4.0)]
+    );
     assert_eq!(named("deadline missed"), [(20.0, 0.0)]);
-    assert_has(&scratch.ok("plot_exps --schedule run-data/e --first-miss"), &["0 to 40 ms"]);
-    assert_has(&scratch.exits(1, "plot_exps --schedule run-data/e --from 5000"), &["lower --from"]);
+    assert_has(
+        &scratch.ok("plot_exps --schedule run-data/e --first-miss"),
+        &["0 to 40 ms"],
+    );
+    assert_has(
+        &scratch.exits(1, "plot_exps --schedule run-data/e --from 5000"),
+        &["lower --from"],
+    );
     assert_has(&scratch.ok("plot_exps --schedule $FIXTURES/traces/cases/locking --format perfetto; cat plot-data/locking*"), &["\"blocked\""]);
 }
 
@@ -169,15 +234,24 @@ fn an_observed_share_says_so_and_has_wilsons_interval_even_at_one() {
     let svg = scratch.read("plot-data/schedulable_total_util_Avg_Avg.svg");
     assert_has(
         &svg,
-        &["No miss observed in 2 s at 95% of cost", "no miss observed in 2 s", "Wilson"],
+        &[
+            "No miss observed in 2 s at 95% of cost",
+            "no miss observed in 2 s",
+            "Wilson",
+        ],
     );
     assert!(!svg.to_lowercase().contains("schedulable"));
     let data = scratch.read("plot-data/schedulable_total_util_Avg_Avg.dat");
     let rows = data.lines().filter(|line| !line.starts_with('#'));
-    let numbers: Vec<f64> =
-        rows.flat_map(str::split_whitespace).map(|n| n.parse().unwrap()).collect();
+    let numbers: Vec<f64> = rows
+        .flat_map(str::split_whitespace)
+        .map(|n| n.parse().unwrap())
+        .collect();
     // For 0 of 20, Newcombe (Statistics in Medicine 17, 1998) gives 0 to 0.1611.
-    for (found, expected) in numbers.iter().zip([0.5, 1.0, 0.8389, 1.0, 1.5, 0.0, 0.0, 0.1611]) {
+    for (found, expected) in numbers
+        .iter()
+        .zip([0.5, 1.0, 0.8389, 1.0, 1.5, 0.0, 0.0, 0.1611])
+    {
         assert!((found - expected).abs() < 1e-4, "{data}");
     }
     assert_eq!(numbers.len(), 8);

@@ -22,8 +22,9 @@ fn commands(experiment: RealTime, hook: &Value) -> Vec<Command> {
     let words: Vec<String> = hook.items().iter().map(Value::to_string).collect();
     let beside =
         |word: &String| Some(experiment.experiment.dir().join(word)).filter(|path| path.is_file());
-    let program =
-        words.first().and_then(|first| beside(first).or_else(|| host::find_program(first)));
+    let program = words
+        .first()
+        .and_then(|first| beside(first).or_else(|| host::find_program(first)));
     let Some(program) = program else {
         return words.iter().map(|script| child::shell(script)).collect();
     };
@@ -34,7 +35,9 @@ fn commands(experiment: RealTime, hook: &Value) -> Vec<Command> {
 
 /// Runs a hook from the experiment's directory, if the experiment has it.
 pub fn run(experiment: RealTime, key: &str, context: &Context) -> Result<()> {
-    let Some(hook) = experiment.param(key) else { return Ok(()) };
+    let Some(hook) = experiment.param(key) else {
+        return Ok(());
+    };
     let dir = experiment.experiment.dir();
     let stem = key.trim_end_matches("-experiment");
     let output = format!("{stem}-out.txt");
@@ -48,14 +51,22 @@ pub fn run(experiment: RealTime, key: &str, context: &Context) -> Result<()> {
             .adopt(&mut command, Role::Hook)
             .current_dir(dir)
             .envs(std::env::join_paths(&path).map(|path| ("PATH", path)));
-        command.env("EXPS_NAME", &experiment.experiment.name).env("EXPS_OUTDIR", &context.work.dir);
+        command
+            .env("EXPS_NAME", &experiment.experiment.name)
+            .env("EXPS_OUTDIR", &context.work.dir);
         let mut child = Child::spawn_interactive(
-            command.stdout(context.work.log(&output)?).stderr(context.work.log(&errors)?),
+            command
+                .stdout(context.work.log(&output)?)
+                .stderr(context.work.log(&errors)?),
         )
         .with_context(|| key.to_owned())?;
         // The hook that cleans up gets a little time even when we are told to stop.
         let status = child.wait(context.stop, None).or_else(|error| {
-            if key == POST { Ok(child.linger(Duration::from_secs(10))) } else { Err(error) }
+            if key == POST {
+                Ok(child.linger(Duration::from_secs(10)))
+            } else {
+                Err(error)
+            }
         })?;
         let status = status.with_context(|| format!("{key} was cut short"))?;
         ensure!(

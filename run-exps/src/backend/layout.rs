@@ -50,7 +50,13 @@ impl Layout {
         let master = release_master(experiment)?;
         let highest_domain = spins.iter().filter_map(|spin| spin.domain).max();
         let named_domains = highest_domain.map_or(1, |highest| highest.saturating_add(1));
-        let request = Request { experiment, scheduler, machine, master, named_domains };
+        let request = Request {
+            experiment,
+            scheduler,
+            machine,
+            master,
+            named_domains,
+        };
         let cpus = request.cpus()?;
         request.check_master(&cpus)?;
         let domains = domains::without_master(request.groups(&cpus)?, master);
@@ -60,7 +66,12 @@ impl Layout {
             let home = request.home(spin, domains.len(), cpus.len());
             homes.push(home.with_context(|| experiment.place(task))?);
         }
-        Ok(Self { cpus, master, domains, homes })
+        Ok(Self {
+            cpus,
+            master,
+            domains,
+            homes,
+        })
     }
 
     /// The CPUs of a task.
@@ -81,8 +92,12 @@ fn release_master(experiment: RealTime) -> Result<Option<usize>> {
 
 impl Request<'_> {
     fn count(&self, key: &str) -> Result<Option<usize>> {
-        let Some(value) = self.experiment.param(key) else { return Ok(None) };
-        let count = value.whole().filter(|count| (1..=limits::CPUS).contains(count));
+        let Some(value) = self.experiment.param(key) else {
+            return Ok(None);
+        };
+        let count = value
+            .whole()
+            .filter(|count| (1..=limits::CPUS).contains(count));
         ensure!(
             count.is_some(),
             "{key} is {value}; it must be a whole number from 1 to the limit of {}",
@@ -93,12 +108,20 @@ impl Request<'_> {
 
     /// On a real machine, too few CPUs are its fault and not the experiment's.
     fn lack_of_cpus(&self, problem: String) -> Error {
-        if self.machine.is_some() { Unmet(problem).into() } else { anyhow!(problem) }
+        if self.machine.is_some() {
+            Unmet(problem).into()
+        } else {
+            anyhow!(problem)
+        }
     }
 
     fn cpus(&self) -> Result<Vec<usize>> {
         let wanted = self.count("cpus")?;
-        let listed = self.experiment.param(CPU_LIST).map(domains::cpu_list).transpose()?;
+        let listed = self
+            .experiment
+            .param(CPU_LIST)
+            .map(domains::cpu_list)
+            .transpose()?;
         let Some(mut listed) = listed else {
             return match self.machine {
                 Some(machine) => self.first_usable(machine, wanted),
@@ -106,7 +129,10 @@ impl Request<'_> {
             };
         };
         if let Some(wanted) = wanted {
-            ensure!(wanted <= listed.len(), "cpus={wanted} is more than {CPU_LIST} has; lower it");
+            ensure!(
+                wanted <= listed.len(),
+                "cpus={wanted} is more than {CPU_LIST} has; lower it"
+            );
             listed.truncate(wanted);
         }
         if let Some(machine) = self.machine {
@@ -128,7 +154,11 @@ impl Request<'_> {
             || (self.scheduler.placing == Placing::Clustered
                 && self.count("clusters")? == wanted
                 && wanted.is_some());
-        let mut usable = if is_partitioned { machine.allowed.clone() } else { machine.balanced() };
+        let mut usable = if is_partitioned {
+            machine.allowed.clone()
+        } else {
+            machine.balanced()
+        };
         usable.retain(|cpu| *cpu < limits::CPUS);
         let needed = wanted.unwrap_or(1);
         if needed > machine.online.len() {
@@ -180,7 +210,11 @@ impl Request<'_> {
             "there are more clusters than CPUs; lower clusters"
         );
         let is_clustered = self.scheduler.placing == Placing::Clustered;
-        let level = self.experiment.schedule.proc_value(CLUSTER).filter(|_| is_clustered);
+        let level = self
+            .experiment
+            .schedule
+            .proc_value(CLUSTER)
+            .filter(|_| is_clustered);
         ensure!(
             level.is_none_or(|level| ["L1", "L2", "L3", "ALL"].contains(&level)),
             "{CLUSTER} must be L1, L2, L3 or ALL"
@@ -193,13 +227,18 @@ impl Request<'_> {
             Some(clusters) => groups.len() == clusters,
             None => groups.len() >= self.named_domains,
         };
-        let equal_parts =
-            || self.scheduler.placing.groups(cpus, clusters.unwrap_or(self.named_domains));
+        let equal_parts = || {
+            self.scheduler
+                .placing
+                .groups(cpus, clusters.unwrap_or(self.named_domains))
+        };
         Ok(caches.filter(fits).unwrap_or_else(equal_parts))
     }
 
     fn check_isolation(&self, domains: &[Vec<usize>]) -> Result<()> {
-        let Some(machine) = self.machine else { return Ok(()) };
+        let Some(machine) = self.machine else {
+            return Ok(());
+        };
         let mut isolated = domains.concat();
         isolated.retain(|cpu| machine.isolated.contains(cpu));
         if !isolated.is_empty() && domains.iter().any(|domain| domain.len() > 1) {

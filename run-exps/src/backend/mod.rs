@@ -53,7 +53,9 @@ pub struct Probe {
 
 impl Kind {
     pub fn named(name: &str) -> Option<&'static Self> {
-        ALL.iter().copied().find(|kind| kind.name.eq_ignore_ascii_case(name))
+        ALL.iter()
+            .copied()
+            .find(|kind| kind.name.eq_ignore_ascii_case(name))
     }
 }
 
@@ -116,5 +118,8 @@ pub fn choose(options: &Options) -> Result<Chosen> {
 
 fn open(kind: &Kind, why: &str, remark: &str, options: &Options) -> Result<Chosen> {
     let reason = format!("{}, {why}. {remark}", kind.name);
-    Ok(Chosen { backend: (kind.open)(options)?, reason: reason.trim_end().into() })
+    Ok(Chosen {
+        backend: (kind.open)(options)?,
+        reason: reason.trim_end().into(),
+    })
 }

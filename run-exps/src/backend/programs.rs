@@ -25,7 +25,10 @@ const OUTPUT: &str = "exec-out.txt";
 const ERRORS: &str = "exec-err.txt";
 
 pub fn find(name: &str) -> Result<PathBuf> {
-    match (host::find_program(name), PROGRAMS.iter().find(|(known, _)| *known == name)) {
+    match (
+        host::find_program(name),
+        PROGRAMS.iter().find(|(known, _)| *known == name),
+    ) {
         (Some(path), _) => Ok(path),
         (None, Some((_, source))) => {
             unmet!("{name} is not in PATH; it comes from {source} (and sudo may have reset PATH)")
@@ -48,7 +51,10 @@ pub fn command_line(experiment: RealTime, task: &Task) -> Result<(PathBuf, Vec<S
 
 /// Makes `command` run in the work directory, with its output saved there.
 pub fn as_task<'c>(command: &'c mut Command, context: &Context) -> Result<&'c mut Command> {
-    let command = context.session.adopt(command, Role::Task).current_dir(&context.work.dir);
+    let command = context
+        .session
+        .adopt(command, Role::Task)
+        .current_dir(&context.work.dir);
     Ok(command
         .stdin(Stdio::null())
         .stdout(context.work.log(OUTPUT)?)
@@ -58,7 +64,11 @@ pub fn as_task<'c>(command: &'c mut Command, context: &Context) -> Result<&'c mu
 /// The error for a task that ended when or how it should not have.
 pub fn task_failed(task: &Task, when: &str, status: ExitStatus, context: &Context) -> Error {
     let line = text::shell_join([&task.program].into_iter().chain(&task.args));
-    anyhow!("the task of {} (`{line}`) ended {when}, with {status}{}", task.place, errors(context))
+    anyhow!(
+        "the task of {} (`{line}`) ended {when}, with {status}{}",
+        task.place,
+        errors(context)
+    )
 }
 
 /// What the tasks' standard error says of a failure.

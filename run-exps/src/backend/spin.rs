@@ -69,7 +69,10 @@ impl Support {
             self.who
         );
         let length = traceable("-L", line.section.unwrap_or(DEFAULT_SECTION))?.max(Nanos(1));
-        Ok(Some(Lock { resource: line.resource.unwrap_or(0), length }))
+        Ok(Some(Lock {
+            resource: line.resource.unwrap_or(0),
+            length,
+        }))
     }
 }
 
@@ -143,7 +146,12 @@ impl Spin {
 
 /// From the synchronous release until the duration of the last task to start is over.
 pub fn length(spins: &[Spin], duration: Nanos) -> Nanos {
-    duration + spins.iter().map(|spin| spin.phase).max().unwrap_or_default()
+    duration
+        + spins
+            .iter()
+            .map(|spin| spin.phase)
+            .max()
+            .unwrap_or_default()
 }
 
 /// Why `rtspin` or the plugin would not run a line that we do.
@@ -167,10 +175,20 @@ fn litmus_refusal(line: &Line, scheduler: Scheduler) -> Option<&'static str> {
 /// Warns of lines that run here, and that would stop the same experiment on LITMUS^RT.
 pub fn note_litmus_refusals(experiment: RealTime, scheduler: Scheduler, work: &mut Work) {
     let mut reasons = Vec::new();
-    for task in experiment.schedule.tasks.iter().filter(|task| task.is_rtspin()) {
-        let reason = task.line().and_then(|line| litmus_refusal(&line, scheduler));
+    for task in experiment
+        .schedule
+        .tasks
+        .iter()
+        .filter(|task| task.is_rtspin())
+    {
+        let reason = task
+            .line()
+            .and_then(|line| litmus_refusal(&line, scheduler));
         if let Some(reason) = reason.filter(|reason| !reasons.contains(reason)) {
-            work.note(format!("{} runs here, but LITMUS^RT would refuse it: {reason}", task.place));
+            work.note(format!(
+                "{} runs here, but LITMUS^RT would refuse it: {reason}",
+                task.place
+            ));
             reasons.push(reason);
         }
     }
@@ -178,7 +196,9 @@ pub fn note_litmus_refusals(experiment: RealTime, scheduler: Scheduler, work: &m
 
 /// Refuses a task set that has more than `most` jobs; `place` says where that limit holds.
 pub fn limit_jobs(spins: &[Spin], duration: Nanos, most: u64, place: &str) -> Result<()> {
-    let jobs = spins.iter().fold(0u64, |jobs, spin| jobs.saturating_add(spin.jobs(duration)));
+    let jobs = spins
+        .iter()
+        .fold(0u64, |jobs, spin| jobs.saturating_add(spin.jobs(duration)));
     ensure!(
         jobs <= most,
         "it has {jobs} jobs, over the limit of {most} {place}; shorten the duration"
@@ -188,11 +208,20 @@ pub fn limit_jobs(spins: &[Spin], duration: Nanos, most: u64, place: &str) -> Re
 
 /// The seed of a task's random choices. It is the same under every scheduler and backend.
 pub fn seed(experiment: RealTime, task: usize) -> u64 {
-    let sweep =
-        experiment.experiment.generated.as_ref().and_then(|generated| generated.seed).unwrap_or(0);
-    let trial = experiment.param("trial").map(ToString::to_string).unwrap_or("0".into());
+    let sweep = experiment
+        .experiment
+        .generated
+        .as_ref()
+        .and_then(|generated| generated.seed)
+        .unwrap_or(0);
+    let trial = experiment
+        .param("trial")
+        .map(ToString::to_string)
+        .unwrap_or("0".into());
     u64::from_le_bytes(
-        exps_common::digest::bytes(format!("{sweep}/{trial}/{task}")).as_chunks().0[0],
+        exps_common::digest::bytes(format!("{sweep}/{trial}/{task}"))
+            .as_chunks()
+            .0[0],
     )
 }
 
@@ -205,17 +234,35 @@ mod tests {
     use super::*;
 
     fn parse(line: &str) -> Result<Spin> {
-        Spin::parse(&exps_common::text::shell_split(line)?, Support { who: "it", locks: true })
+        Spin::parse(
+            &exps_common::text::shell_split(line)?,
+            Support {
+                who: "it",
+                locks: true,
+            },
+        )
     }
 
     #[test]
     fn options_are_read_as_getopt_reads_them() {
         let spin = parse("-we -p1 -d 15 -U .5 -X fmlp -L 0.25 10 20").unwrap();
         assert_eq!(
-            (spin.domain, spin.enforced, spin.deadline.ms(), spin.under_run.ms(), spin.scale),
+            (
+                spin.domain,
+                spin.enforced,
+                spin.deadline.ms(),
+                spin.under_run.ms(),
+                spin.scale
+            ),
             (Some(1), true, 15.0, 5.0, 0.95)
         );
-        assert_eq!(spin.lock, Some(Lock { resource: 0, length: Nanos(250_000) }));
+        assert_eq!(
+            spin.lock,
+            Some(Lock {
+                resource: 0,
+                length: Nanos(250_000)
+            })
+        );
     }
 
     #[test]
@@ -236,7 +283,10 @@ mod tests {
     #[test]
     fn fuzzed_lines_are_refused_or_make_sense() {
         testkit::fuzz::text(
-            &["-we -p1 -d 15 -U .5 -s 2 -X FMLP -L 0.25 -Q 3 10 20", "-o 3 -u 1 -q 7 1e-3 4"],
+            &[
+                "-we -p1 -d 15 -U .5 -s 2 -X FMLP -L 0.25 -Q 3 10 20",
+                "-o 3 -u 1 -q 7 1e-3 4",
+            ],
             |line| {
                 if let Ok(spin) = parse(line) {
                     assert!(

@@ -27,7 +27,11 @@ pub struct Span {
 
 impl Span {
     pub fn new(start: Nanos, duration: Nanos, spins: &[Spin]) -> Self {
-        Self { start, duration, end: start + spin::length(spins, duration) }
+        Self {
+            start,
+            duration,
+            end: start + spin::length(spins, duration),
+        }
     }
 }
 
@@ -46,13 +50,21 @@ impl JobId {
 
     #[inline]
     pub fn record(self, cpu: usize, event: Event) -> Record {
-        Record::new(cpu as u8, self.pid(), (self.index + FIRST_JOB) as u32, event)
+        Record::new(
+            cpu as u8,
+            self.pid(),
+            (self.index + FIRST_JOB) as u32,
+            event,
+        )
     }
 
     #[inline]
     pub fn release(self, spin: &Spin, start: Nanos) -> Event {
         let at = spin.release(start, self.index);
-        Event::Release { at, deadline: at + spin.deadline }
+        Event::Release {
+            at,
+            deadline: at + spin.deadline,
+        }
     }
 }
 
@@ -67,8 +79,11 @@ pub struct TraceWriter {
 impl TraceWriter {
     /// Starts a file for each of `cpus` with the synchronous release at `start`.
     pub fn new(dir: &Path, cpus: &[usize], start: Nanos) -> Result<Self> {
-        let mut writer =
-            Self { dir: dir.into(), files: (0..=u8::MAX).map(|_| None).collect(), error: None };
+        let mut writer = Self {
+            dir: dir.into(),
+            files: (0..=u8::MAX).map(|_| None).collect(),
+            error: None,
+        };
         for cpu in cpus {
             let file =
                 File::create(dir.join(format!("st-{cpu}.bin"))).with_context(|| writer.blame())?;
@@ -78,7 +93,10 @@ impl TraceWriter {
             cpus[0] as u8,
             0,
             0,
-            Event::SysRelease { at: start, release: start },
+            Event::SysRelease {
+                at: start,
+                release: start,
+            },
         ));
         Ok(writer)
     }
@@ -108,8 +126,15 @@ impl TraceWriter {
         let mut name = [0; 16];
         name[..RTSPIN.len()].copy_from_slice(RTSPIN.as_bytes());
         let [wcet, period, phase] = [spin.wcet, spin.period, spin.phase].map(|time| time.0 as u32);
-        for event in [Event::Name(name), Event::Param { wcet, period, phase, partition: cpu as u8 }]
-        {
+        for event in [
+            Event::Name(name),
+            Event::Param {
+                wcet,
+                period,
+                phase,
+                partition: cpu as u8,
+            },
+        ] {
             self.write(Record::new(cpu as u8, pid, 0, event));
         }
     }
@@ -124,7 +149,11 @@ impl TraceWriter {
         first: JobId,
         spin: &Spin,
         cpu: usize,
-        Span { start, duration, end }: Span,
+        Span {
+            start,
+            duration,
+            end,
+        }: Span,
         executed: Nanos,
         released: bool,
     ) {
@@ -135,7 +164,13 @@ impl TraceWriter {
                 self.write(job.record(cpu, job.release(spin, start)));
             }
             if spin.release(start, job.index) + spin.deadline <= end {
-                self.write(job.record(cpu, Event::Action { at, action: sched::CUT_OFF }));
+                self.write(job.record(
+                    cpu,
+                    Event::Action {
+                        at,
+                        action: sched::CUT_OFF,
+                    },
+                ));
                 self.write(job.record(
                     cpu,
                     Event::Completion {
@@ -149,7 +184,10 @@ impl TraceWriter {
     }
 
     pub fn check(&mut self) -> Result<()> {
-        self.error.take().map_or(Ok(()), Err).with_context(|| self.blame())
+        self.error
+            .take()
+            .map_or(Ok(()), Err)
+            .with_context(|| self.blame())
     }
 
     pub fn finish(mut self) -> Result<()> {

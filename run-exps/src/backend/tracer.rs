@@ -35,15 +35,24 @@ const KINDS: [(Kind, &str); 4] = [
 
 pub fn names(kinds: &[Kind]) -> String {
     let names: Vec<_> = kinds.iter().map(|kind| KINDS[*kind as usize].1).collect();
-    if names.is_empty() { "none".into() } else { names.join(", ") }
+    if names.is_empty() {
+        "none".into()
+    } else {
+        names.join(", ")
+    }
 }
 
 /// All that are `available`, or exactly those in the params. Only if `lenient` may one be missing.
 pub fn choose(experiment: RealTime, available: &[Kind], lenient: bool) -> Result<Vec<Kind>> {
-    let Some(asked) = experiment.param("tracers") else { return Ok(available.into()) };
+    let Some(asked) = experiment.param("tracers") else {
+        return Ok(available.into());
+    };
     let mut chosen = Vec::new();
     for name in asked.items().iter().flat_map(|item| {
-        item.to_string().split(',').map(|name| name.trim().to_lowercase()).collect::<Vec<_>>()
+        item.to_string()
+            .split(',')
+            .map(|name| name.trim().to_lowercase())
+            .collect::<Vec<_>>()
     }) {
         let Some((kind, _)) = KINDS.iter().find(|(_, known)| *known == name) else {
             let known = KINDS.map(|(_, name)| name);
@@ -74,17 +83,31 @@ pub struct Tracer {
 impl Tracer {
     /// Starts `command`, which records to its standard output or, as `trace-cmd` does, by itself.
     pub fn start(kind: Kind, command: &mut Command, name: &str, context: &Context) -> Result<Self> {
-        let errors = context.work.dir.join(format!("{}.stderr", name.trim_end_matches(".bin")));
+        let errors = context
+            .work
+            .dir
+            .join(format!("{}.stderr", name.trim_end_matches(".bin")));
         let output = if kind == Kind::Kernelshark {
             log::append(&errors)?
         } else {
             context.work.log(name)?
         };
-        context.session.adopt(command, Role::Task).current_dir(&context.work.dir);
+        context
+            .session
+            .adopt(command, Role::Task)
+            .current_dir(&context.work.dir);
         let child = Child::spawn(
-            command.stdin(Stdio::null()).stdout(output).stderr(log::append(&errors)?),
+            command
+                .stdin(Stdio::null())
+                .stdout(output)
+                .stderr(log::append(&errors)?),
         )?;
-        Ok(Self { child, kind, name: name.into(), errors })
+        Ok(Self {
+            child,
+            kind,
+            name: name.into(),
+            errors,
+        })
     }
 
     pub fn errors(&self) -> String {
@@ -95,7 +118,11 @@ impl Tracer {
         match self.child.ended() {
             // The log is only copied, and may have an end.
             Some(status) if !(self.kind == Kind::Log && status.success()) => {
-                bail!("the tracer of {} died, with {status}{}", self.name, self.errors())
+                bail!(
+                    "the tracer of {} died, with {status}{}",
+                    self.name,
+                    self.errors()
+                )
             }
             _ => Ok(()),
         }
@@ -107,9 +134,9 @@ impl Tracer {
         context: &Context,
         mut is_recording: impl FnMut(&Self) -> bool,
     ) -> Result<()> {
-        let ready = context
-            .stop
-            .wait_until(Some(PATIENCE), || self.check_alive().map(|()| is_recording(self)))?;
+        let ready = context.stop.wait_until(Some(PATIENCE), || {
+            self.check_alive().map(|()| is_recording(self))
+        })?;
         ensure!(
             ready,
             "the tracer of {} did not start recording within {PATIENCE:?}{}",

@@ -21,7 +21,10 @@ const CRON_D: &str = "/etc/cron.d";
 
 /// There is one entry for each output directory.
 fn name(out: &Path) -> String {
-    format!("{PREFIX}{}", digest::hex(paths::real(out).as_os_str().as_encoded_bytes(), 8))
+    format!(
+        "{PREFIX}{}",
+        digest::hex(paths::real(out).as_os_str().as_encoded_bytes(), 8)
+    )
 }
 
 fn files(out: &Path) -> PathBuf {
@@ -36,7 +39,9 @@ pub fn install(handover: &Handover, experiments: &[Experiment]) -> Result<()> {
     let script = dir.join("resume.sh");
     let list = dir.join("experiments.ron");
     ensure!(
-        !script.to_string_lossy().contains(['\n', '%', '$', '\\', '"']),
+        !script
+            .to_string_lossy()
+            .contains(['\n', '%', '$', '\\', '"']),
         "{} cannot be named safely in a boot entry; use -o with a plainer path",
         script.display()
     );
@@ -63,15 +68,25 @@ fn script_text(handover: &Handover, dir: &Path, list: &Path) -> Result<String> {
         "--resume-on-boot".into(),
         format!("--from-list={}", list.display()),
     ];
-    let export =
-        |name: &&str| Some(format!("export {name}={}\n", shell_quote(&std::env::var(name).ok()?)));
+    let export = |name: &&str| {
+        Some(format!(
+            "export {name}={}\n",
+            shell_quote(&std::env::var(name).ok()?)
+        ))
+    };
     // The script acts once in each later boot, however often it is started.
     let seen = dir.join("boot-id");
-    atomic::write(&seen, fs::read(BOOT_ID).with_context(|| format!("cannot read {BOOT_ID}"))?)?;
+    atomic::write(
+        &seen,
+        fs::read(BOOT_ID).with_context(|| format!("cannot read {BOOT_ID}"))?,
+    )?;
     let seen = shell_quote(&seen.to_string_lossy()).to_string();
     Ok(format!(
         "cmp -s {BOOT_ID} {seen} && exit\ncat {BOOT_ID} >{seen}\n{}cd {} && exec {} >>{} 2>&1\n",
-        ["PATH", "HOME", lock::STATE_DIR].iter().filter_map(export).collect::<String>(),
+        ["PATH", "HOME", lock::STATE_DIR]
+            .iter()
+            .filter_map(export)
+            .collect::<String>(),
         shell_quote(&std::env::current_dir()?.to_string_lossy()),
         shell_join(first_words.into_iter().chain(handover.flags())),
         shell_quote(&dir.with_extension("log").to_string_lossy()),
@@ -86,7 +101,10 @@ fn add_entry(name: &str, script: &Path) -> Result<Option<String>> {
         host::find_program("crontab").is_some_and(|path| paths::real(&path).ends_with("busybox"));
     let when = if is_busybox { "* * * * *" } else { "@reboot" };
     let cron_line = |user: &str| {
-        format!("{when} {user}/bin/sh {} # {name}\n", shell_quote(&script.to_string_lossy()))
+        format!(
+            "{when} {user}/bin/sh {} # {name}\n",
+            shell_quote(&script.to_string_lossy())
+        )
     };
     let entry = if machine::is_root() && Path::new("/run/systemd/system").is_dir() {
         let unit = format!("{name}.service");
@@ -102,7 +120,9 @@ fn add_entry(name: &str, script: &Path) -> Result<Option<String>> {
         "an entry in your crontab".into()
     } else if machine::is_root()
         && Path::new(CRON_D).is_dir()
-        && ["/usr/sbin/cron", "/usr/sbin/crond"].iter().any(|daemon| Path::new(daemon).exists())
+        && ["/usr/sbin/cron", "/usr/sbin/crond"]
+            .iter()
+            .any(|daemon| Path::new(daemon).exists())
     {
         atomic::write(&Path::new(CRON_D).join(name), cron_line("root "))?;
         format!("{CRON_D}/{name}")
@@ -132,12 +152,19 @@ fn edit_crontab(tag: &str, line: &str) -> Result<usize> {
     let is_empty = complaint.trim().is_empty()
         || complaint.contains("no crontab")
         || complaint.contains("no such file");
-    ensure!(listed.status.success() || is_empty, "cannot read your crontab: {}", complaint.trim());
+    ensure!(
+        listed.status.success() || is_empty,
+        "cannot read your crontab: {}",
+        complaint.trim()
+    );
     let lines = listed.stdout.split_inclusive(|byte| *byte == b'\n');
     let (ours, others): (Vec<_>, Vec<_>) =
         lines.partition(|entry| String::from_utf8_lossy(entry).contains(&format!("# {tag}")));
     if !ours.is_empty() || !line.is_empty() {
-        let mut crontab = Command::new("crontab").arg("-").stdin(Stdio::piped()).spawn()?;
+        let mut crontab = Command::new("crontab")
+            .arg("-")
+            .stdin(Stdio::piped())
+            .spawn()?;
         crontab
             .stdin
             .take()

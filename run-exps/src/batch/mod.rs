@@ -43,7 +43,10 @@ pub fn choose(options: &Options) -> Result<Chosen> {
         read == 0 || !experiments.is_empty() || selection.shard.is_some(),
         "no experiment meets --where; check its names and values against the params"
     );
-    Ok(Chosen { experiments, errors })
+    Ok(Chosen {
+        experiments,
+        errors,
+    })
 }
 
 /// Whether an experiment still needs to run. Its result must be `backend`'s, if that is given.
@@ -54,7 +57,9 @@ pub fn is_pending(
 ) -> Result<bool> {
     match experiment.command() {
         Some(_) => command::is_pending(experiment, &options.results, options.commands),
-        None => Ok(!options.results.has(experiment, backend.map(|kind| kind.name))?),
+        None => Ok(!options
+            .results
+            .has(experiment, backend.map(|kind| kind.name))?),
     }
 }
 
@@ -95,7 +100,10 @@ pub fn check(
 }
 
 pub fn run(options: &Options, resume_on_boot: bool) -> Result<Outcome> {
-    let Chosen { experiments, errors } = choose(options)?;
+    let Chosen {
+        experiments,
+        errors,
+    } = choose(options)?;
     let backend = choose_backend(&experiments, &options.backend)?;
     let backend = backend.as_deref();
     let kind = backend.map(Backend::kind).or(options.backend.asked);
@@ -115,13 +123,20 @@ pub fn run(options: &Options, resume_on_boot: bool) -> Result<Outcome> {
     }
     // After a reboot the entry is there already.
     if resume_on_boot && options.selection.list.is_none() && !pending.is_empty() {
-        boot::install(&Handover { backend: kind, ..Handover::of(options) }, &experiments)?;
+        boot::install(
+            &Handover {
+                backend: kind,
+                ..Handover::of(options)
+            },
+            &experiments,
+        )?;
     }
     command::update_finished(&experiments, &options.results);
     if !pending.is_empty() {
         let board = Board::open(&options.results.dir, &pending)?;
-        let (commands, schedules): (Vec<_>, Vec<_>) =
-            pending.iter().partition(|experiment| experiment.command().is_some());
+        let (commands, schedules): (Vec<_>, Vec<_>) = pending
+            .iter()
+            .partition(|experiment| experiment.command().is_some());
         if let Some(backend) = backend {
             real_time::run(&schedules, options, backend, &board, &tally);
         }
@@ -142,7 +157,10 @@ fn choose_backend(
     experiments: &[Experiment],
     options: &backend::Options,
 ) -> Result<Option<Box<dyn Backend>>> {
-    if experiments.iter().any(|experiment| experiment.real_time().is_some()) {
+    if experiments
+        .iter()
+        .any(|experiment| experiment.real_time().is_some())
+    {
         let chosen = backend::choose(options)?;
         ui::summary(format_args!("Backend: {}", chosen.reason));
         return Ok(Some(chosen.backend));

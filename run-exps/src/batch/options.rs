@@ -31,7 +31,11 @@ pub struct Options {
 impl Options {
     /// The tries that count against an experiment.
     pub fn attempts(&self, experiment: &Experiment) -> Attempts {
-        if self.retry { Attempts::load(experiment, &self.results) } else { Attempts::default() }
+        if self.retry {
+            Attempts::load(experiment, &self.results)
+        } else {
+            Attempts::default()
+        }
     }
 
     /// The flags that decide how an experiment runs, wherever it does.
@@ -60,15 +64,26 @@ impl<'a> Handover<'a> {
 
     /// All its flags, but for those that choose the experiments.
     pub fn flags(&self) -> Vec<String> {
-        let Options { selection, overrides, results, .. } = self.options;
+        let Options {
+            selection,
+            overrides,
+            results,
+            ..
+        } = self.options;
         let mut flags = self.running_flags();
         flags.value("out-dir", Some(results.dir.display()));
         flags.value("schedule-file", Some(selection.schedule_file.display()));
-        flags.value("params", overrides.params_file.as_ref().map(|file| file.display()));
+        flags.value(
+            "params",
+            overrides.params_file.as_ref().map(|file| file.display()),
+        );
         flags.value("scheduler", overrides.scheduler.as_ref());
         flags.value("duration", overrides.seconds.map(text::exact));
         flags.value("notify", self.notify);
-        flags.value("since", Some(results.since.clone().unwrap_or_else(meta::now)));
+        flags.value(
+            "since",
+            Some(results.since.clone().unwrap_or_else(meta::now)),
+        );
         flags.switch("force", self.force);
         flags.0
     }
@@ -79,7 +94,10 @@ impl<'a> Handover<'a> {
         let repeat = &options.overrides.repeat;
         let percent = |share: f64| format!("{}%", share * 100.0);
         let mut flags = Flags(Vec::new());
-        flags.value("backend", Some(self.backend.map_or(backend::AUTO, |kind| kind.name)));
+        flags.value(
+            "backend",
+            Some(self.backend.map_or(backend::AUTO, |kind| kind.name)),
+        );
         flags.value("jobs", options.jobs);
         flags.value("runs", repeat.runs);
         flags.value("min-runs", repeat.min_runs);

@@ -40,14 +40,19 @@ pub fn run(
     board: &Board,
     tally: &Tally,
 ) {
-    let mut queue: Vec<RealTime> =
-        experiments.iter().filter_map(|experiment| experiment.real_time()).collect();
+    let mut queue: Vec<RealTime> = experiments
+        .iter()
+        .filter_map(|experiment| experiment.real_time())
+        .collect();
     if options.retry {
         // What crashed the kernel before goes after everything else.
         queue.sort_by_cached_key(|task_set| options.attempts(task_set.experiment).count);
     }
     let threads = if backend.kind().runs_in_parallel {
-        options.jobs.unwrap_or_else(host::usable_cpus).min(queue.len())
+        options
+            .jobs
+            .unwrap_or_else(host::usable_cpus)
+            .min(queue.len())
     } else {
         1
     };
@@ -77,7 +82,9 @@ impl<'a> Batch<'a> {
     fn next(&self) -> Option<RealTime<'a>> {
         let mut queue = locked(&self.queue);
         let left: f64 = queue.iter().map(RealTime::seconds).sum();
-        let next = queue.pop_front().filter(|_| signals::received().is_none())?;
+        let next = queue
+            .pop_front()
+            .filter(|_| signals::received().is_none())?;
         let done = self.total_seconds - left;
         let is_real = self.backend.kind().measures;
         let pace = if done > 0.0 {
@@ -93,7 +100,8 @@ impl<'a> Batch<'a> {
         } else {
             String::new()
         };
-        self.progress.working_on(format_args!("{}{left}", next.experiment.name));
+        self.progress
+            .working_on(format_args!("{}{left}", next.experiment.name));
         Some(next)
     }
 
@@ -128,8 +136,11 @@ impl<'a> Batch<'a> {
         let experiment = task_set.experiment;
         let kind = self.backend.kind();
         let stop = self.board.stop(&experiment.name);
-        let mut session =
-            if kind.needs_the_machine { Session::begin(&stop)? } else { Session::default() };
+        let mut session = if kind.needs_the_machine {
+            Session::begin(&stop)?
+        } else {
+            Session::default()
+        };
         let _claim = work::claim(experiment, &stop)?;
         // Another run_exps may have done it while we waited.
         if self.options.results.has(experiment, Some(kind.name))? {
@@ -141,9 +152,11 @@ impl<'a> Batch<'a> {
             kind.name,
             &saved_params(experiment, self.backend),
         )?;
-        let done =
-            self.execute(task_set, &mut work, &mut session, &stop).and_then(|()| work.publish());
-        done.map(|()| Verdict::Successful).map_err(|error| work.fail(error))
+        let done = self
+            .execute(task_set, &mut work, &mut session, &stop)
+            .and_then(|()| work.publish());
+        done.map(|()| Verdict::Successful)
+            .map_err(|error| work.fail(error))
     }
 
     fn execute(
@@ -154,7 +167,11 @@ impl<'a> Batch<'a> {
         stop: &Stop,
     ) -> Result<()> {
         let name = &task_set.experiment.name;
-        let context = &mut Context { work, session, stop };
+        let context = &mut Context {
+            work,
+            session,
+            stop,
+        };
         if task_set.param(hooks::PRE).is_some() {
             self.board.mark(name, Mark::Preparing, "");
             hooks::run(task_set, hooks::PRE, context)?;
@@ -163,7 +180,10 @@ impl<'a> Batch<'a> {
         self.board.mark(name, Mark::Running, "");
         let ran = self.backend.run(task_set, context);
         // The measurement is whole whatever happens now, and is not thrown away for it.
-        for cleaned in [context.session.restore(), hooks::run(task_set, hooks::POST, context)] {
+        for cleaned in [
+            context.session.restore(),
+            hooks::run(task_set, hooks::POST, context),
+        ] {
             cleaned.unwrap_or_else(|error| context.work.note(format!("{error:#}")));
         }
         ran

@@ -36,7 +36,9 @@ impl<'a> Tally<'a> {
         for error in &errors {
             ui::error(error);
         }
-        let last = errors.last().map(|error| Verdict::Failed(format!("{error:#}")));
+        let last = errors
+            .last()
+            .map(|error| Verdict::Failed(format!("{error:#}")));
         Self {
             listeners,
             unreadable: errors.len(),
@@ -53,8 +55,16 @@ impl<'a> Tally<'a> {
         let keep = |experiment: &&Experiment| {
             let to_run = is_to_run(experiment)
                 .map_err(Verdict::from)
-                .and_then(|to_run| if to_run { Ok(()) } else { Err(Verdict::AlreadyDone) });
-            to_run.map_err(|verdict| self.record(&experiment.name, verdict)).is_ok()
+                .and_then(|to_run| {
+                    if to_run {
+                        Ok(())
+                    } else {
+                        Err(Verdict::AlreadyDone)
+                    }
+                });
+            to_run
+                .map_err(|verdict| self.record(&experiment.name, verdict))
+                .is_ok()
         };
         experiments.iter().filter(keep).collect()
     }
@@ -95,7 +105,10 @@ impl<'a> Tally<'a> {
             .iter()
             .zip(WORDS)
             .filter(|(count, word)| **count > 0 || !WORDS[4..].contains(word));
-        shown.map(|(count, word)| format!("{count} {word}")).collect::<Vec<_>>().join(", ")
+        shown
+            .map(|(count, word)| format!("{count} {word}"))
+            .collect::<Vec<_>>()
+            .join(", ")
     }
 
     pub fn already_done(&self) -> usize {
@@ -119,7 +132,10 @@ impl<'a> Tally<'a> {
                     task_set.seconds()
                 )),
                 (_, Some(command)) => ui::result(
-                    command.work.run.shown(&template::values(&experiment.params, "OUTDIR"))?,
+                    command
+                        .work
+                        .run
+                        .shown(&template::values(&experiment.params, "OUTDIR"))?,
                 ),
                 _ => {}
             }
@@ -136,20 +152,41 @@ impl<'a> Tally<'a> {
     pub fn finish(&self, total: usize) -> Result<Outcome> {
         let (counts, last) = locked(&self.counts).clone();
         let left = (total + self.unreadable).saturating_sub(counts.iter().sum());
-        let rest = if left > 0 { format!(", {left} not started") } else { String::new() };
-        let advice = if left + counts[4] > 0 { " Run the same command to go on." } else { "" };
+        let rest = if left > 0 {
+            format!(", {left} not started")
+        } else {
+            String::new()
+        };
+        let advice = if left + counts[4] > 0 {
+            " Run the same command to go on."
+        } else {
+            ""
+        };
         let summary = format!("{}{rest}.{advice}", self.summary());
         ui::summary(&summary);
-        let outcome = signals::received()
-            .map_or(Outcome::from_failures(self.failures() + left), Outcome::Interrupted);
-        let status = if outcome == Outcome::Success { WORDS[0] } else { WORDS[1] };
+        let outcome = signals::received().map_or(
+            Outcome::from_failures(self.failures() + left),
+            Outcome::Interrupted,
+        );
+        let status = if outcome == Outcome::Success {
+            WORDS[0]
+        } else {
+            WORDS[1]
+        };
         self.notify(
             "end",
             "",
             status,
-            &format!("The batch on {} has ended: {summary}\n", machine::describe().host),
+            &format!(
+                "The batch on {} has ended: {summary}\n",
+                machine::describe().host
+            ),
         );
-        if let Some(path) = self.listeners.report.as_ref().filter(|_| signals::received().is_none())
+        if let Some(path) = self
+            .listeners
+            .report
+            .as_ref()
+            .filter(|_| signals::received().is_none())
         {
             atomic::write_synced(path, serde_json::to_vec(&last)?)?;
         }

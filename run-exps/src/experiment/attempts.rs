@@ -34,8 +34,16 @@ impl Attempts {
         let since = results.since.as_ref().unwrap_or(&BEGAN);
         let still_counts =
             |saved: &Self| saved.digest == digest && !(results.force && saved.last < *since);
-        let count = stored::read(&path).ok().filter(still_counts).map_or(0, |saved| saved.count);
-        Self { count, digest, path: Some(path), ..Self::default() }
+        let count = stored::read(&path)
+            .ok()
+            .filter(still_counts)
+            .map_or(0, |saved| saved.count);
+        Self {
+            count,
+            digest,
+            path: Some(path),
+            ..Self::default()
+        }
     }
 
     pub fn may_retry(&self) -> bool {
@@ -45,7 +53,9 @@ impl Attempts {
     /// Counts a try, and makes it. One that succeeds clears the count, and one that the user
     /// stops is not held against the experiment.
     pub fn around<T>(&mut self, attempt: impl FnOnce() -> Result<T>) -> Result<T> {
-        let Some(path) = self.path.clone() else { return attempt() };
+        let Some(path) = self.path.clone() else {
+            return attempt();
+        };
         ensure!(
             self.count < MOST,
             "given up after {MOST} tries that failed or crashed; run it without --retry, or with -f, to try again"

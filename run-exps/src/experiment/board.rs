@@ -33,8 +33,11 @@ pub enum Mark {
     Running,
 }
 
-const MARKS: [(Mark, &str); 3] =
-    [(Mark::Over, "over"), (Mark::Preparing, "preparing"), (Mark::Running, "running")];
+const MARKS: [(Mark, &str); 3] = [
+    (Mark::Over, "over"),
+    (Mark::Preparing, "preparing"),
+    (Mark::Running, "running"),
+];
 
 #[derive(Serialize, Deserialize)]
 struct List {
@@ -65,9 +68,20 @@ impl Board {
             .with_context(|| format!("cannot write in {}", out.display()))?;
         let _ = lock.lock();
         let board = Self { dir, _lock: lock };
-        let names = experiments.iter().map(|experiment| experiment.name.clone()).collect();
-        stored::write(&board.dir.join(LIST), &List { format: Version, host, pid, names })
-            .map(|()| board)
+        let names = experiments
+            .iter()
+            .map(|experiment| experiment.name.clone())
+            .collect();
+        stored::write(
+            &board.dir.join(LIST),
+            &List {
+                format: Version,
+                host,
+                pid,
+                names,
+            },
+        )
+        .map(|()| board)
     }
 
     /// `host` is where it runs, if not here. A mark that cannot be written only misleads a display.
@@ -75,7 +89,14 @@ impl Board {
         for (candidate, dir) in MARKS.into_iter().rev() {
             let path = self.dir.join(dir).join(name);
             let _ = if candidate == mark {
-                fs::write(path, if host.is_empty() { &machine::describe().host } else { host })
+                fs::write(
+                    path,
+                    if host.is_empty() {
+                        &machine::describe().host
+                    } else {
+                        host
+                    },
+                )
             } else {
                 fs::remove_file(path)
             };
@@ -96,7 +117,12 @@ impl Drop for Board {
 fn dirs(out: &Path) -> impl Iterator<Item = PathBuf> {
     let entries = names::entries(out);
     entries
-        .filter(|entry| entry.file_name().as_encoded_bytes().starts_with(PREFIX.as_bytes()))
+        .filter(|entry| {
+            entry
+                .file_name()
+                .as_encoded_bytes()
+                .starts_with(PREFIX.as_bytes())
+        })
         .map(|entry| entry.path())
 }
 
@@ -126,7 +152,15 @@ pub fn activities(out: &Path) -> HashMap<String, Activity> {
         let mut of_batch: HashMap<_, _> = list
             .names
             .into_iter()
-            .map(|name| (name, Activity { mark: Mark::Queued, running: None }))
+            .map(|name| {
+                (
+                    name,
+                    Activity {
+                        mark: Mark::Queued,
+                        running: None,
+                    },
+                )
+            })
             .collect();
         for (mark, subdir) in [(Mark::Over, STOP)].into_iter().chain(MARKS) {
             for entry in names::entries(dir.join(subdir)) {
@@ -137,7 +171,10 @@ pub fn activities(out: &Path) -> HashMap<String, Activity> {
                 });
                 of_batch.insert(
                     entry.file_name().to_string_lossy().into(),
-                    Activity { mark, running: running.flatten() },
+                    Activity {
+                        mark,
+                        running: running.flatten(),
+                    },
                 );
             }
         }

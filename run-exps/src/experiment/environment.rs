@@ -38,12 +38,21 @@ pub fn check(experiment: &Experiment, backend: &str) -> Result<()> {
     // A command's parameters are its own, whatever they are called, if it uses them.
     let is_its_own = |key: &str| {
         let uses = |command: &Command| template::uses(&format!("{:?}", command.work), key);
-        experiment.command().is_some_and(|command| key == "backend" || uses(command))
+        experiment
+            .command()
+            .is_some_and(|command| key == "backend" || uses(command))
     };
-    let wanted =
-        |key| experiment.params.get(key).filter(|value| **value != Value::None && !is_its_own(key));
+    let wanted = |key| {
+        experiment
+            .params
+            .get(key)
+            .filter(|value| **value != Value::None && !is_its_own(key))
+    };
     if let Some(wanted) = wanted("backend").filter(|wanted| {
-        !wanted.items().iter().any(|name| name.to_string().eq_ignore_ascii_case(backend))
+        !wanted
+            .items()
+            .iter()
+            .any(|name| name.to_string().eq_ignore_ascii_case(backend))
     }) {
         unmet!(
             "it asks for the backend {wanted}, not {backend}; choose that with --backend, or {OVERRIDE}"
@@ -78,14 +87,20 @@ fn check_config(options: &BTreeMap<String, Value>) -> Result<()> {
     };
     let wrong = mismatches(config, options);
     if !wrong.is_empty() {
-        unmet!("the kernel has {}; boot another, or {OVERRIDE}", wrong.join(", and "));
+        unmet!(
+            "the kernel has {}; boot another, or {OVERRIDE}",
+            wrong.join(", and ")
+        );
     }
     Ok(())
 }
 
 fn mismatches(config: &str, options: &BTreeMap<String, Value>) -> Vec<String> {
     let mismatch = |(name, wanted): (&String, &Value)| {
-        let name = format!("CONFIG_{}", name.to_uppercase().trim_start_matches("CONFIG_"));
+        let name = format!(
+            "CONFIG_{}",
+            name.to_uppercase().trim_start_matches("CONFIG_")
+        );
         let actual = config
             .lines()
             .find_map(|line| line.strip_prefix(&name)?.strip_prefix('='))
@@ -95,8 +110,10 @@ fn mismatches(config: &str, options: &BTreeMap<String, Value>) -> Vec<String> {
             Value::Bool(false) | Value::None => "n".into(),
             other => other.to_string(),
         };
-        (!actual.trim_matches('"').eq_ignore_ascii_case(wanted.trim_matches('"')))
-            .then(|| format!("{name}={actual}, not {wanted}"))
+        (!actual
+            .trim_matches('"')
+            .eq_ignore_ascii_case(wanted.trim_matches('"')))
+        .then(|| format!("{name}={actual}, not {wanted}"))
     };
     options.iter().filter_map(mismatch).collect()
 }
@@ -112,7 +129,10 @@ mod tests {
             Value::Map(options) => mismatches(config, &options),
             _ => unreachable!(),
         };
-        assert_eq!(wrong("{'HZ': 250, 'CONFIG_HZ_250': True, 'ARM': 'n', 'NAME': 'x'}"), [""; 0]);
+        assert_eq!(
+            wrong("{'HZ': 250, 'CONFIG_HZ_250': True, 'ARM': 'n', 'NAME': 'x'}"),
+            [""; 0]
+        );
         assert_eq!(
             wrong("{'ARM': 'y', 'HZ': 25}"),
             ["CONFIG_ARM=n, not y", "CONFIG_HZ=250, not 25"]

@@ -74,15 +74,22 @@ pub fn find(selection: &Selection, out_dir: &Path) -> Result<(Vec<Found>, Vec<Er
         }
         ensure!(
             !finder.found.is_empty() || finder.errors.len() > 1,
-            finder.errors.pop().unwrap_or_else(|| anyhow!("there is no experiment"))
+            finder
+                .errors
+                .pop()
+                .unwrap_or_else(|| anyhow!("there is no experiment"))
         );
         name_apart(&mut finder.found, out_dir);
     }
     if let Some(Shard { part, parts }) = selection.shard {
         // By name, so that every machine cuts the same parts whatever its shell's order.
         finder.found.sort_by(|a, b| a.name.cmp(&b.name));
-        finder.found =
-            finder.found.into_iter().skip((part + parts - 1) % parts).step_by(parts).collect();
+        finder.found = finder
+            .found
+            .into_iter()
+            .skip((part + parts - 1) % parts)
+            .step_by(parts)
+            .collect();
     }
     Ok((finder.found, finder.errors))
 }
@@ -110,7 +117,10 @@ pub fn write_list(
 ) -> Result<()> {
     stored::write_synced(
         path,
-        &List { format: Version, experiments: experiments.into_iter().map(Into::into).collect() },
+        &List {
+            format: Version,
+            experiments: experiments.into_iter().map(Into::into).collect(),
+        },
     )
 }
 
@@ -168,15 +178,26 @@ impl Finder<'_> {
 
     fn add(&mut self, file: PathBuf, is_usual: bool) {
         let dir = atomic::parent(&file);
-        let name = if is_usual { dir.file_name() } else { file.file_name() }
-            .unwrap_or("experiment".as_ref())
-            .to_string_lossy();
+        let name = if is_usual {
+            dir.file_name()
+        } else {
+            file.file_name()
+        }
+        .unwrap_or("experiment".as_ref())
+        .to_string_lossy();
         // The later stages pass over hidden and temporary directories.
-        let name =
-            names::shorten(if names::is_scratch(&name) { format!("_{name}") } else { name.into() });
+        let name = names::shorten(if names::is_scratch(&name) {
+            format!("_{name}")
+        } else {
+            name.into()
+        });
         let is_current = std::env::current_dir().is_ok_and(|current| current == dir);
         if self.seen.insert(file.clone()) {
-            self.found.push(Found { name, owns_dir: is_usual && !is_current, file });
+            self.found.push(Found {
+                name,
+                owns_dir: is_usual && !is_current,
+                file,
+            });
         }
     }
 }
@@ -219,15 +240,25 @@ fn name_apart(found: &mut [Found], out: &Path) {
 impl Selection {
     /// Whether an experiment meets every condition.
     pub fn includes(&self, experiment: &Experiment) -> bool {
-        self.conditions.iter().all(|condition| condition.is_met_by(experiment))
+        self.conditions
+            .iter()
+            .all(|condition| condition.is_met_by(experiment))
     }
 }
 
 impl Condition {
     fn is_met_by(&self, experiment: &Experiment) -> bool {
-        let respelled =
-            || experiment.params.iter().find(|(name, _)| params::is_called(name, &self.key));
-        let Some((_, value)) = experiment.params.get_key_value(&self.key).or_else(respelled) else {
+        let respelled = || {
+            experiment
+                .params
+                .iter()
+                .find(|(name, _)| params::is_called(name, &self.key))
+        };
+        let Some((_, value)) = experiment
+            .params
+            .get_key_value(&self.key)
+            .or_else(respelled)
+        else {
             return false;
         };
         let is_same = |typed: &str| match value {

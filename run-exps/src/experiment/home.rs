@@ -27,10 +27,11 @@ pub fn find(command: &Command, params: &Params, dir: &Path) -> Result<PathBuf> {
     let missing = named.iter().find(|word| !moved.join(word).exists());
     let is_started_from =
         |place: &Path| std::env::current_dir().is_ok_and(|current| current == place);
-    let was_held = command
-        .way_back
-        .as_ref()
-        .is_some_and(|way_back| way_back.components().all(|part| part == Component::ParentDir));
+    let was_held = command.way_back.as_ref().is_some_and(|way_back| {
+        way_back
+            .components()
+            .all(|part| part == Component::ParentDir)
+    });
     // Only the experiments have moved, if they are still in the project or are run from it.
     let is_still_at_home = dir.starts_with(original) || is_started_from(original);
     if was_held {

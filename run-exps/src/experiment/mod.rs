@@ -82,7 +82,11 @@ impl Experiment {
             inputs = input_digests(&schedule, dir)?;
             Body::Schedule(schedule)
         };
-        let formats = if loaded.formats.is_empty() { vec![Format::Ron] } else { loaded.formats };
+        let formats = if loaded.formats.is_empty() {
+            vec![Format::Ron]
+        } else {
+            loaded.formats
+        };
         let generated = Meta::load(dir)?.and_then(|meta| meta.generated);
         Ok(Self {
             name: found.name.clone(),
@@ -101,12 +105,19 @@ impl Experiment {
     }
 
     pub fn real_time(&self) -> Option<RealTime<'_>> {
-        let Body::Schedule(schedule) = &self.body else { return None };
-        Some(RealTime { experiment: self, schedule })
+        let Body::Schedule(schedule) = &self.body else {
+            return None;
+        };
+        Some(RealTime {
+            experiment: self,
+            schedule,
+        })
     }
 
     pub fn command(&self) -> Option<&Command> {
-        let Body::Command(command) = &self.body else { return None };
+        let Body::Command(command) = &self.body else {
+            return None;
+        };
         Some(command)
     }
 
@@ -123,7 +134,10 @@ impl Experiment {
     pub fn save(&self, dir: &Path, params: &Params) -> Result<()> {
         match &self.body {
             Body::Schedule(_) => {
-                atomic::write(&dir.join(exps_common::schedule::FILE), text::read(&self.file)?)?;
+                atomic::write(
+                    &dir.join(exps_common::schedule::FILE),
+                    text::read(&self.file)?,
+                )?;
             }
             Body::Command(command) => stored::write(&dir.join(command::FILE), command)?,
         }
@@ -172,14 +186,18 @@ fn input_digests(schedule: &Schedule, dir: &Path) -> Result<BTreeMap<String, Str
 }
 
 fn complete(params: &mut Params, schedule: &Schedule, overrides: &Overrides) -> Result<()> {
-    let scheduler =
-        overrides.scheduler.clone().or_else(|| params.get("scheduler").map(Value::to_string));
+    let scheduler = overrides
+        .scheduler
+        .clone()
+        .or_else(|| params.get("scheduler").map(Value::to_string));
     let scheduler = scheduler.context(
         "it has no scheduler; give one with -s, such as -s GSN-EDF, or put it in the params",
     )?;
     params.insert(
         "scheduler".into(),
-        Scheduler::named(&scheduler).map_or(scheduler.trim(), |known| known.plugin).into(),
+        Scheduler::named(&scheduler)
+            .map_or(scheduler.trim(), |known| known.plugin)
+            .into(),
     );
     let seconds = match (overrides.seconds, params.get("duration")) {
         (Some(asked), _) => asked,
@@ -194,7 +212,9 @@ fn complete(params: &mut Params, schedule: &Schedule, overrides: &Overrides) -> 
 /// The file beside the schedule that a word of a task names, if any.
 fn beside(dir: &Path, word: &str) -> Option<PathBuf> {
     let could_be_a_name = text::number(word).is_none() && !word.starts_with(['-', '/']);
-    could_be_a_name.then(|| dir.join(word)).filter(|path| path.is_file())
+    could_be_a_name
+        .then(|| dir.join(word))
+        .filter(|path| path.is_file())
 }
 
 fn digest_of(path: &Path) -> Result<String> {
@@ -210,15 +230,22 @@ fn digest_of(path: &Path) -> Result<String> {
 
 impl RealTime<'_> {
     pub fn param(&self, key: &str) -> Option<&Value> {
-        self.experiment.params.get(key).filter(|value| **value != Value::None)
+        self.experiment
+            .params
+            .get(key)
+            .filter(|value| **value != Value::None)
     }
 
     pub fn scheduler(&self) -> String {
-        self.param("scheduler").map(Value::to_string).unwrap_or_default()
+        self.param("scheduler")
+            .map(Value::to_string)
+            .unwrap_or_default()
     }
 
     pub fn seconds(&self) -> f64 {
-        self.param("duration").and_then(Value::number).unwrap_or(DEFAULT_SECONDS)
+        self.param("duration")
+            .and_then(Value::number)
+            .unwrap_or(DEFAULT_SECONDS)
     }
 
     pub fn duration(&self) -> Nanos {

@@ -9,7 +9,13 @@ use exps_common::text;
 /// The programs that a command starts itself, as typed.
 pub fn programs(work: &Work, values: &Values) -> Vec<String> {
     match &work.run {
-        Line::Args(_) => work.run.expand(values).into_iter().flatten().take(1).collect(),
+        Line::Args(_) => work
+            .run
+            .expand(values)
+            .into_iter()
+            .flatten()
+            .take(1)
+            .collect(),
         Line::Shell(script) => {
             let script = template::word(script, values);
             let commands = script.split([';', '&', '|', '(', '\n']);
@@ -24,8 +30,10 @@ pub fn candidates(work: &Work, values: &Values) -> BTreeSet<String> {
     let mut arguments = match &work.run {
         Line::Args(_) => work.run.expand(values).unwrap_or_default(),
         Line::Shell(script) => {
-            let words =
-                text::shell_split(script).unwrap_or_default().into_iter().chain([script.clone()]);
+            let words = text::shell_split(script)
+                .unwrap_or_default()
+                .into_iter()
+                .chain([script.clone()]);
             words.map(|word| template::word(&word, values)).collect()
         }
     };
@@ -40,5 +48,9 @@ pub fn candidates(work: &Work, values: &Values) -> BTreeSet<String> {
     }
     const LONGEST_PATH: usize = 4096;
     let could_be_a_path = |word: &&str| !word.is_empty() && word.len() < LONGEST_PATH;
-    words.into_iter().filter(could_be_a_path).map(String::from).collect()
+    words
+        .into_iter()
+        .filter(could_be_a_path)
+        .map(String::from)
+        .collect()
 }

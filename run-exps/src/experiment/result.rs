@@ -32,8 +32,9 @@ impl Results {
 
     /// Whether `-f` still has this result to replace.
     pub fn is_to_replace(&self, run: Option<&Run>) -> bool {
-        let is_recent =
-            run.zip(self.since.as_ref()).is_some_and(|(run, since)| run.started >= *since);
+        let is_recent = run
+            .zip(self.since.as_ref())
+            .is_some_and(|(run, since)| run.started >= *since);
         self.force && !is_recent
     }
 
@@ -51,7 +52,9 @@ impl Results {
         let run = Run::load(&dir)?;
         // The Python scripts leave no metadata.
         let is_result = run.is_some()
-            || names.iter().any(|name| Kind::of(name).is_some() || name == "exec-out.txt");
+            || names
+                .iter()
+                .any(|name| Kind::of(name).is_some() || name == "exec-out.txt");
         ensure!(
             is_result && paths::real(&dir) != experiment.dir(),
             "{} is in the way and is not a result; move it, or use -o",
@@ -104,7 +107,11 @@ pub fn differences(experiment: &Experiment, dir: &Path, run: Option<&Run>) -> Re
         Body::Schedule(asked) => {
             let path = dir.join(schedule::FILE);
             (
-                if path.exists() { Schedule::read(&path)? != *asked } else { run.is_some() },
+                if path.exists() {
+                    Schedule::read(&path)? != *asked
+                } else {
+                    run.is_some()
+                },
                 "the schedule has changed",
             )
         }

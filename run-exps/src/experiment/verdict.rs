@@ -52,8 +52,14 @@ pub fn is_disk_full(error: &Error) -> bool {
         .any(|cause| matches!(cause.kind(), StorageFull | QuotaExceeded))
 }
 
-pub const WORDS: [&str; 6] =
-    ["successful", "failed", "already done", "invalid environment", "stopped", "skipped"];
+pub const WORDS: [&str; 6] = [
+    "successful",
+    "failed",
+    "already done",
+    "invalid environment",
+    "stopped",
+    "skipped",
+];
 
 impl Verdict {
     /// Its place in [`WORDS`].

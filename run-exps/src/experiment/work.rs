@@ -20,7 +20,9 @@ pub fn claim(experiment: &Experiment, stop: &Stop) -> Result<File> {
     let dir = File::open(experiment.dir())
         .with_context(|| format!("cannot open {}", experiment.dir().display()))?;
     // A file system without locks cannot be helped, and must not stop the work.
-    stop.wait_until(None, || Ok(!matches!(dir.try_lock(), Err(fs::TryLockError::WouldBlock))))?;
+    stop.wait_until(None, || {
+        Ok(!matches!(dir.try_lock(), Err(fs::TryLockError::WouldBlock)))
+    })?;
     Ok(dir)
 }
 
@@ -49,7 +51,9 @@ pub fn keep_aside(dir: &Path, word: &str) -> Result<Option<PathBuf>> {
     let free = (1..)
         .map(|number| dir.with_file_name(format!("{name}.{word}.{number}")))
         .find(|path| !path.exists());
-    let Some(free) = free.filter(|_| dir.symlink_metadata().is_ok()) else { return Ok(None) };
+    let Some(free) = free.filter(|_| dir.symlink_metadata().is_ok()) else {
+        return Ok(None);
+    };
     fs::rename(dir, &free).with_context(|| format!("cannot move {} aside", dir.display()))?;
     Ok(Some(free))
 }
@@ -112,7 +116,11 @@ impl Work {
         let source = names::relative(&experiment.file, &paths::real(&results.dir));
         Self {
             dir: dir(experiment, results),
-            run: Run { source, error: None, ..run },
+            run: Run {
+                source,
+                error: None,
+                ..run
+            },
             target: results.dir_of(experiment),
             generated: experiment.generated.clone(),
             began: Instant::now(),
@@ -145,15 +153,23 @@ impl Work {
         if status != Status::Running && self.run.ssh_host.is_none() {
             self.run.finished = meta::now();
         }
-        Meta { generated: self.generated.clone(), run: Some(self.run.clone()), ..Meta::default() }
-            .save(&self.dir)
+        Meta {
+            generated: self.generated.clone(),
+            run: Some(self.run.clone()),
+            ..Meta::default()
+        }
+        .save(&self.dir)
     }
 
     /// Records why the work ended, and leaves it where it is.
     pub fn fail(&mut self, error: Error) -> Error {
         self.run.error = Some(format!("{error:#}"));
 
-        let _ = self.save(if error.is::<Stopped>() { Status::Interrupted } else { Status::Failed });
+        let _ = self.save(if error.is::<Stopped>() {
+            Status::Interrupted
+        } else {
+            Status::Failed
+        });
         error
     }
 
@@ -188,5 +204,9 @@ fn command_line() -> String {
     const END: usize = 1000;
     let head = LINE.floor_char_boundary(END);
     let tail = LINE.ceil_char_boundary(LINE.len().saturating_sub(END));
-    if head < tail { format!("{} ... {}", &LINE[..head], &LINE[tail..]) } else { LINE.clone() }
+    if head < tail {
+        format!("{} ... {}", &LINE[..head], &LINE[tail..])
+    } else {
+        LINE.clone()
+    }
 }

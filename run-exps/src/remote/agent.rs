@@ -36,7 +36,9 @@ pub struct Hello {
 
 /// Takes a verb, a directory, and what the verb needs. `read_flags` says what flags ask of a backend.
 pub fn serve(args: &[String], read_flags: fn(&[String]) -> Result<backend::Options>) -> Result<()> {
-    let [verb, dir, rest @ ..] = args else { bail!("the agent needs a verb and a directory") };
+    let [verb, dir, rest @ ..] = args else {
+        bail!("the agent needs a verb and a directory")
+    };
     let dir = Path::new(dir);
     let reply = |json: String| ui::result(json);
     match (verb.as_str(), rest) {
@@ -44,7 +46,11 @@ pub fn serve(args: &[String], read_flags: fn(&[String]) -> Result<backend::Optio
         ("run", [name, flags @ ..]) => reply(serde_json::to_string(&run(dir, name, flags)?)?),
         ("fetch", [name]) => fetch(dir, name)?,
         ("forget", []) => {
-            ensure!(dir.join(COMPLETE).exists(), "{} is not a job", dir.display());
+            ensure!(
+                dir.join(COMPLETE).exists(),
+                "{} is not a job",
+                dir.display()
+            );
             fs::remove_dir_all(dir)?;
             let _ = fs::remove_dir(atomic::parent(dir));
         }
@@ -73,10 +79,15 @@ fn run(dir: &Path, name: &str, flags: &[String]) -> Result<Option<Verdict>> {
     if !dir.exists() {
         let staged = atomic::hidden_sibling(dir, &std::process::id().to_string());
         atomic::create_dir(&staged)?;
-        let unpacked =
-            tar::Archive::new(io::stdin()).unpack(&staged).context("cannot unpack the experiment");
-        let whole = unpacked
-            .and_then(|()| staged.join(COMPLETE).metadata().context("the upload was cut short"));
+        let unpacked = tar::Archive::new(io::stdin())
+            .unpack(&staged)
+            .context("cannot unpack the experiment");
+        let whole = unpacked.and_then(|()| {
+            staged
+                .join(COMPLETE)
+                .metadata()
+                .context("the upload was cut short")
+        });
         whole
             .and_then(|_| atomic::publish(&staged, dir))
             .inspect_err(|_| _ = fs::remove_dir_all(&staged))?;
@@ -93,7 +104,10 @@ fn run(dir: &Path, name: &str, flags: &[String]) -> Result<Option<Verdict>> {
             .current_dir(dir);
         let log = log::append(&dir.join("log"))?;
         child::detach(
-            command.stdin(Stdio::from(lock.try_clone()?)).stdout(log.try_clone()?).stderr(log),
+            command
+                .stdin(Stdio::from(lock.try_clone()?))
+                .stdout(log.try_clone()?)
+                .stderr(log),
         )
         .spawn()?
         .wait()?;
@@ -113,7 +127,10 @@ fn run(dir: &Path, name: &str, flags: &[String]) -> Result<Option<Verdict>> {
 fn fetch(dir: &Path, name: &str) -> Result<()> {
     let mut archive = tar::Builder::new(io::BufWriter::new(io::stdout().lock()));
     archive.follow_symlinks(false);
-    let places = [dir.join(RESULTS).join(name), dir.join(EXPERIMENTS).join(name).join("tmp")];
+    let places = [
+        dir.join(RESULTS).join(name),
+        dir.join(EXPERIMENTS).join(name).join("tmp"),
+    ];
     places
         .iter()
         .find(|place| place.is_dir())

@@ -99,7 +99,11 @@ impl<'a> Host<'a> {
         let scratch = scratch.join(names::tagged("ssh", name));
         // Hosts may share their home directories.
         let batch = digest::hex(
-            format!("{}{:?}{name}", machine::describe().host, paths::real(&options.results.dir)),
+            format!(
+                "{}{:?}{name}",
+                machine::describe().host,
+                paths::real(&options.results.dir)
+            ),
             12,
         );
         atomic::create_dir(&scratch).map(|()| Self {
@@ -119,12 +123,22 @@ impl<'a> Host<'a> {
         let errors = self.scratch.join("errors");
         let mut command = Command::new("ssh");
         command
-            .args(self.access.config.iter().flat_map(|file| ["-F".as_ref(), file.as_os_str()]))
+            .args(
+                self.access
+                    .config
+                    .iter()
+                    .flat_map(|file| ["-F".as_ref(), file.as_os_str()]),
+            )
             .args(OPTIONS.iter().flat_map(|option| ["-o", option]));
         // The login shell may be any, so it is given nothing but a call of `sh`.
         command.args(["--", self.name, &format!("sh -c {}", shell_quote(script))]);
         command
-            .stdin(input.map(File::open).transpose()?.map_or(Stdio::null(), Stdio::from))
+            .stdin(
+                input
+                    .map(File::open)
+                    .transpose()?
+                    .map_or(Stdio::null(), Stdio::from),
+            )
             .stdout(File::create(&output)?)
             .stderr(File::create(&errors)?);
         let status = Child::spawn(&mut command)
@@ -150,32 +164,52 @@ impl<'a> Host<'a> {
         input: Option<&Path>,
         stop: &Stop,
     ) -> Result<Output> {
-        let words = [&self.program, child::HELPER, "agent", verb, &format!("{}/{job}", self.jobs)]
-            .map(String::from);
+        let words = [
+            &self.program,
+            child::HELPER,
+            "agent",
+            verb,
+            &format!("{}/{job}", self.jobs),
+        ]
+        .map(String::from);
         self.ssh(&shell_join(words.iter().chain(rest)), input, stop)
     }
 
     pub fn hello(&self) -> Result<Hello> {
-        reply(self.agent("hello", "", &self.options.running_flags(), None, &Stop::default())?)
+        reply(self.agent(
+            "hello",
+            "",
+            &self.options.running_flags(),
+            None,
+            &Stop::default(),
+        )?)
     }
 
     /// Finds a `run_exps` on the host that fits, or copies one there.
     pub fn connect(&mut self) -> Result<Hello> {
-        let binary = self.access.binary.clone().unwrap_or_else(child::own_executable);
+        let binary = self
+            .access
+            .binary
+            .clone()
+            .unwrap_or_else(child::own_executable);
         let bytes =
             fs::read(&binary).with_context(|| format!("cannot read {}", binary.display()))?;
         let copy = format!("{HOME}/bin/{}/run_exps", digest::hex(&bytes, 16));
         let theirs = first_line(self.ssh("uname -m", None, &Stop::default())?)?;
         let is_ours = |hello: &Hello| hello.version == env!("CARGO_PKG_VERSION");
-        for program in
-            [&copy].into_iter().chain(self.access.binary.is_none().then_some(&"run_exps".into()))
+        for program in [&copy]
+            .into_iter()
+            .chain(self.access.binary.is_none().then_some(&"run_exps".into()))
         {
             self.program.clone_from(program);
             if let Some(hello) = self.hello().ok().filter(is_ours) {
                 return Ok(hello);
             }
         }
-        let ours = rustix::system::uname().machine().to_string_lossy().into_owned();
+        let ours = rustix::system::uname()
+            .machine()
+            .to_string_lossy()
+            .into_owned();
         let advice = "build run_exps static for that machine, and give it with --remote-binary or put it in the host's PATH";
         ensure!(
             self.access.binary.is_some() || theirs == ours,
@@ -218,9 +252,15 @@ impl<'a> Host<'a> {
             // It is this experiment that was stopped, and not just our watching of it.
             self.agent("stop", &job, name, None, &Stop::default())?;
         }
-        let Some(verdict) = reply::<Option<Verdict>>(ran?)? else { return Ok(None) };
+        let Some(verdict) = reply::<Option<Verdict>>(ran?)? else {
+            return Ok(None);
+        };
         if !matches!(verdict, Verdict::Invalid(_)) {
-            self.import(experiment, self.agent("fetch", &job, name, None, stop)?, stop)?;
+            self.import(
+                experiment,
+                self.agent("fetch", &job, name, None, stop)?,
+                stop,
+            )?;
         }
         // The result is safe here, and a job that stays there is merely untidy.
         let _ = self.agent("forget", &job, &[], None, &Stop::default());
@@ -237,7 +277,11 @@ impl<'a> Host<'a> {
         let staged = self.scratch.join("experiment");
         let _ = fs::remove_dir_all(&staged);
         atomic::create_dir(&staged).and_then(|()| experiment.save(&staged, &experiment.params))?;
-        Meta { generated: experiment.generated.clone(), ..Meta::default() }.save(&staged)?;
+        Meta {
+            generated: experiment.generated.clone(),
+            ..Meta::default()
+        }
+        .save(&staged)?;
         let mut archive = tar::Builder::new(File::create(&path)?);
         let inside = Path::new(agent::EXPERIMENTS).join(&experiment.name);
         let siblings = experiment
@@ -277,25 +321,37 @@ impl<'a> Host<'a> {
             )?;
         }
         archive.append_path_with_name(staged.join(meta::FILE), agent::COMPLETE)?;
-        archive.finish().map(|()| path).context("cannot pack the experiment")
+        archive
+            .finish()
+            .map(|()| path)
+            .context("cannot pack the experiment")
     }
 
     /// A finished result is published. Anything else stays in `tmp/`, as a failure here would.
     fn import(&self, experiment: &Experiment, archive: Output, stop: &Stop) -> Result<()> {
         let _claim = work::claim(experiment, stop)?;
         let mut work = Work::empty(experiment, &self.options.results)?;
-        tar::Archive::new(archive).unpack(&work.dir).context("cannot unpack the result")?;
+        tar::Archive::new(archive)
+            .unpack(&work.dir)
+            .context("cannot unpack the result")?;
         let Some(run) = Run::load(&work.dir)? else {
             return Ok(fs::remove_dir_all(&work.dir)?);
         };
         let status = run.status;
-        work.run =
-            meta::Run { source: work.run.source.clone(), ssh_host: Some(self.name.into()), ..run };
+        work.run = meta::Run {
+            source: work.run.source.clone(),
+            ssh_host: Some(self.name.into()),
+            ..run
+        };
         for note in &work.run.notes {
             exps_common::ui::warn(format_args!("{}: {note}", experiment.name));
         }
         work.spent(0.0);
-        if status == Status::Done { work.publish() } else { work.save(status) }
+        if status == Status::Done {
+            work.publish()
+        } else {
+            work.save(status)
+        }
     }
 }
 
@@ -318,7 +374,9 @@ fn after_the_beginning(path: &Path) -> Result<Output> {
 
 /// Whatever follows it may be from the shell's logout file.
 fn first_line(output: Output) -> Result<String> {
-    let line = output.lines().find(|line| !line.as_ref().is_ok_and(String::is_empty));
+    let line = output
+        .lines()
+        .find(|line| !line.as_ref().is_ok_and(String::is_empty));
     Ok(line.transpose()?.unwrap_or_default())
 }
 

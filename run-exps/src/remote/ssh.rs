@@ -48,7 +48,10 @@ struct Batch<'a> {
 }
 
 pub fn run(options: &Options, names: &[String], access: &Access) -> Result<Outcome> {
-    let Chosen { experiments, errors } = batch::choose(options)?;
+    let Chosen {
+        experiments,
+        errors,
+    } = batch::choose(options)?;
     let tally = Tally::new(&options.listeners, errors);
     let pending = tally.select_pending(&experiments, |experiment| {
         batch::is_to_run(experiment, options, options.backend.asked)
@@ -59,7 +62,9 @@ pub fn run(options: &Options, names: &[String], access: &Access) -> Result<Outco
         return tally.finish(experiments.len());
     }
     let board = Board::open(&options.results.dir, &pending)?;
-    let has_schedules = pending.iter().any(|experiment| experiment.real_time().is_some());
+    let has_schedules = pending
+        .iter()
+        .any(|experiment| experiment.real_time().is_some());
     let hosts = connect(names, options, access, &board, has_schedules);
     ensure!(
         !hosts.is_empty() || signals::received().is_some(),
@@ -68,7 +73,9 @@ pub fn run(options: &Options, names: &[String], access: &Access) -> Result<Outco
     );
     let home = |experiment: &Experiment| {
         let job = host::job(experiment, options);
-        hosts.iter().position(|(_, hello)| hello.jobs.contains(&job))
+        hosts
+            .iter()
+            .position(|(_, hello)| hello.jobs.contains(&job))
     };
     let waiting = pending
         .iter()
@@ -79,7 +86,10 @@ pub fn run(options: &Options, names: &[String], access: &Access) -> Result<Outco
             crashes: 0,
         })
         .collect();
-    let queue = Mutex::new(Queue { waiting, open: pending.len() });
+    let queue = Mutex::new(Queue {
+        waiting,
+        open: pending.len(),
+    });
     let batch = Batch {
         hosts: hosts.len(),
         queue,
@@ -162,7 +172,8 @@ impl<'a> Batch<'a> {
         while let Some(mut item) = self.next(number) {
             let name = &item.experiment.name;
             let stop = self.board.stop(&item.experiment.name);
-            self.progress.working_on(format_args!("{name} on {}", host.name));
+            self.progress
+                .working_on(format_args!("{name} on {}", host.name));
             self.board.mark(name, Mark::Running, host.name);
             let verdict = match stop.check().and_then(|()| host.run(item.experiment, &stop)) {
                 Err(error) if error.is::<Unreachable>() => {
@@ -171,7 +182,8 @@ impl<'a> Batch<'a> {
                     continue;
                 }
                 Ok(Some(Verdict::Invalid(reason))) => {
-                    item.refusals.push((number, format!("on {}, {reason}", host.name)));
+                    item.refusals
+                        .push((number, format!("on {}, {reason}", host.name)));
                     (item.refusals.len() == self.hosts).then(|| {
                         Verdict::Invalid(
                             item.refusals
@@ -195,13 +207,23 @@ impl<'a> Batch<'a> {
                 Ok(verdict) => verdict,
                 Err(error) => Some(error.into()),
             };
-            self.board.mark(name, if verdict.is_some() { Mark::Over } else { Mark::Queued }, "");
+            self.board.mark(
+                name,
+                if verdict.is_some() {
+                    Mark::Over
+                } else {
+                    Mark::Queued
+                },
+                "",
+            );
             if let Some(verdict) = verdict {
                 self.progress.count();
                 self.tally.record(name, verdict);
                 locked(&self.queue).open -= 1;
             } else {
-                locked(&self.queue).waiting.push_back(Item { home: None, ..item });
+                locked(&self.queue)
+                    .waiting
+                    .push_back(Item { home: None, ..item });
             }
         }
     }
@@ -211,7 +233,10 @@ impl<'a> Batch<'a> {
     fn await_return(&self, number: usize, host: &Host, item: Item<'a>) {
         let began = Instant::now();
         let name = &item.experiment.name;
-        locked(&self.queue).waiting.push_front(Item { home: Some(number), ..item });
+        locked(&self.queue).waiting.push_front(Item {
+            home: Some(number),
+            ..item
+        });
         while locked(&self.queue).open > 0
             && Stop::default()
                 .sleep((began.elapsed() / 4).clamp(Duration::from_secs(1), Duration::from_secs(5)))

@@ -42,17 +42,27 @@ pub fn perform(server: &Server, action: &str, request: &Request) -> Result<Strin
         chosen.retain(|found| !activities.contains_key(&found.name));
     }
     let each = |act: &dyn Fn(&Found) -> Result<bool>| {
-        chosen.iter().try_fold(0, |count, found| act(found).map(|done| count + usize::from(done)))
+        chosen.iter().try_fold(0, |count, found| {
+            act(found).map(|done| count + usize::from(done))
+        })
     };
     let (verb, count) = match action {
-        "start" | "rerun" => {
-            ("Queued", start(&server.options, &chosen, action == "rerun").map(|()| chosen.len())?)
-        }
-        "stop" => {
-            ("Asked to stop", board::request_stop(out_dir, &request.names).map(|()| chosen.len())?)
-        }
-        "aside" => ("Set aside the results of", each(&|found| set_aside(out_dir, &found.name))?),
-        "restore" => ("Restored the results of", each(&|found| restore(out_dir, &found.name))?),
+        "start" | "rerun" => (
+            "Queued",
+            start(&server.options, &chosen, action == "rerun").map(|()| chosen.len())?,
+        ),
+        "stop" => (
+            "Asked to stop",
+            board::request_stop(out_dir, &request.names).map(|()| chosen.len())?,
+        ),
+        "aside" => (
+            "Set aside the results of",
+            each(&|found| set_aside(out_dir, &found.name))?,
+        ),
+        "restore" => (
+            "Restored the results of",
+            each(&|found| restore(out_dir, &found.name))?,
+        ),
         "note" => (
             "Saved the note of",
             each(&|found| note(out_dir, found, &request.text).map(|()| true))?,
@@ -68,15 +78,32 @@ fn start(options: &Options, chosen: &[Found], force: bool) -> Result<()> {
         return Ok(());
     }
     let dir = options.results.dir.join(super::plots::DIR).join("batches");
-    let list = dir.join(format!("{}-{}.ron", meta::now(), &super::guard::secret()?[..4]));
+    let list = dir.join(format!(
+        "{}-{}.ron",
+        meta::now(),
+        &super::guard::secret()?[..4]
+    ));
     atomic::create_dir(&dir).and_then(|()| find::write_list(&list, chosen.iter().cloned()))?;
     let mut command = Command::new(child::own_executable());
     let log = log::append(&list.with_extension("log"))?;
-    command.args(Handover { force, ..Handover::of(options) }.flags()).arg("--from-list").arg(&list);
-    let mut batch =
-        child::detach(command.stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log))
-            .spawn()
-            .context("cannot start run_exps")?;
+    command
+        .args(
+            Handover {
+                force,
+                ..Handover::of(options)
+            }
+            .flags(),
+        )
+        .arg("--from-list")
+        .arg(&list);
+    let mut batch = child::detach(
+        command
+            .stdin(Stdio::null())
+            .stdout(log.try_clone()?)
+            .stderr(log),
+    )
+    .spawn()
+    .context("cannot start run_exps")?;
     std::thread::spawn(move || batch.wait());
     Ok(())
 }
@@ -92,15 +119,20 @@ fn set_aside(out_dir: &Path, name: &str) -> Result<bool> {
         return Ok(false);
     }
     atomic::create_dir(&dir)?;
-    fs::rename(&result, dir.join((numbers(&dir).max().unwrap_or(0) + 1).to_string()))
-        .with_context(|| format!("cannot move {}", result.display()))?;
+    fs::rename(
+        &result,
+        dir.join((numbers(&dir).max().unwrap_or(0) + 1).to_string()),
+    )
+    .with_context(|| format!("cannot move {}", result.display()))?;
     Ok(true)
 }
 
 fn restore(out_dir: &Path, name: &str) -> Result<bool> {
     let result = out_dir.join(name);
     let dir = aside_dir(out_dir, name);
-    let Some(latest) = numbers(&dir).max() else { return Ok(false) };
+    let Some(latest) = numbers(&dir).max() else {
+        return Ok(false);
+    };
     let kept = dir.join(latest.to_string());
     ensure!(
         result.symlink_metadata().is_err(),
@@ -119,13 +151,20 @@ fn note(out_dir: &Path, found: &Found, text: &str) -> Result<()> {
         "the note is over the limit of {MOST_NOTE_BYTES} bytes; shorten it"
     );
     let result = out_dir.join(&found.name);
-    let has_result = result.symlink_metadata().is_ok_and(|metadata| metadata.is_dir());
+    let has_result = result
+        .symlink_metadata()
+        .is_ok_and(|metadata| metadata.is_dir());
     ensure!(
         has_result || found.owns_dir,
         "{} has no result to keep a note with; run it first",
         found.name
     );
-    let path = if has_result { &result } else { atomic::parent(&found.file) }.join(NOTE);
+    let path = if has_result {
+        &result
+    } else {
+        atomic::parent(&found.file)
+    }
+    .join(NOTE);
     // Renaming over a link replaces it, where writing would follow it.
     let staged = atomic::hidden_sibling(&path, &super::guard::secret()?);
     atomic::write_synced(&staged, text)?;

@@ -30,7 +30,10 @@ fn roots(found: &Found, out_dir: &Path) -> Vec<(&'static str, PathBuf)> {
     } else {
         work.map(|work| ("work", work))
     };
-    [("result", paths::real(out_dir).join(&found.name))].into_iter().chain(source).collect()
+    [("result", paths::real(out_dir).join(&found.name))]
+        .into_iter()
+        .chain(source)
+        .collect()
 }
 
 /// Opens a path such as `result/meta.ron`.
@@ -56,7 +59,10 @@ pub fn open(found: &Found, out_dir: &Path, path: &str) -> Result<File> {
         .open(root.join(inside))
         .with_context(refusal)?;
     ensure!(
-        is_inside(std::fs::read_link(format!("/proc/self/fd/{}", file.as_raw_fd()))),
+        is_inside(std::fs::read_link(format!(
+            "/proc/self/fd/{}",
+            file.as_raw_fd()
+        ))),
         refusal()
     );
     Ok(file)
@@ -66,7 +72,10 @@ pub fn open(found: &Found, out_dir: &Path, path: &str) -> Result<File> {
 fn ending(found: &Found, out_dir: &Path, path: &str) -> Option<String> {
     let mut file = open(found, out_dir, path).ok()?;
     let mut bytes = Vec::new();
-    file.seek(SeekFrom::Start(file.metadata().ok()?.len().saturating_sub(SHOWN_BYTES))).ok()?;
+    file.seek(SeekFrom::Start(
+        file.metadata().ok()?.len().saturating_sub(SHOWN_BYTES),
+    ))
+    .ok()?;
     file.take(SHOWN_BYTES)
         .read_to_end(&mut bytes)
         .ok()
@@ -82,10 +91,15 @@ pub fn note(found: &Found, out_dir: &Path) -> String {
 
 /// Regular files only; links are not followed.
 fn list(dir: &Path, shown: &str, files: &mut Vec<(String, std::fs::Metadata)>) {
-    let is_real = dir.symlink_metadata().is_ok_and(|metadata| metadata.is_dir());
+    let is_real = dir
+        .symlink_metadata()
+        .is_ok_and(|metadata| metadata.is_dir());
     let mut entries: Vec<_> = names::entries(dir).filter(|_| is_real).collect();
     entries.sort_by_key(|entry| {
-        (entry.file_type().is_ok_and(|kind| kind.is_dir()), entry.file_name())
+        (
+            entry.file_type().is_ok_and(|kind| kind.is_dir()),
+            entry.file_name(),
+        )
     });
     for entry in entries {
         let path = format!("{shown}/{}", entry.file_name().display());
@@ -104,10 +118,14 @@ pub fn details(found: &Found, out_dir: &Path) -> Result<Value> {
         list(root, label, &mut files);
     }
     let is_output = |path: &str| {
-        ["stdout", "stderr", ".log", "-out.txt", "-err.txt"].iter().any(|end| path.ends_with(end))
+        ["stdout", "stderr", ".log", "-out.txt", "-err.txt"]
+            .iter()
+            .any(|end| path.ends_with(end))
     };
-    let mut outputs: Vec<_> =
-        files.iter().filter(|(path, metadata)| is_output(path) && metadata.len() > 0).collect();
+    let mut outputs: Vec<_> = files
+        .iter()
+        .filter(|(path, metadata)| is_output(path) && metadata.len() > 0)
+        .collect();
     outputs.sort_by_key(|(_, metadata)| std::cmp::Reverse(metadata.modified().ok()));
     let outputs: Vec<_> = outputs
         .iter()
@@ -117,8 +135,10 @@ pub fn details(found: &Found, out_dir: &Path) -> Result<Value> {
     let meta = ["experiment/tmp", "work", "result", "experiment"]
         .iter()
         .find_map(|dir| ending(found, out_dir, &format!("{dir}/{}", meta::FILE)));
-    let files: Vec<_> =
-        files.iter().map(|(path, metadata)| json!([path, metadata.len()])).collect();
+    let files: Vec<_> = files
+        .iter()
+        .map(|(path, metadata)| json!([path, metadata.len()]))
+        .collect();
     Ok(json!({"files": files, "outputs": outputs, "meta": meta, "note": note(found, out_dir)}))
 }
 
@@ -130,9 +150,11 @@ pub fn archive(
 ) -> io::Result<()> {
     let mut archive = tar::Builder::new(writer);
     archive.follow_symlinks(false);
-    for name in names
-        .filter(|name| out.join(name).symlink_metadata().is_ok_and(|metadata| metadata.is_dir()))
-    {
+    for name in names.filter(|name| {
+        out.join(name)
+            .symlink_metadata()
+            .is_ok_and(|metadata| metadata.is_dir())
+    }) {
         archive.append_dir_all(Path::new(names::dirs::RUN).join(&name), out.join(&name))?;
     }
     archive.finish()

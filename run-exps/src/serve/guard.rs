@@ -26,7 +26,10 @@ pub fn secret() -> Result<String> {
 
 impl Guard {
     pub fn new(address: SocketAddr) -> Result<Self> {
-        Ok(Self { address, token: secret()? })
+        Ok(Self {
+            address,
+            token: secret()?,
+        })
     }
 
     pub fn url(&self) -> String {
@@ -40,10 +43,17 @@ impl Guard {
 
     /// Says why a request is refused, if it is.
     pub fn refusal(&self, headers: &HeaderMap, token: Option<&str>) -> Option<&'static str> {
-        let host = headers.get(HOST).and_then(|host| host.to_str().ok()).unwrap_or_default();
+        let host = headers
+            .get(HOST)
+            .and_then(|host| host.to_str().ok())
+            .unwrap_or_default();
         if !self.is_our_name(host) {
             Some("The Host header does not name this machine.")
-        } else if headers.get_all(ORIGIN).iter().any(|origin| *origin != format!("http://{host}")) {
+        } else if headers
+            .get_all(ORIGIN)
+            .iter()
+            .any(|origin| *origin != format!("http://{host}"))
+        {
             Some("The request comes from another site.")
         } else if token.map(digest::bytes) != Some(digest::bytes(&self.token)) {
             // Comparing digests takes a time that says nothing about the token.
@@ -61,7 +71,11 @@ impl Guard {
             .filter(|(_, port)| port.parse::<u16>().is_ok())
             .map_or(host, |(name, _)| name);
         let is_open = !self.address.ip().is_loopback();
-        match name.trim_start_matches('[').trim_end_matches(']').parse::<IpAddr>() {
+        match name
+            .trim_start_matches('[')
+            .trim_end_matches(']')
+            .parse::<IpAddr>()
+        {
             Ok(address) => address.is_loopback() || is_open,
             Err(_) => {
                 name.eq_ignore_ascii_case("localhost")

@@ -49,8 +49,12 @@ impl Server {
         &self,
         work: impl FnOnce() -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let machine = locked(&self.plotting).upgrade().or_else(|| lock::if_free().map(Arc::new));
-        let Some(machine) = machine else { return tokio::task::spawn_blocking(work).await? };
+        let machine = locked(&self.plotting)
+            .upgrade()
+            .or_else(|| lock::if_free().map(Arc::new));
+        let Some(machine) = machine else {
+            return tokio::task::spawn_blocking(work).await?;
+        };
         let runtime = Handle::current();
         let (sender, receiver) = oneshot::channel();
         std::thread::Builder::new().spawn(move || {
@@ -66,9 +70,10 @@ fn listen(address: Option<&str>) -> Result<TcpListener> {
     let bound = match address {
         None => TcpListener::bind(on_loopback(USUAL_PORT))
             .or_else(|_| TcpListener::bind(on_loopback(0))),
-        Some(typed) => typed
-            .parse()
-            .map_or_else(|_| TcpListener::bind(typed), |port| TcpListener::bind(on_loopback(port))),
+        Some(typed) => typed.parse().map_or_else(
+            |_| TcpListener::bind(typed),
+            |port| TcpListener::bind(on_loopback(port)),
+        ),
     };
     bound.context("cannot listen; give --listen a free PORT, or ADDRESS:PORT")
 }
@@ -108,8 +113,10 @@ pub fn run(options: Options, address: Option<&str>) -> Result<()> {
         // SAFETY: the kernel's `struct sched_param` is one int, and 0 names this thread.
         unsafe { libc::syscall(libc::SYS_sched_setscheduler, 0, libc::SCHED_IDLE, &0) };
     };
-    let runtime =
-        tokio::runtime::Builder::new_current_thread().enable_all().on_thread_start(idle).build()?;
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .on_thread_start(idle)
+        .build()?;
     runtime.block_on(async {
         let listener = tokio::net::TcpListener::from_std(listener)?;
         loop {

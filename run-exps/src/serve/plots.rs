@@ -86,8 +86,15 @@ fn results(server: &Server) -> (Vec<PathBuf>, String) {
     // Parsing adds to a result's directory, so its time would not do.
     let stamp = |dir: &Path| {
         Some((
-            dir.join(exps_common::meta::FILE).metadata().and_then(|file| file.modified()).ok(),
-            dir.read_dir().ok()?.flatten().filter(|entry| entry.file_name() != "tmp").count(),
+            dir.join(exps_common::meta::FILE)
+                .metadata()
+                .and_then(|file| file.modified())
+                .ok(),
+            dir.read_dir()
+                .ok()?
+                .flatten()
+                .filter(|entry| entry.file_name() != "tmp")
+                .count(),
         ))
     };
     let (dirs, stamps): (Vec<_>, Vec<_>) = names
@@ -138,33 +145,51 @@ fn make(dir: &Path, results: &[PathBuf], lock: &File) -> Result<View> {
     if results.is_empty() {
         return Ok(view);
     }
-    let json = stage("parse_exps", lock, |command| command.args(["--json", "--"]).args(results))?;
+    let json = stage("parse_exps", lock, |command| {
+        command.args(["--json", "--"]).args(results)
+    })?;
     for parsed in serde_json::from_slice::<Vec<Parsed>>(&json.stdout).unwrap_or_default() {
         let name = names::of(&parsed.path);
         view.results.insert(
             name,
-            parsed.fields.into_iter().map(|(field, stats)| (field, stats.avg)).collect(),
+            parsed
+                .fields
+                .into_iter()
+                .map(|(field, stats)| (field, stats.avg))
+                .collect(),
         );
     }
     let parsed = stage("parse_exps", lock, |command| {
-        command.args(["--stats", "Avg", "-o"]).arg(&tree).arg("--").args(results)
+        command
+            .args(["--stats", "Avg", "-o"])
+            .arg(&tree)
+            .arg("--")
+            .args(results)
     })?;
     stage("plot_exps", lock, |command| {
-        command.args(["--format", "svg,pdf", "-o"]).arg(&plots).arg("--").arg(&tree)
+        command
+            .args(["--format", "svg,pdf", "-o"])
+            .arg(&plots)
+            .arg("--")
+            .arg(&tree)
     })?;
     let names = names::listed(plots);
-    view.plots = names.filter_map(|name| name.strip_suffix(".svg").map(String::from)).collect();
+    view.plots = names
+        .filter_map(|name| name.strip_suffix(".svg").map(String::from))
+        .collect();
     view.plots.sort();
-    view.remark = String::from_utf8_lossy(&parsed.stderr).chars().take(4000).collect();
+    view.remark = String::from_utf8_lossy(&parsed.stderr)
+        .chars()
+        .take(4000)
+        .collect();
     Ok(view)
 }
 
 pub fn read(server: &Server, name: &str, format: &str) -> Result<Vec<u8>> {
-    let path = server
-        .out_dir()
-        .join(DIR)
-        .join(PLOTS)
-        .join(format!("{name}.{}", if format == "pdf" { "pdf" } else { "svg" }));
+    let path = server.out_dir().join(DIR).join(PLOTS).join(format!(
+        "{name}.{}",
+        if format == "pdf" { "pdf" } else { "svg" }
+    ));
     let view = locked(&server.view);
     let is_plot =
         view.plots.iter().any(|plot| plot == name) && !name.contains('/') && !path.is_symlink();

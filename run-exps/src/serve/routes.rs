@@ -26,7 +26,13 @@ const JSON: &str = "application/json";
 const MOST_BODY_BYTES: usize = 32 << 20;
 
 fn whole(status: StatusCode, kind: &'static str, body: impl Into<Bytes>) -> Reply {
-    with_headers(status, kind, Full::new(body.into()).map_err(|never| match never {}).boxed())
+    with_headers(
+        status,
+        kind,
+        Full::new(body.into())
+            .map_err(|never| match never {})
+            .boxed(),
+    )
 }
 
 /// Whatever a file holds, no browser will run it.
@@ -53,8 +59,9 @@ pub async fn respond(server: Arc<Server>, request: Request<Incoming>) -> Result<
     let query: Query = form_urlencoded::parse(request.uri().query().unwrap_or_default().as_bytes())
         .into_owned()
         .collect();
-    if let Some(refusal) =
-        server.guard.refusal(request.headers(), query.get("token").map(String::as_str))
+    if let Some(refusal) = server
+        .guard
+        .refusal(request.headers(), query.get("token").map(String::as_str))
     {
         return Ok(whole(StatusCode::FORBIDDEN, TEXT, refusal));
     }
@@ -62,11 +69,20 @@ pub async fn respond(server: Arc<Server>, request: Request<Incoming>) -> Result<
     let (result, failure) = match *request.method() {
         Method::GET => {
             let shared = server.clone();
-            (server.read(move || get(&shared, &path, &query)).await, StatusCode::NOT_FOUND)
+            (
+                server.read(move || get(&shared, &path, &query)).await,
+                StatusCode::NOT_FOUND,
+            )
         }
         // On this thread, so that a batch does not inherit the idle priority of the others.
-        Method::POST => (post(&server, &path, request.into_body()).await, StatusCode::BAD_REQUEST),
-        _ => (Err(anyhow::anyhow!("only GET and POST are served")), StatusCode::METHOD_NOT_ALLOWED),
+        Method::POST => (
+            post(&server, &path, request.into_body()).await,
+            StatusCode::BAD_REQUEST,
+        ),
+        _ => (
+            Err(anyhow::anyhow!("only GET and POST are served")),
+            StatusCode::METHOD_NOT_ALLOWED,
+        ),
     };
     Ok(result.unwrap_or_else(|error| whole(failure, TEXT, format!("{error:#}"))))
 }
@@ -77,8 +93,11 @@ async fn post(server: &Server, path: &str, body: Incoming) -> Result<Reply> {
         .await
         .map_err(|error| anyhow::anyhow!(error))?
         .to_bytes();
-    let done =
-        actions::perform(server, path.trim_start_matches("/api/"), &serde_json::from_slice(&body)?);
+    let done = actions::perform(
+        server,
+        path.trim_start_matches("/api/"),
+        &serde_json::from_slice(&body)?,
+    );
     locked(&server.table).expire();
     done.map(|message| whole(StatusCode::OK, TEXT, message))
 }
@@ -91,28 +110,39 @@ fn get(server: &Arc<Server>, path: &str, query: &Query) -> Result<Reply> {
         "/" => page()?,
         "/api/table" => locked(&server.table)
             .json(server, field("version"))?
-            .map_or_else(|| whole(StatusCode::NO_CONTENT, JSON, ""), |json| ok(JSON, json)),
-        "/api/experiment" => {
-            ok(JSON, serde_json::to_vec(&files::details(&found()?, server.out_dir())?)?)
-        }
+            .map_or_else(
+                || whole(StatusCode::NO_CONTENT, JSON, ""),
+                |json| ok(JSON, json),
+            ),
+        "/api/experiment" => ok(
+            JSON,
+            serde_json::to_vec(&files::details(&found()?, server.out_dir())?)?,
+        ),
         "/api/file" => {
             let mut file = files::open(&found()?, server.out_dir(), field("path"))?;
             streamed(TEXT, move |out| io::copy(&mut file, out).map(drop))
         }
         "/api/plot" => ok(
-            if field("format") == "pdf" { "application/pdf" } else { "image/svg+xml" },
+            if field("format") == "pdf" {
+                "application/pdf"
+            } else {
+                "image/svg+xml"
+            },
             plots::read(server, field("name"), field("format"))?,
         ),
         "/api/download" => {
             let names = locked(&server.table).names();
             let out = server.out_dir().to_owned();
-            let chosen: Option<Vec<String>> =
-                query.get("names").map(|names| serde_json::from_str(names)).transpose()?;
+            let chosen: Option<Vec<String>> = query
+                .get("names")
+                .map(|names| serde_json::from_str(names))
+                .transpose()?;
             let names = names
                 .into_iter()
                 .filter(move |name| chosen.as_ref().is_none_or(|chosen| chosen.contains(name)));
-            let mut reply =
-                streamed("application/x-tar", move |writer| files::archive(&out, names, writer));
+            let mut reply = streamed("application/x-tar", move |writer| {
+                files::archive(&out, names, writer)
+            });
             reply.headers_mut().insert(
                 header::CONTENT_DISPOSITION,
                 HeaderValue::from_static("attachment; filename=run-data.tar"),
@@ -140,7 +170,9 @@ fn page() -> Result<Reply> {
         "default-src 'none'; script-src 'nonce-{nonce}'; style-src 'nonce-{nonce}'; img-src 'self' data:; connect-src 'self'; frame-ancestors 'none'"
     );
     let mut reply = whole(StatusCode::OK, "text/html; charset=utf-8", html);
-    reply.headers_mut().insert(header::CONTENT_SECURITY_POLICY, policy.parse()?);
+    reply
+        .headers_mut()
+        .insert(header::CONTENT_SECURITY_POLICY, policy.parse()?);
     Ok(reply)
 }
 
@@ -184,6 +216,8 @@ impl Body for Receiver {
         mut self: Pin<&mut Self>,
         context: &mut Context<'_>,
     ) -> Poll<Option<io::Result<Frame<Bytes>>>> {
-        self.0.poll_recv(context).map(|chunk| chunk.map(|chunk| chunk.map(Frame::data)))
+        self.0
+            .poll_recv(context)
+            .map(|chunk| chunk.map(|chunk| chunk.map(Frame::data)))
     }
 }

@@ -77,12 +77,16 @@ impl Table {
 
     /// The only way from a request to an experiment.
     pub fn find(&self, name: &str) -> Result<Found> {
-        self.find_all(&[name.into()]).map(|mut found| found.remove(0))
+        self.find_all(&[name.into()])
+            .map(|mut found| found.remove(0))
     }
 
     pub fn find_all(&self, names: &[String]) -> Result<Vec<Found>> {
-        let by_name: HashMap<&str, &Found> =
-            self.found.iter().map(|found| (found.name.as_str(), found)).collect();
+        let by_name: HashMap<&str, &Found> = self
+            .found
+            .iter()
+            .map(|found| (found.name.as_str(), found))
+            .collect();
         names
             .iter()
             .map(|name| {
@@ -108,7 +112,10 @@ impl Table {
         if argument_stamps(&options.selection.inputs) != self.arguments
             && let Ok(table) = Self::new(options)
         {
-            *self = Self { entries: std::mem::take(&mut self.entries), ..table };
+            *self = Self {
+                entries: std::mem::take(&mut self.entries),
+                ..table
+            };
         }
         let activities = status::activities(server.out_dir());
         let mut made = 0;
@@ -128,7 +135,10 @@ impl Table {
             let is_current = |entry: &Entry| {
                 entry.seen == seen
                     && (made == 0
-                        || entry.row.as_ref().is_none_or(|row| row.state != State::NotReady))
+                        || entry
+                            .row
+                            .as_ref()
+                            .is_none_or(|row| row.state != State::NotReady))
             };
             if !self.entries.get(&found.name).is_some_and(is_current) {
                 let row = status::row(
@@ -183,6 +193,10 @@ impl Table {
             .filter_map(|found| self.entries.get(&found.name))
             .filter(|entry| entry.row.is_some())
             .collect();
-        Ok(Some(serde_json::to_vec(&Reply { about, view: &view, rows })?))
+        Ok(Some(serde_json::to_vec(&Reply {
+            about,
+            view: &view,
+            rows,
+        })?))
     }
 }

@@ -18,7 +18,10 @@ pub const HELPER: &str = "--helper";
 
 /// This executable, even if its file has been replaced since we started.
 pub fn own_executable() -> PathBuf {
-    std::env::current_exe().ok().filter(|path| path.is_file()).unwrap_or("/proc/self/exe".into())
+    std::env::current_exe()
+        .ok()
+        .filter(|path| path.is_file())
+        .unwrap_or("/proc/self/exe".into())
 }
 
 /// A command for one of our hidden modes. It is not named `run_exps`, so that killing by that
@@ -57,14 +60,22 @@ impl Child {
     /// can read from that, so where there is one the child stays in it.
     pub fn spawn_interactive(command: &mut Command) -> Result<Self> {
         static HAS_TERMINAL: LazyLock<bool> = LazyLock::new(|| File::open("/dev/tty").is_ok());
-        if *HAS_TERMINAL { Self::start(command, false) } else { Self::spawn(command) }
+        if *HAS_TERMINAL {
+            Self::start(command, false)
+        } else {
+            Self::spawn(command)
+        }
     }
 
     fn start(command: &mut Command, has_own_group: bool) -> Result<Self> {
         let process = command.spawn();
         let process =
             process.with_context(|| format!("cannot start {}", command.get_program().display()))?;
-        Ok(Self { process, status: None, has_own_group })
+        Ok(Self {
+            process,
+            status: None,
+            has_own_group,
+        })
     }
 
     pub fn pid(&self) -> Pid {
@@ -101,12 +112,15 @@ impl Child {
         stop.wait_until(timeout, || Ok(self.ended().is_some()))?;
         let looks_cancelled =
             |status: ExitStatus| signals::looks_cancelled(status.code(), status.signal());
-        stop.confirm(self.status.is_some_and(looks_cancelled)).map(|()| self.status)
+        stop.confirm(self.status.is_some_and(looks_cancelled))
+            .map(|()| self.status)
     }
 
     /// Waits for a child that has been told to end, even if we have been told to stop.
     pub fn linger(&mut self, timeout: Duration) -> Option<ExitStatus> {
-        signals::wait_until(Some(timeout), || Ok(self.ended().is_some())).ok().and(self.status)
+        signals::wait_until(Some(timeout), || Ok(self.ended().is_some()))
+            .ok()
+            .and(self.status)
     }
 }
 

@@ -17,12 +17,20 @@ impl Cpus {
         let online = host::online_cpus();
         let allowed = widest_affinity(&online).unwrap_or_else(|| online.clone());
         let isolated = host::listed_cpus("/sys/devices/system/cpu/isolated").unwrap_or_default();
-        Self { online, allowed, isolated }
+        Self {
+            online,
+            allowed,
+            isolated,
+        }
     }
 
     /// Those that we may use, and that can share a queue of tasks.
     pub fn balanced(&self) -> Vec<usize> {
-        self.allowed.iter().copied().filter(|cpu| !self.isolated.contains(cpu)).collect()
+        self.allowed
+            .iter()
+            .copied()
+            .filter(|cpu| !self.isolated.contains(cpu))
+            .collect()
     }
 
     pub fn offline() -> Vec<usize> {
@@ -42,7 +50,9 @@ pub fn to_set(cpus: &[usize]) -> CpuSet {
 }
 
 pub fn from_set(set: &CpuSet) -> Vec<usize> {
-    (0..CpuSet::MAX_CPU).filter(|cpu| set.is_set(*cpu)).collect()
+    (0..CpuSet::MAX_CPU)
+        .filter(|cpu| set.is_set(*cpu))
+        .collect()
 }
 
 /// A thread that asks for every CPU gets those of its cpuset, whatever affinity it inherited.

@@ -49,7 +49,10 @@ fn end_of_code(pid: i32, since: u64) -> Option<u64> {
 fn look(pid: i32, entry: &str, since: u64) -> Sight {
     let before = end_of_code(pid, since);
     let environment = fs::read(format!("/proc/{pid}/environ")).unwrap_or_default();
-    if environment.split(|byte| *byte == 0).any(|variable| variable.starts_with(entry.as_bytes())) {
+    if environment
+        .split(|byte| *byte == 0)
+        .any(|variable| variable.starts_with(entry.as_bytes()))
+    {
         Sight::Ours
     } else if before.is_some_and(|end| end == 0 || end_of_code(pid, since) != before) {
         Sight::InFlux
@@ -97,7 +100,13 @@ mod tests {
 
     fn start(value: &str, words: &[&str]) -> Child {
         let mut command = Command::new(words[0]);
-        Child::spawn(command.args(&words[1..]).env(MARK, value).stdout(Stdio::piped())).unwrap()
+        Child::spawn(
+            command
+                .args(&words[1..])
+                .env(MARK, value)
+                .stdout(Stdio::piped()),
+        )
+        .unwrap()
     }
 
     #[test]
@@ -122,7 +131,13 @@ mod tests {
         let since = ticks();
         for is_dying in [false, true] {
             let mut child = start(&mark, &["dd", "if=/dev/zero", "bs=200M", "count=1"]);
-            child.process.stdout.as_mut().unwrap().read_exact(&mut [0]).unwrap();
+            child
+                .process
+                .stdout
+                .as_mut()
+                .unwrap()
+                .read_exact(&mut [0])
+                .unwrap();
             if is_dying {
                 child.signal(Signal::KILL);
             }

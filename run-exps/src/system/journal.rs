@@ -53,7 +53,11 @@ fn path() -> Result<PathBuf> {
     let chosen =
         std::env::var_os(lock::STATE_DIR).map(|dir| Path::new(&dir).join(format!("exps-{user}")));
     let dirs = chosen.map_or_else(
-        || ["/run", "/tmp", "/dev/shm"].map(|dir| format!("{dir}/exps-{user}").into()).into(),
+        || {
+            ["/run", "/tmp", "/dev/shm"]
+                .map(|dir| format!("{dir}/exps-{user}").into())
+                .into()
+        },
         |dir| vec![dir],
     );
     let is_ours = |dir: &&PathBuf| {
@@ -63,7 +67,10 @@ fn path() -> Result<PathBuf> {
         })
     };
     let dir = dirs.iter().find(is_ours).with_context(|| {
-        format!("there is no private directory for the journal; set {}", lock::STATE_DIR)
+        format!(
+            "there is no private directory for the journal; set {}",
+            lock::STATE_DIR
+        )
     })?;
     Ok(dir.join("journal.ron"))
 }
@@ -92,7 +99,9 @@ impl Journal {
     /// The caller must hold the machine.
     pub fn recover() -> Result<bool> {
         // After a power cut the file may be empty, and is void anyway.
-        let Ok(mut journal) = stored::read::<Self>(&path()?) else { return Ok(false) };
+        let Ok(mut journal) = stored::read::<Self>(&path()?) else {
+            return Ok(false);
+        };
         let is_current = journal.boot == boot();
         if is_current {
             journal.close()?;
@@ -170,11 +179,17 @@ impl Undo {
                 }
                 Self::Unmount(path) => {
                     rustix::mount::unmount(path, UnmountFlags::DETACH).or_else(|error| {
-                        if error == Errno::INVAL { Ok(()) } else { Err(error.into()) }
+                        if error == Errno::INVAL {
+                            Ok(())
+                        } else {
+                            Err(error.into())
+                        }
                     })
                 }
             };
-            Ok(!result.as_ref().is_err_and(|error| error.kind() == io::ErrorKind::ResourceBusy))
+            Ok(!result
+                .as_ref()
+                .is_err_and(|error| error.kind() == io::ErrorKind::ResourceBusy))
         })?;
         match (result, self) {
             (Err(error), _) if error.kind() == io::ErrorKind::NotFound => Ok(()),

@@ -26,7 +26,11 @@ fn dirs() -> Result<[PathBuf; 2]> {
 
 /// If nothing is being measured or waits to be, keeps it so until the file is closed.
 pub fn if_free() -> Option<File> {
-    let share = |dir| File::open(dir).ok().filter(|file| file.try_lock_shared().is_ok());
+    let share = |dir| {
+        File::open(dir)
+            .ok()
+            .filter(|file| file.try_lock_shared().is_ok())
+    };
     let [queue, machine] = dirs().ok()?;
     share(queue).and_then(|_queue| share(machine))
 }

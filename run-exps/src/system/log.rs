@@ -28,7 +28,10 @@ fn excerpt(path: &Path, length: usize, from_end: bool) -> String {
 }
 
 fn set_off(lines: &[&str]) -> String {
-    let lines: Vec<_> = lines.iter().filter(|line| !line.trim().is_empty()).collect();
+    let lines: Vec<_> = lines
+        .iter()
+        .filter(|line| !line.trim().is_empty())
+        .collect();
     let last = &lines[lines.len().saturating_sub(MOST_LINES)..];
     last.iter().map(|line| format!("\n    | {line}")).collect()
 }
@@ -39,7 +42,10 @@ pub fn reason(path: &Path) -> String {
     let start = excerpt(path, 64 << 10, false);
     let lines: Vec<&str> = start.lines().collect();
     let is_usage = |line: &&str| line.trim_start().to_lowercase().starts_with("usage:");
-    let before_usage = lines.iter().position(is_usage).map(|usage| set_off(&lines[..usage]));
+    let before_usage = lines
+        .iter()
+        .position(is_usage)
+        .map(|usage| set_off(&lines[..usage]));
     match before_usage {
         Some(reason) if !reason.is_empty() && lines.len() > MOST_LINES => reason,
         _ => set_off(&Vec::from_iter(excerpt(path, 2000, true).lines())),

@@ -31,14 +31,27 @@ pub fn describe() -> &'static Machine {
 
 /// With the governor as it is now, since a hook may set it.
 pub fn describe_now() -> Machine {
-    Machine { governor: governors(), ..describe().clone() }
+    Machine {
+        governor: governors(),
+        ..describe().clone()
+    }
 }
 
 fn governors() -> String {
-    let governor =
-        |cpu| host::setting(format!("/sys/devices/system/cpu/cpu{cpu}/cpufreq/scaling_governor"));
-    let all: BTreeSet<String> = host::online_cpus().into_iter().filter_map(governor).collect();
-    if all.is_empty() { "none".into() } else { Vec::from_iter(all).join(", ") }
+    let governor = |cpu| {
+        host::setting(format!(
+            "/sys/devices/system/cpu/cpu{cpu}/cpufreq/scaling_governor"
+        ))
+    };
+    let all: BTreeSet<String> = host::online_cpus()
+        .into_iter()
+        .filter_map(governor)
+        .collect();
+    if all.is_empty() {
+        "none".into()
+    } else {
+        Vec::from_iter(all).join(", ")
+    }
 }
 
 /// Whether the kernel is at least this release.
@@ -78,7 +91,14 @@ pub fn processes() -> impl Iterator<Item = i32> {
 /// The fields of a process's `stat` after its name: its state, its parent, and so on.
 pub fn process_stat(pid: i32) -> Option<Vec<String>> {
     let stat = std::fs::read(format!("/proc/{pid}/stat")).ok()?;
-    Some(String::from_utf8_lossy(&stat).rsplit_once(") ")?.1.split(' ').map(String::from).collect())
+    Some(
+        String::from_utf8_lossy(&stat)
+            .rsplit_once(") ")?
+            .1
+            .split(' ')
+            .map(String::from)
+            .collect(),
+    )
 }
 
 pub fn is_root() -> bool {

@@ -16,5 +16,7 @@ pub mod waiting_tasks;
 
 /// Locks a mutex. Ours guard plain bookkeeping, which a panic elsewhere leaves usable.
 pub fn locked<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
+    mutex
+        .lock()
+        .unwrap_or_else(std::sync::PoisonError::into_inner)
 }

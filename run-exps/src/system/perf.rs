@@ -47,10 +47,21 @@ pub fn open(attributes: Attributes, target: Target) -> io::Result<File> {
         Target::Process(pid) => (pid, -1),
         Target::Cpu(cpu) => (-1, cpu as i32),
     };
-    let attributes = Attributes { size: size_of::<Attributes>() as u32, ..attributes };
+    let attributes = Attributes {
+        size: size_of::<Attributes>() as u32,
+        ..attributes
+    };
     // SAFETY: the pointer is to a struct of the size that it states, and outlives the call.
-    let descriptor =
-        unsafe { libc::syscall(libc::SYS_perf_event_open, &raw const attributes, pid, cpu, -1, 0) };
+    let descriptor = unsafe {
+        libc::syscall(
+            libc::SYS_perf_event_open,
+            &raw const attributes,
+            pid,
+            cpu,
+            -1,
+            0,
+        )
+    };
     if descriptor < 0 {
         return Err(io::Error::last_os_error());
     }

@@ -9,13 +9,26 @@ use super::machine;
 
 fn descendants(root: i32) -> Vec<i32> {
     let is_listed = Path::new(&format!("/proc/{root}/task/{root}/children")).exists();
-    let parent = |pid| Some((pid, machine::process_stat(pid)?.get(1)?.parse::<i32>().ok()?));
-    let parents: Vec<(i32, i32)> =
-        if is_listed { Vec::new() } else { machine::processes().filter_map(parent).collect() };
+    let parent = |pid| {
+        Some((
+            pid,
+            machine::process_stat(pid)?.get(1)?.parse::<i32>().ok()?,
+        ))
+    };
+    let parents: Vec<(i32, i32)> = if is_listed {
+        Vec::new()
+    } else {
+        machine::processes().filter_map(parent).collect()
+    };
     let mut found = vec![root];
     let mut next = 0;
     while let Some(&pid) = found.get(next) {
-        found.extend(parents.iter().filter(|(_, parent)| *parent == pid).map(|(child, _)| child));
+        found.extend(
+            parents
+                .iter()
+                .filter(|(_, parent)| *parent == pid)
+                .map(|(child, _)| child),
+        );
         for thread in names::entries(format!("/proc/{pid}/task")).filter(|_| is_listed) {
             found.extend(
                 host::setting(thread.path().join("children"))
@@ -61,15 +74,26 @@ pub fn command_lines(root: i32) -> Vec<String> {
         // Within `exec` a process has only its name.
         let is_alive = machine::process_stat(pid)?[0] != "Z";
         is_alive.then(|| {
-            if start.is_empty() { host::setting(format!("/proc/{pid}/comm")) } else { Some(start) }
+            if start.is_empty() {
+                host::setting(format!("/proc/{pid}/comm"))
+            } else {
+                Some(start)
+            }
         })?
     };
-    descendants(root).into_iter().filter_map(command_line).take(5).collect()
+    descendants(root)
+        .into_iter()
+        .filter_map(command_line)
+        .take(5)
+        .collect()
 }
 
 pub fn uses_more_than(root: i32, bytes: u64) -> bool {
     let kibibytes = |pid: &i32, file: &str, key: &str| {
-        host::field(format!("/proc/{pid}/{file}"), key)?.trim_end_matches(" kB").parse::<u64>().ok()
+        host::field(format!("/proc/{pid}/{file}"), key)?
+            .trim_end_matches(" kB")
+            .parse::<u64>()
+            .ok()
     };
     let all = descendants(root);
     let resident = |pid: &i32| kibibytes(pid, "status", "VmRSS").unwrap_or(0);

@@ -47,7 +47,10 @@ impl Session {
         // The watchdog shares the lock, so nothing measures before it has cleaned up.
         let mut command = child::helper("watchdog");
         let watchdog = child::detach(
-            command.stdin(Stdio::piped()).stdout(lock.try_clone()?).stderr(Stdio::null()),
+            command
+                .stdin(Stdio::piped())
+                .stdout(lock.try_clone()?)
+                .stderr(Stdio::null()),
         )
         .spawn();
         Ok(Self(Some(Held {
@@ -67,14 +70,18 @@ impl Session {
     /// Marks a command's processes as ours to end.
     pub fn adopt<'c>(&self, command: &'c mut Command, role: Role) -> &'c mut Command {
         command.envs(
-            self.0.iter().map(|held| (MARK, format!("{}/{}", held.journal.token, role as u8))),
+            self.0
+                .iter()
+                .map(|held| (MARK, format!("{}/{}", held.journal.token, role as u8))),
         )
     }
 
     /// Writes to a file of the kernel's, and puts its present value back at the end. A file that
     /// cannot be read is a trigger, and has nothing to put back.
     pub fn set(&mut self, path: &Path, value: &str) -> Result<io::Result<()>> {
-        let Some(old) = host::setting(path) else { return Ok(journal::write_setting(path, value)) };
+        let Some(old) = host::setting(path) else {
+            return Ok(journal::write_setting(path, value));
+        };
         // Files in /sys list their choices, with the present one in brackets.
         let chosen = old
             .split_once('[')
@@ -90,13 +97,15 @@ impl Session {
         value: &str,
         afterwards: &str,
     ) -> Result<io::Result<()>> {
-        self.journal()?.change(Undo::Write(path.into(), afterwards.into()), || {
-            journal::write_setting(path, value)
-        })
+        self.journal()?
+            .change(Undo::Write(path.into(), afterwards.into()), || {
+                journal::write_setting(path, value)
+            })
     }
 
     pub fn create_dir(&mut self, path: &Path) -> Result<io::Result<()>> {
-        self.journal()?.change(Undo::RemoveDir(path.into()), || fs::create_dir(path))
+        self.journal()?
+            .change(Undo::RemoveDir(path.into()), || fs::create_dir(path))
     }
 
     /// Has the changes so far undone only a while after the tasks have ended.
@@ -106,7 +115,13 @@ impl Session {
 
     pub fn mount(&mut self, kind: &str, path: &Path) -> Result<()> {
         let mount = || {
-            Ok(rustix::mount::mount(kind, path, kind, rustix::mount::MountFlags::empty(), None)?)
+            Ok(rustix::mount::mount(
+                kind,
+                path,
+                kind,
+                rustix::mount::MountFlags::empty(),
+                None,
+            )?)
         };
         self.journal()?
             .change(Undo::Unmount(path.into()), mount)?
@@ -122,13 +137,17 @@ impl Session {
 
     /// Ends every task and tracer, and undoes every change.
     pub fn restore(&mut self) -> Result<()> {
-        self.0.as_mut().map_or(Ok(()), |held| held.journal.undo(&(Role::Task as u8).to_string()))
+        self.0.as_mut().map_or(Ok(()), |held| {
+            held.journal.undo(&(Role::Task as u8).to_string())
+        })
     }
 }
 
 impl Drop for Held {
     fn drop(&mut self) {
-        self.journal.close().unwrap_or_else(|error| ui::error(&error));
+        self.journal
+            .close()
+            .unwrap_or_else(|error| ui::error(&error));
         let _ = self.watchdog.kill().and_then(|()| self.watchdog.wait());
     }
 }

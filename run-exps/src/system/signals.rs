@@ -34,7 +34,10 @@ pub fn catch() -> Result<()> {
     let hang_up = (ignored.unwrap_or(0) & 1 == 0).then_some(SIGHUP);
     signal_hook::flag::register(SIGUSR1, NUDGED.clone())?;
     signal_hook::flag::register(SIGCONT, CONTINUED.clone())?;
-    for signal in [SIGINT, SIGTERM, SIGUSR1, SIGCHLD].into_iter().chain(hang_up) {
+    for signal in [SIGINT, SIGTERM, SIGUSR1, SIGCHLD]
+        .into_iter()
+        .chain(hang_up)
+    {
         if signal != SIGUSR1 && signal != SIGCHLD {
             signal_hook::flag::register_usize(signal, RECEIVED.clone(), signal as usize)?;
         }
@@ -59,11 +62,18 @@ pub fn looks_cancelled(exit_code: Option<i32>, signal: Option<i32>) -> bool {
 /// Returns which of `files` have input. Only one thread at a time may rely on it.
 pub fn sleep(timeout: Duration, files: &[BorrowedFd]) -> Vec<bool> {
     let waker = WAKER.get().map(|waker| PollFd::new(waker, PollFlags::IN));
-    let mut polled: Vec<_> =
-        files.iter().map(|file| PollFd::new(file, PollFlags::IN)).chain(waker).collect();
+    let mut polled: Vec<_> = files
+        .iter()
+        .map(|file| PollFd::new(file, PollFlags::IN))
+        .chain(waker)
+        .collect();
     let _ = rustix::event::poll(&mut polled, Timespec::try_from(timeout).ok().as_ref());
     let _ = WAKER.get().map(|mut waker| waker.read(&mut [0; 4096]));
-    polled.iter().take(files.len()).map(|file| !file.revents().is_empty()).collect()
+    polled
+        .iter()
+        .take(files.len())
+        .map(|file| !file.revents().is_empty())
+        .collect()
 }
 
 /// The error with which work ends when it is told to.
@@ -86,7 +96,11 @@ impl Stop {
     pub fn check(&self) -> Result<()> {
         let is_asked = received().is_some()
             || (NUDGED.load(Relaxed) && self.0.as_ref().is_some_and(|file| file.exists()));
-        if is_asked { Err(Stopped.into()) } else { Ok(()) }
+        if is_asked {
+            Err(Stopped.into())
+        } else {
+            Ok(())
+        }
     }
 
     /// Like [`Self::check`], for when a process has ended and its work is about to count. A signal

@@ -56,7 +56,10 @@ pub fn release(releaser: &Path) {
     });
     if Stats::read(&root).is_ok_and(|stats| stats.ready > 0) {
         let mut command = Command::new(releaser);
-        command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::null());
+        command
+            .stdin(Stdio::null())
+            .stdout(Stdio::null())
+            .stderr(Stdio::null());
         if let Ok(mut child) = Child::spawn(&mut command) {
             child.linger(PATIENCE);
         }

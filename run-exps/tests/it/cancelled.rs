@@ -14,7 +14,9 @@ while [ -e $HOME/pid ]; do sleep 0.01 3<&-; done"#;
 #[track_caller]
 fn cancel(scratch: &Scratch, on_term: &str, as_slurm: bool) {
     let mut runner = scratch.spawn(&format!("env HOME=$PWD ON_TERM='{on_term}' run_exps"));
-    eventually("the victim runs", || scratch.exists("pid") && scratch.read("pid").ends_with('\n'));
+    eventually("the victim runs", || {
+        scratch.exists("pid") && scratch.read("pid").ends_with('\n')
+    });
     if as_slurm {
         kill("CONT", runner.pid());
     }
@@ -34,7 +36,11 @@ fn a_run_that_was_cancelled_is_made_again_however_it_ended() {
         ("-- ./victim", "exit 0", true),
         ("-- ./victim", "exit 1", true),
         ("--prepare ./victim -- echo 7", "", false),
-        ("--setup './victim > built' --creates built -- cat built", "exit 0", true),
+        (
+            "--setup './victim > built' --creates built -- cat built",
+            "exit 0",
+            true,
+        ),
         ("--extract ./victim -- echo 7", "", true),
     ] {
         let scratch = Scratch::new();
@@ -43,7 +49,11 @@ fn a_run_that_was_cancelled_is_made_again_however_it_ended() {
         cancel(&scratch, on_term, as_slurm);
         assert!(scratch.list("run-data").is_empty(), "{sweep} {on_term}");
         scratch.ok("HOME=$PWD run_exps");
-        assert_eq!(scratch.ok("cat run-data/*/run-0001/stdout"), "7\n", "{sweep} {on_term}");
+        assert_eq!(
+            scratch.ok("cat run-data/*/run-0001/stdout"),
+            "7\n",
+            "{sweep} {on_term}"
+        );
     }
 }
 
@@ -51,7 +61,11 @@ fn a_run_that_was_cancelled_is_made_again_however_it_ended() {
 fn a_signal_to_the_command_alone_is_its_failure() {
     let scratch = Scratch::new();
     scratch.exits(1, "gen_exps command --shell -- 'kill $$'; run_exps");
-    assert!(scratch.read("run-data/command=sh/run-0001/status.ron").contains("signal: 15"));
+    assert!(
+        scratch
+            .read("run-data/command=sh/run-0001/status.ron")
+            .contains("signal: 15")
+    );
 }
 
 #[test]
@@ -67,10 +81,16 @@ fn a_later_extraction_that_was_cancelled_is_made_again() {
 
 #[test]
 fn real_time_tasks_that_leave_cleanly_when_cancelled_give_no_result() {
-    let Some(kernel) = StandIn::boot(false) else { return };
+    let Some(kernel) = StandIn::boot(false) else {
+        return;
+    };
     let scratch = &kernel.scratch;
     scratch.script("victim", VICTIM);
-    scratch.experiment("e", "'scheduler': 'GSN-EDF', 'duration': 600", "-s victim 10 20");
+    scratch.experiment(
+        "e",
+        "'scheduler': 'GSN-EDF', 'duration': 600",
+        "-s victim 10 20",
+    );
     cancel(scratch, "exit 0", true);
     assert!(scratch.list("run-data").is_empty());
     kernel.assert_restored();

@@ -13,7 +13,15 @@ fn runs_are_interleaved_and_asking_for_more_adds_to_them() {
     assert_eq!(scratch.read("order"), "abcabcabc");
     assert_eq!(
         scratch.list("run-data/n=b"),
-        ["added-1", "command.ron", "meta.ron", "params.ron", "run-0001", "run-0002", "run-0003"]
+        [
+            "added-1",
+            "command.ron",
+            "meta.ron",
+            "params.ron",
+            "run-0001",
+            "run-0002",
+            "run-0003"
+        ]
     );
     scratch.ok("run_exps -f exps/n=b");
     assert_eq!(
@@ -40,11 +48,18 @@ fn everything_about_a_run_is_saved() {
         read("run-0001/stdout") + &read("run-0001/file"),
         format!("{} a;b hi a;b\nmade\n", scratch.ok("pwd -P").trim())
     );
-    assert_has(&read("run-0001/status.ron"), &["outcome: ERR,", "exit_code: 3"]);
+    assert_has(
+        &read("run-0001/status.ron"),
+        &["outcome: ERR,", "exit_code: 3"],
+    );
     let facts = scratch.ok("git rev-parse HEAD; uname -r; uname -n");
     assert_has(
         &read("meta.ron"),
-        &[&["gen_exps command 'v=a;b' --env"], &facts.lines().collect::<Vec<_>>()[..]].concat(),
+        &[
+            &["gen_exps command 'v=a;b' --env"],
+            &facts.lines().collect::<Vec<_>>()[..],
+        ]
+        .concat(),
     );
 }
 
@@ -52,7 +67,9 @@ fn everything_about_a_run_is_saved() {
 fn memory_and_time_are_the_commands_own() {
     let scratch = Scratch::new();
     scratch.ok("gen_exps command size=80M,1 -- dd if=/dev/zero of=/dev/null bs={size} count=1; gen_exps command -- sleep 0.3; run_exps exps/size=80M exps/size=1 exps/c*");
-    let [sleep, small, large] = &scratch.parsed("")[..] else { panic!() };
+    let [sleep, small, large] = &scratch.parsed("")[..] else {
+        panic!()
+    };
     assert!(
         (80.0..90.0).contains(&stat(large, "max-rss", "Avg"))
             && stat(small, "max-rss", "Avg") < 4.0,
@@ -81,8 +98,15 @@ fn a_small_command_inherits_no_memory_from_us_or_from_earlier_commands() {
     scratch.write("long.ron", format!("{{\"command\": [\"true\", {long}]}}"));
     scratch.ok("gen_exps long.ron; $EXPS_TEST_STATIC --runs 2 exps/command=head exps/command=true exps/command=small");
     let theirs: f64 = scratch.ok("env time -f %M ./small").trim().parse().unwrap();
-    let ours = stat(&scratch.parsed("run-data/command=small")[0], "max-rss", "Max");
-    assert!((ours - theirs / 1024.0).abs() < 0.4, "{ours} MiB, and time says {theirs} KiB");
+    let ours = stat(
+        &scratch.parsed("run-data/command=small")[0],
+        "max-rss",
+        "Max",
+    );
+    assert!(
+        (ours - theirs / 1024.0).abs() < 0.4,
+        "{ours} MiB, and time says {theirs} KiB"
+    );
 }
 
 #[test]
@@ -94,9 +118,15 @@ fn programs_are_found_as_a_shell_finds_them() {
     let output = scratch.exits(1, "run_exps");
     assert_has(
         &output,
-        &["cannot start missing: No such file", "cannot start first/tool: Permission denied"],
+        &[
+            "cannot start missing: No such file",
+            "cannot start first/tool: Permission denied",
+        ],
     );
-    assert_eq!(scratch.read("run-data/p=tool/run-0001/stdout"), "hello first:second\n");
+    assert_eq!(
+        scratch.read("run-data/p=tool/run-0001/stdout"),
+        "hello first:second\n"
+    );
 }
 
 #[test]
@@ -105,14 +135,19 @@ fn what_a_command_leaves_running_is_ended_and_a_suspended_runner_holds_nothing_u
     scratch.script("work", "setsid sleep 600 & echo $! > left; until [ -e go ]; do sleep 0.01; done; head -c 1000000 /dev/zero");
     scratch.ok("gen_exps command -- ./work");
     let mut runner = scratch.spawn("run_exps");
-    eventually("it runs", || scratch.exists("left") && scratch.read("left").ends_with('\n'));
+    eventually("it runs", || {
+        scratch.exists("left") && scratch.read("left").ends_with('\n')
+    });
     scratch.ok(&format!("kill -STOP {}; touch go", runner.pid()));
     eventually("the orphan is gone", || !is_running(&scratch.read("left")));
     assert_eq!(runner.signal("CONT"), 0);
     for said in [runner.output(), scratch.ok("parse_exps")] {
         assert_has(&said, &["killed and not timed", "`sleep 600`"]);
     }
-    assert_eq!(scratch.read("run-data/command=work/run-0001/stdout").len(), 1_000_000);
+    assert_eq!(
+        scratch.read("run-data/command=work/run-0001/stdout").len(),
+        1_000_000
+    );
 }
 
 #[test]
@@ -136,14 +171,20 @@ fn limits_kill_the_whole_tree_and_hopeless_runs_are_skipped() {
         .skip(2)
         .map(|row| row.split_whitespace().take(2).collect::<Vec<_>>().join(" "))
         .collect();
-    assert_eq!([&cells[0], &cells[2], &cells[3]], ["# N", "2 ERR_TME", "3 SKP"]);
+    assert_eq!(
+        [&cells[0], &cells[2], &cells[3]],
+        ["# N", "2 ERR_TME", "3 SKP"]
+    );
 
     let hog = "(dd if=/dev/zero bs=30M count=1 | sleep 600)";
     scratch.exits(
         1,
         &format!("gen_exps -f command -m 70M --shell -- '{hog} & {hog} & {hog} & wait'; run_exps"),
     );
-    assert_has(&scratch.read("run-data/command=sh/run-0001/status.ron"), &["ERR_MEM"]);
+    assert_has(
+        &scratch.read("run-data/command=sh/run-0001/status.ron"),
+        &["ERR_MEM"],
+    );
 }
 
 #[test]
@@ -152,15 +193,22 @@ fn endless_output_is_capped() {
     scratch.ok("gen_exps command --metric 'last=end (\\d+)' --shell -- 'head -c 40000000 /dev/zero; echo end 7'; run_exps; gen_exps -f command -t 0.5 -- yes");
     scratch.exits(1, "run_exps");
     assert!(
-        scratch.ok("wc -c run-data/*/run-0001/stdout").lines().take(2).all(|line| line
-            .split_whitespace()
-            .next()
-            .unwrap()
-            .parse::<u64>()
-            .unwrap()
-            < 18 << 20)
+        scratch
+            .ok("wc -c run-data/*/run-0001/stdout")
+            .lines()
+            .take(2)
+            .all(|line| line
+                .split_whitespace()
+                .next()
+                .unwrap()
+                .parse::<u64>()
+                .unwrap()
+                < 18 << 20)
     );
-    assert_eq!(stat(&scratch.parsed("run-data/command=sh")[0], "last", "Avg"), 7.0);
+    assert_eq!(
+        stat(&scratch.parsed("run-data/command=sh")[0], "last", "Avg"),
+        7.0
+    );
 }
 
 #[test]
@@ -172,9 +220,18 @@ fn a_setup_runs_once_for_each_expansion_and_fails_only_what_needs_it() {
     );
     scratch.ok("touch old.out; gen_exps command cc=good,bad,old n=1,2 --setup './build {cc}' --creates {cc}.out -- ls {cc}.out build{n}; touch build1 build2");
     assert_has(&scratch.ok("run_exps --status"), &["4 not ready, 2 ready"]);
-    assert_has(&scratch.exits(1, "run_exps"), &["4 successful, 2 failed", "| building bad"]);
-    assert_eq!(scratch.read("run-data/cc=good_n=2/setup-1.log"), "building good\n");
-    assert_has(&scratch.ok("touch fixed; run_exps"), &["2 successful, 0 failed, 4 already done"]);
+    assert_has(
+        &scratch.exits(1, "run_exps"),
+        &["4 successful, 2 failed", "| building bad"],
+    );
+    assert_eq!(
+        scratch.read("run-data/cc=good_n=2/setup-1.log"),
+        "building good\n"
+    );
+    assert_has(
+        &scratch.ok("touch fixed; run_exps"),
+        &["2 successful, 0 failed, 4 already done"],
+    );
     assert_eq!(
         scratch.read("builds"),
         "bad\ngood\nbad\n",
@@ -195,7 +252,10 @@ fn accuracy_stops_when_the_interval_is_tight_enough() {
     let scratch = Scratch::new();
     // Runs give 99, 101, 99... With n of them, the 95% interval is 2.87% of the mean at n = 3,
     // 1.84% at 4, 1.36% at 5, 1.15% at 6, and 0.990% at 7.
-    scratch.script("next", "echo x >> runs; echo $((101 - $(wc -l < runs) % 2 * 2))");
+    scratch.script(
+        "next",
+        "echo x >> runs; echo $((101 - $(wc -l < runs) % 2 * 2))",
+    );
     scratch.ok("gen_exps command --metric 'v=\\d+' --watch v --accuracy 2% --min-runs 2 -- ./next");
     for (flags, runs) in [
         ("", 4),
@@ -205,7 +265,10 @@ fn accuracy_stops_when_the_interval_is_tight_enough() {
     ] {
         let output = scratch.ok(&format!("run_exps {flags}"));
         assert_eq!(
-            (scratch.read("runs").lines().count(), output.contains("not reached")),
+            (
+                scratch.read("runs").lines().count(),
+                output.contains("not reached")
+            ),
             (runs, runs == 9),
             "{flags}"
         );
@@ -279,16 +342,45 @@ fn an_experiment_with_no_good_run_stays_failed_and_its_cause_comes_first() {
             "exit status 3; --cleanup failed",
             "| broken",
         ),
-        ("--shell -- 'echo only here; exit 4'", "exit status 4", "| only here"),
-        ("--cleanup false -t 0.2 -- sleep 600", "it was killed at its time limit", "ERR_TME"),
-        ("--shell -- 'kill -SEGV $$'", "it was ended by signal: 11 (SIGSEGV)", ""),
-        ("--prepare 'echo no disk; false' -- true", "--prepare failed", "| no disk"),
-        ("--stdin absent -- cat", "cannot read --stdin", "No such file"),
+        (
+            "--shell -- 'echo only here; exit 4'",
+            "exit status 4",
+            "| only here",
+        ),
+        (
+            "--cleanup false -t 0.2 -- sleep 600",
+            "it was killed at its time limit",
+            "ERR_TME",
+        ),
+        (
+            "--shell -- 'kill -SEGV $$'",
+            "it was ended by signal: 11 (SIGSEGV)",
+            "",
+        ),
+        (
+            "--prepare 'echo no disk; false' -- true",
+            "--prepare failed",
+            "| no disk",
+        ),
+        (
+            "--stdin absent -- cat",
+            "cannot read --stdin",
+            "No such file",
+        ),
     ] {
-        let first =
-            scratch.exits(1, &format!("rm -rf run-data; gen_exps -f command {sweep}; run_exps"));
+        let first = scratch.exits(
+            1,
+            &format!("rm -rf run-data; gen_exps -f command {sweep}; run_exps"),
+        );
         for said in [first, scratch.exits(1, "run_exps")] {
-            assert_has(&said, &[&format!(": failed: {cause}"), output, "1 failed, 0 already done"]);
+            assert_has(
+                &said,
+                &[
+                    &format!(": failed: {cause}"),
+                    output,
+                    "1 failed, 0 already done",
+                ],
+            );
         }
         assert_has(&scratch.ok("run_exps --status"), &[cause, "1 failed"]);
     }
@@ -299,7 +391,9 @@ fn standard_input_and_good_statuses_follow_the_parameters() {
     let scratch = Scratch::new();
     scratch.write("s.ron", r#"(f: ["a", "b"], stdin: "{f}.txt", ok_status: [0, 1], runs: 2, command: "grep -c x", metrics: {"n": r"\d+"})"#);
     scratch.ok("printf 'x\\nx\\n' > a.txt; echo y > b.txt; gen_exps s.ron; run_exps");
-    let [a, b] = &scratch.parsed("")[..] else { panic!() };
+    let [a, b] = &scratch.parsed("")[..] else {
+        panic!()
+    };
     assert_eq!([stat(a, "n", "Min"), stat(b, "n", "Max")], [2.0, 0.0]);
     let said = scratch.exits(
         1,
@@ -335,5 +429,8 @@ fn a_setup_or_preparation_can_ask_on_the_terminal_and_a_timed_command_is_told_th
     };
     assert_has(&on_terminal("run_exps --backend sim"), &["2 successful"]);
     assert_eq!(scratch.read("answers"), "a\nb\nc\n");
-    assert_has(&on_terminal("run_exps timed"), &["it asked for the terminal", "code 1"]);
+    assert_has(
+        &on_terminal("run_exps timed"),
+        &["it asked for the terminal", "code 1"],
+    );
 }

@@ -68,13 +68,19 @@ fn a_hundred_kills_lose_no_finished_run_of_a_command() {
         |round| format!("run_exps --runs {}", 12 + round * 2),
         |round| {
             let now = finished();
-            assert!(before.lines().all(|run| now.contains(run)), "a run was lost in round {round}");
+            assert!(
+                before.lines().all(|run| now.contains(run)),
+                "a run was lost in round {round}"
+            );
             before = now;
         },
     );
     scratch.ok("run_exps --runs 250");
     assert_eq!(finished().lines().count(), 500);
-    assert_eq!(scratch.ok("cat run-data/n=2/run-????/stdout"), "2\n".repeat(250));
+    assert_eq!(
+        scratch.ok("cat run-data/n=2/run-????/stdout"),
+        "2\n".repeat(250)
+    );
 }
 
 #[test]
@@ -86,13 +92,19 @@ fn a_full_disk_gives_a_clear_error_and_no_result() {
     scratch.experiment("e", "'scheduler': 'GSN-EDF', 'duration': 100", "1 10");
     scratch.ok("mkdir small; gen_exps -o commands command -- head -c 9000000 /dev/zero");
     for (work, out) in [
-        ("cp -r exps small; run_exps --backend sim small/exps", "run-data"),
+        (
+            "cp -r exps small; run_exps --backend sim small/exps",
+            "run-data",
+        ),
         (&format!("{SIM} -o small/out"), "small/out"),
         ("cp -r commands small; run_exps small/commands", "run-data"),
     ] {
         // The mount lasts only as long as its namespace.
         let output = scratch.ok(&format!("unshare -m sh -c 'mount -t tmpfs -o size=300k none small; {work}; echo exit $?; ls -A {out} | wc -l'"));
-        assert_has(&output, &["No space left on device", "1 failed", "exit 1\n0\n"]);
+        assert_has(
+            &output,
+            &["No space left on device", "1 failed", "exit 1\n0\n"],
+        );
     }
 }
 
@@ -136,7 +148,12 @@ fn the_boot_entry_joins_the_users_crontab_and_leaves_with_the_batch() {
     );
     scratch.ok("gen_exps G-EDF tasks=1 duration=1 'pre-experiment=[ -e ../../crashed ] || { touch ../../crashed; kill -9 $PPID; }'");
     let crash = || {
-        assert_eq!(scratch.spawn("env PATH=$PWD/bin:$PATH run_exps --resume-on-boot").finish(), -1);
+        assert_eq!(
+            scratch
+                .spawn("env PATH=$PWD/bin:$PATH run_exps --resume-on-boot")
+                .finish(),
+            -1
+        );
     };
     crash();
     assert_has(

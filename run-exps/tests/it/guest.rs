@@ -16,8 +16,12 @@ pub struct Guest {
     pub options: &'static str,
 }
 
-pub const PLAIN: Guest =
-    Guest { kernel: "EXPS_TEST_KERNEL", starter: "busybox", machine: "-smp 2", options: "" };
+pub const PLAIN: Guest = Guest {
+    kernel: "EXPS_TEST_KERNEL",
+    starter: "busybox",
+    machine: "-smp 2",
+    options: "",
+};
 
 /// Builds an initramfs that mounts a disk, starts `$STARTER`, and runs the disk's `main.sh`. It
 /// goes through the modules twice, since their order differs between releases.
@@ -62,8 +66,15 @@ cp -r exps disk; mke2fs -q -t ext4 -d disk disk.img 200M"#;
 pub fn prepare(guest: Guest, main: &str, experiments: impl Fn(&Scratch)) -> Option<Scratch> {
     let kernel = service("EXPS_TEST_STATIC").and(service(guest.kernel))?;
     let starter = guest.starter;
-    let tools =
-        ["qemu-system-x86_64", "busybox", "cpio", "mke2fs", "debugfs", "trace-cmd", "setpriv"];
+    let tools = [
+        "qemu-system-x86_64",
+        "busybox",
+        "cpio",
+        "mke2fs",
+        "debugfs",
+        "trace-cmd",
+        "setpriv",
+    ];
     (have_programs(&tools) && have_programs(&[starter])).then_some(())?;
     let mut scratch = Scratch::new();
     scratch.set("KERNEL", kernel);
@@ -119,14 +130,28 @@ fn cgroup_v2_tracing_and_admission_control_are_used_and_put_back() {
         return;
     };
     let console = boot_to_the_end(&scratch);
-    assert_eq!(console.matches("state: 950000 0 0\n").count(), 4, "{console}");
-    // Policy 6 is SCHED_DEADLINE.
-    assert_eq!(scratch.read("run-data/pinned/exec-out.txt"), "950000\nCpus_allowed_list:\t1\n6\n");
-    assert!(
-        scratch.read("run-data/lifted/exec-out.txt").starts_with("-1\n")
-            && !scratch.read("run-data/lifted/meta.ron").contains("reservation_scale")
+    assert_eq!(
+        console.matches("state: 950000 0 0\n").count(),
+        4,
+        "{console}"
     );
-    assert_eq!(stat(&scratch.parsed("run-data/pinned")[0], "migrations", "Max"), 0.0);
+    // Policy 6 is SCHED_DEADLINE.
+    assert_eq!(
+        scratch.read("run-data/pinned/exec-out.txt"),
+        "950000\nCpus_allowed_list:\t1\n6\n"
+    );
+    assert!(
+        scratch
+            .read("run-data/lifted/exec-out.txt")
+            .starts_with("-1\n")
+            && !scratch
+                .read("run-data/lifted/meta.ron")
+                .contains("reservation_scale")
+    );
+    assert_eq!(
+        stat(&scratch.parsed("run-data/pinned")[0], "migrations", "Max"),
+        0.0
+    );
     assert!(
         scratch
             .ok("trace-cmd report run-data/pinned/trace.dat")
@@ -144,8 +169,13 @@ fn without_perf_events_preemptions_are_absent_and_not_zero() {
                 /usr/bin/setpriv --bounding-set -sys_admin,-perfmon run_exps exps/e";
     let params = "'scheduler': 'GSN-EDF', 'duration': 1, 'tracers': ['sched', 'overhead']";
     let experiments = |scratch: &Scratch| scratch.experiment("e", params, "10 100");
-    let Some(scratch) = prepare(PLAIN, main, experiments) else { return };
-    assert_has(&boot_to_the_end(&scratch), &["context switches could not be recorded"]);
+    let Some(scratch) = prepare(PLAIN, main, experiments) else {
+        return;
+    };
+    assert_has(
+        &boot_to_the_end(&scratch),
+        &["context switches could not be recorded"],
+    );
     let entry = &scratch.parsed("run-data/e")[0];
     let has = |field: &str| entry["fields"].get(field).is_some();
     let fields = ["miss-ratio", "RELEASE_LATENCY", "preemptions", "migrations"];
@@ -172,17 +202,27 @@ fn cut_the_power(starter: &'static str) {
     let main = "if [ -e booted ]; then while grep -rq resume.sh crontabs systemd; do sleep 0.5; done; sleep 1; cat run-data/.resume.log
                 else touch booted; run_exps --resume-on-boot exps/* 2>&1 | cat; fi";
     let sweep = "gen_exps P-EDF cpus=2 tasks=1..4 utils=0.05 periods=100 duration=2 tracers=sched";
-    let Some(scratch) =
-        prepare(Guest { starter, ..PLAIN }, main, |scratch| drop(scratch.ok(sweep)))
-    else {
+    let Some(scratch) = prepare(Guest { starter, ..PLAIN }, main, |scratch| {
+        drop(scratch.ok(sweep))
+    }) else {
         return;
     };
     let mut guest = boot(&scratch);
     guest.wait_for("[3/4]");
-    assert_has(&guest.output(), &[if starter == "systemd" { "systemd unit" } else { "crontab" }]);
+    assert_has(
+        &guest.output(),
+        &[if starter == "systemd" {
+            "systemd unit"
+        } else {
+            "crontab"
+        }],
+    );
     std::thread::sleep(std::time::Duration::from_secs(1));
     drop(guest);
-    assert_has(&boot_to_the_end(&scratch), &["2 successful, 0 failed, 2 already done"]);
+    assert_has(
+        &boot_to_the_end(&scratch),
+        &["2 successful, 0 failed, 2 already done"],
+    );
     for (tasks, name) in (1..).zip(scratch.list("run-data")) {
         assert_eq!(scratch.jobs(&format!("run-data/{name}")).len(), tasks * 20);
     }

@@ -5,9 +5,15 @@ use serde_json::Value;
 use crate::guest::{Guest, PLAIN, boot_to_the_end, prepare};
 use testkit::{Scratch, assert_has, stat};
 
-const FOUR_CPUS: Guest = Guest { machine: "-smp 4", ..PLAIN };
+const FOUR_CPUS: Guest = Guest {
+    machine: "-smp 4",
+    ..PLAIN
+};
 /// Its clock counts instructions, so a busy host delays nothing in it. QEMU boots only one CPU so.
-const UNDISTURBED: Guest = Guest { machine: "-icount shift=5,sleep=off", ..PLAIN };
+const UNDISTURBED: Guest = Guest {
+    machine: "-icount shift=5,sleep=off",
+    ..PLAIN
+};
 const NEW_KERNEL: &str = "EXPS_TEST_NEW_KERNEL";
 /// Prints, for each CPU, the mask of those that the kernel moves its tasks to.
 const SHOW_DOMAINS: &str = "grep ^domain /proc/schedstat | cut -d' ' -f2 | xargs";
@@ -17,7 +23,9 @@ fn experiment(scratch: &Scratch, name: &str, params: &str, schedule: &str) {
 }
 
 fn parsed(scratch: &Scratch, name: &str) -> Value {
-    scratch.parsed(&format!("--inversions run-data/{name}")).remove(0)
+    scratch
+        .parsed(&format!("--inversions run-data/{name}"))
+        .remove(0)
 }
 
 /// The CPUs on which a result's tasks ran.
@@ -39,24 +47,44 @@ fn clusters_are_root_domains(guest: Guest, mount: &str, block: &str) {
     );
     let Some(scratch) = prepare(guest, &main, |scratch| {
         let params = "'scheduler': 'C-EDF', 'cpus': 4, 'clusters': 2, 'duration': 1";
-        experiment(scratch, "clusters", params, "-p 0 50 200\n-p 1 50 200\nshow.sh -p 0 200 400");
+        experiment(
+            scratch,
+            "clusters",
+            params,
+            "-p 0 50 200\n-p 1 50 200\nshow.sh -p 0 200 400",
+        );
         let params = "'scheduler': 'GSN-EDF', 'cpu_list': '1,3', 'duration': 2";
         experiment(scratch, "part", params, "120 200\nshow.sh 200 400\n120 200");
         for name in ["clusters", "part"] {
             scratch.script(&format!("exps/{name}/show.sh"), SHOW_DOMAINS);
         }
-        experiment(scratch, "after", "'scheduler': 'GSN-EDF', 'duration': 1", "50 100");
+        experiment(
+            scratch,
+            "after",
+            "'scheduler': 'GSN-EDF', 'duration': 1",
+            "50 100",
+        );
     }) else {
         return;
     };
     let console = boot_to_the_end(&scratch);
-    let states: Vec<_> = console.lines().filter_map(|line| line.split_once("state:")).collect();
-    assert!(states.len() == 3 && states.iter().all(|state| state.1 == states[0].1), "{console}");
+    let states: Vec<_> = console
+        .lines()
+        .filter_map(|line| line.split_once("state:"))
+        .collect();
+    assert!(
+        states.len() == 3 && states.iter().all(|state| state.1 == states[0].1),
+        "{console}"
+    );
     assert_has(&console, &["needs a root domain", "1 invalid environment"]);
     assert_eq!(scratch.read("run-data/clusters/exec-out.txt"), "3 3 c c\n");
     assert_eq!(scratch.read("run-data/part/exec-out.txt"), "5 a 5 a\n");
     assert_eq!(cpus_used(&scratch, "part"), "cpu=1 cpu=3\n");
-    assert!(!scratch.read("run-data/after/meta.ron").contains("reservation_scale"));
+    assert!(
+        !scratch
+            .read("run-data/after/meta.ron")
+            .contains("reservation_scale")
+    );
 }
 
 const HOLD_A_CPU_V2: &str = "echo +cpuset > /sys/fs/cgroup/cgroup.subtree_control; mkdir /sys/fs/cgroup/other; echo 0-1 > /sys/fs/cgroup/other/cpuset.cpus";
@@ -68,7 +96,14 @@ fn each_cluster_is_a_root_domain_under_cgroup_v2() {
 
 #[test]
 fn each_cluster_is_a_root_domain_from_linux_6_12() {
-    clusters_are_root_domains(Guest { kernel: NEW_KERNEL, ..FOUR_CPUS }, "", HOLD_A_CPU_V2);
+    clusters_are_root_domains(
+        Guest {
+            kernel: NEW_KERNEL,
+            ..FOUR_CPUS
+        },
+        "",
+        HOLD_A_CPU_V2,
+    );
 }
 
 #[test]
@@ -82,13 +117,22 @@ fn each_cluster_is_a_root_domain_under_cgroup_v1() {
 
 #[test]
 fn isolated_cpus_run_partitioned_sets_and_refuse_the_others() {
-    let guest = Guest { options: "isolcpus=2,3", ..FOUR_CPUS };
-    let Some(scratch) =
-        prepare(guest, "run_exps --check; run_exps; run_exps -f exps/all", |scratch| {
+    let guest = Guest {
+        options: "isolcpus=2,3",
+        ..FOUR_CPUS
+    };
+    let Some(scratch) = prepare(
+        guest,
+        "run_exps --check; run_exps; run_exps -f exps/all",
+        |scratch| {
             let pair = "-p 0 50 100\n-p 1 50 100";
             for (name, params, schedule) in [
                 ("four", "'scheduler': 'GSN-EDF', 'cpus': 4", "50 100"),
-                ("listed", "'scheduler': 'GSN-EDF', 'cpu_list': [2, 3]", "50 100"),
+                (
+                    "listed",
+                    "'scheduler': 'GSN-EDF', 'cpu_list': [2, 3]",
+                    "50 100",
+                ),
                 ("global", "'scheduler': 'GSN-EDF'", "50 100\n50 100\n50 100"),
                 ("edf", "'scheduler': 'PSN-EDF', 'cpu_list': '2-3'", pair),
                 ("fp", "'scheduler': 'P-FP', 'cpu_list': '2,3'", pair),
@@ -100,8 +144,8 @@ fn isolated_cpus_run_partitioned_sets_and_refuse_the_others() {
             ] {
                 experiment(scratch, name, &format!("'duration': 1, {params}"), schedule);
             }
-        })
-    else {
+        },
+    ) else {
         return;
     };
     assert_has(
@@ -118,7 +162,11 @@ fn isolated_cpus_run_partitioned_sets_and_refuse_the_others() {
     assert_eq!(cpus_used(&scratch, "edf"), "cpu=2 cpu=3\n");
     assert_eq!(cpus_used(&scratch, "fp"), "cpu=2 cpu=3\n");
     assert_eq!(cpus_used(&scratch, "all"), "cpu=0 cpu=1 cpu=2 cpu=3\n");
-    assert!(!scratch.read("run-data/all/meta.ron").contains("reservation_scale"));
+    assert!(
+        !scratch
+            .read("run-data/all/meta.ron")
+            .contains("reservation_scale")
+    );
 }
 
 #[test]
@@ -130,12 +178,32 @@ fn offline_cpus_and_those_outside_our_cpuset_are_passed_over_or_refused() {
     let Some(scratch) = prepare(FOUR_CPUS, main, |scratch| {
         for (name, params, schedule) in [
             ("off-four", "'scheduler': 'GSN-EDF', 'cpus': 4", "50 100"),
-            ("off-listed", "'scheduler': 'P-FP', 'cpu_list': 1", "-p 0 50 100"),
-            ("off-two", "'scheduler': 'GSN-EDF', 'cpus': 2", "50 100\n50 100"),
-            ("in-fp", "'scheduler': 'P-FP', 'cpus': 2", "-p 0 50 100\n-p 1 50 100"),
+            (
+                "off-listed",
+                "'scheduler': 'P-FP', 'cpu_list': 1",
+                "-p 0 50 100",
+            ),
+            (
+                "off-two",
+                "'scheduler': 'GSN-EDF', 'cpus': 2",
+                "50 100\n50 100",
+            ),
+            (
+                "in-fp",
+                "'scheduler': 'P-FP', 'cpus': 2",
+                "-p 0 50 100\n-p 1 50 100",
+            ),
             ("in-three", "'scheduler': 'P-FP', 'cpus': 3", "-p 0 50 100"),
-            ("in-listed", "'scheduler': 'P-FP', 'cpu_list': 0", "-p 0 50 100"),
-            ("in-edf", "'scheduler': 'GSN-EDF', 'cpus': 2", "50 100\n50 100"),
+            (
+                "in-listed",
+                "'scheduler': 'P-FP', 'cpu_list': 0",
+                "-p 0 50 100",
+            ),
+            (
+                "in-edf",
+                "'scheduler': 'GSN-EDF', 'cpus': 2",
+                "50 100\n50 100",
+            ),
         ] {
             experiment(scratch, name, &format!("'duration': 1, {params}"), schedule);
         }
@@ -166,12 +234,23 @@ fn a_constrained_task_gets_back_to_its_release_times_after_a_stall() {
         for round in 1 2 3; do kill -STOP $pid; sleep 0.13; kill -CONT $pid; sleep 0.2; done; wait";
     let params = "'scheduler': 'GSN-EDF', 'duration': 6";
     let experiments = |scratch: &Scratch| experiment(scratch, "e", params, "-d 40 10 100");
-    let Some(scratch) = prepare(UNDISTURBED, main, experiments) else { return };
+    let Some(scratch) = prepare(UNDISTURBED, main, experiments) else {
+        return;
+    };
     boot_to_the_end(&scratch);
     let jobs = scratch.jobs("run-data/e");
-    let responses: Vec<f64> = jobs.iter().filter_map(|job| job["response_ms"].as_f64()).collect();
-    assert!(responses.iter().any(|response| *response > 40.0), "{responses:?}");
-    assert!(responses[50..].iter().all(|response| *response < 20.0), "{responses:?}");
+    let responses: Vec<f64> = jobs
+        .iter()
+        .filter_map(|job| job["response_ms"].as_f64())
+        .collect();
+    assert!(
+        responses.iter().any(|response| *response > 40.0),
+        "{responses:?}"
+    );
+    assert!(
+        responses[50..].iter().all(|response| *response < 20.0),
+        "{responses:?}"
+    );
 }
 
 #[test]
@@ -179,12 +258,19 @@ fn from_linux_6_12_lifting_the_limit_also_stops_the_fair_server() {
     let main = r#"sh -c 'while :; do :; done' &
         run_exps exps/limited; run_exps --no-admission-control exps/lifted; kill $!
         echo "state: $(grep -c debugfs /proc/mounts) $(mount -t debugfs none /sys/kernel/debug; cat /sys/kernel/debug/sched/fair_server/cpu0/runtime)""#;
-    let Some(scratch) = prepare(Guest { kernel: NEW_KERNEL, ..UNDISTURBED }, main, |scratch| {
-        for name in ["limited", "lifted"] {
-            let params = "'scheduler': 'P-FP', 'duration': 3";
-            experiment(scratch, name, params, "-p 0 -s 1.2 100 100");
-        }
-    }) else {
+    let Some(scratch) = prepare(
+        Guest {
+            kernel: NEW_KERNEL,
+            ..UNDISTURBED
+        },
+        main,
+        |scratch| {
+            for name in ["limited", "lifted"] {
+                let params = "'scheduler': 'P-FP', 'duration': 3";
+                experiment(scratch, name, params, "-p 0 -s 1.2 100 100");
+            }
+        },
+    ) else {
         return;
     };
     assert_has(&boot_to_the_end(&scratch), &["state: 0 50000000\n"]);

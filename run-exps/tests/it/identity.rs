@@ -13,10 +13,26 @@ fn trials(scratch: &Scratch, axis: &str) -> Vec<String> {
 fn widening_a_sweep_keeps_its_experiments_and_their_results() {
     let scratch = Scratch::new();
     for (sweep, made, counts) in [
-        ("cpus=2 tasks=3,4", "Generated 2", "2 successful, 0 failed, 0 already"),
-        ("cpus=2 tasks=3,4 -n 4", "kept 2", "6 successful, 0 failed, 2 already"),
-        ("cpus=2,4 tasks=3,4 -n 4", "kept 8", "8 successful, 0 failed, 8 already"),
-        ("cpus=4 tasks=3", "kept 1", "0 successful, 0 failed, 16 already"),
+        (
+            "cpus=2 tasks=3,4",
+            "Generated 2",
+            "2 successful, 0 failed, 0 already",
+        ),
+        (
+            "cpus=2 tasks=3,4 -n 4",
+            "kept 2",
+            "6 successful, 0 failed, 2 already",
+        ),
+        (
+            "cpus=2,4 tasks=3,4 -n 4",
+            "kept 8",
+            "8 successful, 0 failed, 8 already",
+        ),
+        (
+            "cpus=4 tasks=3",
+            "kept 1",
+            "0 successful, 0 failed, 16 already",
+        ),
     ] {
         assert_has(
             &scratch.ok(&format!("gen_exps G-EDF duration=0.1 {sweep}; {SIM}")),
@@ -29,7 +45,10 @@ fn widening_a_sweep_keeps_its_experiments_and_their_results() {
     assert_has(&other_seed, &["the seed was 0"]);
 
     scratch.ok("gen_exps -o c command n=1,2 m=5 -- echo {n} {m}");
-    assert_has(&scratch.ok("gen_exps -o c command n=1,2 m=5,6 -- echo {n} {m}"), &["kept 2"]);
+    assert_has(
+        &scratch.ok("gen_exps -o c command n=1,2 m=5,6 -- echo {n} {m}"),
+        &["kept 2"],
+    );
     let changed = scratch.exits(1, "gen_exps -o c command n=1 m=5,7 -- printf {n} {m}");
     assert_has(&changed, &["the command or its limits have changed"]);
 }
@@ -67,9 +86,20 @@ fn runs_of_an_edited_program_or_input_are_not_added_unless_the_user_says_so() {
         scratch.script("prog", "echo 1");
         scratch.ok(&format!("echo a > data; gen_exps command n=1,2 {command}; run_exps; touch prog data; run_exps --runs 2"));
         let said = scratch.exits(1, &format!("echo '#' >> {edited}; run_exps --runs 3"));
-        assert_has(&said, &[&format!("{edited} has changed"), "-f", "--allow-mixing", "2 failed"]);
+        assert_has(
+            &said,
+            &[
+                &format!("{edited} has changed"),
+                "-f",
+                "--allow-mixing",
+                "2 failed",
+            ],
+        );
         assert!(!scratch.exists("run-data/n=1/run-0003"), "{command}");
-        assert_has(&scratch.ok("run_exps"), &["has changed since it was measured"]);
+        assert_has(
+            &scratch.ok("run_exps"),
+            &["has changed since it was measured"],
+        );
         assert!(!scratch.ok("parse_exps").contains("mix"));
         let said = scratch.ok("run_exps --runs 3 --allow-mixing; run_exps --runs 4; parse_exps");
         assert_has(&said, &["lines mix versions", "n/line: 2 versions of"]);
@@ -82,8 +112,14 @@ fn an_edit_stops_new_trials_and_a_batch_that_is_under_way() {
     let scratch = Scratch::new();
     scratch.script("prog", "[ ! -e armed ] || echo '#' >> prog");
     scratch.ok("gen_exps command n=1 -n 2 -- ./prog {n}; run_exps; echo '#' >> prog; gen_exps command n=1 -n 3 -- ./prog {n}");
-    assert_has(&scratch.exits(1, "run_exps"), &["trial=2: failed: ./prog has changed"]);
-    let said = scratch.exits(1, "touch armed; gen_exps -f command --runs 3 -- ./prog; run_exps");
+    assert_has(
+        &scratch.exits(1, "run_exps"),
+        &["trial=2: failed: ./prog has changed"],
+    );
+    let said = scratch.exits(
+        1,
+        "touch armed; gen_exps -f command --runs 3 -- ./prog; run_exps",
+    );
     assert_has(&said, &["./prog has changed"]);
 }
 
@@ -114,7 +150,10 @@ fn a_sweep_follows_the_directory_that_holds_it() {
     scratch.ok("cd first; gen_exps command n=1 -- ./prog {n}; gen_exps -o deep/er command n=2 -- ./prog {n}
         gen_exps -o older command n=3 -- ./prog {n}; sed -i /way_back/d older/*/command.ron
         cd ..; cp -r first copy; sed -i s/first/copy/ copy/prog; cd copy; run_exps exps deep older");
-    assert_eq!(scratch.ok("cat copy/run-data/*/run-0001/stdout"), "copy\ncopy\ncopy\n");
+    assert_eq!(
+        scratch.ok("cat copy/run-data/*/run-0001/stdout"),
+        "copy\ncopy\ncopy\n"
+    );
     // The experiments alone have moved: within the project, and out of it.
     scratch.ok("cd first; mkdir attic; mv exps attic; run_exps attic; cp -r attic/exps ..; run_exps -o ../away ../exps");
     assert_eq!(
@@ -160,7 +199,11 @@ fn builds_with_outputs_of_their_own_stay_interleaved_and_a_build_that_is_there_i
 fn a_later_setup_finds_the_state_of_the_one_before_it() {
     let scratch = Scratch::new();
     scratch.ok(r#"gen_exps command o=1,2 rev=3,4 --setup 'echo {rev} > tree' --setup 'echo "echo $(cat tree){o}" > p{rev}{o}; chmod +x p{rev}{o}' --metric 'v=\d+' -- ./p{rev}{o}; run_exps"#);
-    let values: Vec<f64> = scratch.parsed("").iter().map(|entry| stat(entry, "v", "Avg")).collect();
+    let values: Vec<f64> = scratch
+        .parsed("")
+        .iter()
+        .map(|entry| stat(entry, "v", "Avg"))
+        .collect();
     assert_eq!(values, [31.0, 41.0, 32.0, 42.0]);
 }
 
@@ -176,8 +219,14 @@ fn no_ordinary_name_is_reserved() {
         "sim x o 1 2\n"
     );
     let said = scratch.ok("run_exps; parse_exps");
-    assert!(said.contains("4 already done") && !said.contains("simulated"), "{said}");
-    assert_eq!(scratch.list("parse-data/wall-time"), ["backend", "clock-frequency"]);
+    assert!(
+        said.contains("4 already done") && !said.contains("simulated"),
+        "{said}"
+    );
+    assert_eq!(
+        scratch.list("parse-data/wall-time"),
+        ["backend", "clock-frequency"]
+    );
 }
 
 #[test]
@@ -191,5 +240,9 @@ fn a_near_miss_in_a_params_file_is_pointed_out() {
     let said = scratch.ok(SIM);
     assert_has(&said, &["`duraton`", "did you mean duration?"]);
     assert_eq!(said.matches("warning").count(), 1, "{said}");
-    assert!(!scratch.exits(2, "gen_exps G-EDF cores=2").contains("did you mean"));
+    assert!(
+        !scratch
+            .exits(2, "gen_exps G-EDF cores=2")
+            .contains("did you mean")
+    );
 }

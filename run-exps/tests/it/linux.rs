@@ -11,7 +11,11 @@ fn privileged() -> Option<Scratch> {
     let is_able = is_root()
         && exps_common::host::online_cpus().len() >= 2
         && !scratch.ok("run_exps --check").contains(" no: ");
-    have(is_able, "root, two CPUs, real-time policies, cpusets and perf events").then_some(scratch)
+    have(
+        is_able,
+        "root, two CPUs, real-time policies, cpusets and perf events",
+    )
+    .then_some(scratch)
 }
 
 fn experiment(scratch: &Scratch, name: &str, scheduler: &str, seconds: f64, schedule: &str) {
@@ -26,7 +30,13 @@ fn median(mut values: Vec<f64>) -> f64 {
 #[test]
 fn jobs_are_released_on_time_and_burn_what_they_should() {
     let Some(scratch) = privileged() else { return };
-    experiment(&scratch, "e", "GSN-EDF", 1.0, "-s 1 10 100\n-o 5 -d 40 4 50\n-e -s 1.5 10 100");
+    experiment(
+        &scratch,
+        "e",
+        "GSN-EDF",
+        1.0,
+        "-s 1 10 100\n-o 5 -d 40 4 50\n-e -s 1.5 10 100",
+    );
     scratch.ok(RUN);
     let jobs = scratch.jobs("");
     let entry = &scratch.parsed("")[0];
@@ -38,7 +48,9 @@ fn jobs_are_released_on_time_and_burn_what_they_should() {
     };
     assert_eq!(
         column(2, "release_ms"),
-        (0..20).map(|job| f64::from(job * 50 + 5)).collect::<Vec<_>>()
+        (0..20)
+            .map(|job| f64::from(job * 50 + 5))
+            .collect::<Vec<_>>()
     );
     assert_eq!(column(2, "deadline_ms")[0], 45.0);
     assert!(
@@ -88,11 +100,16 @@ fn preempt(run: &str) {
     scratch.ok(&format!("{run}; parse_exps --samples raw"));
     let jobs = scratch.jobs("");
     let third = jobs.iter().filter(|job| job["task"] == 3);
-    let mut counts: Vec<_> = third.filter_map(|job| job["preemptions"].as_u64()).collect();
+    let mut counts: Vec<_> = third
+        .filter_map(|job| job["preemptions"].as_u64())
+        .collect();
     counts.sort();
     // On a busy machine the kernel's own threads add to some, so this is the lower quartile.
     assert_eq!(counts[counts.len() / 4], 1, "{counts:?}");
-    assert!(jobs.iter().all(|job| job["migrations"].as_u64().unwrap_or(0) == 0));
+    assert!(
+        jobs.iter()
+            .all(|job| job["migrations"].as_u64().unwrap_or(0) == 0)
+    );
     let latencies: Vec<f64> = scratch
         .read("raw/e/RELEASE_LATENCY.csv")
         .lines()
@@ -110,13 +127,21 @@ fn no_switch_is_lost_among_those_of_a_busy_machine() {
     experiment(&scratch, "e", "GSN-EDF", 3.0, "1 100");
     // Two processes pass a line back and forth, which fills a CPU's buffer several times over.
     scratch.script("echo.sh", "while read -r line; do echo; done");
-    scratch.script("noise.sh", "mkfifo ring; { echo; ./echo.sh; } <ring | ./echo.sh >ring");
+    scratch.script(
+        "noise.sh",
+        "mkfifo ring; { echo; ./echo.sh; } <ring | ./echo.sh >ring",
+    );
     let output = scratch.ok(&format!(
         "setsid taskset -c 0 ./noise.sh >/dev/null 2>&1 & trap \"kill -- -$!\" EXIT; {RUN} 2>&1"
     ));
     assert!(!output.contains("could not be recorded"), "{output}");
     let jobs = scratch.jobs("");
-    assert_eq!(jobs.iter().filter(|job| job["preemptions"].is_u64()).count(), 30);
+    assert_eq!(
+        jobs.iter()
+            .filter(|job| job["preemptions"].is_u64())
+            .count(),
+        30
+    );
 }
 
 #[test]
@@ -128,17 +153,32 @@ fn other_programs_get_their_reservation_their_cpus_and_their_files() {
         ("C-EDF", "SCHED_DEADLINE", "1"),
         ("P-FP", "SCHED_FIFO", "1"),
     ] {
-        experiment(&scratch, scheduler, scheduler, 0.2, "show.sh data.txt -p 1 -q 3 20 100");
+        experiment(
+            &scratch,
+            scheduler,
+            scheduler,
+            0.2,
+            "show.sh data.txt -p 1 -q 3 20 100",
+        );
         scratch.script(
             &format!("exps/{scheduler}/show.sh"),
             "cat $1; shift; echo $@; chrt -p $$; taskset -cp $$",
         );
         scratch.write(&format!("exps/{scheduler}/data.txt"), "from beside\n");
         scratch.ok(&format!("{RUN} exps/{scheduler}"));
-        let numbers = if scheduler == "P-FP" { "priority: 96" } else { "/100000000/100000000" };
+        let numbers = if scheduler == "P-FP" {
+            "priority: 96"
+        } else {
+            "/100000000/100000000"
+        };
         assert_has(
             &scratch.read(&format!("run-data/{scheduler}/exec-out.txt")),
-            &["from beside\n-p 1 -q 3 20 100 0.2\n", policy, numbers, &format!("list: {cpus}\n")],
+            &[
+                "from beside\n-p 1 -q 3 20 100 0.2\n",
+                policy,
+                numbers,
+                &format!("list: {cpus}\n"),
+            ],
         );
     }
     assert_has(
@@ -150,11 +190,17 @@ fn other_programs_get_their_reservation_their_cpus_and_their_files() {
 #[test]
 fn an_overloaded_set_runs_scaled_down_and_says_so_to_the_end() {
     let Some(scratch) = privileged() else { return };
-    let output =
-        scratch.ok(&format!("gen_exps P-EDF cpus=2 tasks=24,48 duration=0.5 tracers=sched; {RUN}"));
+    let output = scratch.ok(&format!(
+        "gen_exps P-EDF cpus=2 tasks=24,48 duration=0.5 tracers=sched; {RUN}"
+    ));
     assert_has(&output, &["scaled down", "--no-admission-control"]);
-    assert!(scratch.parsed("").iter().all(|entry| stat(entry, "miss-ratio", "Avg") > 0.8
-        && stat(entry, "unfinished-ratio", "Avg") > 0.4));
+    assert!(
+        scratch
+            .parsed("")
+            .iter()
+            .all(|entry| stat(entry, "miss-ratio", "Avg") > 0.8
+                && stat(entry, "unfinished-ratio", "Avg") > 0.4)
+    );
     assert_has(
         &scratch.ok(
             "parse_exps --stats Avg; plot_exps --format svg --only miss-ratio; cat plot-data/*.svg",
@@ -172,12 +218,21 @@ fn nothing_is_left_after_a_signal() {
         "e",
         "PSN-EDF",
         600.0,
-        &format!("{}{{new}}\n-p 0 1 100\nhang.sh -p 1 10 100", scratch.path("setting").display()),
+        &format!(
+            "{}{{new}}\n-p 0 1 100\nhang.sh -p 1 10 100",
+            scratch.path("setting").display()
+        ),
     );
-    scratch.script("exps/e/hang.sh", "setsid sleep 600 & echo $! > ../../../escaped; wait");
-    for (signal, code, with_watchdog) in
-        [("INT", 130, false), ("TERM", 143, false), ("KILL", -1, false), ("KILL", -1, true)]
-    {
+    scratch.script(
+        "exps/e/hang.sh",
+        "setsid sleep 600 & echo $! > ../../../escaped; wait",
+    );
+    for (signal, code, with_watchdog) in [
+        ("INT", 130, false),
+        ("TERM", 143, false),
+        ("KILL", -1, false),
+        ("KILL", -1, true),
+    ] {
         let mut runner = scratch.spawn(RUN);
         eventually("the tasks run", || {
             scratch.exists("escaped") && scratch.read("escaped").ends_with('\n')
@@ -188,12 +243,17 @@ fn nothing_is_left_after_a_signal() {
         );
         let cpusets = || scratch.ok(&count);
         let children = scratch.ok(&format!("cat /proc/{0}/task/{0}/children", runner.pid()));
-        assert_eq!((cpusets().trim(), scratch.read("setting").trim()), ("2", "new"));
+        assert_eq!(
+            (cpusets().trim(), scratch.read("setting").trim()),
+            ("2", "new")
+        );
         if with_watchdog {
             testkit::kill("KILL", children.split(' ').next().unwrap());
         }
         assert_eq!(runner.signal(signal), code);
-        eventually("every task is gone", || !children.split_whitespace().any(is_running));
+        eventually("every task is gone", || {
+            !children.split_whitespace().any(is_running)
+        });
         if with_watchdog {
             scratch.ok("gen_exps -o next command -- true; run_exps -o next-data next");
         }
@@ -222,7 +282,10 @@ fn refusals_are_explained_and_nothing_runs_without_its_policy() {
         ("true 1", "must end in its WCET and PERIOD"),
     ] {
         assert_has(
-            &scratch.exits(1, &format!("printf '%s\\n' '{schedule}' > s; {RUN} -s GSN-EDF s")),
+            &scratch.exits(
+                1,
+                &format!("printf '%s\\n' '{schedule}' > s; {RUN} -s GSN-EDF s"),
+            ),
             &[expected],
         );
     }
@@ -233,9 +296,15 @@ fn the_children_of_a_program_are_not_real_time() {
     let Some(scratch) = privileged() else { return };
     for scheduler in ["P-FP", "PSN-EDF"] {
         experiment(&scratch, scheduler, scheduler, 0.2, "fork.sh -p 1 50 100");
-        scratch.script(&format!("exps/{scheduler}/fork.sh"), "sh -c 'chrt -p $$'; true");
+        scratch.script(
+            &format!("exps/{scheduler}/fork.sh"),
+            "sh -c 'chrt -p $$'; true",
+        );
         scratch.ok(&format!("{RUN} exps/{scheduler}"));
-        assert_has(&scratch.read(&format!("run-data/{scheduler}/exec-out.txt")), &["SCHED_OTHER"]);
+        assert_has(
+            &scratch.read(&format!("run-data/{scheduler}/exec-out.txt")),
+            &["SCHED_OTHER"],
+        );
     }
 }
 
@@ -253,9 +322,24 @@ fn jobs_that_run_out_of_budget_are_counted_and_reported() {
         "-p 1 -s 0.05 200 500\n-p 1 -o 5 -d 100 -s 0.1 10 500",
     );
     let output = scratch.ok(&format!("{RUN}; parse_exps"));
-    assert_has(&output, &["over: 10 of 10 jobs ran out of their budget", "run-data/over: 10 jobs"]);
-    assert_has(&scratch.read("run-data/within/meta.ron"), &["throttled_jobs: 0,"]);
-    assert_eq!(scratch.ok("parse_exps --dump run-data/over").matches("action=254").count(), 10);
+    assert_has(
+        &output,
+        &[
+            "over: 10 of 10 jobs ran out of their budget",
+            "run-data/over: 10 jobs",
+        ],
+    );
+    assert_has(
+        &scratch.read("run-data/within/meta.ron"),
+        &["throttled_jobs: 0,"],
+    );
+    assert_eq!(
+        scratch
+            .ok("parse_exps --dump run-data/over")
+            .matches("action=254")
+            .count(),
+        10
+    );
 }
 
 #[test]
@@ -264,6 +348,12 @@ fn the_duration_starts_after_the_phase() {
     experiment(&scratch, "e", "GSN-EDF", 0.5, "-o 300 -d 0 1 100\n1 100");
     scratch.ok(RUN);
     let jobs = scratch.jobs("");
-    let deadlines: Vec<f64> = jobs.iter().filter_map(|job| job["deadline_ms"].as_f64()).collect();
-    assert_eq!(deadlines, [4, 5, 6, 7, 8, 1, 2, 3, 4, 5].map(|tenths| f64::from(tenths * 100)));
+    let deadlines: Vec<f64> = jobs
+        .iter()
+        .filter_map(|job| job["deadline_ms"].as_f64())
+        .collect();
+    assert_eq!(
+        deadlines,
+        [4, 5, 6, 7, 8, 1, 2, 3, 4, 5].map(|tenths| f64::from(tenths * 100))
+    );
 }

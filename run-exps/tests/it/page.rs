@@ -16,14 +16,32 @@ impl Server {
         let mut process =
             scratch.spawn(&format!("run_exps --serve --listen 0 --backend sim {args}"));
         process.wait_for("ssh -L");
-        let url = process.output().split_whitespace().nth(1).unwrap().to_owned();
-        let (port, token) =
-            url.strip_prefix("http://127.0.0.1:").unwrap().split_once("/?token=").unwrap();
-        Self { port: port.parse().unwrap(), token: token.into(), url: url.clone(), process }
+        let url = process
+            .output()
+            .split_whitespace()
+            .nth(1)
+            .unwrap()
+            .to_owned();
+        let (port, token) = url
+            .strip_prefix("http://127.0.0.1:")
+            .unwrap()
+            .split_once("/?token=")
+            .unwrap();
+        Self {
+            port: port.parse().unwrap(),
+            token: token.into(),
+            url: url.clone(),
+            process,
+        }
     }
 
     fn get(&self, path: &str) -> Reply {
-        http::send(self.port, &format!("GET /api/{path}&token={}", self.token), &[], "")
+        http::send(
+            self.port,
+            &format!("GET /api/{path}&token={}", self.token),
+            &[],
+            "",
+        )
     }
 
     fn post(&self, action: &str, body: Value) -> Reply {
@@ -69,9 +87,21 @@ fn requests_without_the_token_or_from_elsewhere_are_refused() {
         ("GET /api/table?token=".into(), &[], 403),
         (format!("POST /api/start?token={}0", server.token), &[], 403),
         (format!("POST {start}"), &["Host: rebound.example"], 403),
-        (format!("POST {start}"), &["Host: localhost.example:80"], 403),
-        (format!("POST {start}"), &["Origin: http://other.example"], 403),
-        (format!("POST {start}"), &["Origin: http://127.0.0.1:1"], 403),
+        (
+            format!("POST {start}"),
+            &["Host: localhost.example:80"],
+            403,
+        ),
+        (
+            format!("POST {start}"),
+            &["Origin: http://other.example"],
+            403,
+        ),
+        (
+            format!("POST {start}"),
+            &["Origin: http://127.0.0.1:1"],
+            403,
+        ),
         (format!("POST {start}"), &["Origin: null"], 403),
         (format!("GET {start}&names=n%3D1"), &[], 404),
         (format!("PUT {start}"), &[], 405),
@@ -101,7 +131,10 @@ fn only_the_given_experiments_and_their_own_files_can_be_reached() {
     scratch.ok("ln -s $PWD/secret run-data/n=1/note.txt; ln -s $PWD exps/n=1/up; echo '<script>' > run-data/n=1/a.html");
     let server = Server::start(&scratch, "exps/n=1");
     let served = server.get("file?name=n%3D1&path=result/a.html");
-    assert_has(&(served.headers.clone() + &served.text()), &["text/plain", "nosniff", "<script>"]);
+    assert_has(
+        &(served.headers.clone() + &served.text()),
+        &["text/plain", "nosniff", "<script>"],
+    );
     for path in [
         "result/note.txt",
         "experiment/up/secret",
@@ -110,7 +143,11 @@ fn only_the_given_experiments_and_their_own_files_can_be_reached() {
         "experiment/pipe",
         &format!("result/{}", scratch.path("secret").display()),
     ] {
-        assert_eq!(server.get(&format!("file?name=n%3D1&path={path}")).status, 404, "{path}");
+        assert_eq!(
+            server.get(&format!("file?name=n%3D1&path={path}")).status,
+            404,
+            "{path}"
+        );
     }
     assert_eq!(
         [
@@ -130,9 +167,17 @@ fn only_the_given_experiments_and_their_own_files_can_be_reached() {
             && !everything.contains("private")
             && !everything.contains("begun 2")
     );
-    assert_eq!(server.post("note", json!({"names": ["n=1"], "text": "mine"})).status, 200);
     assert_eq!(
-        [scratch.read("secret"), scratch.read("run-data/n=1/note.txt")],
+        server
+            .post("note", json!({"names": ["n=1"], "text": "mine"}))
+            .status,
+        200
+    );
+    assert_eq!(
+        [
+            scratch.read("secret"),
+            scratch.read("run-data/n=1/note.txt")
+        ],
         ["private\n", "mine"]
     );
 }
@@ -145,12 +190,20 @@ fn batches_are_steered_wherever_they_were_started_and_outlive_the_server() {
     let first = Server::start(&scratch, "");
     first.wait_for(&["running", "queued", "ready"]);
     eventually("the output shows", || {
-        first.get("experiment?name=n%3D1").text().contains("begun 1")
+        first
+            .get("experiment?name=n%3D1")
+            .text()
+            .contains("begun 1")
     });
     first.act("stop", &["n=1"]);
     first.act("start", &["n=3"]);
     first.wait_for(&["ready", "running", "queued"]);
-    assert_eq!(first.post("note", json!({"names": ["n=3"], "text": "early"})).status, 200);
+    assert_eq!(
+        first
+            .post("note", json!({"names": ["n=3"], "text": "early"}))
+            .status,
+        200
+    );
     drop(first);
     scratch.ok("rm hold");
     assert_eq!(from_shell.finish(), 1);
@@ -159,11 +212,16 @@ fn batches_are_steered_wherever_they_were_started_and_outlive_the_server() {
     server.wait_for(&["ready", "done", "done"]);
     assert_eq!(scratch.read("run-data/n=3/note.txt"), "early");
     server.act("aside", &["n=2"]);
-    assert_eq!((scratch.parsed("").len(), scratch.parsed("run-data/*").len()), (1, 1));
+    assert_eq!(
+        (scratch.parsed("").len(), scratch.parsed("run-data/*").len()),
+        (1, 1)
+    );
     server.act("restore", &["n=2"]);
     let before = scratch.read("run-data/n=2/meta.ron");
     server.act("rerun", &["n=2"]);
-    eventually("it has run again", || scratch.read("run-data/n=2/meta.ron") != before);
+    eventually("it has run again", || {
+        scratch.read("run-data/n=2/meta.ron") != before
+    });
     server.wait_for(&["ready", "done", "done"]);
     scratch.write("all.tar", server.get("download?").body);
     scratch
@@ -179,12 +237,18 @@ fn plots_are_made_between_measurements_and_never_during_one() {
     let server = Server::start(&scratch, "");
     server.wait_for(&["done", "done", "running"]);
     std::thread::sleep(std::time::Duration::from_secs(2));
-    assert!(!scratch.exists("run-data/n=1/tmp"), "parse_exps ran during a measurement");
+    assert!(
+        !scratch.exists("run-data/n=1/tmp"),
+        "parse_exps ran during a measurement"
+    );
     scratch.ok("rm hold");
     eventually("there are plots", || {
         server.get("table?").json()["view"]["results"]["n=3"]["value"] == 3.0
     });
-    assert_has(&server.get("plot?name=value_n_Avg_Avg").text(), &["<svg", "Value by n"]);
+    assert_has(
+        &server.get("plot?name=value_n_Avg_Avg").text(),
+        &["<svg", "Value by n"],
+    );
 }
 
 #[test]
@@ -211,8 +275,14 @@ fn reading_has_idle_priority_during_a_measurement_and_only_then() {
     let reads_when_idle = || {
         assert_eq!(server.get("table?").status, 200);
         // The 41st field is the policy. A thread may be gone before it is read.
-        let script = format!("cut -d' ' -f41 /proc/{}/task/*/stat || true", server.process.pid());
-        scratch.stdout(&script).lines().any(|policy| policy == libc::SCHED_IDLE.to_string())
+        let script = format!(
+            "cut -d' ' -f41 /proc/{}/task/*/stat || true",
+            server.process.pid()
+        );
+        scratch
+            .stdout(&script)
+            .lines()
+            .any(|policy| policy == libc::SCHED_IDLE.to_string())
     };
     assert!(!reads_when_idle());
     let mut batch = scratch.spawn("run_exps");
@@ -225,7 +295,9 @@ fn the_page_sorts_filters_selects_and_shows_text_as_text() {
     let scratch = Scratch::new();
     scratch.ok("gen_exps command n=1,2,10 'v=<img src=x>,plain' --shell -- 'echo \"<b>{v}</b>\"; [ {n} != 10 ]'");
     let server = Server::start(&scratch, "");
-    let Some(browser) = Browser::open(&scratch, &server.url) else { return };
+    let Some(browser) = Browser::open(&scratch, &server.url) else {
+        return;
+    };
     let heading = |title: &str| {
         format!("all('#head div').find((node) => node.textContent.split(' ')[0] == '{title}')")
     };
@@ -255,7 +327,10 @@ fn the_page_sorts_filters_selects_and_shows_text_as_text() {
     browser.type_keys(&format!("/img n>1{ENTER}j{ENTER}"));
     assert_eq!(column("status"), ["failed", "done"]);
     browser.wait_until("all('#outputs pre')[0]?.textContent == '<b><img src=x></b>\\n'");
-    assert_has(&browser.texts("#reason, #meta").concat(), &["exit status 1", "kernel:"]);
+    assert_has(
+        &browser.texts("#reason, #meta").concat(),
+        &["exit status 1", "kernel:"],
+    );
     browser.click("all('#note')[0]");
     browser.type_keys("<i>s");
     browser.click("all('#save-note')[0]");
@@ -276,7 +351,9 @@ fn ten_thousand_experiments_make_only_a_screenful_of_elements() {
     let scratch = Scratch::new();
     scratch.ok("gen_exps command n=1..10000 -- echo {n}");
     let server = Server::start(&scratch, "");
-    let Some(browser) = Browser::open(&scratch, &server.url) else { return };
+    let Some(browser) = Browser::open(&scratch, &server.url) else {
+        return;
+    };
     browser.wait_until("all('#count')[0].textContent.includes('10000 of 10000')");
     browser.type_keys(&format!("a{END}"));
     browser.wait_until("all('.row.cursor')[0]?.textContent.includes('n=10000')");

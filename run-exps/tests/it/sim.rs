@@ -18,12 +18,17 @@ fn simulate(scheduler: &str, cpus: usize, schedule: &str) -> (Value, Vec<Value>)
 }
 
 fn column(jobs: &[Value], task: usize, name: &str) -> Vec<f64> {
-    jobs.iter().filter(|job| job["task"] == task).filter_map(|job| job[name].as_f64()).collect()
+    jobs.iter()
+        .filter(|job| job["task"] == task)
+        .filter_map(|job| job[name].as_f64())
+        .collect()
 }
 
 fn worst_responses<const TASKS: usize>(jobs: &[Value]) -> [f64; TASKS] {
     std::array::from_fn(|task| {
-        column(jobs, task + 1, "response_ms").into_iter().fold(0.0, f64::max)
+        column(jobs, task + 1, "response_ms")
+            .into_iter()
+            .fold(0.0, f64::max)
     })
 }
 
@@ -47,9 +52,16 @@ fn edf_on_one_cpu_misses_nothing_up_to_full_utilization_and_something_beyond() {
 fn dhalls_effect_hits_global_edf_and_spares_partitioned() {
     let (_, jobs) = simulate("GSN-EDF", 2, "-s 1 2 100; -s 1 2 100; -s 1 100 101");
     assert_eq!(column(&jobs, 3, "tardiness_ms")[0], 1.0);
-    let (fields, _) = simulate("PSN-EDF", 2, "-p 0 -s 1 2 100; -p 0 -s 1 2 100; -p 1 -s 1 100 101");
+    let (fields, _) = simulate(
+        "PSN-EDF",
+        2,
+        "-p 0 -s 1 2 100; -p 0 -s 1 2 100; -p 1 -s 1 100 101",
+    );
     assert_eq!(
-        [stat(&fields, "miss-ratio", "Max"), stat(&fields, "migrations", "Max")],
+        [
+            stat(&fields, "miss-ratio", "Max"),
+            stat(&fields, "migrations", "Max")
+        ],
         [0.0, 0.0]
     );
 }
@@ -60,7 +72,10 @@ fn fixed_priorities_reach_exactly_the_bounds_of_response_time_analysis() {
     scratch.ok(&format!("gen_exps P-FP cpus=1 tasks=6 total_util=0.72 periods=uni-moderate duration=1 -n 10; sed -i 's/^/-s 1 /' exps/*/sched.py; {SIM}"));
     for name in scratch.list("exps") {
         let line = |line: &str| {
-            line.rsplit(' ').take(3).map(|word| word.parse().unwrap()).collect::<Vec<f64>>()
+            line.rsplit(' ')
+                .take(3)
+                .map(|word| word.parse().unwrap())
+                .collect::<Vec<f64>>()
         };
         let tasks: Vec<_> = scratch
             .read(&format!("exps/{name}/sched.py"))
@@ -77,7 +92,10 @@ fn fixed_priorities_reach_exactly_the_bounds_of_response_time_analysis() {
                     .map(|(_, cost, period)| (window / period).ceil() * cost)
                     .sum::<f64>()
             };
-            assert_close(response, (0..100).fold(*cost, |window, _| cost + demand(window)));
+            assert_close(
+                response,
+                (0..100).fold(*cost, |window, _| cost + demand(window)),
+            );
         }
     }
 }
@@ -99,7 +117,10 @@ fn options_shape_the_jobs() {
         drawn.iter().all(|cost| (1.0..=2.0).contains(cost))
             && (exps_common::stats::mean(&drawn) - 1.5).abs() < 0.05
     );
-    assert_eq!(column(&jobs, 4, "execution_ms")[..4], [10.0, 3.0, 10.0, 3.0]);
+    assert_eq!(
+        column(&jobs, 4, "execution_ms")[..4],
+        [10.0, 3.0, 10.0, 3.0]
+    );
 }
 
 #[test]
@@ -125,7 +146,10 @@ fn a_lock_holder_runs_at_its_waiters_priority() {
         "-p 0 -s 1 -X FMLP -L 4 4 1000; -p 1 -s 1 -o 2 -X FMLP -L 4 4 1000; -p 2 -s 1 -o 1 -X FMLP -L 4 4 1000",
     );
     assert_eq!(
-        (worst_responses(&jobs).map(f64::round), stat(&fields, "max-block", "Max").round()),
+        (
+            worst_responses(&jobs).map(f64::round),
+            stat(&fields, "max-block", "Max").round()
+        ),
         ([4.0, 10.0, 7.0], 6.0),
         "first come, first served"
     );
@@ -138,7 +162,11 @@ fn a_release_master_runs_nothing_and_256_cpus_all_do() {
         [10.0, 20.0]
     );
     assert_eq!(
-        stat(&simulate("GSN-EDF", 256, &["-s 1 400 500"; 256].join("; ")).0, "max-response", "Max"),
+        stat(
+            &simulate("GSN-EDF", 256, &["-s 1 400 500"; 256].join("; ")).0,
+            "max-response",
+            "Max"
+        ),
         400.0
     );
 }
@@ -190,12 +218,24 @@ fn it_agrees_with_a_real_kernel_on_the_same_task_sets() {
 fn what_cannot_be_modelled_is_refused_by_name() {
     let scratch = Scratch::new();
     for (params, schedule, expected) in [
-        ("", "1 10\n-T 1 10", "line 2: the simulator cannot honour rtspin's option -T"),
+        (
+            "",
+            "1 10\n-T 1 10",
+            "line 2: the simulator cannot honour rtspin's option -T",
+        ),
         ("", "colorspin -f c.csv 10 20", "the program colorspin"),
-        ("", "/proc/sys/something{hello}\n10 20", "/proc/sys/something"),
+        (
+            "",
+            "/proc/sys/something{hello}\n10 20",
+            "/proc/sys/something",
+        ),
         ("'scheduler': 'PFAIR'", "1 10", "no scheduler PFAIR"),
         ("'scheduler': 'PSN-EDF', 'cpus': 2", "1 10", "needs -p"),
-        ("'scheduler': 'PSN-EDF', 'cpus': 2", "release_master{1}\n-p 1 1 10", "no domain -p 1"),
+        (
+            "'scheduler': 'PSN-EDF', 'cpus': 2",
+            "release_master{1}\n-p 1 1 10",
+            "no domain -p 1",
+        ),
         ("'cpus': 257", "1 10", "limit of 256"),
         ("'duration': 1e7", "0.1 1", "limit of 1000000000"),
     ] {
@@ -215,12 +255,21 @@ fn ideal_schedulers_suffer_no_inversion_at_any_load_and_locks_cause_some() {
     let entries = scratch.parsed("--inversions");
     assert_eq!(entries.len(), 192);
     for entry in entries {
-        assert_eq!(stat(&entry, "max-inversion", "Max"), 0.0, "{}", entry["path"]);
+        assert_eq!(
+            stat(&entry, "max-inversion", "Max"),
+            0.0,
+            "{}",
+            entry["path"]
+        );
         assert_eq!(stat(&entry, "record-loss", "Max"), 0.0, "{}", entry["path"]);
     }
     // The second task holds the lock, and so the CPU, from 0 to 20 ms. The first comes at 5 ms.
     let params = "'scheduler': 'P-FP', 'cpus': 1, 'duration': 0.2";
-    scratch.experiment("locks", params, "-p 0 -q 1 -o 5 1 50\n-p 0 -q 2 -s 1 -X FMLP -L 20 20 100");
+    scratch.experiment(
+        "locks",
+        params,
+        "-p 0 -q 1 -o 5 1 50\n-p 0 -q 2 -s 1 -X FMLP -L 20 20 100",
+    );
     scratch.ok(SIM);
     let entry = &scratch.parsed("--inversions run-data/locks")[0];
     assert_close(stat(entry, "max-inversion", "Max"), 15.0);
@@ -235,7 +284,11 @@ fn options_mean_what_they_do_to_rtspin() {
         Vec::from_iter((6..=15).map(|n| f64::from(n * 100)))
     );
     assert_eq!(column(&jobs, 2, "execution_ms").len(), 50);
-    assert!(column(&jobs, 2, "execution_ms").iter().all(|cost| (9.0..=10.0).contains(cost)));
+    assert!(
+        column(&jobs, 2, "execution_ms")
+            .iter()
+            .all(|cost| (9.0..=10.0).contains(cost))
+    );
 }
 
 #[test]

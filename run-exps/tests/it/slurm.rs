@@ -26,22 +26,38 @@ fn only_what_is_neither_done_nor_queued_is_submitted() {
     assert_has(&follower.output(), &["scancel --name=exps-"]);
 
     // The first task has the first, fourth and seventh experiment.
-    let job = scratch.read("starts").split_whitespace().nth(1).unwrap().to_owned();
+    let job = scratch
+        .read("starts")
+        .split_whitespace()
+        .nth(1)
+        .unwrap()
+        .to_owned();
     scratch.ok(&format!("scancel {job}_0"));
     eventually("the killed task has left the queue", || {
-        !scratch.ok("squeue --noheader --array --format=%i").contains(&format!("{job}_0"))
+        !scratch
+            .ok("squeue --noheader --array --format=%i")
+            .contains(&format!("{job}_0"))
     });
     assert_has(&scratch.ok("run_exps --slurm --dry-run"), &["3 would run"]);
     assert_has(
         &scratch.ok("touch go; run_exps --slurm --wait --sbatch=--time=5"),
         &["3 submitted", "0 failed"],
     );
-    assert_eq!((scratch.list("run-data").len(), scratch.read("starts").lines().count()), (7, 8));
+    assert_eq!(
+        (
+            scratch.list("run-data").len(),
+            scratch.read("starts").lines().count()
+        ),
+        (7, 8)
+    );
     assert_has(
         &scratch.read("run-data/n=2/run-0001/stdout"),
         &["OverSubscribe=NO", "Comment=passed on"],
     );
-    assert_has(&scratch.ok("run_exps --slurm"), &["0 submitted, 0 already queued, 7 already done"]);
+    assert_has(
+        &scratch.ok("run_exps --slurm"),
+        &["0 submitted, 0 already queued, 7 already done"],
+    );
 }
 
 /// Stand-ins for a site with a second cluster, on which a user may have three jobs. A job's tasks
@@ -70,8 +86,14 @@ fn a_sites_clusters_limits_and_options_are_respected() {
     let said = scratch
         .ok("gen_exps command n=1..9 -- echo {n}; run_exps --slurm --sbatch='-M far --array=%2'");
     assert_has(&said, &["has 3 array tasks", "9 submitted"]);
-    assert_has(&scratch.read("submitted"), &["--exclusive", "--array=0-2%2 "]);
-    assert_has(&scratch.ok("run_exps --slurm"), &["0 submitted, 9 already queued"]);
+    assert_has(
+        &scratch.read("submitted"),
+        &["--exclusive", "--array=0-2%2 "],
+    );
+    assert_has(
+        &scratch.ok("run_exps --slurm"),
+        &["0 submitted, 9 already queued"],
+    );
     scratch.ok("rm queue; run_exps --slurm --sbatch='--partition=rt --oversubscribe'");
     assert!(!scratch.read("submitted").contains("--exclusive"));
 }

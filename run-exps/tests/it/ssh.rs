@@ -20,13 +20,18 @@ fn lay_cable(to: u16) -> (u16, Cable) {
     let shared = cable.clone();
     std::thread::spawn(move || {
         for near in listener.incoming().flatten() {
-            let Some(streams) = &mut *shared.lock().unwrap() else { continue };
+            let Some(streams) = &mut *shared.lock().unwrap() else {
+                continue;
+            };
             let far = TcpStream::connect(("127.0.0.1", to)).unwrap();
             for (from, to) in [(&near, &far), (&far, &near)] {
                 let mut from = from.try_clone().unwrap();
                 let mut to = to.try_clone().unwrap();
                 std::thread::spawn(move || {
-                    (std::io::copy(&mut from, &mut to), to.shutdown(Shutdown::Write))
+                    (
+                        std::io::copy(&mut from, &mut to),
+                        to.shutdown(Shutdown::Write),
+                    )
                 });
             }
             streams.extend([near, far]);
@@ -46,12 +51,20 @@ fn with_hosts() -> Option<(Scratch, Cable)> {
     let (dir, _) = service("EXPS_TEST_SSH").zip(service("EXPS_TEST_STATIC"))?;
     let scratch = Scratch::new();
     let ports = std::fs::read_to_string(format!("{dir}/ports")).unwrap();
-    let ports: Vec<u16> = ports.split_whitespace().map(|port| port.parse().unwrap()).collect();
+    let ports: Vec<u16> = ports
+        .split_whitespace()
+        .map(|port| port.parse().unwrap())
+        .collect();
     let (fragile, cable) = lay_cable(ports[0]);
     let (absent, closed) = lay_cable(ports[0]);
     cut(&closed);
-    let hosts = [("new", ports[0]), ("old", ports[1]), ("fragile", fragile), ("absent", absent)]
-        .map(|(name, port)| format!("Host {name}\nPort {port}\n"));
+    let hosts = [
+        ("new", ports[0]),
+        ("old", ports[1]),
+        ("fragile", fragile),
+        ("absent", absent),
+    ]
+    .map(|(name, port)| format!("Host {name}\nPort {port}\n"));
     scratch.write("config", hosts.concat() + &format!("Host *\nHostName 127.0.0.1\nIdentityFile {dir}/key\nHostKeyAlias test\nUserKnownHostsFile {dir}/known_hosts\n"));
     Some((scratch, cable))
 }
@@ -63,16 +76,30 @@ fn gated(scratch: &Scratch, name: &str) {
 }
 
 fn starts(scratch: &Scratch) -> Vec<String> {
-    scratch.ok("cat starts 2>/dev/null || true").lines().map(String::from).collect()
+    scratch
+        .ok("cat starts 2>/dev/null || true")
+        .lines()
+        .map(String::from)
+        .collect()
 }
 
 #[test]
 fn each_host_gets_what_it_can_run_and_results_come_home_whole() {
-    let Some((scratch, _)) = with_hosts() else { return };
-    scratch.experiment("it's $(old)", &format!("{SHORT}, 'uname': r'2\\.6'"), "1 10");
+    let Some((scratch, _)) = with_hosts() else {
+        return;
+    };
+    scratch.experiment(
+        "it's $(old)",
+        &format!("{SHORT}, 'uname': r'2\\.6'"),
+        "1 10",
+    );
     scratch.experiment("new", &format!("{SHORT}, 'uname': r'[3-9]'"), "2 10");
     scratch.experiment("nowhere", &format!("{SHORT}, 'uname': 'none'"), "1 10");
-    scratch.experiment("fails", &format!("{SHORT}, 'pre-experiment': 'say.sh'"), "1 10");
+    scratch.experiment(
+        "fails",
+        &format!("{SHORT}, 'pre-experiment': 'say.sh'"),
+        "1 10",
+    );
     scratch.script("exps/fails/say.sh", "echo sorry >&2; false");
     let output = scratch.exits(1, &format!("{RUN} new,old,absent"));
     assert_has(
@@ -94,10 +121,15 @@ fn each_host_gets_what_it_can_run_and_results_come_home_whole() {
 
 #[test]
 fn commands_get_more_runs_on_a_host() {
-    let Some((scratch, _)) = with_hosts() else { return };
+    let Some((scratch, _)) = with_hosts() else {
+        return;
+    };
     scratch.ok(&format!("gen_exps command n=1 --runs 2 --shell -- 'echo $SSH_CONNECTION | tee -a runs'; {RUN} new; {RUN} new --runs 3"));
     assert_eq!(
-        (scratch.read("runs").lines().count(), scratch.ok("cat run-data/*/run-*/stdout")),
+        (
+            scratch.read("runs").lines().count(),
+            scratch.ok("cat run-data/*/run-*/stdout")
+        ),
         (3, scratch.read("runs"))
     );
     assert_has(&scratch.read("runs"), &["127.0.0.1"]);
@@ -105,7 +137,9 @@ fn commands_get_more_runs_on_a_host() {
 
 #[test]
 fn a_measurement_outlives_its_connection_and_the_run_exps_that_started_it() {
-    let Some((scratch, cable)) = with_hosts() else { return };
+    let Some((scratch, cable)) = with_hosts() else {
+        return;
+    };
     gated(&scratch, "e");
     let mut first = scratch.spawn(&format!("{RUN} fragile"));
     eventually("it runs", || starts(&scratch).len() == 1);
@@ -115,13 +149,18 @@ fn a_measurement_outlives_its_connection_and_the_run_exps_that_started_it() {
     *cable.lock().unwrap() = Some(Vec::new());
     first.wait_for("fragile is back");
     assert_eq!(first.signal("INT"), 130);
-    assert_has(&scratch.ok(&format!("touch go; {RUN} new,fragile")), &["1 successful"]);
+    assert_has(
+        &scratch.ok(&format!("touch go; {RUN} new,fragile")),
+        &["1 successful"],
+    );
     assert_eq!((starts(&scratch).len(), scratch.jobs("").len()), (1, 10));
 }
 
 #[test]
 fn work_that_a_crash_loses_is_started_again_and_moves_if_the_host_stays_down() {
-    let Some((scratch, cable)) = with_hosts() else { return };
+    let Some((scratch, cable)) = with_hosts() else {
+        return;
+    };
     gated(&scratch, "e");
     let mut first = scratch.spawn(&format!("{RUN} fragile"));
     eventually("it runs", || starts(&scratch).len() == 1);
@@ -141,7 +180,9 @@ fn work_that_a_crash_loses_is_started_again_and_moves_if_the_host_stays_down() {
 
 #[test]
 fn what_the_hosts_shell_prints_around_a_command_does_no_harm() {
-    let Some((mut scratch, _cable)) = with_hosts() else { return };
+    let Some((mut scratch, _cable)) = with_hosts() else {
+        return;
+    };
     let ssh = scratch.ok("command -v ssh");
     scratch.script(
         "bin/ssh",

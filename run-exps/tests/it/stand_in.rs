@@ -92,13 +92,22 @@ pub struct State {
 
 impl State {
     fn path(&self, inode: u64) -> String {
-        inode.checked_sub(2).map_or(String::new(), |index| self.paths[index as usize].clone())
+        inode
+            .checked_sub(2)
+            .map_or(String::new(), |index| self.paths[index as usize].clone())
     }
 
     fn attributes(&self, inode: u64) -> FileAttr {
         let is_dir = inode == 1
-            || self.paths.iter().any(|other| other.starts_with(&(self.path(inode) + "/")));
-        let kind = if is_dir { FileType::Directory } else { FileType::RegularFile };
+            || self
+                .paths
+                .iter()
+                .any(|other| other.starts_with(&(self.path(inode) + "/")));
+        let kind = if is_dir {
+            FileType::Directory
+        } else {
+            FileType::RegularFile
+        };
         let time = UNIX_EPOCH;
         FileAttr {
             ino: inode,
@@ -120,7 +129,11 @@ impl State {
     }
 
     pub fn count(&self, part: &str) -> usize {
-        self.open.iter().filter(|(path, _)| path.contains(part)).map(|(_, count)| count).sum()
+        self.open
+            .iter()
+            .filter(|(path, _)| path.contains(part))
+            .map(|(_, count)| count)
+            .sum()
     }
 
     fn devices(&self, part: &str) -> usize {
@@ -128,7 +141,8 @@ impl State {
     }
 
     fn expect(&mut self, holds: bool, rule: &str) {
-        self.log.extend((!holds).then(|| format!("VIOLATION: {rule}")));
+        self.log
+            .extend((!holds).then(|| format!("VIOLATION: {rule}")));
     }
 
     /// The mask in a file of `domains`, if the active plugin has that domain.
@@ -140,7 +154,9 @@ impl State {
             _ if is_global => &["3"],
             _ => &["1", "2"],
         };
-        masks.get(path.rsplit('/').next()?.parse::<usize>().ok()?).copied()
+        masks
+            .get(path.rsplit('/').next()?.parse::<usize>().ok()?)
+            .copied()
     }
 
     fn text(&self, path: &str) -> String {
@@ -155,7 +171,10 @@ impl State {
             _ if path.starts_with("boot/config-") => "CONFIG_SCHED_TASK_TRACE_SHIFT=10\n".into(),
             _ if path.starts_with(DOMAINS) => self.domain(path).unwrap_or_default().into(),
             "dev/litmus/log" => "a line of the log\n".into(),
-            _ => self.values.get(path).map_or(String::new(), |value| format!("{value}\n")),
+            _ => self
+                .values
+                .get(path)
+                .map_or(String::new(), |value| format!("{value}\n")),
         }
     }
 
@@ -166,12 +185,18 @@ impl State {
             PLUGIN if self.count(TASK) > 0 => return Err(EBUSY),
             PLUGIN if value == "Linux" => {
                 self.values.insert(RESERVATION, String::new());
-                self.expect(self.count("_trace") == 0, "tracers stop before the switch to Linux");
+                self.expect(
+                    self.count("_trace") == 0,
+                    "tracers stop before the switch to Linux",
+                );
             }
             PLUGIN => drop(self.values.insert(RELEASED, "0".into())),
             CLUSTER if !["L1", "L2", "L3", "ALL"].contains(&value) => return Err(EINVAL),
             CLUSTER | MASTER => {
-                self.expect(is_idle, "proc entries are written while the plugin is Linux");
+                self.expect(
+                    is_idle,
+                    "proc entries are written while the plugin is Linux",
+                );
             }
             RELEASED => self.failed_writes += self.drops,
             RESERVATION if self.values[PLUGIN] == "P-RES" => {}
@@ -189,7 +214,8 @@ impl State {
         } else {
             value.into()
         };
-        self.log.push(format!("{} {what}", path.rsplit('/').next().unwrap()));
+        self.log
+            .push(format!("{} {what}", path.rsplit('/').next().unwrap()));
         Ok(())
     }
 
@@ -200,7 +226,10 @@ impl State {
         } else if path.ends_with("_trace1") && self.values[ONLINE] == "0" {
             return Err(ENODEV);
         } else if path == WAIT {
-            self.expect(self.values[RELEASED] == "0", "the release comes after every thread waits");
+            self.expect(
+                self.values[RELEASED] == "0",
+                "the release comes after every thread waits",
+            );
         } else if path.contains("sched_trace") {
             self.expect(is_idle, "schedule tracers start before the plugin");
         } else if path.contains("/ft_") {
@@ -222,9 +251,15 @@ impl State {
         }
         if path.contains("_trace") {
             // An overhead device gets a new buffer at each open.
-            let count = if path.contains("sched") { self.failed_writes } else { self.drops };
-            self.messages +=
-                &format!("1,{},0,-;Failed trace writes: {count}\n", self.messages.len());
+            let count = if path.contains("sched") {
+                self.failed_writes
+            } else {
+                self.drops
+            };
+            self.messages += &format!(
+                "1,{},0,-;Failed trace writes: {count}\n",
+                self.messages.len()
+            );
         }
         *self.open.entry(path).or_default() -= 1;
     }
@@ -237,7 +272,11 @@ impl Filesystem for Kernel {
         let state = self.0.lock().unwrap();
         let path = format!("{}/{}", state.path(parent), name.display());
         let exists = !path.contains("domains/") || state.domain(&path).is_some();
-        match state.paths.iter().position(|known| exists && known == path.trim_start_matches('/')) {
+        match state
+            .paths
+            .iter()
+            .position(|known| exists && known == path.trim_start_matches('/'))
+        {
             Some(index) => reply.entry(&Duration::ZERO, &state.attributes(index as u64 + 2), 0),
             None => reply.error(ENOENT),
         }
@@ -248,14 +287,17 @@ impl Filesystem for Kernel {
     }
 
     fn init(&mut self, _: &Request, config: &mut fuser::KernelConfig) -> Result<(), i32> {
-        config.add_capabilities(fuser::consts::FUSE_ATOMIC_O_TRUNC).map_err(|_| EINVAL)
+        config
+            .add_capabilities(fuser::consts::FUSE_ATOMIC_O_TRUNC)
+            .map_err(|_| EINVAL)
     }
 
     fn readdir(&mut self, _: &Request, inode: u64, _: u64, offset: i64, mut reply: ReplyDirectory) {
         let state = self.0.lock().unwrap();
         for (index, path) in state.paths.iter().enumerate().skip(offset as usize) {
-            if let Some(name) =
-                path.strip_prefix(&(state.path(inode) + "/")).filter(|name| !name.contains('/'))
+            if let Some(name) = path
+                .strip_prefix(&(state.path(inode) + "/"))
+                .filter(|name| !name.contains('/'))
             {
                 let _ = reply.add(
                     index as u64 + 2,
@@ -349,8 +391,11 @@ pub struct StandIn {
 impl StandIn {
     /// With `old`, a kernel and an `ftcat` from before release 2014.1.
     pub fn boot(old: bool) -> Option<Self> {
-        have(is_root() && std::path::Path::new("/dev/fuse").exists(), "root and /dev/fuse")
-            .then_some(())?;
+        have(
+            is_root() && std::path::Path::new("/dev/fuse").exists(),
+            "root and /dev/fuse",
+        )
+        .then_some(())?;
         let overheads = if old {
             "ft_trace0"
         } else {
@@ -404,13 +449,20 @@ impl StandIn {
         ]
         .map(|(path, value)| (path, value.into()))
         .into();
-        let state = Arc::new(Mutex::new(State { paths, values, ..State::default() }));
+        let state = Arc::new(Mutex::new(State {
+            paths,
+            values,
+            ..State::default()
+        }));
         let mut scratch = Scratch::new();
         for (name, body) in [
             ("rtspin", RTSPIN),
             ("ftcat", FTCAT),
             ("resctl", "echo $2 > $EXPS_LITMUS_ROOT/reservation"),
-            ("release_ts", "echo 1 > $EXPS_LITMUS_ROOT/released; echo Released real-time tasks."),
+            (
+                "release_ts",
+                "echo 1 > $EXPS_LITMUS_ROOT/released; echo Released real-time tasks.",
+            ),
         ] {
             scratch.script(&format!("bin/{name}"), body);
         }

@@ -42,7 +42,9 @@ impl Found {
             self.note(format!("{name} is `{start}`, which is not a number"));
             return None;
         };
-        let following = (digits == printed.text).then(|| units::leading(printed.after)).flatten();
+        let following = (digits == printed.text)
+            .then(|| units::leading(printed.after))
+            .flatten();
         Some((value, following.unwrap_or(unit)))
     }
 
@@ -61,12 +63,21 @@ impl Found {
     }
 
     pub(super) fn add(&mut self, name: &str, typed: &str, mark: Option<Mark>) {
-        self.add_last(name, &[Printed { text: typed, after: "" }], mark);
+        self.add_last(
+            name,
+            &[Printed {
+                text: typed,
+                after: "",
+            }],
+            mark,
+        );
     }
 
     /// A program that reports as it goes has its result last.
     pub(super) fn add_last(&mut self, name: &str, printed: &[Printed], mark: Option<Mark>) {
-        let [earlier @ .., last] = printed else { return };
+        let [earlier @ .., last] = printed else {
+            return;
+        };
         if let Some((value, unit)) = self.read(name, *last, mark) {
             self.set(name, value, &unit);
         }
@@ -84,13 +95,18 @@ impl Found {
     ) {
         if printed.len() <= drop_first {
             let samples = text::count(printed.len(), "sample");
-            return self.note(format!("{name} has only {samples} in a run; lower --drop-first"));
+            return self.note(format!(
+                "{name} has only {samples} in a run; lower --drop-first"
+            ));
         }
         let kept = printed[drop_first..].iter();
-        let quantities: Vec<_> = kept.filter_map(|sample| self.read(name, *sample, mark)).collect();
+        let quantities: Vec<_> = kept
+            .filter_map(|sample| self.read(name, *sample, mark))
+            .collect();
         let unit = units::common(quantities.iter().map(|(_, unit)| unit.as_str()));
-        let converted =
-            quantities.iter().filter_map(|(value, from)| units::convert(*value, from, unit));
+        let converted = quantities
+            .iter()
+            .filter_map(|(value, from)| units::convert(*value, from, unit));
         let samples: Vec<f64> = converted.collect();
         if samples.len() < quantities.len() {
             self.note(format!(

@@ -11,10 +11,30 @@ const TIME: [(&str, &str, &str, f64); 8] = [
     ("System time (seconds)", "time-sys", "s", 1.0),
     ("Elapsed (wall clock) time", "time-elapsed", "s", 1.0),
     ("Maximum resident set size", "time-max-rss", "MiB", 1024.0),
-    ("Major (requiring I/O) page faults", "time-major-faults", "", 1.0),
-    ("Minor (reclaiming a frame) page faults", "time-minor-faults", "", 1.0),
-    ("Voluntary context switches", "time-voluntary-switches", "", 1.0),
-    ("Involuntary context switches", "time-involuntary-switches", "", 1.0),
+    (
+        "Major (requiring I/O) page faults",
+        "time-major-faults",
+        "",
+        1.0,
+    ),
+    (
+        "Minor (reclaiming a frame) page faults",
+        "time-minor-faults",
+        "",
+        1.0,
+    ),
+    (
+        "Voluntary context switches",
+        "time-voluntary-switches",
+        "",
+        1.0,
+    ),
+    (
+        "Involuntary context switches",
+        "time-involuntary-switches",
+        "",
+        1.0,
+    ),
 ];
 
 /// The unit of a metric that we know; empty for any other.
@@ -50,12 +70,17 @@ fn time_line(line: &str, found: &mut Found) {
     };
     let value = line.rsplit(": ").next().unwrap_or_default();
     // Counts are whole, so any mark in one separates thousands.
-    let value =
-        if unit(name) == "s" { value.replace(',', ".") } else { value.replace(['.', ','], "") };
-    let sexagesimal = value
-        .split(':')
-        .try_fold(0.0, |sum, part| Some(sum * 60.0 + locale::read(part, Some(Mark::Point))?));
-    found.values.extend(sexagesimal.map(|total| (name.to_string(), total / divisor)));
+    let value = if unit(name) == "s" {
+        value.replace(',', ".")
+    } else {
+        value.replace(['.', ','], "")
+    };
+    let sexagesimal = value.split(':').try_fold(0.0, |sum, part| {
+        Some(sum * 60.0 + locale::read(part, Some(Mark::Point))?)
+    });
+    found
+        .values
+        .extend(sexagesimal.map(|total| (name.to_string(), total / divisor)));
 }
 
 #[cfg(test)]

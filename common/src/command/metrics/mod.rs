@@ -70,7 +70,10 @@ impl Finder {
     pub fn new(patterns: &BTreeMap<String, String>, decimal_comma: bool) -> Result<Self> {
         let compile = |(name, pattern): (&String, &String)| {
             check_name(name)?;
-            let regex = RegexBuilder::new(pattern).multi_line(true).crlf(true).build();
+            let regex = RegexBuilder::new(pattern)
+                .multi_line(true)
+                .crlf(true)
+                .build();
             Ok((
                 name.clone(),
                 regex.with_context(|| format!("the metric {name} is not a regular expression"))?,
@@ -89,7 +92,12 @@ impl Finder {
     }
 
     fn add(&self, name: &str, printed: &[Printed], mark: Option<Mark>, found: &mut Found) {
-        if self.treatment.all_samples.iter().any(|wanted| wanted == name) {
+        if self
+            .treatment
+            .all_samples
+            .iter()
+            .any(|wanted| wanted == name)
+        {
             found.add_all(name, printed, self.treatment.drop_first.unwrap_or(0), mark);
         } else {
             found.add_last(name, printed, mark);
@@ -97,14 +105,20 @@ impl Finder {
     }
 
     fn add_map(&self, entries: &[(String, String)], mark: Option<Mark>, found: &mut Found) {
-        let mark =
-            mark.or_else(|| entries.iter().find_map(|(_, value)| locale::evident_mark(value)));
+        let mark = mark.or_else(|| {
+            entries
+                .iter()
+                .find_map(|(_, value)| locale::evident_mark(value))
+        });
         let mut metrics: BTreeMap<&str, Vec<Printed>> = BTreeMap::new();
         for (key, value) in entries {
             // Maps also hold words, such as a status, and fig's own bookkeeping.
             let is_word = value.is_empty() || value.starts_with(char::is_alphabetic);
             if !is_word && !key.starts_with("exec.") && !key.starts_with("log.") {
-                metrics.entry(key).or_default().push(Printed { text: value, after: "" });
+                metrics.entry(key).or_default().push(Printed {
+                    text: value,
+                    after: "",
+                });
             }
         }
         for (key, printed) in metrics {
@@ -125,13 +139,18 @@ impl Finder {
         files.sort_by_key(std::fs::DirEntry::file_name);
         for file in files {
             let name = file.file_name().to_string_lossy().to_lowercase();
-            let small = file.metadata().is_ok_and(|meta| meta.is_file() && meta.len() <= LOG_BYTES);
+            let small = file
+                .metadata()
+                .is_ok_and(|meta| meta.is_file() && meta.len() <= LOG_BYTES);
             if small
                 && !OUTPUTS.contains(&name.as_str())
                 && !name.ends_with(".ron")
                 && !name.ends_with(".map")
             {
-                mark = mark.or(logs::read(&readable(&std::fs::read(file.path())?), &mut found));
+                mark = mark.or(logs::read(
+                    &readable(&std::fs::read(file.path())?),
+                    &mut found,
+                ));
             }
         }
         let map = dir.join(OUTPUT_MAP);
@@ -185,7 +204,11 @@ impl Finder {
         })?;
         let mut found = Found::default();
         if result.status.success() {
-            found.add(&script_name(script), readable(&result.stdout).trim(), self.mark);
+            found.add(
+                &script_name(script),
+                readable(&result.stdout).trim(),
+                self.mark,
+            );
         } else {
             let reason = String::from_utf8_lossy(&result.stderr);
             found.problems.push(format!(
@@ -203,7 +226,12 @@ fn matches<'a>(regex: &Regex, output: &'a str) -> Vec<Printed<'a>> {
     let values = regex
         .captures_iter(output)
         .filter_map(|groups| groups.iter().skip(1).flatten().next().or(groups.get(0)));
-    values.map(|value| Printed { text: value.as_str(), after: &output[value.end()..] }).collect()
+    values
+        .map(|value| Printed {
+            text: value.as_str(),
+            after: &output[value.end()..],
+        })
+        .collect()
 }
 
 /// Output as a terminal would show it.
@@ -213,9 +241,14 @@ fn readable(output: &[u8]) -> String {
 
 /// Refuses a metric's name that would replace something measured.
 fn check_name(name: &str) -> Result<()> {
-    ensure!(!name.trim().is_empty(), "a metric needs a name, as in --metric 'ops=(\\d+) ops'");
     ensure!(
-        ALWAYS_MEASURED.iter().all(|(measured, _)| *measured != name),
+        !name.trim().is_empty(),
+        "a metric needs a name, as in --metric 'ops=(\\d+) ops'"
+    );
+    ensure!(
+        ALWAYS_MEASURED
+            .iter()
+            .all(|(measured, _)| *measured != name),
         "{name} is always measured; give the metric another name"
     );
     Ok(())
@@ -237,32 +270,53 @@ pub fn check_scripts(scripts: &[String]) -> Result<()> {
 /// The metric that a script gives: its file name without the extension.
 fn script_name(script: &str) -> String {
     let is_file = !script.contains(' ') || Path::new(script).is_file();
-    let words =
-        if is_file { vec![script.into()] } else { text::shell_split(script).unwrap_or_default() };
+    let words = if is_file {
+        vec![script.into()]
+    } else {
+        text::shell_split(script).unwrap_or_default()
+    };
     // In `python3 count.py`, the script is what names it.
     let named = words
         .iter()
         .take(2)
         .rfind(|word| word.contains('.') && !word.contains(' '))
         .or(words.first());
-    named.and_then(|word| Path::new(word).file_stem()).unwrap_or_default().to_string_lossy().into()
+    named
+        .and_then(|word| Path::new(word).file_stem())
+        .unwrap_or_default()
+        .to_string_lossy()
+        .into()
 }
 
 fn script_words(script: &str, from: &Path) -> Result<Vec<String>> {
-    let mut words =
-        if from.join(script).is_file() { vec![script.into()] } else { text::shell_split(script)? };
-    let program = words.first_mut().context("the extraction script is empty; name a program")?;
+    let mut words = if from.join(script).is_file() {
+        vec![script.into()]
+    } else {
+        text::shell_split(script)?
+    };
+    let program = words
+        .first_mut()
+        .context("the extraction script is empty; name a program")?;
     if from.join(&program).is_file() {
-        *program = std::path::absolute(from.join(&program))?.to_string_lossy().into();
+        *program = std::path::absolute(from.join(&program))?
+            .to_string_lossy()
+            .into();
     }
     Ok(words)
 }
 
 /// Standard output, then standard error. fig calls its copy of them `log`.
 fn output(dir: &Path) -> Vec<u8> {
-    let names = if dir.join(OUTPUTS[0]).exists() { &OUTPUTS[..] } else { &["log"] };
+    let names = if dir.join(OUTPUTS[0]).exists() {
+        &OUTPUTS[..]
+    } else {
+        &["log"]
+    };
     let mut all = Vec::new();
-    for bytes in names.iter().filter_map(|name| std::fs::read(dir.join(name)).ok()) {
+    for bytes in names
+        .iter()
+        .filter_map(|name| std::fs::read(dir.join(name)).ok())
+    {
         if all.last().is_some_and(|last| *last != b'\n') && !bytes.is_empty() {
             all.push(b'\n');
         }
@@ -277,15 +331,23 @@ pub fn read_map(path: &Path) -> Result<Vec<(String, String)>> {
     let unquoted = |cell: &str| {
         let (cell, plain) = (cell.trim(), text::plain(cell.trim()));
         let quoted = plain.len() > 1
-            && ['"', '\''].iter().any(|q| plain.starts_with(*q) && plain.ends_with(*q));
+            && ['"', '\'']
+                .iter()
+                .any(|q| plain.starts_with(*q) && plain.ends_with(*q));
         if quoted {
-            cell.chars().skip(1).take(cell.chars().count() - 2).collect()
+            cell.chars()
+                .skip(1)
+                .take(cell.chars().count() - 2)
+                .collect()
         } else {
             cell.to_owned()
         }
     };
     let entry = |(line, number): (&str, usize)| {
-        let pair = line.trim_start().split_once('\t').or_else(|| split_at_value(line.trim()));
+        let pair = line
+            .trim_start()
+            .split_once('\t')
+            .or_else(|| split_at_value(line.trim()));
         let Some((key, value)) = pair else {
             bail!(
                 "{}: line {number}: `{}` has no value; put a tab between key and value",

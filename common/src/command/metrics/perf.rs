@@ -32,8 +32,15 @@ struct Counts(BTreeMap<String, BTreeMap<String, f64>>);
 impl Counts {
     fn add(&mut self, event: &str, part: &str, value: f64, is_in_ms: bool) {
         // Newer releases count the clocks in nanoseconds.
-        let value = if unit(event) == "ms" && !is_in_ms { value / 1e6 } else { value };
-        self.0.entry(event.into()).or_default().insert(part.into(), value);
+        let value = if unit(event) == "ms" && !is_in_ms {
+            value / 1e6
+        } else {
+            value
+        };
+        self.0
+            .entry(event.into())
+            .or_default()
+            .insert(part.into(), value);
     }
 }
 
@@ -66,7 +73,9 @@ fn json_line(line: &str, counts: &mut Counts) {
             r#"^\s*\{(.*)"counter-value" ?: ?"([\d.,]+)", ?"unit" ?: ?"([^"]*)", ?"event" ?: ?"([^"]+)""#,
         )
     });
-    let Some(groups) = COUNT.captures(line) else { return };
+    let Some(groups) = COUNT.captures(line) else {
+        return;
+    };
     if let Some(value) = text::number(&groups[2].replace(',', ".")) {
         counts.add(&groups[4], &groups[1], value, &groups[3] == "msec");
     }
@@ -89,21 +98,33 @@ fn separated_line(line: &str, counts: &mut Counts, found: &mut Found) {
         LazyLock::new(|| pattern(r"\d,(?:msec)?,[a-z][\w:-]+,\d+,100,00"));
     if let Some(groups) = COUNT.captures(line) {
         // Each separator has its four groups, of which the first is absent without `-A`.
-        let first = (1..groups.len()).step_by(4).find(|first| groups.get(first + 1).is_some());
+        let first = (1..groups.len())
+            .step_by(4)
+            .find(|first| groups.get(first + 1).is_some());
         let group = |offset: usize| {
-            first.and_then(|first| groups.get(first + offset)).map_or("", |group| group.as_str())
+            first
+                .and_then(|first| groups.get(first + offset))
+                .map_or("", |group| group.as_str())
         };
         if let Some(value) = text::number(&group(1).replace(',', ".")) {
             counts.add(group(3), group(0), value, group(2) == "msec");
         }
     } else if MUDDLED.is_match(line) {
-        found.problems.push("perf stat -x, wrote decimal commas too; use -x';' or LC_ALL=C".into());
+        found
+            .problems
+            .push("perf stat -x, wrote decimal commas too; use -x';' or LC_ALL=C".into());
     }
 }
 
 fn plain_log(log: &str, counts: &mut Counts, found: &mut Found) -> Option<Mark> {
     let elapsed = log.lines().find(|line| line.contains(SECONDS[0].0));
-    let mark = elapsed.map(|line| if line.contains(',') { Mark::Comma } else { Mark::Point });
+    let mark = elapsed.map(|line| {
+        if line.contains(',') {
+            Mark::Comma
+        } else {
+            Mark::Point
+        }
+    });
     let mut is_closing = false;
     for line in log.lines().skip(1) {
         let bare = line.split(['#', '(']).next().unwrap_or_default().trim();
@@ -154,7 +175,9 @@ fn plain_line(
     let bare = line.split(['#', '(']).next().unwrap_or_default().trim();
     let part = PART.find(bare).map_or("", |part| part.as_str());
     let (typed, rest) = split_count(bare[part.len()..].trim_start());
-    let Some(event) = rest.split_whitespace().last().filter(|_| !typed.is_empty()) else { return };
+    let Some(event) = rest.split_whitespace().last().filter(|_| !typed.is_empty()) else {
+        return;
+    };
     match locale::read(typed, mark) {
         Some(value) => {
             let is_in_ms = rest.starts_with("msec") || line.contains("(msec)");
@@ -226,7 +249,10 @@ mod tests {
             format!("#  time  {INTERVAL_HEADING}\n  0.100171286   7.00 msec task-clock # 1\n  0.100171286   50   page-faults\n  0.152774968   0.50 msec task-clock"),
         ];
         for log in logs {
-            let expected = [("page-faults".to_owned(), 50.0), ("task-clock".to_owned(), 7.5)];
+            let expected = [
+                ("page-faults".to_owned(), 50.0),
+                ("task-clock".to_owned(), 7.5),
+            ];
             assert_eq!(values(&log), expected, "{log}");
         }
         assert!(values("1,a,b,2,3.5\n4,,x\nsize 1.00 12").is_empty());

@@ -52,7 +52,11 @@ impl Change {
     }
 
     fn decode(&[at, step, value]: &[u64; 3]) -> Self {
-        Self { at: Nanos(at), step: STEPS[step as usize], value }
+        Self {
+            at: Nanos(at),
+            step: STEPS[step as usize],
+            value,
+        }
     }
 }
 
@@ -69,7 +73,13 @@ pub struct Recorder<'a> {
 
 impl<'a> Recorder<'a> {
     pub fn new(spool: &'a Spool) -> Self {
-        Self { spool, changes: Vec::new(), runs: Vec::new(), error: None, ran_on: [false; 256] }
+        Self {
+            spool,
+            changes: Vec::new(),
+            runs: Vec::new(),
+            error: None,
+            ran_on: [false; 256],
+        }
     }
 
     pub fn cpus(&self) -> impl Iterator<Item = usize> {
@@ -85,7 +95,9 @@ impl<'a> Recorder<'a> {
 
     fn flush(&mut self) {
         self.changes.sort_unstable();
-        let Some(&first) = self.changes.first() else { return };
+        let Some(&first) = self.changes.first() else {
+            return;
+        };
         let words: Vec<u64> = self.changes.iter().flat_map(Change::encode).collect();
         match self.spool.put(&words) {
             Ok(extent) => self.runs.push((first, extent)),
@@ -152,14 +164,25 @@ pub fn replay(
         }
         for (first, extent) in recorder.runs {
             heads.push(Reverse((first, runs.len())));
-            runs.push(Run { task, extent: Some(extent), changes: Vec::new() });
+            runs.push(Run {
+                task,
+                extent: Some(extent),
+                changes: Vec::new(),
+            });
         }
     }
     while let Some(Reverse((change, index))) = heads.pop() {
         let run = &mut runs[index];
         if let Some(extent) = run.extent.take() {
             let words = spool.get(extent)?;
-            run.changes = words.as_chunks().0.iter().skip(1).rev().map(Change::decode).collect();
+            run.changes = words
+                .as_chunks()
+                .0
+                .iter()
+                .skip(1)
+                .rev()
+                .map(Change::decode)
+                .collect();
         }
         apply(run.task, change);
         match run.changes.pop() {

@@ -15,7 +15,10 @@ pub struct Policy {
 
 impl From<Scheduler> for Policy {
     fn from(scheduler: Scheduler) -> Self {
-        Self { placing: scheduler.placing, ranking: scheduler.ranking }
+        Self {
+            placing: scheduler.placing,
+            ranking: scheduler.ranking,
+        }
     }
 }
 
@@ -29,7 +32,10 @@ impl Policy {
             "C-FP" => Placing::Clustered,
             _ => return None,
         };
-        Some(Self { placing, ranking: Ranking::FixedPriority })
+        Some(Self {
+            placing,
+            ranking: Ranking::FixedPriority,
+        })
     }
 }
 
@@ -56,9 +62,17 @@ impl FromStr for NamedPolicy {
 /// The policy of the plugin called `scheduler`.
 pub fn of(scheduler: &str, named: &[NamedPolicy]) -> Option<Policy> {
     let is_for_it = |entry: &&NamedPolicy| {
-        entry.plugin.as_ref().is_some_and(|plugin| plugin.eq_ignore_ascii_case(scheduler))
+        entry
+            .plugin
+            .as_ref()
+            .is_some_and(|plugin| plugin.eq_ignore_ascii_case(scheduler))
     };
     let specific = named.iter().rfind(is_for_it).map(|entry| entry.policy);
-    let general = named.iter().rfind(|entry| entry.plugin.is_none()).map(|entry| entry.policy);
-    specific.or(Scheduler::named(scheduler).map(Policy::from)).or(general)
+    let general = named
+        .iter()
+        .rfind(|entry| entry.plugin.is_none())
+        .map(|entry| entry.policy);
+    specific
+        .or(Scheduler::named(scheduler).map(Policy::from))
+        .or(general)
 }

@@ -77,7 +77,11 @@ impl Setting<'_> {
             Ranking::Deadline => None,
             Ranking::FixedPriority => Some(self.priorities(tasks)?),
         };
-        Ok(Placement { sizes: domains.iter().map(Vec::len).collect(), homes, priorities })
+        Ok(Placement {
+            sizes: domains.iter().map(Vec::len).collect(),
+            homes,
+            priorities,
+        })
     }
 
     /// Every CPU has a file, unless someone has merged them or left out the empty ones.
@@ -92,17 +96,17 @@ impl Setting<'_> {
             }
             (Some(named), _) => Ok(named.into_iter().collect()),
             (None, Some(stated)) => Ok((0..stated).collect()),
-            (None, None) => {
-                Err(Unknown("the number of CPUs is not known; add cpus to the params".into()))
-            }
+            (None, None) => Err(Unknown(
+                "the number of CPUs is not known; add cpus to the params".into(),
+            )),
         }
     }
 
     fn master(&self) -> Result<Option<usize>, Unknown> {
         match self.schedule {
-            Some(schedule) => {
-                Ok(schedule.proc_value(RELEASE_MASTER).and_then(|cpu| cpu.parse().ok()))
-            }
+            Some(schedule) => Ok(schedule
+                .proc_value(RELEASE_MASTER)
+                .and_then(|cpu| cpu.parse().ok())),
             None if self.params.get(RELEASE_MASTER) == Some(&Value::Bool(true)) => Err(Unknown(
                 "which CPU was the release master is not known; put sched.py beside the traces"
                     .into(),
@@ -131,12 +135,17 @@ impl Setting<'_> {
             return Ok(self.domains.into());
         }
         let working = self.working_cpus(files)?;
-        if self.schedule.is_some_and(|schedule| schedule.proc_value(CLUSTER) == Some("ALL")) {
+        if self
+            .schedule
+            .is_some_and(|schedule| schedule.proc_value(CLUSTER) == Some("ALL"))
+        {
             return Ok(vec![working]);
         }
         let mut seen: BTreeMap<u8, BTreeSet<usize>> = BTreeMap::new();
         for task in tasks {
-            seen.entry(task.partition).or_default().extend(task.observer.cpus());
+            seen.entry(task.partition)
+                .or_default()
+                .extend(task.observer.cpus());
         }
         let seen: Vec<Vec<usize>> = seen.into_values().map(Vec::from_iter).collect();
         let mut covered = seen.concat();
@@ -144,9 +153,14 @@ impl Setting<'_> {
         if covered == working {
             return Ok(seen);
         }
-        let count = self.params.get("clusters").and_then(Value::whole).filter(|count| *count > 0);
-        let count = count
-            .ok_or(Unknown("its clusters are not known; add clusters to the params".into()))?;
+        let count = self
+            .params
+            .get("clusters")
+            .and_then(Value::whole)
+            .filter(|count| *count > 0);
+        let count = count.ok_or(Unknown(
+            "its clusters are not known; add clusters to the params".into(),
+        ))?;
         let groups = Placing::Clustered.groups(&self.cpus(files)?, count);
         Ok(domains::without_master(groups, self.master()?))
     }
@@ -159,11 +173,17 @@ impl Setting<'_> {
         ))?;
         // `linux` traces only `rtspin`, while LITMUS^RT traces every program.
         let traces_all = self.params.get("backend") != Some(&"linux".into());
-        let traced = schedule.tasks.iter().filter(|task| traces_all || task.is_rtspin());
+        let traced = schedule
+            .tasks
+            .iter()
+            .filter(|task| traces_all || task.is_rtspin());
         let lines: Vec<Line> = traced.filter_map(|task| task.line()).collect();
         let mut twins: BTreeMap<_, Vec<usize>> = BTreeMap::new();
         for index in starting_order(tasks) {
-            twins.entry((tasks[index].wcet, tasks[index].period)).or_default().push(index);
+            twins
+                .entry((tasks[index].wcet, tasks[index].period))
+                .or_default()
+                .push(index);
         }
         let mut priorities = vec![LOWEST_PRIORITY; tasks.len()];
         for ((wcet, period), indices) in twins {
@@ -210,8 +230,9 @@ fn starting_order<O>(tasks: &[Task<O>]) -> Vec<usize> {
     };
     let mut order: Vec<usize> = (0..tasks.len()).collect();
     // Pids wrap at 32768 on most systems, which the gap before the lowest would count twice.
-    let wrapped =
-        (1..tasks.len()).max_by_key(gap_before).filter(|index| gap_before(index) > 1 << 14);
+    let wrapped = (1..tasks.len())
+        .max_by_key(gap_before)
+        .filter(|index| gap_before(index) > 1 << 14);
     order.rotate_left(wrapped.unwrap_or(0));
     order
 }

@@ -31,7 +31,9 @@ impl Task {
     }
 
     fn end_inversion(&mut self, now: Nanos) {
-        let Some(since) = self.inverted_since.take() else { return };
+        let Some(since) = self.inverted_since.take() else {
+            return;
+        };
         let length = now - since;
         self.suffered.total += length;
         if length > self.suffered.longest {
@@ -62,10 +64,16 @@ pub struct Sweep {
 impl Sweep {
     pub fn new(pids: &[u16], placement: Placement) -> Self {
         let task = |pid: &u16| Task {
-            suffered: Suffered { pid: *pid, ..Suffered::default() },
+            suffered: Suffered {
+                pid: *pid,
+                ..Suffered::default()
+            },
             ..Task::default()
         };
-        let domain = |cpus: &usize| Domain { cpus: *cpus, ..Domain::default() };
+        let domain = |cpus: &usize| Domain {
+            cpus: *cpus,
+            ..Domain::default()
+        };
         Self {
             tasks: pids.iter().map(task).collect(),
             domains: placement.sizes.iter().map(domain).collect(),
@@ -84,9 +92,16 @@ impl Sweep {
         let task = &mut self.tasks[index];
         match change.step {
             Step::Begins | Step::BeginsUncounted => {
-                let priority = self.placement.priorities.as_ref().map(|all| all[index].into());
+                let priority = self
+                    .placement
+                    .priorities
+                    .as_ref()
+                    .map(|all| all[index].into());
                 let rank = priority.unwrap_or(change.value);
-                task.job = Some(Pending { rank, is_counted: change.step == Step::Begins });
+                task.job = Some(Pending {
+                    rank,
+                    is_counted: change.step == Step::Begins,
+                });
             }
             Step::Completes => {
                 task.job = None;
@@ -107,11 +122,15 @@ impl Sweep {
         let rank = task.rank_if_eligible();
         if rank != task.listed {
             if let Some(old) = task.listed {
-                let place = domain.eligible.partition_point(|entry| *entry < (old, index));
+                let place = domain
+                    .eligible
+                    .partition_point(|entry| *entry < (old, index));
                 domain.eligible.remove(place);
             }
             if let Some(new) = rank {
-                let place = domain.eligible.partition_point(|entry| *entry < (new, index));
+                let place = domain
+                    .eligible
+                    .partition_point(|entry| *entry < (new, index));
                 domain.eligible.insert(place, (new, index));
             }
             task.listed = rank;

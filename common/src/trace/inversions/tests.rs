@@ -27,7 +27,12 @@ fn ms(time: u64) -> Nanos {
 
 /// A scheduler that does anything at all. Every job has completed by the end.
 fn random_task(rng: &mut fuzz::Rng, pid: u16, length: u64) -> (Vec<State>, Vec<Record>) {
-    let param = Event::Param { wcet: 1, period: ms(PERIOD).0 as u32, phase: 0, partition: 0 };
+    let param = Event::Param {
+        wcet: 1,
+        period: ms(PERIOD).0 as u32,
+        phase: 0,
+        partition: 0,
+    };
     let mut records = vec![Record::new(0, pid, 0, param)];
     let mut states = Vec::new();
     let mut state = State::default();
@@ -43,14 +48,29 @@ fn random_task(rng: &mut fuzz::Rng, pid: u16, length: u64) -> (Vec<State>, Vec<R
             write(0, number, Event::Resume { at });
         }
         if state.job.is_some() && !state.is_blocked && (rng.random_bool(0.25) || now == length) {
-            write(0, number, Event::Completion { at, executed, forced: false });
+            write(
+                0,
+                number,
+                Event::Completion {
+                    at,
+                    executed,
+                    forced: false,
+                },
+            );
             state.job = None;
             number += 1;
         }
         let release = u64::from(number - 2) * PERIOD;
         if state.job.is_none() && release <= now && now < length {
             let deadline = release + relative_deadline;
-            write(0, number, Event::Release { at: ms(release), deadline: ms(deadline) });
+            write(
+                0,
+                number,
+                Event::Release {
+                    at: ms(release),
+                    deadline: ms(deadline),
+                },
+            );
             state.job = Some((number, deadline));
         } else if state.job.is_some() && !was_blocked && rng.random_bool(0.1) {
             state.is_blocked = true;
@@ -60,7 +80,9 @@ fn random_task(rng: &mut fuzz::Rng, pid: u16, length: u64) -> (Vec<State>, Vec<R
             if let Some(cpu) = state.cpu {
                 write(cpu, number, Event::SwitchAway { at, executed });
             }
-            state.cpu = rng.random_bool(0.5).then(|| rng.random_range(0..CPUS as u8));
+            state.cpu = rng
+                .random_bool(0.5)
+                .then(|| rng.random_range(0..CPUS as u8));
             if let Some(cpu) = state.cpu {
                 write(cpu, number, Event::SwitchTo { at, executed });
             }
@@ -96,19 +118,30 @@ fn by_definition(all: &[Vec<State>], task: usize) -> (u64, u64) {
 fn the_sweep_agrees_with_the_definition_on_random_schedules() {
     let dir = tempfile::tempdir().unwrap();
     let spool = Spool::new(dir.path()).unwrap();
-    let params: Params =
-        [("scheduler".into(), "GSN-EDF".into()), ("cpus".into(), CPUS.into())].into();
-    let setting = Setting { params: &params, schedule: None, domains: &[], policies: &[] };
+    let params: Params = [
+        ("scheduler".into(), "GSN-EDF".into()),
+        ("cpus".into(), CPUS.into()),
+    ]
+    .into();
+    let setting = Setting {
+        params: &params,
+        schedule: None,
+        domains: &[],
+        policies: &[],
+    };
     fuzz::cases(30, |rng| {
         // The longer ones fill several runs.
         let length = rng.random_range(40..4000);
-        let (states, records): (Vec<_>, Vec<_>) =
-            (1..=TASKS as u16).map(|pid| random_task(rng, pid, length)).unzip();
+        let (states, records): (Vec<_>, Vec<_>) = (1..=TASKS as u16)
+            .map(|pid| random_task(rng, pid, length))
+            .unzip();
         let path = dir.path().join("st-all.bin");
         let bytes: Vec<u8> = records.iter().flatten().flat_map(Record::encode).collect();
         std::fs::write(&path, bytes).unwrap();
         let files = [TraceFile::open(&path, Kind::Schedule).unwrap()];
-        let found = find(&files, &Plan::default(), &setting, &spool).unwrap().unwrap();
+        let found = find(&files, &Plan::default(), &setting, &spool)
+            .unwrap()
+            .unwrap();
         for (task, suffered) in found.iter().enumerate() {
             let (total, longest) = by_definition(&states, task);
             assert_eq!((suffered.total, suffered.longest), (ms(total), ms(longest)));

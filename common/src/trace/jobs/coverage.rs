@@ -69,7 +69,9 @@ impl Coverage {
     }
 
     fn lose(&mut self, from: Nanos, to: Nanos) {
-        let longest = self.lost_stretch.map_or(Nanos::ZERO, |(from, to)| to - from);
+        let longest = self
+            .lost_stretch
+            .map_or(Nanos::ZERO, |(from, to)| to - from);
         if to - from > longest {
             self.lost_stretch = Some((from, to));
         }
@@ -85,14 +87,18 @@ impl Coverage {
     }
 
     pub fn expected_jobs(&self) -> u64 {
-        let Some((last, (lowest, _))) = self.last_completed.zip(self.first) else { return 0 };
+        let Some((last, (lowest, _))) = self.last_completed.zip(self.first) else {
+            return 0;
+        };
         (u64::from(last.number) + 1).saturating_sub(lowest.into()) + self.lost_at_the_end
     }
 
     /// The mean time between releases up to `job`, which is more than a sporadic task's period.
     fn spacing(&self, job: &Job, period: Nanos) -> Nanos {
         let mean = self.first.and_then(|(number, release)| {
-            (job.release - release).0.checked_div(job.number.saturating_sub(number).into())
+            (job.release - release)
+                .0
+                .checked_div(job.number.saturating_sub(number).into())
         });
         period.max(Nanos(mean.unwrap_or(0))).max(Nanos(1))
     }
@@ -111,13 +117,20 @@ impl Coverage {
         let (from, cpu) = last_seen.unwrap_or_default().max((last.at, last.cpu));
         let spacing = self.spacing(newest, period);
         let is_due = from.max(newest.release) + spacing + spacing <= end.ran_until;
-        let tail = Tail { cpu, from, to: end.ran_until, spacing };
+        let tail = Tail {
+            cpu,
+            from,
+            to: end.ran_until,
+            spacing,
+        };
         (is_due && from < end.may_stop_from && !self.has_exited()).then_some(tail)
     }
 
     /// Takes the jobs after the last completion for lost. `known` is a job with a release.
     pub fn lose_tail(&mut self, tail: Tail, known: &Job) {
-        let Some(last) = self.last_completed else { return };
+        let Some(last) = self.last_completed else {
+            return;
+        };
         let due_from_known = (tail.to - known.release).0 / tail.spacing.0;
         let last_due = (u64::from(known.number) + due_from_known).saturating_sub(1);
         self.lost_at_the_end = last_due.saturating_sub(last.number.into());
@@ -135,7 +148,9 @@ impl Coverage {
 
     /// Counts the successors of `newest` that were due by `until`, while it held them back.
     pub fn hold_back(&mut self, newest: &Job, period: Nanos, until: Nanos) {
-        let is_newest = self.last_completed.is_none_or(|last| last.number <= newest.number);
+        let is_newest = self
+            .last_completed
+            .is_none_or(|last| last.number <= newest.number);
         if is_newest && period > Nanos::ZERO {
             self.never_released = (until - newest.deadline).0 / self.spacing(newest, period).0;
         }
@@ -143,6 +158,10 @@ impl Coverage {
 
     /// A task that caught up afterwards has finished every job, so only one with a backlog has any.
     pub fn late_at_the_end(&self) -> u64 {
-        if self.never_released > 0 { self.late_at_the_end } else { 0 }
+        if self.never_released > 0 {
+            self.late_at_the_end
+        } else {
+            0
+        }
     }
 }

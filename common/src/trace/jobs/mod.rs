@@ -134,9 +134,13 @@ fn read_in_chunks<O: Observer>(
     let mut patience = PATIENCE.into_iter();
     loop {
         // With endless patience nothing is done before the end, so that try cannot fail.
-        if let Some(trace) =
-            attempt(files, plan, chunk, patience.next().unwrap_or(Nanos::NEVER), &observe)?
-        {
+        if let Some(trace) = attempt(
+            files,
+            plan,
+            chunk,
+            patience.next().unwrap_or(Nanos::NEVER),
+            &observe,
+        )? {
             return Ok(trace);
         }
     }
@@ -157,7 +161,9 @@ fn attempt<O: Observer>(
     loop {
         let known = assemblers.len();
         assemblers.extend(
-            reader.headers[known..].iter().map(|header| Assembler::new(observe(header.pid))),
+            reader.headers[known..]
+                .iter()
+                .map(|header| Assembler::new(observe(header.pid))),
         );
         for (assembler, header) in assemblers.iter_mut().zip(&reader.headers) {
             assembler.set_rules(reader.rules(header));
@@ -166,7 +172,11 @@ fn attempt<O: Observer>(
         let settled = reader.progress() - patience;
         let take = |(assembler, records): (&mut Assembler<O>, &mut Vec<Record>)| {
             assembler.add(records);
-            if is_last { assembler.settle_all() } else { assembler.settle(settled) }
+            if is_last {
+                assembler.settle_all()
+            } else {
+                assembler.settle(settled)
+            }
         };
         if known == 0 && is_last {
             // A trace that fits in one batch is not worth waking other threads for.
@@ -174,7 +184,12 @@ fn attempt<O: Observer>(
                 take(task);
             }
         } else {
-            let assemble = || assemblers.par_iter_mut().zip(&mut batch.by_task).for_each(take);
+            let assemble = || {
+                assemblers
+                    .par_iter_mut()
+                    .zip(&mut batch.by_task)
+                    .for_each(take)
+            };
             rayon::join(|| reader.fill(&mut next), assemble).0?;
         }
         if is_last {
@@ -196,7 +211,10 @@ fn finish<O: Observer>(
     assemblers: &mut [Assembler<O>],
 ) -> Result<()> {
     let end = reader.end(assemblers);
-    let tails: Vec<_> = assemblers.iter().map(|assembler| assembler.tail(end)).collect();
+    let tails: Vec<_> = assemblers
+        .iter()
+        .map(|assembler| assembler.tail(end))
+        .collect();
     let suspects: Vec<_> = tails.iter().flatten().copied().collect();
     let mut are_silent = silence::are_silent(files, &suspects)?.into_iter();
     for (assembler, tail) in assemblers.iter_mut().zip(tails) {

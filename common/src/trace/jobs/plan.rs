@@ -27,7 +27,9 @@ impl Plan {
             }
         }
         Self {
-            duration: seconds.filter(|seconds| *seconds > 0.0).map(Nanos::from_secs),
+            duration: seconds
+                .filter(|seconds| *seconds > 0.0)
+                .map(Nanos::from_secs),
             ran_in_full: params.contains_key("backend"),
             long_tasks,
         }
@@ -46,5 +48,7 @@ impl Plan {
 
 /// The time with these `low` bits that is `typed`, if there is one. `rtspin` cuts off what we round.
 pub(crate) fn unwrap(low: u32, typed: Nanos) -> Option<Nanos> {
-    [typed, typed - Nanos(1)].into_iter().find(|time| time.0 as u32 == low)
+    [typed, typed - Nanos(1)]
+        .into_iter()
+        .find(|time| time.0 as u32 == low)
 }

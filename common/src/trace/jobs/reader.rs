@@ -58,8 +58,14 @@ pub struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     pub fn new(files: &'a [TraceFile], plan: &'a Plan, chunk: usize) -> Self {
-        let cursors =
-            files.iter().map(|file| Cursor { file, next: 0, clock: Nanos::ZERO }).collect();
+        let cursors = files
+            .iter()
+            .map(|file| Cursor {
+                file,
+                next: 0,
+                clock: Nanos::ZERO,
+            })
+            .collect();
         Self {
             plan,
             cursors,
@@ -80,7 +86,9 @@ impl<'a> Reader<'a> {
             .iter()
             .enumerate()
             .filter(|(_, cursor)| cursor.next < cursor.file.records());
-        unfinished.min_by_key(|(_, cursor)| cursor.clock).map(|(index, _)| index)
+        unfinished
+            .min_by_key(|(_, cursor)| cursor.clock)
+            .map(|(index, _)| index)
     }
 
     pub fn is_done(&self) -> bool {
@@ -89,7 +97,8 @@ impl<'a> Reader<'a> {
 
     /// The time that every file has reached.
     pub fn progress(&self) -> Nanos {
-        self.laggard().map_or(Nanos::NEVER, |index| self.cursors[index].clock)
+        self.laggard()
+            .map_or(Nanos::NEVER, |index| self.cursors[index].clock)
     }
 
     /// What is known so far of the task with this header.
@@ -107,15 +116,26 @@ impl<'a> Reader<'a> {
     }
 
     fn last_time(&self) -> Nanos {
-        self.cursors.iter().map(|cursor| cursor.clock).max().unwrap_or_default()
+        self.cursors
+            .iter()
+            .map(|cursor| cursor.clock)
+            .max()
+            .unwrap_or_default()
     }
 
     /// Where the trace ends. Past the end of a file that was cut short, nothing is known.
     pub fn end<O: Observer>(&self, tasks: &[Assembler<O>]) -> End {
         let last = self.last_time();
-        let cut = self.cursors.iter().filter(|cursor| cursor.file.leftover() > 0);
+        let cut = self
+            .cursors
+            .iter()
+            .filter(|cursor| cursor.file.leftover() > 0);
         let at = cut.map(|cursor| cursor.clock).min().unwrap_or(last);
-        let longest_period = tasks.iter().filter_map(Assembler::period).max().unwrap_or_default();
+        let longest_period = tasks
+            .iter()
+            .filter_map(Assembler::period)
+            .max()
+            .unwrap_or_default();
         // Older kernels record one more release for a task that exits. Tasks exit up to a period
         // apart, and further by as long as they took to start.
         let ending_waiting = tasks.iter().filter(|task| task.ends_waiting()).count();
@@ -123,12 +143,22 @@ impl<'a> Reader<'a> {
         let start_up = |applies: bool| if applies { START_UP } else { Nanos::ZERO };
         let exits_from = at - longest_period - start_up(most_exit_so);
         if let Some(end) = self.planned_end().filter(|_| self.plan.ran_in_full) {
-            return End { at, exits_from, ran_until: end, may_stop_from: end };
+            return End {
+                at,
+                exits_from,
+                ran_until: end,
+                may_stop_from: end,
+            };
         }
         let ran_until = last.min(self.planned_end().unwrap_or(Nanos::NEVER));
         let marks_exits = !most_exit_so && tasks.iter().any(|task| task.coverage.has_exited());
         let may_stop_from = ran_until - longest_period - start_up(!marks_exits);
-        End { at, exits_from, ran_until, may_stop_from }
+        End {
+            at,
+            exits_from,
+            ran_until,
+            may_stop_from,
+        }
     }
 
     pub fn fill(&mut self, batch: &mut Batch) -> Result<()> {
@@ -171,9 +201,14 @@ impl<'a> Reader<'a> {
 
     #[cold]
     fn new_task(&mut self, pid: u16, batch: &mut Batch) -> usize {
-        self.headers.push(Header { pid, name: [0; 16], param: None });
+        self.headers.push(Header {
+            pid,
+            name: [0; 16],
+            param: None,
+        });
         batch.by_task.push(Vec::new());
-        self.slots.resize(self.slots.len().max(usize::from(pid) + 1), 0);
+        self.slots
+            .resize(self.slots.len().max(usize::from(pid) + 1), 0);
         self.slots[usize::from(pid)] = self.headers.len() as u32;
         self.headers.len() - 1
     }
@@ -185,10 +220,20 @@ impl<'a> Reader<'a> {
                 let task = self.task(record.pid, batch);
                 self.headers[task].name = self.headers[task].name.max(name);
             }
-            Event::Param { wcet, period, phase, partition } => {
+            Event::Param {
+                wcet,
+                period,
+                phase,
+                partition,
+            } => {
                 let task = self.task(record.pid, batch);
                 let (wcet, period) = self.plan.unwrapped(wcet, period);
-                let param = Param { wcet, period, phase: Nanos(phase.into()), partition };
+                let param = Param {
+                    wcet,
+                    period,
+                    phase: Nanos(phase.into()),
+                    partition,
+                };
                 self.headers[task].param = self.headers[task].param.max(Some(param));
             }
             Event::SysRelease { release, .. } => {

@@ -22,7 +22,9 @@ pub struct Tail {
 
 /// For each of `tails`, whether its CPU is silent for most of it.
 pub fn are_silent(files: &[TraceFile], tails: &[Tail]) -> Result<Vec<bool>> {
-    let Some(shortest) = tails.iter().map(|tail| tail.spacing).min() else { return Ok(Vec::new()) };
+    let Some(shortest) = tails.iter().map(|tail| tail.spacing).min() else {
+        return Ok(Vec::new());
+    };
     let mut silences = vec![Nanos::ZERO; tails.len()];
     let mut add_pause = |cpu: u8, from: Nanos, to: Nanos| {
         for (tail, silence) in tails.iter().zip(&mut silences) {
@@ -35,7 +37,10 @@ pub fn are_silent(files: &[TraceFile], tails: &[Tail]) -> Result<Vec<bool>> {
     let mut bytes = Vec::new();
     for file in files {
         for first in (0..file.records()).step_by(CHUNK as usize) {
-            bytes.resize((file.records() - first).min(CHUNK) as usize * sched::BYTES, 0);
+            bytes.resize(
+                (file.records() - first).min(CHUNK) as usize * sched::BYTES,
+                0,
+            );
             file.read(first, &mut bytes)?;
             for record in bytes.as_chunks().0.iter().map(Record::decode) {
                 let previous = &mut latest[usize::from(record.cpu)];

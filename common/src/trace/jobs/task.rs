@@ -112,12 +112,18 @@ impl<O: Observer> Assembler<O> {
     pub fn ends_waiting(&self) -> bool {
         self.coverage.has_completed()
             && !self.pending.is_empty()
-            && self.pending.iter().all(|record| record.kind == sched::RELEASE)
+            && self
+                .pending
+                .iter()
+                .all(|record| record.kind == sched::RELEASE)
     }
 
     /// The task's last job with a release, after [`Self::settle_all`].
     fn newest(&self) -> Option<Job> {
-        let release = self.pending.iter().rfind(|record| record.kind == sched::RELEASE);
+        let release = self
+            .pending
+            .iter()
+            .rfind(|record| record.kind == sched::RELEASE);
         let pending =
             release.and_then(|last| self.released(last.job, Some((last.first, last.second))));
         pending.or(self.previous)
@@ -125,9 +131,15 @@ impl<O: Observer> Assembler<O> {
 
     /// After [`Self::settle_all`], the stretch in which the task should have left more records.
     pub fn tail(&self, end: End) -> Option<Tail> {
-        let activity = self.pending.iter().filter(|record| record.kind != sched::RELEASE);
-        let last_seen = activity.map(|record| (Nanos(record.first), record.cpu)).max();
-        self.coverage.tail(&self.newest()?, last_seen, self.period()?, end)
+        let activity = self
+            .pending
+            .iter()
+            .filter(|record| record.kind != sched::RELEASE);
+        let last_seen = activity
+            .map(|record| (Nanos(record.first), record.cpu))
+            .max();
+        self.coverage
+            .tail(&self.newest()?, last_seen, self.period()?, end)
     }
 
     /// Hands on what [`Self::settle_all`] left. Nothing is known of the jobs in a `lost` tail.
@@ -145,11 +157,14 @@ impl<O: Observer> Assembler<O> {
         for (index, records) in pending.chunk_by(|a, b| a.job == b.job).enumerate() {
             newest = self.unfinished(records, end, index == 0).or(newest);
         }
-        let Some((newest, period)) = newest.zip(self.period()) else { return };
+        let Some((newest, period)) = newest.zip(self.period()) else {
+            return;
+        };
         // Without a duration, only its own exit shows that a task was still meant to run.
         let held_until = newest.completion.or(self.rules.due_by.map(|_| end.at));
         if let Some(until) = held_until.filter(|_| self.is_past_warm_up(&newest)) {
-            self.coverage.hold_back(&newest, period, until.min(self.due_by()));
+            self.coverage
+                .hold_back(&newest, period, until.min(self.due_by()));
         }
     }
 
@@ -169,8 +184,13 @@ impl<O: Observer> Assembler<O> {
         let is_due = |r: &&Record| {
             r.kind == sched::COMPLETION && until.is_none_or(|until| r.first < until.0)
         };
-        let last = pending[late..].iter().rfind(is_due).map(|record| record.job);
-        let done = last.map_or(late, |last| pending.partition_point(|record| record.job <= last));
+        let last = pending[late..]
+            .iter()
+            .rfind(is_due)
+            .map(|record| record.job);
+        let done = last.map_or(late, |last| {
+            pending.partition_point(|record| record.job <= last)
+        });
         for records in pending[late..done].chunk_by(|a, b| a.job == b.job) {
             self.job(records);
         }
@@ -180,10 +200,9 @@ impl<O: Observer> Assembler<O> {
 
     /// A counting sort, since a batch holds a dense range of job numbers unless it is damaged.
     fn sort_by_job(&mut self) {
-        let (low, high) = self
-            .pending
-            .iter()
-            .fold((u32::MAX, 0), |(low, high), r| (low.min(r.job), high.max(r.job)));
+        let (low, high) = self.pending.iter().fold((u32::MAX, 0), |(low, high), r| {
+            (low.min(r.job), high.max(r.job))
+        });
         let span = high.saturating_sub(low) as usize;
         if span >= self.pending.len() {
             return self.pending.sort_by_key(|record| record.job);
@@ -208,7 +227,9 @@ impl<O: Observer> Assembler<O> {
 
     /// A record of a job that was handed on is harmless if it cannot have been live.
     fn straggler(&mut self, record: &Record) {
-        let after = self.settled.is_some_and(|(_, completion)| record.first > completion.0);
+        let after = self
+            .settled
+            .is_some_and(|(_, completion)| record.first > completion.0);
         self.too_hasty |= !after || matches!(record.kind, sched::RELEASE | sched::COMPLETION);
         self.suspension(record, false);
     }
@@ -241,21 +262,35 @@ impl<O: Observer> Assembler<O> {
     /// The job with its recorded release, or the one that its late predecessor implies.
     #[inline]
     fn released(&self, number: u32, recorded: Option<(u64, u64)>) -> Option<Job> {
-        let job = Job { number, ..Job::default() };
+        let job = Job {
+            number,
+            ..Job::default()
+        };
         if let Some((release, deadline)) = recorded {
-            return Some(Job { release: Nanos(release), deadline: Nanos(deadline), ..job });
+            return Some(Job {
+                release: Nanos(release),
+                deadline: Nanos(deadline),
+                ..job
+            });
         }
         let previous = self.previous?;
         let period = self.period()?;
         let release = previous.release + period;
         let deadline = previous.deadline + period;
         let follows = previous.number + 1 == number && previous.completion? >= release;
-        follows.then_some(Job { release, deadline, inferred: true, ..job })
+        follows.then_some(Job {
+            release,
+            deadline,
+            inferred: true,
+            ..job
+        })
     }
 
     #[inline]
     fn is_past_warm_up(&self, job: &Job) -> bool {
-        self.rules.start.map_or(job.number > 1, |start| job.release >= start)
+        self.rules
+            .start
+            .map_or(job.number > 1, |start| job.release >= start)
     }
 
     #[inline]
@@ -280,11 +315,17 @@ impl<O: Observer> Assembler<O> {
         self.settled = Some((number, latest.max(completed_at)));
         if let Some((_, word, cpu)) = completion {
             let forced = word & 1 == 1;
-            self.coverage.completed(Completed { number, at: completed_at, cpu, forced });
+            self.coverage.completed(Completed {
+                number,
+                at: completed_at,
+                cpu,
+                forced,
+            });
         }
         let mut live = 0..0;
-        if let Some(mut job) =
-            self.released(number, release).filter(|job| !job.inferred || completion.is_some())
+        if let Some(mut job) = self
+            .released(number, release)
+            .filter(|job| !job.inferred || completion.is_some())
         {
             self.look_for_long_period(&job);
             let counts = self.is_past_warm_up(&job);
@@ -320,7 +361,9 @@ impl<O: Observer> Assembler<O> {
     /// releases, that is longer and has those very bits is the whole of it.
     #[inline]
     fn look_for_long_period(&mut self, job: &Job) {
-        let predecessor = self.previous.filter(|previous| previous.number + 1 == job.number);
+        let predecessor = self
+            .previous
+            .filter(|previous| previous.number + 1 == job.number);
         let spacing = predecessor.map_or(Nanos::ZERO, |previous| job.release - previous.release);
         for length in [job.deadline - job.release, spacing] {
             if length.0 > u32::MAX.into()
@@ -356,7 +399,10 @@ impl<O: Observer> Assembler<O> {
         };
         self.switches.clear();
         self.switches.extend(
-            records.iter().filter(is_switch).map(|r| (r.first, r.kind == sched::SWITCH_TO, r.cpu)),
+            records
+                .iter()
+                .filter(is_switch)
+                .map(|r| (r.first, r.kind == sched::SWITCH_TO, r.cpu)),
         );
         self.switches.sort_unstable();
         let mut left = None;
@@ -374,10 +420,13 @@ impl<O: Observer> Assembler<O> {
 
     /// Looks at a job after the task's last completion, and returns it if it is overdue.
     fn unfinished(&mut self, records: &[Record], end: End, is_next: bool) -> Option<Job> {
-        let releases = records.iter().filter(|record| record.kind == sched::RELEASE);
+        let releases = records
+            .iter()
+            .filter(|record| record.kind == sched::RELEASE);
         let recorded = releases.map(|record| (record.first, record.second)).max();
-        let job =
-            self.released(records[0].job, recorded).filter(|job| self.is_past_warm_up(job))?;
+        let job = self
+            .released(records[0].job, recorded)
+            .filter(|job| self.is_past_warm_up(job))?;
         if is_next {
             let latest = self.settled.map_or(Nanos::ZERO, |(_, time)| time);
             self.observer.eligible(&job, job.release.max(latest));

@@ -27,17 +27,35 @@ const MS: u64 = 1_000_000;
 /// A record of task `pid` from a line such as `away 3 25 1`: kind, job, ms, and CPU or deadline.
 fn record(pid: u16, line: &str) -> Record {
     let words: Vec<&str> = line.split_whitespace().collect();
-    let [job, ms, extra] =
-        [1, 2, 3].map(|index| words.get(index).map_or(0, |word| word.parse::<u64>().unwrap()));
+    let [job, ms, extra] = [1, 2, 3].map(|index| {
+        words
+            .get(index)
+            .map_or(0, |word| word.parse::<u64>().unwrap())
+    });
     let at = Nanos(ms * MS);
     let executed = Nanos::ZERO;
     let event = match words[0] {
-        "period" => Event::Param { wcet: 1, period: at.0 as u32, phase: 0, partition: 0 },
-        "start" => Event::SysRelease { at: Nanos::ZERO, release: at },
-        "release" => Event::Release { at, deadline: Nanos(extra * MS) },
+        "period" => Event::Param {
+            wcet: 1,
+            period: at.0 as u32,
+            phase: 0,
+            partition: 0,
+        },
+        "start" => Event::SysRelease {
+            at: Nanos::ZERO,
+            release: at,
+        },
+        "release" => Event::Release {
+            at,
+            deadline: Nanos(extra * MS),
+        },
         "to" => Event::SwitchTo { at, executed },
         "away" => Event::SwitchAway { at, executed },
-        "done" => Event::Completion { at, executed, forced: false },
+        "done" => Event::Completion {
+            at,
+            executed,
+            forced: false,
+        },
         "block" => Event::Block { at },
         "resume" => Event::Resume { at },
         _ => Event::Unknown(77),
@@ -60,8 +78,9 @@ fn encode(records: &[Record]) -> Vec<u8> {
 }
 
 fn trace(tasks: &[&str]) -> Trace<Log> {
-    let lines =
-        (1..).zip(tasks).flat_map(|(pid, task)| task.split(';').map(move |line| record(pid, line)));
+    let lines = (1..)
+        .zip(tasks)
+        .flat_map(|(pid, task)| task.split(';').map(move |line| record(pid, line)));
     read_bytes(&[encode(&lines.collect::<Vec<_>>())], 4096).unwrap()
 }
 
@@ -77,7 +96,10 @@ fn releases_are_inferred_only_after_a_late_predecessor() {
     let task = &trace.tasks[0];
     assert_eq!(numbers(task), [2, 3, 4, 6]);
     let fourth = task.observer.jobs[2];
-    assert_eq!((fourth.release.ms(), fourth.deadline.ms(), fourth.inferred), (20.0, 28.0, true));
+    assert_eq!(
+        (fourth.release.ms(), fourth.deadline.ms(), fourth.inferred),
+        (20.0, 28.0, true)
+    );
     assert_eq!(task.expected_jobs, 5);
 }
 
@@ -109,15 +131,28 @@ fn overdue_jobs_are_unfinished_unless_their_task_exited() {
         "period 0 10; release 2 0 10; done 2 5; release 3 150 160; to 3 151",
         "period 0 10; release 2 185 195; to 2 186",
     ]);
-    let unfinished =
-        |task: &Task<Log>| task.observer.jobs.iter().filter(|job| job.completion.is_none()).count();
-    assert_eq!(trace.tasks.iter().map(unfinished).collect::<Vec<_>>(), [0, 1, 0, 1, 0]);
+    let unfinished = |task: &Task<Log>| {
+        task.observer
+            .jobs
+            .iter()
+            .filter(|job| job.completion.is_none())
+            .count()
+    };
+    assert_eq!(
+        trace.tasks.iter().map(unfinished).collect::<Vec<_>>(),
+        [0, 1, 0, 1, 0]
+    );
 }
 
 #[test]
 fn when_most_tasks_end_on_a_release_they_all_exited() {
     let exits = "period 0 10; release 2 0 10; done 2 5; release 3 10 20";
-    let trace = trace(&[exits, exits, exits, "period 0 10; release 2 800 810; done 2 801"]);
+    let trace = trace(&[
+        exits,
+        exits,
+        exits,
+        "period 0 10; release 2 800 810; done 2 801",
+    ]);
     assert!(trace.tasks.iter().all(|task| numbers(task) == [2]));
 }
 
@@ -131,14 +166,22 @@ fn random_files(rng: &mut fuzz::Rng) -> Vec<Vec<Record>> {
             now = now.max(job * 1000);
             lines.push((
                 now,
-                record(pid, &format!("release {job} {} {}", job * 1000, job * 1000 + 900)),
+                record(
+                    pid,
+                    &format!("release {job} {} {}", job * 1000, job * 1000 + 900),
+                ),
             ));
-            let steps = ["to", "away", "block", "resume", "to", "away", "done", "block"];
+            let steps = [
+                "to", "away", "block", "resume", "to", "away", "done", "block",
+            ];
             for step in steps {
                 now += rng.random_range(0..240);
                 lines.push((
                     now,
-                    record(pid, &format!("{step} {job} {now} {}", rng.random_range(0..2))),
+                    record(
+                        pid,
+                        &format!("{step} {job} {now} {}", rng.random_range(0..2)),
+                    ),
                 ));
             }
         }
@@ -146,7 +189,11 @@ fn random_files(rng: &mut fuzz::Rng) -> Vec<Vec<Record>> {
     lines.retain(|(time, _)| *time == 0 || rng.random_ratio(9, 10));
     lines.sort_by_key(|(time, _)| *time);
     let file = |cpu| {
-        lines.iter().map(|(_, record)| *record).filter(|record| record.cpu % 2 == cpu).collect()
+        lines
+            .iter()
+            .map(|(_, record)| *record)
+            .filter(|record| record.cpu % 2 == cpu)
+            .collect()
     };
     vec![file(0), file(1)]
 }
@@ -177,7 +224,10 @@ fn streaming_equals_reading_all_at_once_in_any_order() {
 #[test]
 fn fuzzed_schedule_traces_give_ordered_jobs_or_an_error() {
     fuzz::cases(150, |rng| {
-        let mut files: Vec<_> = random_files(rng).iter().map(|records| encode(records)).collect();
+        let mut files: Vec<_> = random_files(rng)
+            .iter()
+            .map(|records| encode(records))
+            .collect();
         for _ in 0..rng.random_range(0..40) {
             let at = rng.random_range(0..files[0].len());
             files[0][at] = rng.random();
@@ -189,7 +239,11 @@ fn fuzzed_schedule_traces_give_ordered_jobs_or_an_error() {
         {
             assert!(numbers(&task).is_sorted_by(|a, b| a < b));
             assert!(
-                task.observer.jobs.iter().filter(|job| job.completion.is_some()).count() as u64
+                task.observer
+                    .jobs
+                    .iter()
+                    .filter(|job| job.completion.is_some())
+                    .count() as u64
                     <= task.expected_jobs
             );
         }

@@ -22,7 +22,10 @@ impl<'a> Writer<'a> {
     fn new(file: &'a mut File, columns: &Columns) -> Self {
         Self {
             out: BufWriter::new(file),
-            keys: columns.iter().map(|(name, _)| json!(name).to_string()).collect(),
+            keys: columns
+                .iter()
+                .map(|(name, _)| json!(name).to_string())
+                .collect(),
             started: false,
         }
     }
@@ -30,7 +33,11 @@ impl<'a> Writer<'a> {
 
 impl Sink for Writer<'_> {
     fn push(&mut self, row: &[Cell]) -> Result<()> {
-        let mut before = if std::mem::replace(&mut self.started, true) { ",\n{" } else { "[\n{" };
+        let mut before = if std::mem::replace(&mut self.started, true) {
+            ",\n{"
+        } else {
+            "[\n{"
+        };
         for (key, cell) in self.keys.iter().zip(row) {
             let value = match *cell {
                 Cell::Empty => json!(null),
@@ -39,13 +46,18 @@ impl Sink for Writer<'_> {
                 Cell::Float(value) => json!(value),
                 Cell::Text(value) => json!(value),
             };
-            write!(self.out, "{}{key}:{value}", std::mem::replace(&mut before, ","))?;
+            write!(
+                self.out,
+                "{}{key}:{value}",
+                std::mem::replace(&mut before, ",")
+            )?;
         }
         Ok(self.out.write_all(b"}")?)
     }
 
     fn finish(mut self: Box<Self>) -> Result<()> {
-        self.out.write_all(if self.started { b"\n]\n" } else { b"[]\n" })?;
+        self.out
+            .write_all(if self.started { b"\n]\n" } else { b"[]\n" })?;
         Ok(self.out.flush()?)
     }
 }

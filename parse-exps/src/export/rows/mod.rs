@@ -39,12 +39,18 @@ pub trait Sink {
 type Open = for<'a> fn(&'a mut File, &Columns) -> Result<Box<dyn Sink + 'a>>;
 
 /// Every format, by its extension.
-const FORMATS: &[(&str, Open)] =
-    &[("csv", csv::open), ("json", json::open), ("parquet", parquet::open)];
+const FORMATS: &[(&str, Open)] = &[
+    ("csv", csv::open),
+    ("json", json::open),
+    ("parquet", parquet::open),
+];
 
 fn format_of(path: &Path) -> Result<Open> {
     let extension = path.extension().unwrap_or_default();
-    if let Some((_, open)) = FORMATS.iter().find(|(name, _)| extension.eq_ignore_ascii_case(name)) {
+    if let Some((_, open)) = FORMATS
+        .iter()
+        .find(|(name, _)| extension.eq_ignore_ascii_case(name))
+    {
         return Ok(*open);
     }
     let endings: Vec<String> = FORMATS.iter().map(|(name, _)| format!(".{name}")).collect();

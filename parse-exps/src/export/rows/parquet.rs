@@ -37,9 +37,12 @@ struct Writer<'a> {
 impl<'a> Writer<'a> {
     fn new(file: &'a mut File, columns: &Columns) -> Result<Self> {
         let field = |(name, kind): &(String, Type)| {
-            let physical =
-                [Physical::BOOLEAN, Physical::INT64, Physical::DOUBLE, Physical::BYTE_ARRAY]
-                    [*kind as usize];
+            let physical = [
+                Physical::BOOLEAN,
+                Physical::INT64,
+                Physical::DOUBLE,
+                Physical::BYTE_ARRAY,
+            ][*kind as usize];
             let builder = Schema::primitive_type_builder(name, physical)
                 .with_repetition(Repetition::OPTIONAL);
             builder
@@ -53,7 +56,10 @@ impl<'a> Writer<'a> {
         let file = SerializedFileWriter::new(file, Arc::new(schema), Arc::default())?;
         Ok(Self {
             file,
-            columns: columns.iter().map(|(_, kind)| (*kind, Buffer::default())).collect(),
+            columns: columns
+                .iter()
+                .map(|(_, kind)| (*kind, Buffer::default()))
+                .collect(),
             rows: 0,
         })
     }
@@ -65,13 +71,21 @@ impl<'a> Writer<'a> {
             let mut column = group.next_column()?.context("a column is missing")?;
             let present = Some(&buffer.present[..]);
             match kind {
-                Type::Bool => column.typed::<BoolType>().write_batch(&buffer.bools, present, None),
-                Type::Int => column.typed::<Int64Type>().write_batch(&buffer.ints, present, None),
+                Type::Bool => column
+                    .typed::<BoolType>()
+                    .write_batch(&buffer.bools, present, None),
+                Type::Int => column
+                    .typed::<Int64Type>()
+                    .write_batch(&buffer.ints, present, None),
                 Type::Float => {
-                    column.typed::<DoubleType>().write_batch(&buffer.floats, present, None)
+                    column
+                        .typed::<DoubleType>()
+                        .write_batch(&buffer.floats, present, None)
                 }
                 Type::Text => {
-                    column.typed::<ByteArrayType>().write_batch(&buffer.texts, present, None)
+                    column
+                        .typed::<ByteArrayType>()
+                        .write_batch(&buffer.texts, present, None)
                 }
             }?;
             column.close()?;
@@ -91,14 +105,21 @@ impl Sink for Writer<'_> {
                 Cell::Int(value) => buffer.ints.push(value),
                 Cell::Float(value) => buffer.floats.push(value),
                 Cell::Text(value) => {
-                    let repeated =
-                        buffer.texts.last().filter(|last| last.data() == value.as_bytes()).cloned();
+                    let repeated = buffer
+                        .texts
+                        .last()
+                        .filter(|last| last.data() == value.as_bytes())
+                        .cloned();
                     buffer.texts.push(repeated.unwrap_or_else(|| value.into()));
                 }
             }
         }
         self.rows += 1;
-        if self.rows == GROUP_ROWS { self.flush() } else { Ok(()) }
+        if self.rows == GROUP_ROWS {
+            self.flush()
+        } else {
+            Ok(())
+        }
     }
 
     fn finish(mut self: Box<Self>) -> Result<()> {

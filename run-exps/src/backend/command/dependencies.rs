@@ -48,7 +48,9 @@ impl Stamp {
 }
 
 fn regular_file(path: &Path) -> Option<Metadata> {
-    let is_the_kernels = ["/proc", "/sys", "/dev"].iter().any(|dir| path.starts_with(dir));
+    let is_the_kernels = ["/proc", "/sys", "/dev"]
+        .iter()
+        .any(|dir| path.starts_with(dir));
     path.metadata()
         .ok()
         .filter(|file| file.is_file() && (!is_the_kernels || path.starts_with("/dev/shm")))
@@ -59,7 +61,12 @@ fn version(path: &Path) -> Option<String> {
     static KNOWN: LazyLock<Mutex<HashMap<Stamp, String>>> = LazyLock::new(Mutex::default);
     let file = regular_file(path)?;
     if file.size() > INPUT_BYTES {
-        return Some(format!("{} bytes at {}.{:09}", file.size(), file.mtime(), file.mtime_nsec()));
+        return Some(format!(
+            "{} bytes at {}.{:09}",
+            file.size(),
+            file.mtime(),
+            file.mtime_nsec()
+        ));
     }
     let stamp = Stamp::of(&file);
     if let Some(known) = locked(&KNOWN).get(&stamp) {
@@ -80,7 +87,10 @@ struct File {
 
 fn files(command: &Command, values: &Values) -> Vec<File> {
     let work = &command.work;
-    let path = work.env.get("PATH").map(|path| template::word(path, values).into());
+    let path = work
+        .env
+        .get("PATH")
+        .map(|path| template::word(path, values).into());
     let path = path.or_else(|| std::env::var_os("PATH"));
     let mut named = BTreeMap::new();
     for word in named_files::candidates(work, values) {
@@ -88,13 +98,20 @@ fn files(command: &Command, values: &Values) -> Vec<File> {
     }
     let may_be_rebuilt = work.prepare.is_some() || work.cleanup.is_some();
     for (index, word) in named_files::programs(work, values).into_iter().enumerate() {
-        let program = command.dir.join(launcher::locate(&word, path.as_ref(), &command.dir));
+        let program = command
+            .dir
+            .join(launcher::locate(&word, path.as_ref(), &command.dir));
         // A script may build a later one itself.
         named.insert(word, (program, index == 0 && !may_be_rebuilt));
     }
     let file = |(word, (path, is_program)): (String, (PathBuf, bool))| {
         let stamp = regular_file(&path).map(|file| Stamp::of(&file));
-        File { word, path, stamp, is_program }
+        File {
+            word,
+            path,
+            stamp,
+            is_program,
+        }
     };
     named.into_iter().map(file).collect()
 }
@@ -105,7 +122,10 @@ pub fn first_changed(command: &Command, values: &Values, versions: &Versions) ->
         let recorded = versions.get(&file.word);
         recorded.is_some_and(|recorded| version(&file.path).is_some_and(|now| now != *recorded))
     };
-    files(command, values).into_iter().find(has_changed).map(|file| file.word)
+    files(command, values)
+        .into_iter()
+        .find(has_changed)
+        .map(|file| file.word)
 }
 
 /// Follows the files through one run, with its warm-up.
@@ -126,7 +146,11 @@ impl<'a> Watch<'a> {
         for file in &files {
             version(&file.path);
         }
-        Self { files, expected, measured: Versions::new() }
+        Self {
+            files,
+            expected,
+            measured: Versions::new(),
+        }
     }
 
     fn versions(&self) -> Versions {
@@ -138,9 +162,15 @@ impl<'a> Watch<'a> {
 
     fn compare(&self, earlier: &Versions, now: &Versions) -> Result<()> {
         let differs = |(word, version): &(&String, &String)| {
-            earlier.get(*word).is_some_and(|earlier| earlier != *version)
+            earlier
+                .get(*word)
+                .is_some_and(|earlier| earlier != *version)
         };
-        if let Some((word, _)) = now.iter().find(differs).filter(|_| !self.expected.may_differ) {
+        if let Some((word, _)) = now
+            .iter()
+            .find(differs)
+            .filter(|_| !self.expected.may_differ)
+        {
             bail!(
                 "{word} has changed since the earlier runs, and old and new would be averaged; start again with -f or \
                  another -o, or go on knowingly with --allow-mixing"

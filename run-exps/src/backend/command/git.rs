@@ -26,8 +26,13 @@ pub fn commit(dir: &Path) -> Option<String> {
     let mut known = crate::system::locked(&KNOWN);
     if known.as_ref().is_none_or(|(known_dir, _)| known_dir != dir) {
         let is_dirty = || {
-            git(&["--no-optional-locks", "status", "--porcelain", "--untracked-files=no"])
-                .is_some_and(|changes| !changes.is_empty())
+            git(&[
+                "--no-optional-locks",
+                "status",
+                "--porcelain",
+                "--untracked-files=no",
+            ])
+            .is_some_and(|changes| !changes.is_empty())
         };
         *known = Some((
             dir.into(),

@@ -37,7 +37,12 @@ struct Failure {
 impl Failure {
     /// `runs` says how many there are like it in `result`.
     fn describe(&self, runs: &str, result: &Path) -> String {
-        format!("{} ({runs}; see {}){}", self.cause, result.join(&self.run).display(), self.output)
+        format!(
+            "{} ({runs}; see {}){}",
+            self.cause,
+            result.join(&self.run).display(),
+            self.output
+        )
     }
 }
 
@@ -173,13 +178,21 @@ impl<'a> History<'a> {
         if self.count(Outcome::Ok) > 0 || self.outcomes.is_empty() {
             return Ok(());
         }
-        let Some(failure) = &self.failure else { bail!(Skipped) };
-        let runs = format!("no run of {} gave a result, and -f runs it again", self.outcomes.len());
+        let Some(failure) = &self.failure else {
+            bail!(Skipped)
+        };
+        let runs = format!(
+            "no run of {} gave a result, and -f runs it again",
+            self.outcomes.len()
+        );
         bail!(failure.describe(&runs, &self.results.dir_of(self.experiment)))
     }
 
     fn count(&self, outcome: Outcome) -> usize {
-        self.outcomes.iter().filter(|counted| **counted == outcome).count()
+        self.outcomes
+            .iter()
+            .filter(|counted| **counted == outcome)
+            .count()
     }
 
     pub fn finished(&self) -> usize {
@@ -199,7 +212,11 @@ impl<'a> History<'a> {
             self.watched.len(),
             self.command.repeat.confidence.unwrap_or(0.95),
         )?;
-        Some(if half == 0.0 { 0.0 } else { half / stats::mean(&self.watched).abs() })
+        Some(if half == 0.0 {
+            0.0
+        } else {
+            half / stats::mean(&self.watched).abs()
+        })
     }
 
     fn is_accurate(&self) -> bool {
@@ -241,7 +258,10 @@ impl<'a> History<'a> {
             (Some(work), _) => work,
             (None, Some(run)) => {
                 let mut work = Work::resume(self.experiment, self.results, run);
-                for run in runs::list(&work.dir)?.values().filter(|run| finished(run).is_none()) {
+                for run in runs::list(&work.dir)?
+                    .values()
+                    .filter(|run| finished(run).is_none())
+                {
                     work::keep_aside(run, "interrupted")?;
                 }
                 self.experiment
@@ -250,8 +270,12 @@ impl<'a> History<'a> {
                     .map(|()| work)?
             }
             (None, None) => {
-                let mut work =
-                    Work::begin(self.experiment, self.results, "command", &self.experiment.params)?;
+                let mut work = Work::begin(
+                    self.experiment,
+                    self.results,
+                    "command",
+                    &self.experiment.params,
+                )?;
                 if self.has_result {
                     atomic::write(&work.dir.join(ADDITION), "")?;
                 }
@@ -298,14 +322,20 @@ impl<'a> History<'a> {
         let failed = fresh.iter().filter(|outcome| outcome.is_failure()).count();
         let is_made_up =
             self.options.retry && self.count(Outcome::Ok) >= self.command.repeat.bounds().0;
-        Ok(match self.failure.as_ref().filter(|_| failed > 0 && !is_made_up) {
-            Some(failure) => {
-                let runs =
-                    format!("{failed} of {} gave no result", text::count(fresh.len(), "run"));
-                Verdict::Failed(failure.describe(&runs, &target))
-            }
-            None => self.check_has_a_result().map_or_else(Verdict::from, |()| Verdict::Successful),
-        })
+        Ok(
+            match self.failure.as_ref().filter(|_| failed > 0 && !is_made_up) {
+                Some(failure) => {
+                    let runs = format!(
+                        "{failed} of {} gave no result",
+                        text::count(fresh.len(), "run")
+                    );
+                    Verdict::Failed(failure.describe(&runs, &target))
+                }
+                None => self
+                    .check_has_a_result()
+                    .map_or_else(Verdict::from, |()| Verdict::Successful),
+            },
+        )
     }
 }
 

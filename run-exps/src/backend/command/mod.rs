@@ -58,7 +58,9 @@ pub fn is_to_run(experiment: &Experiment, results: &Results, options: Options) -
 }
 
 pub fn check(experiment: &Experiment) -> Result<()> {
-    let Some(command) = experiment.command() else { return Ok(()) };
+    let Some(command) = experiment.command() else {
+        return Ok(());
+    };
     if !command.dir.is_dir() {
         unmet!(
             "it runs from {}, which does not exist here; create it, or generate the sweep again with -f",
@@ -79,9 +81,10 @@ pub fn needs_setup(experiment: &Experiment) -> bool {
 /// Gives results the metrics and layout that their experiments have gained since they ran.
 pub fn update_finished(experiments: &[Experiment], results: &Results) {
     let update = |experiment: &Experiment| {
-        let (Some(asked), true) =
-            (experiment.command(), results.has(experiment, None).unwrap_or(false))
-        else {
+        let (Some(asked), true) = (
+            experiment.command(),
+            results.has(experiment, None).unwrap_or(false),
+        ) else {
             return Ok(());
         };
         let dir = results.dir_of(experiment);
@@ -104,7 +107,10 @@ pub fn update_finished(experiments: &[Experiment], results: &Results) {
             stored::write_synced(&dir.join(command::FILE), &updated)
         }
     };
-    for error in experiments.iter().filter_map(|experiment| update(experiment).err()) {
+    for error in experiments
+        .iter()
+        .filter_map(|experiment| update(experiment).err())
+    {
         if error.is::<Stopped>() {
             return;
         }

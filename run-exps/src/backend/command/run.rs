@@ -36,9 +36,15 @@ pub struct Ticket<'a> {
 }
 
 fn environment(command: &Command, values: &Values) -> Vec<(String, String)> {
-    let given =
-        command.work.env.iter().map(|(name, value)| (name.clone(), template::word(value, values)));
-    [("PWD".into(), command.dir.to_string_lossy().into())].into_iter().chain(given).collect()
+    let given = command
+        .work
+        .env
+        .iter()
+        .map(|(name, value)| (name.clone(), template::word(value, values)));
+    [("PWD".into(), command.dir.to_string_lossy().into())]
+        .into_iter()
+        .chain(given)
+        .collect()
 }
 
 /// Runs an untimed script. What it leaves running, such as a server, lasts until the batch ends.
@@ -69,7 +75,10 @@ pub struct Runner<'a> {
 
 impl<'a> Runner<'a> {
     pub fn new(session: &'a Session) -> Self {
-        Self { session, launcher: Client::new(session) }
+        Self {
+            session,
+            launcher: Client::new(session),
+        }
     }
 
     /// An error leaves the run unfinished. A command that fails is a finished run.
@@ -78,13 +87,19 @@ impl<'a> Runner<'a> {
         let _claim =
             std::fs::File::open(ticket.experiment.dir()).inspect(|dir| _ = dir.try_lock_shared());
         if ticket.is_hopeless {
-            let skipped =
-                Status { outcome: Outcome::Skipped, started: meta::now(), ..Status::default() };
+            let skipped = Status {
+                outcome: Outcome::Skipped,
+                started: meta::now(),
+                ..Status::default()
+            };
             atomic::create_dir(&ticket.dir)?;
             return save(skipped, &ticket.dir, ticket);
         }
-        let mut watch =
-            Watch::begin(ticket.command, &values(&ticket.dir, ticket), &ticket.expected);
+        let mut watch = Watch::begin(
+            ticket.command,
+            &values(&ticket.dir, ticket),
+            &ticket.expected,
+        );
         for _ in 0..ticket.warmup {
             let mut names =
                 (1..).map(|number| ticket.dir.with_file_name(format!("warmup-{number}")));
@@ -96,16 +111,25 @@ impl<'a> Runner<'a> {
         }
         let status = self.run_in(&ticket.dir, ticket, &mut watch)?;
         let depends_on = watch.finish()?;
-        save(Status { depends_on, ..status }, &ticket.dir, ticket)
+        save(
+            Status {
+                depends_on,
+                ..status
+            },
+            &ticket.dir,
+            ticket,
+        )
     }
 
     fn run_in(&mut self, dir: &Path, ticket: &Ticket, watch: &mut Watch) -> Result<Status> {
         let work = &ticket.command.work;
         atomic::create_dir(dir)?;
         let status = match self.hook(PREPARE, &work.prepare, dir, ticket)? {
-            Some(failure) => {
-                Ok(Status { note: Some(failure), started: meta::now(), ..Status::default() })
-            }
+            Some(failure) => Ok(Status {
+                note: Some(failure),
+                started: meta::now(),
+                ..Status::default()
+            }),
             None => match watch.check() {
                 Ok(()) => Ok(self.launch(dir, ticket, &values(dir, ticket))?),
                 Err(changed) => Err(changed),
@@ -125,11 +149,20 @@ impl<'a> Runner<'a> {
         dir: &Path,
         ticket: &Ticket,
     ) -> Result<Option<String>> {
-        let Some(script) = script else { return Ok(None) };
+        let Some(script) = script else {
+            return Ok(None);
+        };
         let values = values(dir, ticket);
         let script = template::shell(script, &values)?;
         let log = dir.join(format!("{name}.log"));
-        let status = shell(&script, ticket.experiment, &values, &log, self.session, &ticket.stop)?;
+        let status = shell(
+            &script,
+            ticket.experiment,
+            &values,
+            &log,
+            self.session,
+            &ticket.stop,
+        )?;
         Ok((!status.success()).then(|| format!("--{name} failed, with {status}")))
     }
 
@@ -156,7 +189,10 @@ impl<'a> Runner<'a> {
                 "--perf: this machine has no counter {counter}, so that field will be absent"
             ));
         }
-        Ok(Status { started, ..reply.status })
+        Ok(Status {
+            started,
+            ..reply.status
+        })
     }
 }
 
@@ -175,8 +211,10 @@ fn save(mut status: Status, dir: &Path, ticket: &Ticket) -> Result<Status> {
 
 /// What the failed run in `dir` printed about its failure, set off for a message.
 pub fn explanation(dir: &Path, status: &Status) -> String {
-    let is_unprepared =
-        status.note.as_ref().is_some_and(|note| note.starts_with(&format!("--{PREPARE}")));
+    let is_unprepared = status
+        .note
+        .as_ref()
+        .is_some_and(|note| note.starts_with(&format!("--{PREPARE}")));
     if is_unprepared {
         return log::reason(&dir.join(format!("{PREPARE}.log")));
     }
@@ -188,8 +226,12 @@ pub fn explanation(dir: &Path, status: &Status) -> String {
 }
 
 fn bytes(limit: Memory) -> Result<u64> {
-    let total =
-        || host::field("/proc/meminfo", "MemTotal")?.trim_end_matches(" kB").parse::<f64>().ok();
+    let total = || {
+        host::field("/proc/meminfo", "MemTotal")?
+            .trim_end_matches(" kB")
+            .parse::<f64>()
+            .ok()
+    };
     match limit {
         Memory::Bytes(bytes) => Ok(bytes),
         Memory::Percent(percent) => Ok((total()
@@ -202,7 +244,11 @@ fn bytes(limit: Memory) -> Result<u64> {
 
 /// The scripts run here, so that `parse_exps` needs neither them nor trust in a result's commands.
 fn extract(command: &Command, dir: &Path, status: &mut Status, stop: &Stop) -> Result<()> {
-    for script in command.extract.iter().filter(|_| status.outcome == Outcome::Ok) {
+    for script in command
+        .extract
+        .iter()
+        .filter(|_| status.outcome == Outcome::Ok)
+    {
         let found = Finder::default().extract(script, &command.dir, dir);
         stop.confirm(false)?;
         let problem = found.as_ref().map_or_else(

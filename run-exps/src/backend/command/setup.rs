@@ -48,8 +48,10 @@ impl<'a> Setups<'a> {
         experiments: impl Iterator<Item = &'e Experiment>,
     ) -> Self {
         let mut suspect: HashMap<_, Vec<_>> = HashMap::new();
-        for step in
-            experiments.flat_map(steps::of).flatten().filter(|step| step.unfinished.exists())
+        for step in experiments
+            .flat_map(steps::of)
+            .flatten()
+            .filter(|step| step.unfinished.exists())
         {
             suspect.entry(step.key).or_default().push(step.unfinished);
         }
@@ -72,8 +74,12 @@ impl<'a> Setups<'a> {
             return Ok(());
         }
         let path = experiment.dir().with_file_name(BUILT);
-        let opened =
-            OpenOptions::new().read(true).write(true).create(true).truncate(false).open(&path);
+        let opened = OpenOptions::new()
+            .read(true)
+            .write(true)
+            .create(true)
+            .truncate(false)
+            .open(&path);
         // A sweep that cannot be written to is simply built each time.
         let Ok(file) = opened else { return Ok(()) };
         let is_ours = || Ok(!matches!(file.try_lock(), Err(TryLockError::WouldBlock)));
@@ -129,7 +135,11 @@ impl<'a> Setups<'a> {
                 board.mark(&experiment.name, Mark::Preparing, "");
                 let failure = self.run(step, experiment, &log, board)?;
                 board.mark(&experiment.name, Mark::Queued, "");
-                let done = Done { log: fs::read(&log)?, failure, is_per_block: step.is_per_block };
+                let done = Done {
+                    log: fs::read(&log)?,
+                    failure,
+                    is_per_block: step.is_per_block,
+                };
                 self.done.insert(step.key.clone(), done);
             }
             if let Some(failure) = &self.done[&step.key].failure {
@@ -168,7 +178,13 @@ impl<'a> Setups<'a> {
         } else if let Some(path) = step.creates.as_ref().filter(|path| !path.exists()) {
             return Ok(Some(format!("did not create {}", path.display())));
         }
-        for mark in self.suspect.remove(&step.key).iter().flatten().chain([&step.unfinished]) {
+        for mark in self
+            .suspect
+            .remove(&step.key)
+            .iter()
+            .flatten()
+            .chain([&step.unfinished])
+        {
             let _ = fs::remove_file(mark);
         }
         Ok(None)

@@ -40,7 +40,10 @@ pub fn values(experiment: &Experiment) -> Values {
 }
 
 fn placeholders<'v>(text: &str, values: &'v Values) -> Vec<&'v String> {
-    values.keys().filter(|name| template::uses(text, name)).collect()
+    values
+        .keys()
+        .filter(|name| template::uses(text, name))
+        .collect()
 }
 
 fn has_all(text: &str, names: &[&String]) -> bool {
@@ -49,16 +52,26 @@ fn has_all(text: &str, names: &[&String]) -> bool {
 
 /// Whether it writes a file that the command names, and whose name has all of `names`.
 fn names_its_output(setup: &Setup, work: &Work, names: &[&String]) -> bool {
-    let targets = setup.run.split('>').skip(1).chain(setup.run.split(" -o ").skip(1));
+    let targets = setup
+        .run
+        .split('>')
+        .skip(1)
+        .chain(setup.run.split(" -o ").skip(1));
     let mut outputs = targets.filter_map(|rest| template::script_words(rest).next());
     let is_named = |output: &str| {
-        work.run.words().into_iter().chain(work.stdin.as_deref()).any(|word| word.ends_with(output))
+        work.run
+            .words()
+            .into_iter()
+            .chain(work.stdin.as_deref())
+            .any(|word| word.ends_with(output))
     };
     outputs.any(|output| has_all(output, names) && is_named(output))
 }
 
 pub fn of(experiment: &Experiment) -> Result<Vec<Step>> {
-    let Some(command) = experiment.command() else { return Ok(Vec::new()) };
+    let Some(command) = experiment.command() else {
+        return Ok(Vec::new());
+    };
     let work = &command.work;
     let values = values(experiment);
     let program = work.run.words().first().copied().unwrap_or_default();
@@ -71,7 +84,10 @@ pub fn of(experiment: &Experiment) -> Result<Vec<Step>> {
         let names = placeholders(&setup.run, &values);
         let is_stateful =
             !names.is_empty() && setup.creates.is_none() && !names_its_output(setup, work, &names);
-        let is_apart = setup.creates.as_ref().is_some_and(|path| has_all(path, &in_state));
+        let is_apart = setup
+            .creates
+            .as_ref()
+            .is_some_and(|path| has_all(path, &in_state));
         let after = if is_apart { "" } else { &state };
         let key = digest::hex(format!("{:?}{after}{script}", command.dir), 12);
         steps.push(Step {
@@ -101,5 +117,9 @@ pub fn of(experiment: &Experiment) -> Result<Vec<Step>> {
 
 /// The same for experiments whose runs can be interleaved; empty for those with no exclusive step.
 pub fn block(steps: &[Step]) -> String {
-    steps.iter().filter(|step| step.is_exclusive).map(|step| step.key.as_str()).collect()
+    steps
+        .iter()
+        .filter(|step| step.is_exclusive)
+        .map(|step| step.key.as_str())
+        .collect()
 }

@@ -45,7 +45,11 @@ pub fn admit<'a>(
             return Ok(tasks);
         };
         // What was admitted before the refusal is what there is to be had.
-        let bandwidths: Vec<f64> = budgets.reservations.iter().map(|one| one.bandwidth()).collect();
+        let bandwidths: Vec<f64> = budgets
+            .reservations
+            .iter()
+            .map(|one| one.bandwidth())
+            .collect();
         let got: f64 = bandwidths[..task].iter().sum();
         let wanted: f64 = bandwidths.iter().sum();
         let cpus = plan.layout.domains.iter().map(Vec::len).sum::<usize>() as f64;
@@ -66,7 +70,12 @@ fn create_cpusets(plan: &Plan, context: &mut Context) -> Result<Vec<PathBuf>> {
             let cpusets = hierarchy.create(context.session, domains)?;
             let mut others = plan.machine.balanced();
             others.retain(|cpu| !domains.iter().any(|domain| domain.contains(cpu)));
-            hierarchy.separate(context.session, &cpusets, &others, plan.longest_period().into())?;
+            hierarchy.separate(
+                context.session,
+                &cpusets,
+                &others,
+                plan.longest_period().into(),
+            )?;
             Ok(cpusets)
         }
     }
@@ -92,7 +101,11 @@ fn policy_of(task: usize, plan: &Plan, budgets: &budget::Budgets) -> Policy {
     let budget::Reservation { runtime, period } = budgets.reservations[task];
     match &plan.priorities {
         Some(priorities) => Policy::Fifo(priorities[task]),
-        None => Policy::Deadline { runtime, deadline: plan.spins[task].deadline, period },
+        None => Policy::Deadline {
+            runtime,
+            deadline: plan.spins[task].deadline,
+            period,
+        },
     }
 }
 
@@ -123,10 +136,14 @@ fn admit_one(
 
 /// Returns whether the kernel had the bandwidth.
 fn give(policy: Policy, pid: Pid, context: &Context) -> Result<bool> {
-    context.stop.wait_until(Some(LONGEST_PERIOD), || match policy.apply(Some(pid)) {
-        Err(error) if error.kind() == ErrorKind::ResourceBusy => Ok(false),
-        result => result.map(|()| true).map_err(|error| anyhow!(policy.explain(error))),
-    })
+    context
+        .stop
+        .wait_until(Some(LONGEST_PERIOD), || match policy.apply(Some(pid)) {
+            Err(error) if error.kind() == ErrorKind::ResourceBusy => Ok(false),
+            result => result
+                .map(|()| true)
+                .map_err(|error| anyhow!(policy.explain(error))),
+        })
 }
 
 fn explain_limits(plan: &Plan, scale: Option<f64>, context: &mut Context) {
@@ -137,8 +154,9 @@ fn explain_limits(plan: &Plan, scale: Option<f64>, context: &mut Context) {
             .filter(move |(_, home)| **home == domain)
             .map(|(spin, _)| spin.wcet.share_of(spin.period) * spin.scale)
     };
-    let heaviest =
-        (0..plan.layout.domains.len()).map(|domain| load(domain).sum::<f64>()).fold(0.0, f64::max);
+    let heaviest = (0..plan.layout.domains.len())
+        .map(|domain| load(domain).sum::<f64>())
+        .fold(0.0, f64::max);
     if let Some(scale) = scale.filter(|_| plan.priorities.is_none()) {
         context.work.run.reservation_scale = Some(scale);
         context.work.note(format!(

@@ -52,8 +52,14 @@ pub fn real_time_share() -> Option<f64> {
 
 /// The bandwidth that the kernel admits on each CPU. From 6.12 on, it keeps 5% for other tasks.
 pub fn admitted() -> Option<f64> {
-    real_time_share()
-        .map(|share| share - if machine::kernel_is_at_least(6, 12) { 0.05 } else { 0.0 })
+    real_time_share().map(|share| {
+        share
+            - if machine::kernel_is_at_least(6, 12) {
+                0.05
+            } else {
+                0.0
+            }
+    })
 }
 
 /// A task's reservation at some `generosity`. At 0 it has what its jobs need. Up to 1 its budget
@@ -63,15 +69,28 @@ fn reservation(spin: &Spin, generosity: f64) -> Reservation {
         Nanos((from.0 as f64 + (to.0 as f64 - from.0 as f64) * share).round() as u64)
     };
     let longest = spin.deadline.min(spin.period);
-    let need = spin.wcet.scaled(if spin.enforced { 1.0 } else { spin.scale.max(1.0) }).min(longest);
+    let need = spin
+        .wcet
+        .scaled(if spin.enforced {
+            1.0
+        } else {
+            spin.scale.max(1.0)
+        })
+        .min(longest);
     let wish = (need.scaled(1.5) + Nanos(500_000)).min(longest);
     let shortest = longest.max(SHORTEST_PERIOD);
     let [tight, roomy] = [0.99, 0.9].map(|share| spin.period.scaled(share).max(shortest));
     if generosity <= 1.0 {
         let runtime = between(need, wish, generosity);
-        Reservation { runtime, period: between(tight, roomy, generosity) }
+        Reservation {
+            runtime,
+            period: between(tight, roomy, generosity),
+        }
     } else {
-        Reservation { runtime: wish, period: between(roomy, shortest, generosity - 1.0) }
+        Reservation {
+            runtime: wish,
+            period: between(roomy, shortest, generosity - 1.0),
+        }
     }
 }
 
@@ -82,7 +101,10 @@ fn fit(spins: &[&Spin], room: f64) -> (Vec<Reservation>, Option<f64>) {
     let bandwidth = |generosity| at(generosity).map(|one| one.bandwidth()).sum::<f64>();
     if bandwidth(0.0) > room {
         let scale = room / bandwidth(0.0);
-        let scaled = |one: Reservation| Reservation { runtime: one.runtime.scaled(scale), ..one };
+        let scaled = |one: Reservation| Reservation {
+            runtime: one.runtime.scaled(scale),
+            ..one
+        };
         return (at(0.0).map(scaled).collect(), Some(scale));
     } else if bandwidth(2.0) <= room {
         return (at(2.0).collect(), None);
@@ -103,16 +125,26 @@ fn fit(spins: &[&Spin], room: f64) -> (Vec<Reservation>, Option<f64>) {
 /// Admission may be global, so each domain is kept within `per_cpu` here.
 pub fn plan(spins: &[Spin], layout: &Layout, per_cpu: Option<f64>) -> Budgets {
     let reservations = vec![Reservation::default(); spins.len()];
-    let mut budgets = Budgets { reservations, scale: None };
+    let mut budgets = Budgets {
+        reservations,
+        scale: None,
+    };
     for (domain, cpus) in layout.domains.iter().enumerate() {
-        let members: Vec<usize> =
-            (0..spins.len()).filter(|task| layout.homes[*task] == domain).collect();
+        let members: Vec<usize> = (0..spins.len())
+            .filter(|task| layout.homes[*task] == domain)
+            .collect();
         // The kernel rounds bandwidths, so the very last bit cannot be had.
         let room = per_cpu.map_or(f64::INFINITY, |share| (share - 1e-4) * cpus.len() as f64);
-        let (fitted, scale) = fit(&Vec::from_iter(members.iter().map(|task| &spins[*task])), room);
+        let (fitted, scale) = fit(
+            &Vec::from_iter(members.iter().map(|task| &spins[*task])),
+            room,
+        );
         for (task, reservation) in members.into_iter().zip(fitted) {
             let runtime = reservation.runtime.max(SMALLEST);
-            budgets.reservations[task] = Reservation { runtime, ..reservation };
+            budgets.reservations[task] = Reservation {
+                runtime,
+                ..reservation
+            };
         }
         budgets.scale = budgets.scale.into_iter().chain(scale).reduce(f64::min);
     }
@@ -126,7 +158,10 @@ mod tests {
     /// The reservations of tasks on the first of two CPUs that admit 0.9 each.
     fn budgets(lines: &[String]) -> Budgets {
         let spin = |line: &String| {
-            Spin::parse(&exps_common::text::shell_split(line).unwrap(), super::super::SUPPORT)
+            Spin::parse(
+                &exps_common::text::shell_split(line).unwrap(),
+                super::super::SUPPORT,
+            )
         };
         let spins: Vec<_> = lines.iter().map(|line| spin(line).unwrap()).collect();
         let layout = Layout {
@@ -140,9 +175,15 @@ mod tests {
 
     /// The budgets in ms, and the scale, of tasks with a period of 100 ms.
     fn planned(costs: &[&str]) -> (Vec<f64>, Option<f64>) {
-        let budgets = budgets(&Vec::from_iter(costs.iter().map(|cost| format!("{cost} 100"))));
+        let budgets = budgets(&Vec::from_iter(
+            costs.iter().map(|cost| format!("{cost} 100")),
+        ));
         (
-            budgets.reservations.iter().map(|one| one.runtime.ms().round()).collect(),
+            budgets
+                .reservations
+                .iter()
+                .map(|one| one.runtime.ms().round())
+                .collect(),
             budgets.scale.map(|scale| (scale * 100.0).round() / 100.0),
         )
     }
@@ -160,6 +201,9 @@ mod tests {
     fn margins_come_out_of_spare_bandwidth_and_overloads_are_scaled() {
         assert_eq!(planned(&["5", "21"]), (vec![8.0, 32.0], None));
         assert_eq!(planned(&["40", "40"]), (vec![45.0, 45.0], None));
-        assert_eq!(planned(&["60", "60", "60"]), (vec![30.0, 30.0, 30.0], Some(0.5)));
+        assert_eq!(
+            planned(&["60", "60", "60"]),
+            (vec![30.0, 30.0, 30.0], Some(0.5))
+        );
     }
 }

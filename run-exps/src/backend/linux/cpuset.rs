@@ -34,13 +34,27 @@ impl Hierarchy {
     fn mounted() -> Option<Self> {
         for (root, options) in machine::mounts("cgroup") {
             if options.split(',').any(|option| option == "cpuset") {
-                let prefix = if options.contains("noprefix") { "" } else { "cpuset." };
-                return Some(Self { root: root.into(), is_v2: false, prefix });
+                let prefix = if options.contains("noprefix") {
+                    ""
+                } else {
+                    "cpuset."
+                };
+                return Some(Self {
+                    root: root.into(),
+                    is_v2: false,
+                    prefix,
+                });
             }
         }
-        let mut roots = machine::mounts("cgroup2").into_iter().map(|(root, _)| PathBuf::from(root));
+        let mut roots = machine::mounts("cgroup2")
+            .into_iter()
+            .map(|(root, _)| PathBuf::from(root));
         let root = roots.find(|root| lists_cpuset(&root.join("cgroup.controllers")))?;
-        Some(Self { root, is_v2: true, prefix: "cpuset." })
+        Some(Self {
+            root,
+            is_v2: true,
+            prefix: "cpuset.",
+        })
     }
 
     pub fn find() -> Result<Self> {
@@ -86,9 +100,13 @@ impl Hierarchy {
     }
 
     fn create_one(&self, session: &mut Session, name: &str, cpus: &[usize]) -> Result<PathBuf> {
-        let dir = self.root.join(format!("exps-{}-{name}", std::process::id()));
+        let dir = self
+            .root
+            .join(format!("exps-{}-{name}", std::process::id()));
         let cpus = show_cpus(cpus);
-        let made = session.create_dir(&dir)?.and_then(|()| self.fill(&dir, &cpus));
+        let made = session
+            .create_dir(&dir)?
+            .and_then(|()| self.fill(&dir, &cpus));
         made.with_context(|| {
             format!(
                 "cannot make the cpuset {} for the CPUs {cpus}; does an exclusive cpuset hold them?",
@@ -157,7 +175,10 @@ impl Hierarchy {
     ) -> Result<Option<String>> {
         // Only the real top has this file. Below it, some cpuset above would go on balancing.
         if !self.file(&self.root, "memory_pressure_enabled").exists() {
-            return Ok(Some(format!("{} is not the top cpuset", self.root.display())));
+            return Ok(Some(format!(
+                "{} is not the top cpuset",
+                self.root.display()
+            )));
         }
         for dir in cpusets {
             let file = self.file(dir, "cpu_exclusive");
@@ -170,13 +191,22 @@ impl Hierarchy {
             self.create_one(session, "others", others)?;
         }
         let file = self.file(&self.root, "sched_load_balance");
-        Ok(session.set(&file, "0")?.err().map(|error| format!("{}: {error}", file.display())))
+        Ok(session
+            .set(&file, "0")?
+            .err()
+            .map(|error| format!("{}: {error}", file.display())))
     }
 }
 
 pub fn join(cpuset: &Path, pid: Pid) -> Result<()> {
-    let joined = write_setting(&cpuset.join("cgroup.procs"), &pid.as_raw_nonzero().to_string());
+    let joined = write_setting(
+        &cpuset.join("cgroup.procs"),
+        &pid.as_raw_nonzero().to_string(),
+    );
     joined.with_context(|| {
-        format!("cannot move a task into {}; its CPUs may lack the bandwidth", cpuset.display())
+        format!(
+            "cannot move a task into {}; its CPUs may lack the bandwidth",
+            cpuset.display()
+        )
     })
 }

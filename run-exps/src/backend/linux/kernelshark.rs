@@ -12,12 +12,19 @@ use crate::backend::{Context, programs};
 use crate::experiment::environment::unmet;
 use crate::system::machine;
 
-const EVENTS: [&str; 3] = ["sched:sched_switch", "sched:sched_wakeup", "sched:sched_migrate_task"];
+const EVENTS: [&str; 3] = [
+    "sched:sched_switch",
+    "sched:sched_wakeup",
+    "sched:sched_migrate_task",
+];
 const FTRACE_SWITCH: &str = "/proc/sys/kernel/ftrace_enabled";
 const USUAL_MOUNT: &str = "/sys/kernel/tracing";
 
 fn mounted() -> Option<PathBuf> {
-    machine::mounts("tracefs").into_iter().next().map(|(point, _)| point.into())
+    machine::mounts("tracefs")
+        .into_iter()
+        .next()
+        .map(|(point, _)| point.into())
 }
 
 pub fn is_available() -> bool {
@@ -40,9 +47,9 @@ pub fn start(requires: bool, context: &mut Context) -> Result<Option<Tracer>> {
         };
         let _ = REFUSAL.set(format!("{error:#}"));
         if !requires {
-            context
-                .work
-                .note(format!("trace-cmd cannot record here, so there is no trace.dat: {error:#}"));
+            context.work.note(format!(
+                "trace-cmd cannot record here, so there is no trace.dat: {error:#}"
+            ));
         }
         let _ = std::fs::remove_file(context.work.dir.join("trace.dat"));
     }
@@ -60,9 +67,10 @@ fn launch(context: &mut Context) -> Result<Tracer> {
     }
     let root = match mounted() {
         Some(root) => root,
-        None => {
-            context.session.mount("tracefs", USUAL_MOUNT.as_ref()).map(|()| USUAL_MOUNT.into())?
-        }
+        None => context
+            .session
+            .mount("tracefs", USUAL_MOUNT.as_ref())
+            .map(|()| USUAL_MOUNT.into())?,
     };
     let name = format!("exps-{}", std::process::id());
     let instance = root.join("instances").join(&name);

@@ -40,7 +40,11 @@ pub fn write(dir: &Path, logs: &[Log], Span { start, end, .. }: Span) -> Result<
     moments.sort();
     let mut samples = Vec::new();
     for log in logs {
-        for (index, entry) in log.entries.iter().enumerate().filter(|(_, entry)| entry.began <= end)
+        for (index, entry) in log
+            .entries
+            .iter()
+            .enumerate()
+            .filter(|(_, entry)| entry.began <= end)
         {
             let release = log.spin.release(start, index as u64);
             let woke = wake_up(entry, release, &log.switches, &moments);
@@ -67,8 +71,16 @@ mod tests {
     /// The wake-up of a job that is released at 1000 and reads the clock at 1500. `switches`
     /// begin with one away from the CPU, and alternate.
     fn woke(wake: Wake, switches: &[u64], moments: &[u64]) -> Option<u64> {
-        let entry = Entry { began: Nanos(1500), wake, ..Entry::default() };
-        let switch = |(index, at)| Switch { at: Nanos(at), cpu: 0, is_out: index % 2 == 0 };
+        let entry = Entry {
+            began: Nanos(1500),
+            wake,
+            ..Entry::default()
+        };
+        let switch = |(index, at)| Switch {
+            at: Nanos(at),
+            cpu: 0,
+            is_out: index % 2 == 0,
+        };
         let switches: Vec<_> = (0..).zip(switches.iter().copied()).map(switch).collect();
         let moments: Vec<_> = moments.iter().copied().map(Nanos).collect();
         wake_up(&entry, Nanos(1000), &switches, &moments).map(|at| at.0)

@@ -35,7 +35,10 @@ use super::{Backend, Context, Options, Probe, hooks};
 use crate::experiment::RealTime;
 
 const WHO: &str = "the linux backend";
-const SUPPORT: Support = Support { who: WHO, locks: false };
+const SUPPORT: Support = Support {
+    who: WHO,
+    locks: false,
+};
 
 const MEASURED: &str = "These are real measurements.";
 
@@ -62,7 +65,10 @@ fn probe() -> Probe {
         true => "this user may use real-time policies",
         false => "this user may not use real-time policies",
     };
-    Probe { works, because: Some(because) }
+    Probe {
+        works,
+        because: Some(because),
+    }
 }
 
 fn open(options: &Options) -> Result<Box<dyn Backend>> {
@@ -97,19 +103,28 @@ impl Backend for Linux {
         let plan = Plan::new(experiment)?;
         let kinds = tracer::choose(experiment, &tracers(), self.lenient)?;
         note_plan(experiment, &plan, context);
-        for entry in experiment.schedule.proc.iter().filter(|entry| entry.path.starts_with('/')) {
+        for entry in experiment
+            .schedule
+            .proc
+            .iter()
+            .filter(|entry| entry.path.starts_with('/'))
+        {
             let ProcEntry { path, value } = entry;
-            context.session.set(Path::new(path), value)?.with_context(|| {
-                format!("cannot write {value} to {path}; check the name, and use sudo")
-            })?;
+            context
+                .session
+                .set(Path::new(path), value)?
+                .with_context(|| {
+                    format!("cannot write {value} to {path}; check the name, and use sudo")
+                })?;
         }
         hooks::run(experiment, hooks::PRE_TASKS, context)?;
         if !self.admission_control {
             limits::lift(&plan.layout.domains.concat(), context)?;
         }
         let requires = experiment.param("tracers").is_some() && !self.lenient;
-        let kernelshark =
-            kinds.contains(&Kind::Kernelshark).then(|| kernelshark::start(requires, context));
+        let kernelshark = kinds
+            .contains(&Kind::Kernelshark)
+            .then(|| kernelshark::start(requires, context));
         let mut tracers = Vec::from_iter(kernelshark.transpose()?.flatten());
         let ran = measure(experiment, &plan, &kinds, &mut tracers, context);
         ran.and(Tracer::stop_all(&mut tracers))
@@ -120,10 +135,18 @@ fn note_plan(experiment: RealTime, plan: &Plan, context: &mut Context) {
     let work = &mut context.work;
     work.run.domains.clone_from(&plan.layout.domains);
     spin::note_litmus_refusals(experiment, plan.scheduler, work);
-    if experiment.schedule.tasks.iter().any(|task| task.program != RTSPIN) {
+    if experiment
+        .schedule
+        .tasks
+        .iter()
+        .any(|task| task.program != RTSPIN)
+    {
         work.note("only rtspin lines are traced; other programs run under their reservations, with their output saved".into());
     }
-    let is_chosen = experiment.param("cpus").or(experiment.param(CPU_LIST)).is_some();
+    let is_chosen = experiment
+        .param("cpus")
+        .or(experiment.param(CPU_LIST))
+        .is_some();
     if !is_chosen && plan.layout.cpus != plan.machine.online {
         let cpus = show_cpus(&plan.layout.cpus);
         work.note(format!("it runs on the CPUs {cpus} only; the others are isolated, or outside the cpuset of run_exps"));
@@ -138,8 +161,11 @@ fn measure(
     context: &mut Context,
 ) -> Result<()> {
     let mut tasks = admission::admit(experiment, plan, context)?;
-    let first_built_in =
-        tasks.built_in_pids().first().copied().filter(|_| plan.priorities.is_none());
+    let first_built_in = tasks
+        .built_in_pids()
+        .first()
+        .copied()
+        .filter(|_| plan.priorities.is_none());
     let tells_of_throttling = first_built_in.map(|pid| KernelDeadline::open(pid).is_some());
     let is_traced = kinds.contains(&Kind::Sched) || kinds.contains(&Kind::Overhead);
     let recorder = is_traced.then(|| Recorder::attach(&tasks.built_in_pids(), &plan.layout.cpus));
@@ -149,7 +175,11 @@ fn measure(
     };
 
     // Being told the time counts as a job to the kernel, which must be a period in the past.
-    let longest = if plan.priorities.is_none() { plan.longest_period() } else { Nanos::ZERO };
+    let longest = if plan.priorities.is_none() {
+        plan.longest_period()
+    } else {
+        Nanos::ZERO
+    };
     let start = task::now() + longest + Nanos(100_000_000 + 500_000 * plan.spins.len() as u64);
     let span = Span::new(start, experiment.duration(), &plan.spins);
     let precedence = Precedence::take(plan.priorities.is_some());

@@ -50,7 +50,12 @@ pub struct Plan {
 impl Plan {
     pub fn new(experiment: RealTime) -> Result<Self> {
         let scheduler = layout::scheduler(experiment, WHO)?;
-        for path in experiment.schedule.proc.iter().map(|entry| entry.path.as_str()) {
+        for path in experiment
+            .schedule
+            .proc
+            .iter()
+            .map(|entry| entry.path.as_str())
+        {
             let is_known = path.starts_with('/') || [RELEASE_MASTER, CLUSTER].contains(&path);
             ensure!(
                 is_known,
@@ -78,24 +83,37 @@ impl Plan {
             Some(_) => Confinement::Affinity,
             None => confine_deadline_tasks(&layout, &machine)?,
         };
-        Ok(Self { scheduler, machine, spins, layout, priorities, confinement })
+        Ok(Self {
+            scheduler,
+            machine,
+            spins,
+            layout,
+            priorities,
+            confinement,
+        })
     }
 
     pub fn longest_period(&self) -> Nanos {
-        self.spins.iter().map(|spin| spin.period).max().unwrap_or_default()
+        self.spins
+            .iter()
+            .map(|spin| spin.period)
+            .max()
+            .unwrap_or_default()
     }
 }
 
 fn confine_deadline_tasks(layout: &Layout, machine: &Cpus) -> Result<Confinement> {
     // Inside a smaller cpuset, the policy was granted only because that is a root domain.
     let is_one_root_domain = machine.allowed != machine.online || !Hierarchy::is_split();
-    Ok(if layout.domains == [machine.balanced()] && is_one_root_domain {
-        Confinement::Affinity
-    } else if layout.domains.iter().all(|domain| domain.len() == 1) {
-        Confinement::Cpusets(Hierarchy::find()?)
-    } else {
-        Confinement::RootDomains(Hierarchy::find()?)
-    })
+    Ok(
+        if layout.domains == [machine.balanced()] && is_one_root_domain {
+            Confinement::Affinity
+        } else if layout.domains.iter().all(|domain| domain.len() == 1) {
+            Confinement::Cpusets(Hierarchy::find()?)
+        } else {
+            Confinement::RootDomains(Hierarchy::find()?)
+        },
+    )
 }
 
 fn spin(experiment: RealTime, task: &Task, scheduler: Scheduler) -> Result<Spin> {
@@ -105,12 +123,21 @@ fn spin(experiment: RealTime, task: &Task, scheduler: Scheduler) -> Result<Spin>
     } else {
         programs::command_line(experiment, task)?;
         let has_domains = scheduler.placing != Placing::Global;
-        Spin::new(&Line::of_program(&task.args, has_domains, has_priorities)?, SUPPORT)?
+        Spin::new(
+            &Line::of_program(&task.args, has_domains, has_priorities)?,
+            SUPPORT,
+        )?
     };
-    let Spin { deadline, period, .. } = spin;
+    let Spin {
+        deadline, period, ..
+    } = spin;
     if !has_priorities && (deadline > period || !(100_000..=4_194_304_000).contains(&period.0)) {
-        return Err(Policy::Deadline { runtime: spin.wcet, deadline, period }
-            .explain(rustix::io::Errno::INVAL.into()));
+        return Err(Policy::Deadline {
+            runtime: spin.wcet,
+            deadline,
+            period,
+        }
+        .explain(rustix::io::Errno::INVAL.into()));
     }
     Ok(spin)
 }
@@ -126,7 +153,11 @@ fn priorities(spins: &[Spin], layout: &Layout) -> Result<Vec<u32>> {
             .map(|(other, _)| other.priority);
         let above: std::collections::BTreeSet<_> =
             neighbours.filter(|other| *other < spin.priority).collect();
-        let rank = if fits { u32::from(spin.priority) - 1 } else { above.len() as u32 };
+        let rank = if fits {
+            u32::from(spin.priority) - 1
+        } else {
+            above.len() as u32
+        };
         ensure!(
             rank < HIGHEST,
             "a CPU has tasks of more than {HIGHEST} priorities, which is all that Linux has; use --backend sim"

@@ -43,7 +43,11 @@ fn raw(pid: Option<Pid>) -> i32 {
 }
 
 fn checked(result: libc::c_long) -> io::Result<()> {
-    if result < 0 { Err(io::Error::last_os_error()) } else { Ok(()) }
+    if result < 0 {
+        Err(io::Error::last_os_error())
+    } else {
+        Ok(())
+    }
 }
 
 impl Policy {
@@ -52,7 +56,11 @@ impl Policy {
         let (policy, priority) = match self {
             Self::Normal => (libc::SCHED_OTHER, 0),
             Self::Fifo(priority) => (libc::SCHED_FIFO, priority as i32),
-            Self::Deadline { runtime, deadline, period } => {
+            Self::Deadline {
+                runtime,
+                deadline,
+                period,
+            } => {
                 let size = size_of::<Attributes>() as u32;
                 let times = [runtime.0, deadline.0, period.0];
                 let attributes = Attributes {
@@ -72,7 +80,12 @@ impl Policy {
         let policy = policy | libc::SCHED_RESET_ON_FORK;
         // SAFETY: the kernel's `struct sched_param` is one int. This call also exists before 3.14.
         checked(unsafe {
-            libc::syscall(libc::SYS_sched_setscheduler, raw(pid), policy, &raw const priority)
+            libc::syscall(
+                libc::SYS_sched_setscheduler,
+                raw(pid),
+                policy,
+                &raw const priority,
+            )
         })
     }
 
@@ -91,13 +104,20 @@ impl Policy {
         if let Err(error) = read {
             // Before Linux 3.14 these are the 40th and 41st fields of `stat`.
             let stat = machine::process_stat(raw(Some(pid))).ok_or(error)?;
-            [attributes.priority, attributes.policy] = [37, 38]
-                .map(|field| stat.get(field).and_then(|text| text.parse().ok()).unwrap_or(0));
+            [attributes.priority, attributes.policy] = [37, 38].map(|field| {
+                stat.get(field)
+                    .and_then(|text| text.parse().ok())
+                    .unwrap_or(0)
+            });
         }
         let [runtime, deadline, period] = attributes.times.map(Nanos);
         Ok(match attributes.policy as i32 {
             libc::SCHED_FIFO => Self::Fifo(attributes.priority),
-            libc::SCHED_DEADLINE => Self::Deadline { runtime, deadline, period },
+            libc::SCHED_DEADLINE => Self::Deadline {
+                runtime,
+                deadline,
+                period,
+            },
             _ => Self::Normal,
         })
     }
@@ -117,7 +137,9 @@ impl Policy {
                 .filter(|error| error.kind() != io::ErrorKind::ResourceBusy)?;
             Some(self.explain(error).to_string())
         });
-        refusal.clone().map_or(Ok(()), |refusal| Err(anyhow!(refusal)))
+        refusal
+            .clone()
+            .map_or(Ok(()), |refusal| Err(anyhow!(refusal)))
     }
 
     /// A refusal of this policy, in the user's terms.
@@ -140,7 +162,11 @@ impl Policy {
         };
         anyhow!(
             "{} was refused ({error}): {why}",
-            if is_deadline { "SCHED_DEADLINE" } else { "SCHED_FIFO" }
+            if is_deadline {
+                "SCHED_DEADLINE"
+            } else {
+                "SCHED_FIFO"
+            }
         )
     }
 }
@@ -171,7 +197,9 @@ impl Precedence {
         if self.is_real_time {
             Policy::Normal.apply(None)?;
         }
-        Ok(self.nice.map_or(Ok(()), |nice| setpriority_process(None, nice))?)
+        Ok(self
+            .nice
+            .map_or(Ok(()), |nice| setpriority_process(None, nice))?)
     }
 }
 

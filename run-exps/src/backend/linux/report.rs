@@ -10,9 +10,15 @@ use crate::backend::tracer;
 use crate::system::perf::Target;
 
 pub fn rows() -> Vec<(String, String)> {
-    let availability = if super::probe().works { "available" } else { "not available" };
+    let availability = if super::probe().works {
+        "available"
+    } else {
+        "not available"
+    };
     let mut rows = vec![(super::KIND.name.into(), availability.into())];
-    let switches = Ring::open(Target::Process(0)).map(drop).context("perf_event_open failed");
+    let switches = Ring::open(Target::Process(0))
+        .map(drop)
+        .context("perf_event_open failed");
     let abilities = [
         ("SCHED_DEADLINE", SMALL_RESERVATION.probe()),
         ("SCHED_FIFO", Policy::Fifo(1).probe()),
@@ -29,7 +35,11 @@ pub fn rows() -> Vec<(String, String)> {
     let tracers = super::tracers();
     // Only starting it would tell, and a check must change nothing.
     let is_untried = tracers.contains(&tracer::Kind::Kernelshark);
-    let doubt = if is_untried { " (if the kernel lets trace-cmd record)" } else { "" };
+    let doubt = if is_untried {
+        " (if the kernel lets trace-cmd record)"
+    } else {
+        ""
+    };
     rows.push(("  tracers".into(), tracer::names(&tracers) + doubt));
     rows
 }

@@ -73,7 +73,12 @@ impl Ring {
                 0,
             )?
         };
-        Ok(Self { file, map: map.cast(), page, bytes })
+        Ok(Self {
+            file,
+            map: map.cast(),
+            page,
+            bytes,
+        })
     }
 
     /// Has input when the ring should be emptied.
@@ -108,10 +113,20 @@ impl Ring {
                 let [thread, at, cpu] =
                     [1, 2, 3].map(|position| word(position + usize::from(names_other)));
                 let is_out = flags & SWITCH_OUT != 0;
-                let switch = Switch { at: Nanos(at), cpu: halves(cpu)[0] as u8, is_out };
+                let switch = Switch {
+                    at: Nanos(at),
+                    cpu: halves(cpu)[0] as u8,
+                    is_out,
+                };
                 take(halves(thread)[1], switch);
                 if names_other && is_out {
-                    take(halves(word(1))[1], Switch { is_out: false, ..switch });
+                    take(
+                        halves(word(1))[1],
+                        Switch {
+                            is_out: false,
+                            ..switch
+                        },
+                    );
                 }
             }
             tail += size.max(8) & !7;

@@ -24,12 +24,23 @@ impl Recorder {
         // With no task to record, watching the CPUs would only slow the programs on them.
         let cpus = if pids.is_empty() { &[] } else { cpus };
         let each_cpu = cpus.iter().map(|cpu| Ring::open(Target::Cpu(*cpu)));
-        let each_task = pids.iter().map(|pid| Ring::open(Target::Process(pid.as_raw_pid())));
+        let each_task = pids
+            .iter()
+            .map(|pid| Ring::open(Target::Process(pid.as_raw_pid())));
         // An event on a task needs less privilege, but the kernel sets it up at each wake-up,
         // which delays the task.
-        let rings = each_cpu.collect::<io::Result<_>>().or_else(|_| each_task.collect())?;
-        let switches = pids.iter().map(|pid| (pid.as_raw_pid() as u32, Vec::new())).collect();
-        Ok(Self { rings, switches, is_whole: true })
+        let rings = each_cpu
+            .collect::<io::Result<_>>()
+            .or_else(|_| each_task.collect())?;
+        let switches = pids
+            .iter()
+            .map(|pid| (pid.as_raw_pid() as u32, Vec::new()))
+            .collect();
+        Ok(Self {
+            rings,
+            switches,
+            is_whole: true,
+        })
     }
 
     /// One has input when it is time to call `drain`.
@@ -40,7 +51,9 @@ impl Recorder {
     pub fn drain(&mut self) {
         for ring in &mut self.rings {
             self.is_whole &= ring.drain(|thread, switch| {
-                self.switches.entry(thread).and_modify(|of_thread| of_thread.push(switch));
+                self.switches
+                    .entry(thread)
+                    .and_modify(|of_thread| of_thread.push(switch));
             });
         }
     }

@@ -37,8 +37,10 @@ pub fn now() -> Nanos {
 }
 
 fn sleep_until(time: Nanos) {
-    let time =
-        Timespec { tv_sec: (time.0 / 1_000_000_000) as _, tv_nsec: (time.0 % 1_000_000_000) as _ };
+    let time = Timespec {
+        tv_sec: (time.0 / 1_000_000_000) as _,
+        tv_nsec: (time.0 % 1_000_000_000) as _,
+    };
     while rustix::thread::clock_nanosleep_absolute(ClockId::Monotonic, &time)
         == Err(rustix::io::Errno::INTR)
     {}
@@ -61,7 +63,9 @@ fn await_release() -> Result<(File, Nanos)> {
 
 /// Takes a program and its arguments.
 pub fn gate(args: &[String]) -> Result<()> {
-    let [program, args @ ..] = args else { bail!("the gate needs a program") };
+    let [program, args @ ..] = args else {
+        bail!("the gate needs a program")
+    };
     sleep_until(await_release()?.1);
     Err(Command::new(program).args(args).stdin(Stdio::null()).exec())
         .with_context(|| format!("cannot start {program}"))
@@ -92,7 +96,11 @@ pub fn spin(args: &[String]) -> Result<()> {
         if left == Nanos::ZERO {
             left = spin.demand(&mut rng);
         }
-        let allowed = if spin.enforced { left.min(spin.wcet) } else { left };
+        let allowed = if spin.enforced {
+            left.min(spin.wcet)
+        } else {
+            left
+        };
         let mut executed = Nanos::ZERO;
         let mut time = began;
         while executed < allowed && time < end {
@@ -100,7 +108,11 @@ pub fn spin(args: &[String]) -> Result<()> {
             time = now();
         }
         left -= executed;
-        let completed = if executed >= allowed && time <= end { time } else { Nanos::ZERO };
+        let completed = if executed >= allowed && time <= end {
+            time
+        } else {
+            Nanos::ZERO
+        };
         log.push(Entry {
             began,
             completed,

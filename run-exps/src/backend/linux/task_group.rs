@@ -59,10 +59,16 @@ impl<'a> TaskGroup<'a> {
         let length = spin::length(spins, duration);
         let mut tasks = Self(Vec::new());
         for (index, task) in experiment.schedule.tasks.iter().enumerate() {
-            let mut command = child::helper(if task.program == RTSPIN { "task" } else { "gate" });
+            let mut command = child::helper(if task.program == RTSPIN {
+                "task"
+            } else {
+                "gate"
+            });
             if task.program == RTSPIN {
                 let numbers = [duration.0, length.0, spin::seed(experiment, index)];
-                command.args(numbers.map(|number| number.to_string())).args(&task.args);
+                command
+                    .args(numbers.map(|number| number.to_string()))
+                    .args(&task.args);
             } else {
                 programs::command_line(experiment, task)
                     .map(|(program, args)| command.arg(program).args(args))?;
@@ -72,7 +78,11 @@ impl<'a> TaskGroup<'a> {
             let child = Child::spawn(
                 programs::as_task(&mut command, context)?.stdin(OwnedFd::from(theirs)),
             )?;
-            tasks.0.push(Member { task, child, socket });
+            tasks.0.push(Member {
+                task,
+                child,
+                socket,
+            });
             context.stop.check()?;
         }
         for member in &mut tasks.0 {
@@ -88,7 +98,9 @@ impl<'a> TaskGroup<'a> {
     pub fn wake_once(&mut self, context: &Context) -> Result<()> {
         for member in &mut self.0 {
             let socket = &mut member.socket;
-            let answered = socket.write_all(&[1]).and_then(|()| socket.read_exact(&mut [0]));
+            let answered = socket
+                .write_all(&[1])
+                .and_then(|()| socket.read_exact(&mut [0]));
             answered.map_err(|_| member.failure("before the release", context))?;
         }
         Ok(())
@@ -134,7 +146,10 @@ impl<'a> TaskGroup<'a> {
             if let Some(recorder) = &mut recorder {
                 recorder.drain();
             }
-            let rings: Vec<_> = recorder.iter().flat_map(|recorder| recorder.files()).collect();
+            let rings: Vec<_> = recorder
+                .iter()
+                .flat_map(|recorder| recorder.files())
+                .collect();
             signals::sleep((end - task::now()).into(), &rings);
         }
         Ok(())
@@ -149,12 +164,18 @@ impl<'a> TaskGroup<'a> {
     ) -> Result<Vec<Log>> {
         self.end_programs(context)?;
         let mut logs = Vec::new();
-        for (task, member) in
-            self.0.iter_mut().enumerate().filter(|(_, member)| member.is_built_in())
+        for (task, member) in self
+            .0
+            .iter_mut()
+            .enumerate()
+            .filter(|(_, member)| member.is_built_in())
         {
             let mut bytes = Vec::new();
             if member.socket.read_to_end(&mut bytes).is_err()
-                || !member.child.linger(PATIENCE).is_some_and(|status| status.success())
+                || !member
+                    .child
+                    .linger(PATIENCE)
+                    .is_some_and(|status| status.success())
             {
                 bail!(member.failure("without its log", context));
             }
@@ -171,10 +192,15 @@ impl<'a> TaskGroup<'a> {
     }
 
     fn end_programs(&mut self, context: &mut Context) -> Result<()> {
-        let mut programs: Vec<_> =
-            self.0.iter_mut().filter(|member| !member.is_built_in()).collect();
+        let mut programs: Vec<_> = self
+            .0
+            .iter_mut()
+            .filter(|member| !member.is_built_in())
+            .collect();
         context.stop.wait_until(Some(GRACE), || {
-            Ok(programs.iter_mut().all(|member| member.child.ended().is_some()))
+            Ok(programs
+                .iter_mut()
+                .all(|member| member.child.ended().is_some()))
         })?;
         for member in &mut programs {
             match member.child.ended() {
@@ -190,7 +216,9 @@ impl<'a> TaskGroup<'a> {
             }
         }
         signals::wait_until(Some(GRACE), || {
-            Ok(programs.iter_mut().all(|member| member.child.ended().is_some()))
+            Ok(programs
+                .iter_mut()
+                .all(|member| member.child.ended().is_some()))
         })
         .context("cannot wait")?;
         for member in &mut programs {

@@ -23,7 +23,9 @@ impl KernelDeadline {
     pub fn read(&self) -> Option<i64> {
         let mut bytes = [0; 8192];
         let length = self.0.read_at(&mut bytes, 0).ok()?;
-        let (_, rest) = str::from_utf8(&bytes[..length]).ok()?.rsplit_once("dl.deadline")?;
+        let (_, rest) = str::from_utf8(&bytes[..length])
+            .ok()?
+            .rsplit_once("dl.deadline")?;
         rest.lines().next()?.rsplit(' ').next()?.parse().ok()
     }
 }

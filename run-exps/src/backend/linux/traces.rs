@@ -22,11 +22,16 @@ pub struct Log {
 
 impl Log {
     fn completed(&self) -> &[Entry] {
-        &self.entries[..self.entries.partition_point(|entry| entry.completed != Nanos::ZERO)]
+        &self.entries[..self
+            .entries
+            .partition_point(|entry| entry.completed != Nanos::ZERO)]
     }
 
     pub fn job(&self, index: usize) -> JobId {
-        JobId { task: self.task, index: index as u64 }
+        JobId {
+            task: self.task,
+            index: index as u64,
+        }
     }
 }
 
@@ -54,19 +59,38 @@ pub fn write_schedule(dir: &Path, logs: &[Log], layout: &Layout, span: Span) -> 
                 ),
             ));
         }
-        for (index, entry) in log.entries.iter().enumerate().filter(|(_, entry)| entry.throttled) {
-            let mark = Event::Action { at: entry.began, action: sched::THROTTLED };
+        for (index, entry) in log
+            .entries
+            .iter()
+            .enumerate()
+            .filter(|(_, entry)| entry.throttled)
+        {
+            let mark = Event::Action {
+                at: entry.began,
+                action: sched::THROTTLED,
+            };
             records.push((entry.began, log.job(index).record(entry.cpu.into(), mark)));
         }
         let mut executed = Nanos::ZERO;
         let mut since = None;
         let mut previous = 0;
-        for switch in log.switches.iter().filter(|switch| (start..=end).contains(&switch.at)) {
+        for switch in log
+            .switches
+            .iter()
+            .filter(|switch| (start..=end).contains(&switch.at))
+        {
             let next = completed.partition_point(|entry| entry.completed <= switch.at);
             // Until the next job has begun, a switch away is the last job going to sleep.
-            let has_begun = log.entries.get(next).is_some_and(|entry| entry.began <= switch.at)
+            let has_begun = log
+                .entries
+                .get(next)
+                .is_some_and(|entry| entry.began <= switch.at)
                 || since >= Some(log.spin.release(start, next as u64));
-            let index = if switch.is_out && !has_begun { next.saturating_sub(1) } else { next };
+            let index = if switch.is_out && !has_begun {
+                next.saturating_sub(1)
+            } else {
+                next
+            };
             if std::mem::replace(&mut previous, index) != index {
                 executed = Nanos::ZERO;
                 since = since.and(log.entries.get(index).map(|entry| entry.began));
@@ -74,9 +98,15 @@ pub fn write_schedule(dir: &Path, logs: &[Log], layout: &Layout, span: Span) -> 
             executed += since.map_or(Nanos::ZERO, |since| switch.at - since);
             since = (!switch.is_out).then_some(switch.at);
             let event = if switch.is_out {
-                Event::SwitchAway { at: switch.at, executed }
+                Event::SwitchAway {
+                    at: switch.at,
+                    executed,
+                }
             } else {
-                Event::SwitchTo { at: switch.at, executed }
+                Event::SwitchTo {
+                    at: switch.at,
+                    executed,
+                }
             };
             records.push((switch.at, log.job(index).record(switch.cpu.into(), event)));
         }
@@ -88,7 +118,10 @@ pub fn write_schedule(dir: &Path, logs: &[Log], layout: &Layout, span: Span) -> 
     }
     for log in logs {
         let first = log.completed().len();
-        let executed = log.entries.get(first).map_or(Nanos::ZERO, |entry| entry.executed);
+        let executed = log
+            .entries
+            .get(first)
+            .map_or(Nanos::ZERO, |entry| entry.executed);
         writer.cut_off(log.job(first), &log.spin, home(log), span, executed, false);
     }
     writer.finish()

@@ -16,8 +16,17 @@ pub const REMEDIES: &str = "leave the tracers a CPU (release_master=true, or a l
 /// Its size in words.
 pub fn size(kernel: &Kernel) -> String {
     let config = kernel.config().unwrap_or_default();
-    let shift = |line: &str| line.strip_prefix(OPTION)?.strip_prefix('=')?.parse::<u32>().ok();
-    match config.lines().find_map(shift).and_then(|shift| 1u64.checked_shl(shift)) {
+    let shift = |line: &str| {
+        line.strip_prefix(OPTION)?
+            .strip_prefix('=')?
+            .parse::<u32>()
+            .ok()
+    };
+    match config
+        .lines()
+        .find_map(shift)
+        .and_then(|shift| 1u64.checked_shl(shift))
+    {
         Some(records) => format!(
             "{records} records a CPU, or about {}",
             text::count(records / RECORDS_A_JOB, "job")
@@ -30,11 +39,19 @@ pub fn size(kernel: &Kernel) -> String {
 
 /// Whether the tasks keep all `cpus` busy. `domains` are the plugin's, if it tells.
 pub fn fills_every_cpu(schedule: &Schedule, domains: &[Vec<usize>], cpus: usize) -> bool {
-    let lines: Vec<_> = schedule.tasks.iter().filter_map(|task| task.line()).collect();
+    let lines: Vec<_> = schedule
+        .tasks
+        .iter()
+        .filter_map(|task| task.line())
+        .collect();
     let load = |domain: Option<usize>| {
-        let members = lines.iter().filter(|line| domain.is_none() || line.domain == domain);
+        let members = lines
+            .iter()
+            .filter(|line| domain.is_none() || line.domain == domain);
         // A job spins for a little less than its cost by default, and overheads make that up.
-        members.map(|line| line.utilization() * line.scale.unwrap_or(1.0)).sum::<f64>()
+        members
+            .map(|line| line.utilization() * line.scale.unwrap_or(1.0))
+            .sum::<f64>()
     };
     let has_free_cpu = !domains.is_empty() && domains.concat().len() < cpus;
     let is_placed = domains.len() > 1 && lines.iter().all(|line| line.domain.is_some());

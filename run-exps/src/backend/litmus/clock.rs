@@ -33,7 +33,12 @@ fn ask(program: &Path) -> Result<Option<f64>> {
     let terminal = rustix::fs::open(pty::ptsname(&master, Vec::new())?, flags, Mode::empty())?;
     rustix::io::ioctl_fionbio(&master, true)?;
     let mut command = Command::new(program);
-    let _child = Child::spawn(command.stdin(Stdio::null()).stdout(terminal).stderr(Stdio::null()))?;
+    let _child = Child::spawn(
+        command
+            .stdin(Stdio::null())
+            .stdout(terminal)
+            .stderr(Stdio::null()),
+    )?;
     let mut master = File::from(master);
     let mut output = Vec::new();
     signals::wait_until(Some(PATIENCE), || {
@@ -42,8 +47,12 @@ fn ask(program: &Path) -> Result<Option<f64>> {
         Ok(output.contains(&b'\n'))
     })?;
     let output = String::from_utf8_lossy(&output);
-    let per_second = output.split_once("/sec").and_then(|(count, _)| text::number(count));
-    Ok(per_second.map(|count| (count / 1e3).round() / 1e3).filter(|mhz| *mhz > 0.0))
+    let per_second = output
+        .split_once("/sec")
+        .and_then(|(count, _)| text::number(count));
+    Ok(per_second
+        .map(|count| (count / 1e3).round() / 1e3)
+        .filter(|mhz| *mhz > 0.0))
 }
 
 #[cfg(test)]
@@ -56,7 +65,11 @@ mod tests {
         let body = "[ -t 1 ] && echo 54003210.00/sec  54003.21/msec  54.00/usec; exec sleep 600";
         // A shell writes it, since a file that is open while another test forks cannot be executed.
         let write = format!("printf '#!/bin/sh\\n{body}\\n' > cycles; chmod +x cycles");
-        Command::new("sh").args(["-c", &write]).current_dir(&dir).status().unwrap();
+        Command::new("sh")
+            .args(["-c", &write])
+            .current_dir(&dir)
+            .status()
+            .unwrap();
         assert_eq!(ask(&dir.path().join("cycles")).unwrap(), Some(54.003));
     }
 }

@@ -26,7 +26,10 @@ const MESSAGE: &str = "Failed trace writes: ";
 const PATIENCE: Duration = Duration::from_secs(15);
 
 fn open_without_waiting(path: &Path) -> std::io::Result<File> {
-    OpenOptions::new().read(true).custom_flags(libc::O_NONBLOCK).open(path)
+    OpenOptions::new()
+        .read(true)
+        .custom_flags(libc::O_NONBLOCK)
+        .open(path)
 }
 
 /// The kernel's messages from now on.
@@ -82,11 +85,17 @@ impl Baseline {
         kernel: &Kernel,
         context: &mut Context,
     ) -> Result<Option<Self>> {
-        let devices = kernel.cpu_devices("sched_trace").into_iter().map(|(_, path)| path);
+        let devices = kernel
+            .cpu_devices("sched_trace")
+            .into_iter()
+            .map(|(_, path)| path);
         let devices: Vec<PathBuf> = devices.collect();
         if let Some(mut previous) = previous
             && previous.devices == devices
-            && previous.log.counts().is_some_and(|counts| counts.is_empty())
+            && previous
+                .log
+                .counts()
+                .is_some_and(|counts| counts.is_empty())
         {
             return Ok(Some(previous));
         }
@@ -94,13 +103,17 @@ impl Baseline {
         let left_over = empty(&devices, context)?;
         if left_over > 0 {
             let records = text::count(left_over, "record");
-            context
-                .work
-                .note(format!("{records} that an earlier trace left in the kernel were discarded"));
+            context.work.note(format!(
+                "{records} that an earlier trace left in the kernel were discarded"
+            ));
         }
         let Some(mut log) = log else { return Ok(None) };
         let failed_writes = log.failed_writes(devices.len());
-        Ok(failed_writes.map(|failed_writes| Self { devices, log, failed_writes }))
+        Ok(failed_writes.map(|failed_writes| Self {
+            devices,
+            log,
+            failed_writes,
+        }))
     }
 
     /// Once the schedule tracers have ended: the records dropped, and the next baseline.
@@ -117,7 +130,9 @@ fn empty(devices: &[PathBuf], context: &Context) -> Result<u64> {
     for device in devices {
         let mut command = child::helper("drain");
         context.session.adopt(&mut command, Role::Task).arg(device);
-        readers.push(Child::spawn(command.stdin(Stdio::null()).stdout(Stdio::piped()))?);
+        readers.push(Child::spawn(
+            command.stdin(Stdio::null()).stdout(Stdio::piped()),
+        )?);
     }
     let mut bytes = 0;
     for (reader, device) in readers.iter_mut().zip(devices) {
@@ -127,7 +142,11 @@ fn empty(devices: &[PathBuf], context: &Context) -> Result<u64> {
             "cannot empty {}; is another tracer running? End it",
             device.display()
         );
-        let output = reader.process.stdout.take().context("the reader has no output")?;
+        let output = reader
+            .process
+            .stdout
+            .take()
+            .context("the reader has no output")?;
         bytes += std::io::read_to_string(output)?.trim().parse::<u64>()?;
     }
     Ok(bytes / sched::BYTES as u64)

@@ -20,7 +20,9 @@ pub struct Kernel {
 
 impl Kernel {
     pub fn find() -> Option<Self> {
-        let kernel = Self { root: waiting_tasks::root() };
+        let kernel = Self {
+            root: waiting_tasks::root(),
+        };
         kernel.proc("").is_dir().then_some(kernel)
     }
 
@@ -57,7 +59,10 @@ impl Kernel {
                 }
                 _ => "the kernel refuses that value",
             };
-            anyhow!("cannot write {value} to {}: {error}; {hint}", path.display())
+            anyhow!(
+                "cannot write {value} to {}: {error}; {hint}",
+                path.display()
+            )
         })
     }
 
@@ -77,7 +82,10 @@ impl Kernel {
     /// The CPUs of each domain of the active plugin; none before release 2014.1.
     pub fn domains(&self) -> Vec<Vec<usize>> {
         let mask = |number: usize| host::setting(self.proc(&format!("domains/{number}")));
-        (0..).map_while(mask).map(|mask| cpus_in_mask(&mask)).collect()
+        (0..)
+            .map_while(mask)
+            .map(|mask| cpus_in_mask(&mask))
+            .collect()
     }
 
     /// Like [`Self::devices`], for a kind that each CPU has. An offline CPU's cannot be opened.
@@ -94,7 +102,10 @@ impl Kernel {
         let entries = names::entries(self.root.join("dev/litmus"));
         let numbered = |entry: std::fs::DirEntry| {
             let number = entry.file_name().to_str()?.strip_prefix(prefix)?.to_owned();
-            number.bytes().all(|byte| byte.is_ascii_digit()).then(|| (number, entry.path()))
+            number
+                .bytes()
+                .all(|byte| byte.is_ascii_digit())
+                .then(|| (number, entry.path()))
         };
         let mut devices: Vec<_> = entries.filter_map(numbered).collect();
         devices.sort_by(|a, b| names::natural_order(&a.0, &b.0));
@@ -109,19 +120,38 @@ impl Kernel {
         let trace_cmd = host::find_program("trace-cmd").is_some();
         let kinds = [
             (Kind::Sched, ftcat && has("sched_trace")),
-            (Kind::Overhead, ftcat && (has("ft_cpu_trace") || has("ft_trace"))),
+            (
+                Kind::Overhead,
+                ftcat && (has("ft_cpu_trace") || has("ft_trace")),
+            ),
             (Kind::Log, has("log")),
-            (Kind::Kernelshark, trace_cmd && tracefs.iter().any(|dir| dir.exists())),
+            (
+                Kind::Kernelshark,
+                trace_cmd && tracefs.iter().any(|dir| dir.exists()),
+            ),
         ];
-        kinds.into_iter().filter(|(_, available)| *available).map(|(kind, _)| kind).collect()
+        kinds
+            .into_iter()
+            .filter(|(_, available)| *available)
+            .map(|(kind, _)| kind)
+            .collect()
     }
 }
 
 /// Reads a hexadecimal mask, whose groups of digits are separated by commas.
 fn cpus_in_mask(mask: &str) -> Vec<usize> {
     let mut cpus = Vec::new();
-    for (place, digit) in mask.chars().rev().filter_map(|c| c.to_digit(16)).enumerate() {
-        cpus.extend((0..4).filter(|bit| digit >> bit & 1 == 1).map(|bit| place * 4 + bit));
+    for (place, digit) in mask
+        .chars()
+        .rev()
+        .filter_map(|c| c.to_digit(16))
+        .enumerate()
+    {
+        cpus.extend(
+            (0..4)
+                .filter(|bit| digit >> bit & 1 == 1)
+                .map(|bit| place * 4 + bit),
+        );
     }
     cpus
 }

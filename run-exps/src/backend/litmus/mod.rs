@@ -47,15 +47,26 @@ pub const KIND: super::Kind = super::Kind {
 
 fn probe() -> Probe {
     let works = Kernel::find().is_some();
-    let because = if works { "/proc/litmus exists" } else { "there is no /proc/litmus" };
-    Probe { works, because: Some(because) }
+    let because = if works {
+        "/proc/litmus exists"
+    } else {
+        "there is no /proc/litmus"
+    };
+    Probe {
+        works,
+        because: Some(because),
+    }
 }
 
 fn open(options: &Options) -> Result<Box<dyn Backend>> {
     let kernel = Kernel::find().context(
         "there is no /proc/litmus; boot a LITMUS^RT kernel, or use --backend linux or --backend sim",
     )?;
-    Ok(Box::new(Litmus { kernel, lenient: options.ignore_environment, baseline: Mutex::new(None) }))
+    Ok(Box::new(Litmus {
+        kernel,
+        lenient: options.ignore_environment,
+        baseline: Mutex::new(None),
+    }))
 }
 
 struct Litmus {
@@ -135,7 +146,9 @@ impl Litmus {
     }
 
     fn check_cpus(&self, experiment: RealTime) -> Result<()> {
-        let Some(listed) = experiment.param(CPU_LIST) else { return Ok(()) };
+        let Some(listed) = experiment.param(CPU_LIST) else {
+            return Ok(());
+        };
         let online = self.online_cpus();
         if domains::cpu_list(listed)? != online {
             unmet!(
@@ -148,16 +161,25 @@ impl Litmus {
 
     /// The overhead tracers stop first, which also tells their messages from the others'.
     fn stop_tracers(&self, running: Running, is_whole: bool, context: &mut Context) -> Result<()> {
-        let (mut overheads, mut others): (Vec<_>, Vec<_>) =
-            running.tracers.into_iter().partition(|tracer| tracer.kind == Kind::Overhead);
+        let (mut overheads, mut others): (Vec<_>, Vec<_>) = running
+            .tracers
+            .into_iter()
+            .partition(|tracer| tracer.kind == Kind::Overhead);
         if !is_whole {
             return Tracer::stop_all(&mut overheads).and(Tracer::stop_all(&mut others));
         }
         let has_schedule = others.iter().any(|tracer| tracer.kind == Kind::Sched);
         let mut baseline = running.baseline;
-        let mut fresh_log = if baseline.is_none() { KernelLog::open(&self.kernel) } else { None };
+        let mut fresh_log = if baseline.is_none() {
+            KernelLog::open(&self.kernel)
+        } else {
+            None
+        };
         let overheads_stopped = Tracer::stop_all(&mut overheads);
-        let log = baseline.as_mut().map(|baseline| &mut baseline.log).or(fresh_log.as_mut());
+        let log = baseline
+            .as_mut()
+            .map(|baseline| &mut baseline.log)
+            .or(fresh_log.as_mut());
         let overhead = log.and_then(|log| log.failed_writes(overheads.len()));
         overheads_stopped.and(Tracer::stop_all(&mut others))?;
         let (schedule, baseline) = baseline.and_then(Baseline::growth).unzip();
@@ -193,12 +215,14 @@ impl Litmus {
     fn plugin(&self, experiment: RealTime) -> Result<String> {
         let name = experiment.scheduler();
         let loaded = self.kernel.plugins();
-        let found = loaded
+        let found = loaded.iter().find(|plugin| **plugin == name).or(loaded
             .iter()
-            .find(|plugin| **plugin == name)
-            .or(loaded.iter().find(|plugin| plugin.eq_ignore_ascii_case(&name)));
+            .find(|plugin| plugin.eq_ignore_ascii_case(&name)));
         let Some(plugin) = found else {
-            unmet!("the plugin {name} is not loaded; these are: {}", loaded.join(", "))
+            unmet!(
+                "the plugin {name} is not loaded; these are: {}",
+                loaded.join(", ")
+            )
         };
         Ok(plugin.clone())
     }
@@ -259,8 +283,9 @@ impl Litmus {
 
     /// The proc entries are read when a plugin is activated, so they come first.
     fn configure(&self, experiment: RealTime, context: &mut Context) -> Result<()> {
-        let is_idle =
-            context.stop.wait_until(Some(GRACE), || Ok(self.kernel.stats()?.tasks == 0))?;
+        let is_idle = context
+            .stop
+            .wait_until(Some(GRACE), || Ok(self.kernel.stats()?.tasks == 0))?;
         ensure!(
             is_idle,
             "{} of someone else's exist; end them first",
@@ -278,7 +303,8 @@ impl Litmus {
             self.kernel.set(context.session, RELEASE_MASTER, "NO_CPU")?;
         }
         for entry in &experiment.schedule.proc {
-            self.kernel.set(context.session, &entry.path, &entry.value)?;
+            self.kernel
+                .set(context.session, &entry.path, &entry.value)?;
         }
         Ok(())
     }
@@ -286,16 +312,20 @@ impl Litmus {
     fn activate(&self, experiment: RealTime, context: &mut Context) -> Result<()> {
         let plugin = self.plugin(experiment)?;
         self.kernel.set(context.session, "active_plugin", &plugin)?;
-        let is_active =
-            context.stop.wait_until(Some(GRACE), || Ok(self.kernel.active_plugin() == plugin))?;
-        ensure!(is_active, "the kernel did not switch to {plugin}; `dmesg` may say why");
+        let is_active = context
+            .stop
+            .wait_until(Some(GRACE), || Ok(self.kernel.active_plugin() == plugin))?;
+        ensure!(
+            is_active,
+            "the kernel did not switch to {plugin}; `dmesg` may say why"
+        );
         let wanted = |key| experiment.param(key).and_then(Value::whole);
         let online = self.online_cpus().len();
         context.work.run.machine.cpus = online;
         if let Some(cpus) = wanted("cpus").filter(|cpus| *cpus != online) {
-            context
-                .work
-                .note(format!("it was made for {cpus} CPUs, and runs on this machine's {online}"));
+            context.work.note(format!(
+                "it was made for {cpus} CPUs, and runs on this machine's {online}"
+            ));
         }
         context.work.run.domains = self.kernel.domains();
         let domains = context.work.run.domains.len();
@@ -303,9 +333,9 @@ impl Litmus {
         if let Some(clusters) = wanted("clusters").filter(|planned| {
             domains > 0 && *planned != domains && !(has_master && *planned == domains + 1)
         }) {
-            context
-                .work
-                .note(format!("it was made for {clusters} clusters, and the kernel has {domains}"));
+            context.work.note(format!(
+                "it was made for {clusters} clusters, and the kernel has {domains}"
+            ));
         }
         Ok(())
     }
@@ -314,7 +344,13 @@ impl Litmus {
 /// A task's duration starts after its phase, or when it first gets a CPU, and it sleeps until its
 /// next release before it ends.
 fn time_allowed(experiment: RealTime) -> Duration {
-    let lines = experiment.schedule.tasks.iter().filter_map(|task| task.line());
-    let extra = lines.map(|line| line.phase.unwrap_or_default() + line.period).max();
+    let lines = experiment
+        .schedule
+        .tasks
+        .iter()
+        .filter_map(|task| task.line());
+    let extra = lines
+        .map(|line| line.phase.unwrap_or_default() + line.period)
+        .max();
     Duration::from(experiment.duration().scaled(1.1) + extra.unwrap_or_default()) + PATIENCE
 }

@@ -8,7 +8,10 @@ pub fn rows() -> Vec<(String, String)> {
     let name = super::KIND.name;
     let Some(kernel) = Kernel::find() else {
         return vec![
-            (name.into(), "not available: there is no /proc/litmus".into()),
+            (
+                name.into(),
+                "not available: there is no /proc/litmus".into(),
+            ),
             ("  plugins".into(), "none".into()),
             ("  tracers".into(), tracer::names(&[])),
         ];

@@ -37,7 +37,9 @@ fn is_sure_to_wait(task: &Task) -> bool {
 
 /// The threads that the experiment says will wait, if it does.
 pub fn threads_to_wait_for(experiment: RealTime) -> Result<Option<usize>> {
-    let Some(value) = experiment.param(WAIT_FOR) else { return Ok(None) };
+    let Some(value) = experiment.param(WAIT_FOR) else {
+        return Ok(None);
+    };
     let wrong =
         || format!("{WAIT_FOR} is {value}; give the number of threads that wait for the release");
     value.whole().with_context(wrong).map(Some)
@@ -58,7 +60,9 @@ impl<'a> Tasks<'a> {
     }
 
     fn real_time(&self) -> impl Iterator<Item = &(&'a Task, Child)> {
-        self.started.iter().filter(|(task, _)| !task.is_background())
+        self.started
+            .iter()
+            .filter(|(task, _)| !task.is_background())
     }
 
     /// `rtspin` has one thread, while another program may have any number.
@@ -71,7 +75,11 @@ impl<'a> Tasks<'a> {
         for tracer in tracers.iter_mut() {
             tracer.check_alive()?;
         }
-        let when = if self.is_released { "early" } else { "before the release" };
+        let when = if self.is_released {
+            "early"
+        } else {
+            "before the release"
+        };
         let mut running = 0;
         for (task, child) in &mut self.started {
             match child.ended() {
@@ -99,7 +107,10 @@ impl<'a> Tasks<'a> {
         context: &Context,
     ) -> Result<()> {
         let programs = self.real_time().count();
-        let sure = self.real_time().filter(|(task, _)| is_sure_to_wait(task)).count();
+        let sure = self
+            .real_time()
+            .filter(|(task, _)| is_sure_to_wait(task))
+            .count();
         let mut counts = (0, 0);
         let mut changed = Instant::now();
         context.stop.wait_until(None, || {

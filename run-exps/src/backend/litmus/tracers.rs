@@ -27,12 +27,26 @@ const CPU_EVENTS: Events = (
         "LOCK",
         "UNLOCK",
     ],
-    &["LOCK_SUSPEND", "LOCK_RESUME", "RELEASE_LATENCY", "TIMER_LATENCY"],
+    &[
+        "LOCK_SUSPEND",
+        "LOCK_RESUME",
+        "RELEASE_LATENCY",
+        "TIMER_LATENCY",
+    ],
 );
 const MESSAGE_EVENTS: Events = (&["SEND_RESCHED", "SEND_XCALL"], &[]);
 /// All that the `ftcat` of the single device knows.
 const OLD_EVENTS: Events = (
-    &["SCHED", "SCHED2", "CXS", "TICK", "RELEASE", "SEND_RESCHED", "LOCK", "UNLOCK"],
+    &[
+        "SCHED",
+        "SCHED2",
+        "CXS",
+        "TICK",
+        "RELEASE",
+        "SEND_RESCHED",
+        "LOCK",
+        "UNLOCK",
+    ],
     &["LOCK_SUSPEND", "LOCK_RESUME", "RELEASE_LATENCY"],
 );
 
@@ -43,8 +57,12 @@ struct Recording {
 }
 
 fn names((pairs, singles): Events) -> Vec<String> {
-    let pairs = pairs.iter().flat_map(|name| [format!("{name}_START"), format!("{name}_END")]);
-    pairs.chain(singles.iter().map(|name| name.to_string())).collect()
+    let pairs = pairs
+        .iter()
+        .flat_map(|name| [format!("{name}_START"), format!("{name}_END")]);
+    pairs
+        .chain(singles.iter().map(|name| name.to_string()))
+        .collect()
 }
 
 fn recordings(kernel: &Kernel, device: &str, file: &str, events: Vec<String>) -> Vec<Recording> {
@@ -53,7 +71,11 @@ fn recordings(kernel: &Kernel, device: &str, file: &str, events: Vec<String>) ->
         file: file.replace('N', &number),
         events: events.clone(),
     };
-    kernel.cpu_devices(device).into_iter().map(recording).collect()
+    kernel
+        .cpu_devices(device)
+        .into_iter()
+        .map(recording)
+        .collect()
 }
 
 /// Starts a kind of tracer, and adds its processes to `tracers`.
@@ -74,8 +96,12 @@ pub fn start(
         ),
         Kind::Overhead if is_old => recordings(kernel, "ft_trace0", "ft.bin", names(OLD_EVENTS)),
         Kind::Overhead => {
-            let messages =
-                recordings(kernel, "ft_msg_trace", "ft-msg-N.bin", names(MESSAGE_EVENTS));
+            let messages = recordings(
+                kernel,
+                "ft_msg_trace",
+                "ft-msg-N.bin",
+                names(MESSAGE_EVENTS),
+            );
             recordings(kernel, "ft_cpu_trace", "ft-cpu-N.bin", names(CPU_EVENTS))
                 .into_iter()
                 .chain(messages)
@@ -110,7 +136,9 @@ pub fn start(
     if started.is_err()
         && !is_new
         && !is_old
-        && tracers[first..].iter().any(|tracer| tracer.errors().contains("option"))
+        && tracers[first..]
+            .iter()
+            .any(|tracer| tracer.errors().contains("option"))
     {
         tracers.truncate(first);
         return ftcat(kind, &recordings, false, context, tracers);
@@ -144,7 +172,9 @@ fn ftcat(
     for (tracer, recording) in tracers[first..].iter_mut().zip(recordings) {
         if has_pid_file {
             tracer.wait_until(context, |_| {
-                pid_file(recording).metadata().is_ok_and(|file| file.len() > 0)
+                pid_file(recording)
+                    .metadata()
+                    .is_ok_and(|file| file.len() > 0)
             })?;
             fs::remove_file(pid_file(recording))?;
         } else {

@@ -117,7 +117,10 @@ impl Engine {
             }
             let task = &self.tasks[index];
             self.trace.cut_off(
-                JobId { task: index, index: task.job },
+                JobId {
+                    task: index,
+                    index: task.job,
+                },
                 &task.spin,
                 task.cpu,
                 self.span,
@@ -130,22 +133,33 @@ impl Engine {
 
     #[inline]
     fn record(&mut self, task: usize, event: Event) {
-        self.trace
-            .write(JobId { task, index: self.tasks[task].job }.record(self.tasks[task].cpu, event));
+        self.trace.write(
+            JobId {
+                task,
+                index: self.tasks[task].job,
+            }
+            .record(self.tasks[task].cpu, event),
+        );
     }
 
     #[inline]
     fn set_timer(&mut self, at: Nanos, kind: u64, task: usize) {
-        self.timers.push(Reverse(u128::from(at.0) << 64 | u128::from(kind << 32 | task as u64)));
+        self.timers.push(Reverse(
+            u128::from(at.0) << 64 | u128::from(kind << 32 | task as u64),
+        ));
     }
 
     #[inline]
     fn next_timer(&self) -> Nanos {
-        self.timers.peek().map_or(Nanos::NEVER, |Reverse(timer)| Nanos((timer >> 64) as u64))
+        self.timers
+            .peek()
+            .map_or(Nanos::NEVER, |Reverse(timer)| Nanos((timer >> 64) as u64))
     }
 
     fn fire(&mut self) {
-        let Some(Reverse(timer)) = self.timers.pop() else { return };
+        let Some(Reverse(timer)) = self.timers.pop() else {
+            return;
+        };
         let kind = (timer as u64) >> 32;
         let index = timer as u32 as usize;
         let task = &mut self.tasks[index];
@@ -169,12 +183,22 @@ impl Engine {
 
     fn release(&mut self, index: usize) {
         let task = &mut self.tasks[index];
-        let job = JobId { task: index, index: task.job };
-        self.trace
-            .write(job.record(self.master.unwrap_or(task.cpu), job.release(&task.spin, START)));
+        let job = JobId {
+            task: index,
+            index: task.job,
+        };
+        self.trace.write(job.record(
+            self.master.unwrap_or(task.cpu),
+            job.release(&task.spin, START),
+        ));
         let deadline = task.spin.release(START, task.job) + task.spin.deadline;
         task.base = (
-            UNBOOSTED | if self.fixed_priorities { task.spin.priority.into() } else { deadline.0 },
+            UNBOOSTED
+                | if self.fixed_priorities {
+                    task.spin.priority.into()
+                } else {
+                    deadline.0
+                },
             index as u32,
         );
         task.draw_work();
@@ -189,7 +213,9 @@ impl Engine {
         let task = &mut self.tasks[index];
         task.priority = priority;
         match task.state {
-            State::Ready => self.domains[task.domain].ready.push(Reverse((priority, index as u32))),
+            State::Ready => self.domains[task.domain]
+                .ready
+                .push(Reverse((priority, index as u32))),
             State::Running => {
                 self.running[task.cpu].0 = priority;
                 let domain = &mut self.domains[task.domain];
@@ -216,7 +242,13 @@ impl Engine {
         let executed = task.executed;
         self.domains[domain].idle.push(task.cpu);
         self.touch(domain);
-        self.record(index, Event::SwitchAway { at: self.now, executed });
+        self.record(
+            index,
+            Event::SwitchAway {
+                at: self.now,
+                executed,
+            },
+        );
     }
 
     #[inline]
@@ -303,12 +335,20 @@ impl Engine {
             let idle = &mut self.domains[number].idle;
             // Its last CPU if that is free, as LITMUS^RT prefers.
             task.cpu = idle.swap_remove(
-                idle.iter().position(|cpu| *cpu == task.cpu).unwrap_or(idle.len() - 1),
+                idle.iter()
+                    .position(|cpu| *cpu == task.cpu)
+                    .unwrap_or(idle.len() - 1),
             );
             task.state = State::Running;
             self.running[task.cpu] = (priority, index);
             let executed = task.executed;
-            self.record(index, Event::SwitchTo { at: self.now, executed });
+            self.record(
+                index,
+                Event::SwitchTo {
+                    at: self.now,
+                    executed,
+                },
+            );
             self.arm(index);
         }
         self.domains[number].changed = false;

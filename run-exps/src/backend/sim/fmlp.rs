@@ -17,7 +17,10 @@ pub struct Locks {
 
 impl Locks {
     pub fn new(inherit: bool) -> Self {
-        Self { inherit, queues: BTreeMap::new() }
+        Self {
+            inherit,
+            queues: BTreeMap::new(),
+        }
     }
 
     /// Queues `task`, and returns the holder, which may be `task` itself.
@@ -37,7 +40,10 @@ impl Locks {
     /// The priority that `task` runs at.
     #[inline]
     pub fn priority(&self, task: usize, tasks: &[Task]) -> Priority {
-        let queue = tasks[task].spin.lock.and_then(|lock| self.queues.get(&lock.resource));
+        let queue = tasks[task]
+            .spin
+            .lock
+            .and_then(|lock| self.queues.get(&lock.resource));
         match queue.filter(|queue| queue.front().is_some_and(|(holder, _)| *holder == task)) {
             Some(queue) if self.inherit => queue
                 .iter()

@@ -24,8 +24,15 @@ pub const KIND: Kind = Kind {
     measures: false,
     needs_the_machine: false,
     runs_in_parallel: true,
-    probe: || Probe { works: true, because: None },
-    open: |options| Ok(Box::new(Sim { lenient: options.ignore_environment })),
+    probe: || Probe {
+        works: true,
+        because: None,
+    },
+    open: |options| {
+        Ok(Box::new(Sim {
+            lenient: options.ignore_environment,
+        }))
+    },
     remark_if_asked: "Results are simulated, not measured; --backend linux or litmus gives real measurements.",
     remark_if_auto: "Results are simulated, not measured; for real measurements, use sudo or boot LITMUS^RT.",
     report,
@@ -34,7 +41,11 @@ pub const KIND: Kind = Kind {
 fn report() -> Vec<(String, String)> {
     let names: Vec<&str> = scheduler::ALL.iter().map(|known| known.plugin).collect();
     let (others, last) = names.split_at(names.len() - 1);
-    let text = format!("available: {} and {}, with the tracer sched", others.join(", "), last[0]);
+    let text = format!(
+        "available: {} and {}, with the tracer sched",
+        others.join(", "),
+        last[0]
+    );
     vec![(KIND.name.into(), text)]
 }
 
@@ -59,7 +70,13 @@ impl Sim {
                 "{WHO} cannot model the program {}; use rtspin, or a real backend",
                 task.program
             );
-            Spin::parse(&task.args, Support { who: WHO, locks: true })
+            Spin::parse(
+                &task.args,
+                Support {
+                    who: WHO,
+                    locks: true,
+                },
+            )
         };
         let spins = experiment
             .schedule
@@ -93,16 +110,30 @@ impl Backend for Sim {
         spin::note_litmus_refusals(experiment, scheduler, context.work);
         hooks::run(experiment, hooks::PRE_TASKS, context)?;
         context.work.run.domains.clone_from(&layout.domains);
-        if experiment.param("cpus").or(experiment.param(CPU_LIST)).is_none() {
+        if experiment
+            .param("cpus")
+            .or(experiment.param(CPU_LIST))
+            .is_none()
+        {
             context.work.run.notes.push(format!(
                 "simulated on {} CPUs, as the params have no cpus",
                 layout.cpus.len()
             ));
         }
-        let tasks = spins.iter().zip(&layout.homes).enumerate().map(|(index, (spin, home))| {
-            task::Task::new(*spin, *home, spin::seed(experiment, index))
-        });
-        Engine::new(scheduler, &layout, tasks.collect(), experiment.duration(), &context.work.dir)?
-            .run(context.stop)
+        let tasks = spins
+            .iter()
+            .zip(&layout.homes)
+            .enumerate()
+            .map(|(index, (spin, home))| {
+                task::Task::new(*spin, *home, spin::seed(experiment, index))
+            });
+        Engine::new(
+            scheduler,
+            &layout,
+            tasks.collect(),
+            experiment.duration(),
+            &context.work.dir,
+        )?
+        .run(context.stop)
     }
 }

@@ -106,6 +106,10 @@ impl Task {
     /// How long it can run before something happens to it.
     #[inline]
     pub fn stretch(&self) -> Nanos {
-        if self.spin.enforced { self.left.min(self.spin.wcet - self.executed) } else { self.left }
+        if self.spin.enforced {
+            self.left.min(self.spin.wcet - self.executed)
+        } else {
+            self.left
+        }
     }
 }

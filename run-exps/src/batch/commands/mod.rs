@@ -30,7 +30,14 @@ pub fn run(
         return Ok(());
     }
     let session = Session::begin(&Stop::default())?;
-    let mut queue = Queue::new(pending, all, &options.results, options.commands, board, tally);
+    let mut queue = Queue::new(
+        pending,
+        all,
+        &options.results,
+        options.commands,
+        board,
+        tally,
+    );
     let mut setups = Setups::new(&session, all.iter());
     let threads = options.jobs.unwrap_or(1);
     while queue.set_up_next_block(&mut setups) {
@@ -54,7 +61,9 @@ fn make_runs(queue: &mut Queue, session: &Session, threads: usize) {
                 held.finish(ticket, status);
                 changed.notify_all();
             } else if held.is_busy() {
-                held = changed.wait(held).unwrap_or_else(std::sync::PoisonError::into_inner);
+                held = changed
+                    .wait(held)
+                    .unwrap_or_else(std::sync::PoisonError::into_inner);
             } else {
                 return;
             }

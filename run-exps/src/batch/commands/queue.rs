@@ -72,17 +72,28 @@ impl<'a> Queue<'a> {
     ) -> Self {
         let entries = load_entries(pending, all, results, options, tally);
         let mut chains: HashMap<&str, Vec<usize>> = HashMap::new();
-        for (index, entry) in
-            entries.iter().enumerate().filter(|(_, entry)| is_ranked(entry.history.experiment))
+        for (index, entry) in entries
+            .iter()
+            .enumerate()
+            .filter(|(_, entry)| is_ranked(entry.history.experiment))
         {
-            chains.entry(&entry.history.command.place.chain).or_default().push(index);
+            chains
+                .entry(&entry.history.command.place.chain)
+                .or_default()
+                .push(index);
         }
         let mut trials: HashMap<String, Vec<usize>> = HashMap::new();
         for (index, entry) in entries.iter().enumerate() {
-            trials.entry(point(entry.history.experiment)).or_default().push(index);
+            trials
+                .entry(point(entry.history.experiment))
+                .or_default()
+                .push(index);
         }
-        let owed =
-            entries.iter().filter(|entry| entry.is_open).map(|entry| entry.history.owed()).sum();
+        let owed = entries
+            .iter()
+            .filter(|entry| entry.is_open)
+            .map(|entry| entry.history.owed())
+            .sum();
         let now = Instant::now();
         Self {
             blocks: blocks(&entries),
@@ -106,10 +117,14 @@ impl<'a> Queue<'a> {
     /// Makes every prerequisite of the next block, before any of it is timed. Returns whether there
     /// was one.
     pub fn set_up_next_block(&mut self, setups: &mut Setups) -> bool {
-        let Some((block, members)) = self.blocks.pop_front() else { return false };
+        let Some((block, members)) = self.blocks.pop_front() else {
+            return false;
+        };
         let began = Instant::now();
         if signals::received().is_some()
-            || setups.enter(&block, self.entries[members[0]].history.experiment).is_err()
+            || setups
+                .enter(&block, self.entries[members[0]].history.experiment)
+                .is_err()
         {
             return false;
         }
@@ -136,11 +151,24 @@ impl<'a> Queue<'a> {
     fn expected(&self, index: usize) -> Expected {
         let history = &self.entries[index].history;
         let is_own = !history.versions.is_empty();
-        let trials = self.trials.get(&point(history.experiment)).into_iter().flatten();
-        let mut known =
-            [&index].into_iter().chain(trials).map(|trial| &self.entries[*trial].history.versions);
-        let versions = known.find(|versions| !versions.is_empty()).cloned().unwrap_or_default();
-        Expected { versions, is_own, may_differ: self.may_mix }
+        let trials = self
+            .trials
+            .get(&point(history.experiment))
+            .into_iter()
+            .flatten();
+        let mut known = [&index]
+            .into_iter()
+            .chain(trials)
+            .map(|trial| &self.entries[*trial].history.versions);
+        let versions = known
+            .find(|versions| !versions.is_empty())
+            .cloned()
+            .unwrap_or_default();
+        Expected {
+            versions,
+            is_own,
+            may_differ: self.may_mix,
+        }
     }
 
     pub fn is_busy(&self) -> bool {
@@ -158,7 +186,11 @@ impl<'a> Queue<'a> {
             .map(|other| &self.entries[*other]);
         others.filter(|other| {
             let rank = &other.history.command.place.rank;
-            *rank != place.rank && rank.iter().zip(&place.rank).all(|(theirs, ours)| theirs <= ours)
+            *rank != place.rank
+                && rank
+                    .iter()
+                    .zip(&place.rank)
+                    .all(|(theirs, ours)| theirs <= ours)
         })
     }
 
@@ -176,10 +208,15 @@ impl<'a> Queue<'a> {
 
     pub fn next(&mut self) -> Option<Ticket<'a>> {
         while signals::received().is_none() {
-            let turn @ (count, index) =
-                self.turns.iter().copied().find(|(_, index)| self.may_start(*index))?;
+            let turn @ (count, index) = self
+                .turns
+                .iter()
+                .copied()
+                .find(|(_, index)| self.may_start(*index))?;
             let expected = self.expected(index);
-            let is_hopeless = self.cheaper(index).any(|other| other.history.has_hit_a_limit());
+            let is_hopeless = self
+                .cheaper(index)
+                .any(|other| other.history.has_hit_a_limit());
             let entry = &mut self.entries[index];
             let experiment = entry.history.experiment;
             let command = entry.history.command;
@@ -217,7 +254,10 @@ impl<'a> Queue<'a> {
     }
 
     fn show(&mut self, name: &str, run: usize) {
-        if self.shown.is_none_or(|shown| shown.elapsed() > Duration::from_secs(1)) {
+        if self
+            .shown
+            .is_none_or(|shown| shown.elapsed() > Duration::from_secs(1))
+        {
             let left =
                 self.began.elapsed().as_secs_f64() / self.made as f64 * (self.owed + 1) as f64;
             let left = if self.made > 0 && self.owed > 0 {
@@ -225,7 +265,8 @@ impl<'a> Queue<'a> {
             } else {
                 String::new()
             };
-            self.progress.working_on(format_args!("{name}, run {run}{left}"));
+            self.progress
+                .working_on(format_args!("{name}, run {run}{left}"));
             self.shown = Some(Instant::now());
         }
     }
@@ -236,8 +277,11 @@ impl<'a> Queue<'a> {
         self.in_flight -= 1;
         entry.has_begun = true;
         let added = status.and_then(|status| {
-            let seconds =
-                status.measured.get(exps_common::command::runs::WALL_TIME).copied().unwrap_or(0.0);
+            let seconds = status
+                .measured
+                .get(exps_common::command::runs::WALL_TIME)
+                .copied()
+                .unwrap_or(0.0);
             let work = entry.history.work()?;
             work.spent(seconds);
             if !status.killed.is_empty()
@@ -272,15 +316,16 @@ impl<'a> Queue<'a> {
             return;
         }
         let history = &mut entry.history;
-        let verdict =
-            entry.error.take().map_or_else(|| history.publish(), Err).unwrap_or_else(|error| {
-                match &mut history.work {
-                    Some(work) => {
-                        work.spent(0.0);
-                        work.fail(error).into()
-                    }
-                    None => error.into(),
+        let verdict = entry
+            .error
+            .take()
+            .map_or_else(|| history.publish(), Err)
+            .unwrap_or_else(|error| match &mut history.work {
+                Some(work) => {
+                    work.spent(0.0);
+                    work.fail(error).into()
                 }
+                None => error.into(),
             });
         entry.is_open = false;
         self.owed -= entry.history.owed().min(self.owed);
@@ -301,7 +346,11 @@ impl<'a> Queue<'a> {
             self.entries[*index].error = Some(Stopped.into());
             self.settle(*index);
         }
-        if let Some(entry) = self.entries.first().filter(|_| signals::received().is_some()) {
+        if let Some(entry) = self
+            .entries
+            .first()
+            .filter(|_| signals::received().is_some())
+        {
             atomic::sync_file_system(entry.history.experiment.dir())
                 .unwrap_or_else(|error| ui::error(&error));
         }
@@ -309,7 +358,9 @@ impl<'a> Queue<'a> {
 }
 
 fn is_ranked(experiment: &Experiment) -> bool {
-    experiment.command().is_some_and(|command| !command.place.rank.is_empty())
+    experiment
+        .command()
+        .is_some_and(|command| !command.place.rank.is_empty())
 }
 
 /// The `pending` experiments and those among `all` that bear on them, cheapest first. Only now
@@ -321,10 +372,16 @@ fn load_entries<'a>(
     options: Options,
     tally: &Tally,
 ) -> Vec<Entry<'a>> {
-    let names: HashSet<&str> = pending.iter().map(|experiment| experiment.name.as_str()).collect();
+    let names: HashSet<&str> = pending
+        .iter()
+        .map(|experiment| experiment.name.as_str())
+        .collect();
     let points: HashSet<String> = pending.iter().map(|experiment| point(experiment)).collect();
     let mut entries = Vec::new();
-    for experiment in all.iter().filter(|experiment| experiment.command().is_some()) {
+    for experiment in all
+        .iter()
+        .filter(|experiment| experiment.command().is_some())
+    {
         if !is_ranked(experiment) && !points.contains(&point(experiment)) {
             continue;
         }
@@ -353,7 +410,10 @@ fn load_entries<'a>(
 fn point(experiment: &Experiment) -> String {
     let mut params = experiment.params.clone();
     params.remove("trial");
-    format!("{params:?}{:?}", experiment.command().map(|command| &command.work.run))
+    format!(
+        "{params:?}{:?}",
+        experiment.command().map(|command| &command.work.run)
+    )
 }
 
 /// The open entries by block. Those that share their first steps are neighbours, so that each step
@@ -365,16 +425,28 @@ fn blocks(entries: &[Entry]) -> VecDeque<(String, Vec<usize>)> {
         *places.entry(key.clone()).or_insert(next)
     };
     let mut sorted = Vec::new();
-    for (index, entry) in entries.iter().enumerate().filter(|(_, entry)| entry.is_open) {
+    for (index, entry) in entries
+        .iter()
+        .enumerate()
+        .filter(|(_, entry)| entry.is_open)
+    {
         // An experiment whose steps cannot be worked out fails when it is set up.
         let steps = steps::of(entry.history.experiment).unwrap_or_default();
         let block = steps::block(&steps);
-        let order: Vec<usize> =
-            steps.iter().filter(|step| step.is_stateful).map(|step| place(&step.key)).collect();
+        let order: Vec<usize> = steps
+            .iter()
+            .filter(|step| step.is_stateful)
+            .map(|step| place(&step.key))
+            .collect();
         sorted.push((place(&format!("block {block}")), order, index, block));
     }
     sorted.sort();
     let runs = sorted.chunk_by(|a, b| a.0 == b.0);
-    runs.map(|run| (run[0].3.clone(), run.iter().map(|(_, _, index, _)| *index).collect()))
-        .collect()
+    runs.map(|run| {
+        (
+            run[0].3.clone(),
+            run.iter().map(|(_, _, index, _)| *index).collect(),
+        )
+    })
+    .collect()
 }

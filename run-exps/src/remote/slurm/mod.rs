@@ -34,10 +34,17 @@ pub struct Submitting {
 }
 
 pub fn run(options: &Options, submitting: &Submitting) -> Result<Outcome> {
-    let Chosen { experiments, errors } = batch::choose(options)?;
+    let Chosen {
+        experiments,
+        errors,
+    } = batch::choose(options)?;
     let began = meta::now();
     let tally = Tally::new(&options.listeners, errors);
-    let lock = if options.dry_run { None } else { Some(lock_submissions(&options.results.dir)?) };
+    let lock = if options.dry_run {
+        None
+    } else {
+        Some(lock_submissions(&options.results.dir)?)
+    };
     // The queue is read first: a job that ends in between is then done, and not missed by both.
     let queued = queued(&options.results.dir)?;
     let pending = tally.select_pending(&experiments, |experiment| {
@@ -65,7 +72,10 @@ pub fn run(options: &Options, submitting: &Submitting) -> Result<Outcome> {
     if follow(&options.results.dir).is_err() {
         let jobs = live_jobs(&options.results.dir).unwrap_or_default();
         let commands: Vec<String> = jobs.iter().map(Job::cancel_command).collect();
-        ui::result(format_args!("The jobs go on. To cancel them: {}", commands.join("; ")));
+        ui::result(format_args!(
+            "The jobs go on. To cancel them: {}",
+            commands.join("; ")
+        ));
         return Ok(Outcome::Interrupted(signals::received().unwrap_or(0)));
     }
     collect(pending, options, &began, &tally);
@@ -89,7 +99,10 @@ fn follow(out: &Path) -> Result<()> {
         {
             Ok(0) => return Ok(()),
             Ok(count) if shown.replace(count) != Some(count) => {
-                ui::status(format_args!("{} pending or running", text::count(count, "array task")));
+                ui::status(format_args!(
+                    "{} pending or running",
+                    text::count(count, "array task")
+                ));
             }
             Ok(_) => {}
             Err(error) => {

@@ -81,38 +81,66 @@ pub fn live_jobs(out: &Path) -> Result<Vec<Job>> {
     for dir in names::entries(out.join(DIR)).map(|entry| entry.path()) {
         if let Some(submission) = stored::read_optional::<Submission>(&dir.join(RECORD))? {
             let jobs = by_clusters.entry(submission.clusters.clone()).or_default();
-            jobs.push(Job { name: names::of(&dir), submission, live_tasks: Vec::new() });
+            jobs.push(Job {
+                name: names::of(&dir),
+                submission,
+                live_tasks: Vec::new(),
+            });
         }
     }
     for (clusters, jobs) in &mut by_clusters {
         let names: Vec<&str> = jobs.iter().map(|job| job.name.as_str()).collect();
-        let mut args: Vec<String> =
-            ["--noheader", "--array", "--all", "--states=all", "--format=%j %K %T"]
-                .map(String::from)
-                .into();
+        let mut args: Vec<String> = [
+            "--noheader",
+            "--array",
+            "--all",
+            "--states=all",
+            "--format=%j %K %T",
+        ]
+        .map(String::from)
+        .into();
         args.push(format!("--name={}", names.join(",")));
-        args.extend(clusters.iter().map(|clusters| format!("--clusters={clusters}")));
+        args.extend(
+            clusters
+                .iter()
+                .map(|clusters| format!("--clusters={clusters}")),
+        );
         for line in slurm("squeue", &args)?.lines() {
             let [name, index, state] = line.split_whitespace().collect::<Vec<_>>()[..] else {
                 continue;
             };
-            if let Some(job) =
-                jobs.iter_mut().find(|job| job.name == name && !ENDED.contains(&state))
+            if let Some(job) = jobs
+                .iter_mut()
+                .find(|job| job.name == name && !ENDED.contains(&state))
             {
                 job.live_tasks.extend(index.parse::<usize>());
             }
         }
     }
-    Ok(by_clusters.into_values().flatten().filter(|job| !job.live_tasks.is_empty()).collect())
+    Ok(by_clusters
+        .into_values()
+        .flatten()
+        .filter(|job| !job.live_tasks.is_empty())
+        .collect())
 }
 
 /// The experiments that Slurm has yet to finish.
 pub fn queued(out: &Path) -> Result<HashSet<String>> {
     let mut names = HashSet::new();
-    for Job { submission, live_tasks, .. } in live_jobs(out)? {
+    for Job {
+        submission,
+        live_tasks,
+        ..
+    } in live_jobs(out)?
+    {
         for task in live_tasks {
             names.extend(
-                submission.names.iter().skip(task).step_by(submission.tasks.max(1)).cloned(),
+                submission
+                    .names
+                    .iter()
+                    .skip(task)
+                    .step_by(submission.tasks.max(1))
+                    .cloned(),
             );
         }
     }

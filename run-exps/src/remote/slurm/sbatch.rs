@@ -20,9 +20,10 @@ fn value(words: &[String], short: &str, long: &str, shortest: &str) -> Option<St
     for (index, word) in words.iter().enumerate() {
         let (name, attached) = match word.split_once('=') {
             Some((name, value)) if word.starts_with("--") => (name, Some(value)),
-            _ if word.starts_with(short) => {
-                (short, Some(&word[short.len()..]).filter(|rest| !rest.is_empty()))
-            }
+            _ if word.starts_with(short) => (
+                short,
+                Some(&word[short.len()..]).filter(|rest| !rest.is_empty()),
+            ),
             _ => (word.as_str(), None),
         };
         if name == short || (long.starts_with(name) && name.starts_with(shortest)) {
@@ -40,13 +41,16 @@ impl Sbatch {
             words.extend(text::shell_split(option)?);
         }
         let array = value(&words, "-a", "--array", "--ar");
-        let is_bare_throttle =
-            |word: &String| word.strip_prefix('%').is_some_and(|most| most.parse::<u32>().is_ok());
+        let is_bare_throttle = |word: &String| {
+            word.strip_prefix('%')
+                .is_some_and(|most| most.parse::<u32>().is_ok())
+        };
         let array = array.or(words.iter().rfind(|word| is_bare_throttle(word)).cloned());
         let array = array.or_else(|| variable("SBATCH_ARRAY_INX"));
         let clusters = value(&words, "-M", "--clusters", "--cluster");
-        let clusters =
-            clusters.or_else(|| variable("SBATCH_CLUSTERS")).or_else(|| variable("SLURM_CLUSTERS"));
+        let clusters = clusters
+            .or_else(|| variable("SBATCH_CLUSTERS"))
+            .or_else(|| variable("SLURM_CLUSTERS"));
         let is_sharing = |word: &String| {
             word == "-s" || (word.starts_with("--overs") && "--oversubscribe".starts_with(word))
         };
@@ -60,7 +64,12 @@ impl Sbatch {
                 || (follows_option.starts_with('-') && !follows_option.contains('='))
         });
         let throttle = array.and_then(|array| Some(array.split_once('%')?.1.to_owned()));
-        Ok(Self { words, clusters, throttle, shares_nodes })
+        Ok(Self {
+            words,
+            clusters,
+            throttle,
+            shares_nodes,
+        })
     }
 }
 

@@ -19,13 +19,22 @@ use crate::system::{child, paths};
 const USUAL_LIMIT: usize = 1001;
 
 fn array_limit(sbatch: &Sbatch) -> usize {
-    let mut args =
-        Vec::from_iter(sbatch.clusters.iter().map(|clusters| format!("--clusters={clusters}")));
+    let mut args = Vec::from_iter(
+        sbatch
+            .clusters
+            .iter()
+            .map(|clusters| format!("--clusters={clusters}")),
+    );
     args.extend(["show".into(), "config".into()]);
     let config = slurm("scontrol", &args).unwrap_or_default();
     let setting = |key: &str| {
         config.split(['\n', ',']).find_map(|line| {
-            line.split_once(key)?.1.trim_start_matches([' ', '=']).trim().parse::<usize>().ok()
+            line.split_once(key)?
+                .1
+                .trim_start_matches([' ', '='])
+                .trim()
+                .parse::<usize>()
+                .ok()
         })
     };
     // Pending tasks count as jobs, and the cluster has other users.
@@ -34,18 +43,29 @@ fn array_limit(sbatch: &Sbatch) -> usize {
         setting("max_array_tasks"),
         setting("MaxJobCount").map(|jobs| jobs / 2),
     ];
-    limits.into_iter().flatten().min().unwrap_or(USUAL_LIMIT).max(1)
+    limits
+        .into_iter()
+        .flatten()
+        .min()
+        .unwrap_or(USUAL_LIMIT)
+        .max(1)
 }
 
 /// Whether `sbatch` refused because a user, an account or a QOS may submit only so many jobs.
 fn is_over_submit_limit(error: &anyhow::Error) -> bool {
     let message = error.to_string().to_lowercase();
-    ["maxsubmit", "grpsubmit", "submit limit"].iter().any(|words| message.contains(words))
+    ["maxsubmit", "grpsubmit", "submit limit"]
+        .iter()
+        .any(|words| message.contains(words))
 }
 
 /// Whether anything is measured, as far as can be told from here.
 fn is_timed(options: &backend::Options, experiments: &[&Experiment]) -> bool {
-    let local = || backend::choose(options).ok().map(|chosen| chosen.backend.kind());
+    let local = || {
+        backend::choose(options)
+            .ok()
+            .map(|chosen| chosen.backend.kind())
+    };
     let usual = options.asked.or_else(local);
     experiments.iter().any(|experiment| {
         let kind = match experiment.params.get("backend") {
@@ -72,9 +92,17 @@ impl Job<'_> {
         let script = self.dir.join("job.sh");
         let here = shell_quote(&std::env::current_dir()?.to_string_lossy());
         let shard = format!("--shard $((SLURM_ARRAY_TASK_ID + 1))/{tasks}");
-        atomic::write(&script, format!("#!/bin/sh\ncd {here} && exec {} {shard}\n", self.command))?;
+        atomic::write(
+            &script,
+            format!("#!/bin/sh\ncd {here} && exec {} {shard}\n", self.command),
+        )?;
         let clusters = self.sbatch.clusters.clone();
-        let submission = Submission { format: Version, tasks, names: self.names.clone(), clusters };
+        let submission = Submission {
+            format: Version,
+            tasks,
+            names: self.names.clone(),
+            clusters,
+        };
         stored::write_synced(&self.dir.join(RECORD), &submission)?;
 
         // The last of an option counts, so the user's come after our defaults and before what we rely on.
@@ -87,8 +115,11 @@ impl Job<'_> {
             args.push("--exclusive".into());
         }
         args.extend(self.sbatch.words.iter().cloned());
-        let throttle =
-            self.sbatch.throttle.as_ref().map_or(String::new(), |most| format!("%{most}"));
+        let throttle = self
+            .sbatch
+            .throttle
+            .as_ref()
+            .map_or(String::new(), |most| format!("%{most}"));
         args.extend([
             format!("--job-name={}", self.name),
             format!("--array=0-{}{throttle}", tasks - 1),
@@ -100,7 +131,13 @@ impl Job<'_> {
         let (id, cluster) = last_line.split_once(';').unwrap_or((last_line, ""));
         if !cluster.is_empty() && submission.clusters.is_some() {
             let clusters = Some(cluster.into());
-            stored::write_synced(&self.dir.join(RECORD), &Submission { clusters, ..submission })?;
+            stored::write_synced(
+                &self.dir.join(RECORD),
+                &Submission {
+                    clusters,
+                    ..submission
+                },
+            )?;
         }
         Ok(id.into())
     }
@@ -113,8 +150,10 @@ pub fn submit(
 ) -> Result<()> {
     let sbatch = Sbatch::read(&submitting.sbatch, |name| std::env::var(name).ok())?;
     let out = paths::real(&options.results.dir);
-    let name =
-        format!("exps-{}", digest::hex(format!("{out:?}{}{}", meta::now(), std::process::id()), 8));
+    let name = format!(
+        "exps-{}",
+        digest::hex(format!("{out:?}{}{}", meta::now(), std::process::id()), 8)
+    );
     let dir = out.join(DIR).join(&name);
     let list = dir.join("experiments.ron");
     atomic::create_dir(&dir)?;
@@ -140,7 +179,10 @@ pub fn submit(
         command: shell_join(words),
         is_exclusive: is_timed && !sbatch.shares_nodes,
         sbatch: &sbatch,
-        names: experiments.iter().map(|experiment| experiment.name.clone()).collect(),
+        names: experiments
+            .iter()
+            .map(|experiment| experiment.name.clone())
+            .collect(),
     };
     let mut tasks = experiments.len().min(array_limit(&sbatch));
     let id = loop {

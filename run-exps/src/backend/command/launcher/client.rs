@@ -19,7 +19,10 @@ pub struct Client<'a> {
 
 impl<'a> Client<'a> {
     pub fn new(session: &'a Session) -> Self {
-        Self { session, launcher: None }
+        Self {
+            session,
+            launcher: None,
+        }
     }
 
     /// Makes a run. The launcher is started when it is needed, and replaced when it is spent.
@@ -43,7 +46,11 @@ impl<'a> Client<'a> {
                         .stdout(Stdio::piped()),
                 )?;
                 let replies = BufReader::new(
-                    child.process.stdout.take().context("the launcher has no output")?,
+                    child
+                        .process
+                        .stdout
+                        .take()
+                        .context("the launcher has no output")?,
                 );
                 none.insert((child, replies))
             }
@@ -54,7 +61,10 @@ impl<'a> Client<'a> {
             .as_mut()
             .context("the launcher has no input")?
             .write_all((serde_json::to_string(request)? + "\n").as_bytes())?;
-        let pause = Timespec { tv_sec: 0, tv_nsec: 250_000_000 };
+        let pause = Timespec {
+            tv_sec: 0,
+            tv_nsec: 250_000_000,
+        };
         while rustix::event::poll(
             &mut [PollFd::new(replies.get_ref(), PollFlags::IN)],
             Some(&pause),
@@ -74,7 +84,9 @@ impl<'a> Client<'a> {
             Ok(Err(_)) => false,
             Err(_) => true,
         })?;
-        reply.context("the launcher died")?.map_err(|error| anyhow!(error))
+        reply
+            .context("the launcher died")?
+            .map_err(|error| anyhow!(error))
     }
 
     /// The end of its input tells the launcher to kill the command and leave.

@@ -48,7 +48,11 @@ const EVENTS: [(&str, u32, u64); 26] = [
 
 /// Takes a name or `rHEX`, with `:u` for user mode alone or `:k` for the kernel alone.
 pub fn attributes(event: &str) -> Result<Attributes> {
-    let modes = [(":u", perf::EXCLUDE_KERNEL), (":k", perf::EXCLUDE_USER), ("", 0)];
+    let modes = [
+        (":u", perf::EXCLUDE_KERNEL),
+        (":k", perf::EXCLUDE_USER),
+        ("", 0),
+    ];
     let (name, excluded) = modes
         .into_iter()
         .find_map(|(suffix, excluded)| Some((event.strip_suffix(suffix)?, excluded)))
@@ -60,8 +64,11 @@ pub fn attributes(event: &str) -> Result<Attributes> {
     let (kind, config) = named
         .or_else(|| Some((RAW, u64::from_str_radix(name.strip_prefix('r')?, 16).ok()?)))
         .with_context(|| {
-            let hint =
-                text::did_you_mean(name, EVENTS.map(|(name, ..)| name), "give a raw one as rHEX");
+            let hint = text::did_you_mean(
+                name,
+                EVENTS.map(|(name, ..)| name),
+                "give a raw one as rHEX",
+            );
             format!("--perf: there is no event `{event}`; {hint}")
         })?;
     Ok(Attributes {
@@ -81,9 +88,12 @@ const SOURCES: &str = "/sys/bus/event_source/devices";
 fn kinds_of_core(sources: &Path) -> Vec<u32> {
     let has_cpus =
         |dir: &PathBuf| host::listed_cpus(dir.join("cpus")).is_some_and(|cpus| !cpus.is_empty());
-    let cores = names::entries(sources).map(|entry| entry.path()).filter(has_cpus);
-    let mut kinds: Vec<u32> =
-        cores.filter_map(|dir| host::setting(dir.join("type"))?.parse().ok()).collect();
+    let cores = names::entries(sources)
+        .map(|entry| entry.path())
+        .filter(has_cpus);
+    let mut kinds: Vec<u32> = cores
+        .filter_map(|dir| host::setting(dir.join("type"))?.parse().ok())
+        .collect();
     kinds.sort();
     if kinds.len() > 1 { kinds } else { Vec::new() }
 }
@@ -94,10 +104,14 @@ fn on_every_core(event: Attributes, kinds: &[u32]) -> io::Result<Vec<Attributes>
     if kinds.is_empty() || event.kind == SOFTWARE {
         return Ok(vec![event]);
     } else if event.kind == RAW {
-        return Err(io::Error::other("a raw event means something else on each kind of core"));
+        return Err(io::Error::other(
+            "a raw event means something else on each kind of core",
+        ));
     }
-    let on_kind =
-        |kind: &u32| Attributes { config: u64::from(*kind) << 32 | event.config, ..event };
+    let on_kind = |kind: &u32| Attributes {
+        config: u64::from(*kind) << 32 | event.config,
+        ..event
+    };
     Ok(kinds.iter().map(on_kind).collect())
 }
 
@@ -105,10 +119,14 @@ fn open_all(event: Attributes, starter: i32) -> io::Result<Vec<File>> {
     static KINDS: LazyLock<Vec<u32>> = LazyLock::new(|| kinds_of_core(SOURCES.as_ref()));
     let parts = on_every_core(event, &KINDS)?;
     let open = |part: &Attributes| perf::open(*part, perf::Target::Process(starter));
-    parts.iter().map(open).collect::<io::Result<_>>().map_err(|error| match parts.len() {
-        1 => error,
-        _ => io::Error::new(error.kind(), format!("not on every kind of core: {error}")),
-    })
+    parts
+        .iter()
+        .map(open)
+        .collect::<io::Result<_>>()
+        .map_err(|error| match parts.len() {
+            1 => error,
+            _ => io::Error::new(error.kind(), format!("not on every kind of core: {error}")),
+        })
 }
 
 /// A counter's value, with the times for which it was wanted and for which it counted.
@@ -139,7 +157,9 @@ impl Counters {
             let mut name = event.clone();
             let mut opened = open_all(attributes(event)?, starter);
             // Most systems let an ordinary user count user mode only; `perf` names that so too.
-            if opened.as_ref().is_err_and(|error| error.kind() == ErrorKind::PermissionDenied)
+            if opened
+                .as_ref()
+                .is_err_and(|error| error.kind() == ErrorKind::PermissionDenied)
                 && let Ok(narrowed) = attributes(&format!("{event}:u"))
             {
                 name += ":u";
@@ -156,7 +176,10 @@ impl Counters {
     /// Clocks are in ms.
     pub fn read(self) -> impl Iterator<Item = (String, f64)> {
         self.0.into_iter().filter_map(|(name, files)| {
-            let parts = files.into_iter().map(read_part).collect::<Option<Vec<_>>>()?;
+            let parts = files
+                .into_iter()
+                .map(read_part)
+                .collect::<Option<Vec<_>>>()?;
             let divisor = if name.contains("-clock") { 1e6 } else { 1.0 };
             Some((name, total(&parts)? / divisor))
         })
@@ -167,7 +190,11 @@ fn read_part(mut file: File) -> Option<Reading> {
     let mut words = [[0; 8]; 3];
     file.read_exact(words.as_flattened_mut()).ok()?;
     let [count, wanted, kept] = words.map(|word| u64::from_ne_bytes(word) as f64);
-    Some(Reading { count, wanted, kept })
+    Some(Reading {
+        count,
+        wanted,
+        kept,
+    })
 }
 
 #[cfg(test)]
@@ -177,9 +204,11 @@ mod tests {
     #[test]
     fn a_hardware_event_is_opened_on_each_kind_of_core() {
         let sources = tempfile::tempdir().unwrap();
-        for (name, kind, cpus) in
-            [("cpu_core", "4", "0-7"), ("msr", "9", ""), ("cpu_atom", "10", "8-15")]
-        {
+        for (name, kind, cpus) in [
+            ("cpu_core", "4", "0-7"),
+            ("msr", "9", ""),
+            ("cpu_atom", "10", "8-15"),
+        ] {
             assert!(kinds_of_core(sources.path()).is_empty());
             let dir = sources.path().join(name);
             std::fs::create_dir(&dir).unwrap();
@@ -192,14 +221,21 @@ mod tests {
             Some(Vec::from_iter(parts.iter().map(|part| part.config)))
         };
         // As `perf stat -vv` prints them on such a CPU.
-        assert_eq!(configs("instructions"), Some(vec![0x4_0000_0001, 0xa_0000_0001]));
+        assert_eq!(
+            configs("instructions"),
+            Some(vec![0x4_0000_0001, 0xa_0000_0001])
+        );
         assert_eq!(configs("page-faults"), Some(vec![2]));
         assert_eq!(configs("r01c2"), None);
     }
 
     #[test]
     fn the_counts_of_two_kinds_of_core_are_added_and_not_each_scaled_up() {
-        let part = |count, kept| Reading { count, wanted: 100.0, kept };
+        let part = |count, kept| Reading {
+            count,
+            wanted: 100.0,
+            kept,
+        };
         assert_eq!(total(&[part(900.0, 30.0), part(700.0, 70.0)]), Some(1600.0));
         assert_eq!(total(&[part(0.0, 0.0), part(700.0, 50.0)]), Some(1400.0));
         assert_eq!(total(&[part(0.0, 0.0)]), None);

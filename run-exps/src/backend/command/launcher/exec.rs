@@ -29,14 +29,23 @@ pub struct Packed {
 impl Packed {
     pub fn new(request: &Request) -> Result<Self> {
         ensure!(!request.argv.is_empty(), "the command is empty");
-        let given: BTreeMap<OsString, OsString> =
-            request.env.iter().map(|(name, value)| (name.into(), value.into())).collect();
-        let path = given.get(OsStr::new("PATH")).cloned().or_else(|| std::env::var_os("PATH"));
+        let given: BTreeMap<OsString, OsString> = request
+            .env
+            .iter()
+            .map(|(name, value)| (name.into(), value.into()))
+            .collect();
+        let path = given
+            .get(OsStr::new("PATH"))
+            .cloned()
+            .or_else(|| std::env::var_os("PATH"));
         let file = locate(&request.argv[0], path.as_ref(), &request.from);
         let mut words = Vec::with_capacity(4096);
         let mut push = |parts: &[&OsStr]| {
             let has_zero = parts.iter().any(|part| part.as_bytes().contains(&0));
-            ensure!(!has_zero, "a command and its environment cannot hold a zero byte");
+            ensure!(
+                !has_zero,
+                "a command and its environment cannot hold a zero byte"
+            );
             for part in parts {
                 words.extend_from_slice(part.as_bytes());
             }
@@ -52,14 +61,20 @@ impl Packed {
         for (name, value) in inherited.chain(given.clone()) {
             push(&[&name, "=".as_ref(), &value])?;
         }
-        Ok(Self { words, arguments: request.argv.len() })
+        Ok(Self {
+            words,
+            arguments: request.argv.len(),
+        })
     }
 }
 
 /// The search is made here, so that it is not counted as the command's time. A name that is not
 /// found is left for `exec` to explain.
 pub fn locate(program: &str, path: Option<&OsString>, from: &Path) -> PathBuf {
-    let dirs = path.filter(|_| !program.contains('/')).into_iter().flat_map(std::env::split_paths);
+    let dirs = path
+        .filter(|_| !program.contains('/'))
+        .into_iter()
+        .flat_map(std::env::split_paths);
     dirs.map(|dir| Path::new(".").join(dir).join(program))
         .find(|file| host::is_program(&from.join(file)))
         .unwrap_or(program.into())
@@ -81,7 +96,12 @@ impl<'a> Start<'a> {
         let mut pointers: Vec<*const c_char> = words.map(|word| word.as_ptr().cast()).collect();
         pointers.insert(2 + packed.arguments, std::ptr::null());
         pointers.push(std::ptr::null());
-        Self { pointers, packed, files, errno: 0 }
+        Self {
+            pointers,
+            packed,
+            files,
+            errno: 0,
+        }
     }
 
     /// Returns the pid of the child, which leads a process group and dies with this process. The

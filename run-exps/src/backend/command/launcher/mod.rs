@@ -47,9 +47,17 @@ pub fn serve() -> Result<()> {
     signals::wait_until(Some(PATIENCE), || {
         process_tree::kill(std::process::id() as i32);
         let mut collected = std::iter::repeat_with(|| rustix::process::wait(WaitOptions::NOHANG));
-        Ok(collected.find(|child| !matches!(child, Ok(Some(_)))).is_some_and(|none| none.is_err()))
+        Ok(collected
+            .find(|child| !matches!(child, Ok(Some(_))))
+            .is_some_and(|none| none.is_err()))
     })?;
-    served.or_else(|error| if error.is::<Stopped>() { Ok(()) } else { Err(error) })
+    served.or_else(|error| {
+        if error.is::<Stopped>() {
+            Ok(())
+        } else {
+            Err(error)
+        }
+    })
 }
 
 fn answer_requests(starter: &Starter) -> Result<()> {
@@ -70,8 +78,15 @@ fn launch(request: &Request, starter: &Starter) -> Result<Reply> {
         Ok(input) => input,
         Err(error) => {
             let note = Some(format!("cannot read --stdin {}: {error}", stdin.display()));
-            let status = Status { note, ..Status::default() };
-            return Ok(Reply { status, missing_counters: Vec::new(), is_reusable: true });
+            let status = Status {
+                note,
+                ..Status::default()
+            };
+            return Ok(Reply {
+                status,
+                missing_counters: Vec::new(),
+                is_reusable: true,
+            });
         }
     };
     let [stdout, stderr] = OUTPUTS.map(|name| Output::create(&request.outdir.join(name)));
@@ -80,8 +95,15 @@ fn launch(request: &Request, starter: &Starter) -> Result<Reply> {
     let (counters, missing_counters) = Counters::open(&request.perf, starter.pid)?;
     let mut outputs = [stdout, stderr];
     starter.start(&command, [input.as_fd(), out.as_fd(), err.as_fd()])?;
-    let Ending { report, limit, killed } = watch(starter, request, &mut outputs)?;
-    let mut status = Status { killed, ..status(&report, limit, request) };
+    let Ending {
+        report,
+        limit,
+        killed,
+    } = watch(starter, request, &mut outputs)?;
+    let mut status = Status {
+        killed,
+        ..status(&report, limit, request)
+    };
     // Open until here, or their closing would wake us just before the report.
     drop((out, err));
     status.measured.extend(counters.read());
@@ -91,7 +113,11 @@ fn launch(request: &Request, starter: &Starter) -> Result<Reply> {
         status.note = status.note.take().or(note);
     }
     let is_reusable = report.is_last && command.words.len() < LONG_COMMAND_BYTES;
-    Ok(Reply { status, missing_counters, is_reusable })
+    Ok(Reply {
+        status,
+        missing_counters,
+        is_reusable,
+    })
 }
 
 struct Ending {
@@ -105,16 +131,24 @@ struct Ending {
 /// Waits until the command and all that it started are gone.
 fn watch(starter: &Starter, request: &Request, outputs: &mut [Output; 2]) -> Result<Ending> {
     let began = Instant::now();
-    let timeout = request.timeout.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    let timeout = request
+        .timeout
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     let timeout = timeout.unwrap_or(Duration::MAX);
     let mut next_look = request.max_bytes.map_or(Duration::MAX, |_| WATCH_EVERY);
     let limit = loop {
-        if await_report(starter, outputs, timeout.min(next_look).saturating_sub(began.elapsed()))? {
+        if await_report(
+            starter,
+            outputs,
+            timeout.min(next_look).saturating_sub(began.elapsed()),
+        )? {
             break None;
         } else if began.elapsed() >= timeout {
             break Some(Outcome::TimedOut);
         } else if began.elapsed() >= next_look {
-            if request.max_bytes.is_some_and(|most| process_tree::uses_more_than(starter.pid, most))
+            if request
+                .max_bytes
+                .is_some_and(|most| process_tree::uses_more_than(starter.pid, most))
             {
                 break Some(Outcome::OutOfMemory);
             }
@@ -122,10 +156,21 @@ fn watch(starter: &Starter, request: &Request, outputs: &mut [Output; 2]) -> Res
         }
     };
     let wall = began.elapsed();
-    let mut report =
-        limit.map_or_else(|| starter.report(), |_| Ok(Report { wall, ..Report::default() }))?;
+    let mut report = limit.map_or_else(
+        || starter.report(),
+        |_| {
+            Ok(Report {
+                wall,
+                ..Report::default()
+            })
+        },
+    )?;
     let has_left_work = limit.is_none() && !report.is_last && report.errno == 0;
-    let killed = if has_left_work { left_running(starter) } else { Vec::new() };
+    let killed = if has_left_work {
+        left_running(starter)
+    } else {
+        Vec::new()
+    };
     // What it left running would disturb the next run.
     while !report.is_last && began.elapsed() < wall + PATIENCE {
         process_tree::kill(starter.pid);
@@ -133,7 +178,11 @@ fn watch(starter: &Starter, request: &Request, outputs: &mut [Output; 2]) -> Res
             report = starter.report()?;
         }
     }
-    Ok(Ending { report, limit, killed })
+    Ok(Ending {
+        report,
+        limit,
+        killed,
+    })
 }
 
 fn left_running(starter: &Starter) -> Vec<String> {
@@ -148,7 +197,10 @@ fn left_running(starter: &Starter) -> Vec<String> {
 fn await_report(starter: &Starter, outputs: &mut [Output; 2], timeout: Duration) -> Result<bool> {
     let stdin = io::stdin();
     let pipes = outputs.iter().filter_map(Output::pipe);
-    let files: Vec<_> = [stdin.as_fd(), starter.as_fd()].into_iter().chain(pipes).collect();
+    let files: Vec<_> = [stdin.as_fd(), starter.as_fd()]
+        .into_iter()
+        .chain(pipes)
+        .collect();
     let has_input = signals::sleep(timeout.min(Duration::from_secs(3600)), &files);
     // No request comes during a run, so input means that `run_exps` has hung up.
     if has_input[0] || signals::received().is_some() {
@@ -165,18 +217,27 @@ fn await_report(starter: &Starter, outputs: &mut [Output; 2], timeout: Duration)
 fn status(report: &Report, limit: Option<Outcome>, request: &Request) -> Status {
     if report.errno == WANTED_TERMINAL {
         let note = "it asked for the terminal, which a timed command does not have; answer in --setup, as `sudo -v` does, or use --stdin";
-        return Status { note: Some(note.into()), ..Status::default() };
+        return Status {
+            note: Some(note.into()),
+            ..Status::default()
+        };
     } else if report.errno != 0 {
         let error = io::Error::from_raw_os_error(report.errno);
         let note = format!("cannot start {}: {error}", request.argv[0]);
-        return Status { note: Some(note), ..Status::default() };
+        return Status {
+            note: Some(note),
+            ..Status::default()
+        };
     }
     let exit = limit.is_none().then(|| ExitStatus::from_raw(report.status));
     let exit_code = exit.and_then(|exit| exit.code());
     let outcome = match limit {
         Some(limit) => limit,
         // A peak between two looks counts too.
-        None if request.max_bytes.is_some_and(|most| report.peak_bytes > most) => {
+        None if request
+            .max_bytes
+            .is_some_and(|most| report.peak_bytes > most) =>
+        {
             Outcome::OutOfMemory
         }
         None if exit_code.is_some_and(|code| request.ok_statuses.contains(&code)) => Outcome::Ok,
@@ -189,7 +250,11 @@ fn status(report: &Report, limit: Option<Outcome>, request: &Request) -> Status 
         seconds(report.system),
         report.peak_bytes as f64 / f64::from(1 << 20),
     ];
-    let measured = ALWAYS_MEASURED.iter().map(|(name, _)| name.to_string()).zip(values).collect();
+    let measured = ALWAYS_MEASURED
+        .iter()
+        .map(|(name, _)| name.to_string())
+        .zip(values)
+        .collect();
     Status {
         outcome,
         exit_code,

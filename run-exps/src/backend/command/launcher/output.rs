@@ -30,7 +30,13 @@ impl Output {
         let (reader, writer) = io::pipe()?;
         rustix::io::ioctl_fionbio(&reader, true)?;
         Ok((
-            Self { path: path.into(), file, pipe: Some(reader), seen: 0, tail: VecDeque::new() },
+            Self {
+                path: path.into(),
+                file,
+                pipe: Some(reader),
+                seen: 0,
+                tail: VecDeque::new(),
+            },
             writer,
         ))
     }
@@ -51,7 +57,8 @@ impl Output {
             bytes.split_at(HEAD_BYTES.saturating_sub(self.seen).min(bytes.len() as u64) as usize);
         self.seen += bytes.len() as u64;
         self.tail.extend(tail);
-        self.tail.drain(..self.tail.len().saturating_sub(TAIL_BYTES));
+        self.tail
+            .drain(..self.tail.len().saturating_sub(TAIL_BYTES));
         self.file
             .write_all(head)
             .map(|()| true)
@@ -67,14 +74,24 @@ impl Output {
             }
         }
         let dropped = self.seen.saturating_sub(HEAD_BYTES + TAIL_BYTES as u64);
-        let gap = if dropped > 0 { "\n[output cut here]\n" } else { "" };
+        let gap = if dropped > 0 {
+            "\n[output cut here]\n"
+        } else {
+            ""
+        };
         let rest = [gap.as_bytes(), self.tail.make_contiguous()].concat();
         self.file
             .write_all(&rest)
             .with_context(|| format!("cannot write {}", self.path.display()))?;
         let note = || {
-            format!("{} is cut to the cap: its first 16 MiB and last 1 MiB", names::of(&self.path))
+            format!(
+                "{} is cut to the cap: its first 16 MiB and last 1 MiB",
+                names::of(&self.path)
+            )
         };
-        Ok((self.seen.min(HEAD_BYTES) + rest.len() as u64, (dropped > 0).then(note)))
+        Ok((
+            self.seen.min(HEAD_BYTES) + rest.len() as u64,
+            (dropped > 0).then(note),
+        ))
     }
 }

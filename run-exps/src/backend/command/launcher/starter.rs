@@ -100,10 +100,15 @@ impl Starter {
         let mut space = [MaybeUninit::uninit(); rustix::cmsg_space!(ScmRights(3))];
         let mut files = SendAncillaryBuffer::new(&mut space);
         files.push(SendAncillaryMessage::ScmRights(&streams));
-        rustix::net::sendmsg(self, &[IoSlice::new(&message)], &mut files, SendFlags::empty())
-            .map_err(io::Error::from)
-            .and_then(|sent| (&self.socket).write_all(&message[sent..]))
-            .context("the process that starts commands died")
+        rustix::net::sendmsg(
+            self,
+            &[IoSlice::new(&message)],
+            &mut files,
+            SendFlags::empty(),
+        )
+        .map_err(io::Error::from)
+        .and_then(|sent| (&self.socket).write_all(&message[sent..]))
+        .context("the process that starts commands died")
     }
 
     /// Waits for the next report.
@@ -118,7 +123,15 @@ impl Starter {
         let status = status as i32;
         let errno = errno as i32;
         let is_last = is_last == 1;
-        Ok(Report { wall, user, system, peak_bytes, status, errno, is_last })
+        Ok(Report {
+            wall,
+            user,
+            system,
+            peak_bytes,
+            status,
+            errno,
+            is_last,
+        })
     }
 }
 
@@ -139,7 +152,11 @@ fn limit_fault_around() {
         let (start, end) = line.split_once(" r-xp ")?.0.split_once('-')?;
         Some(usize::from_str_radix(start, 16).ok()?..usize::from_str_radix(end, 16).ok()? - piece)
     };
-    for start in maps.lines().filter_map(code).flat_map(|range| range.step_by(2 * piece)) {
+    for start in maps
+        .lines()
+        .filter_map(code)
+        .flat_map(|range| range.step_by(2 * piece))
+    {
         // SAFETY: this advice changes neither the contents of memory nor access to it.
         let _ = unsafe { rustix::mm::madvise(start as *mut _, piece, Advice::Random) };
     }
