@@ -123,6 +123,9 @@ pub struct Machine {
     pub cpus: usize,
     /// The frequency governors in use, or `none`.
     pub governor: String,
+    /// The sched_ext scheduler that stood in for the kernel's time sharing.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sched_ext: Option<String>,
 }
 
 impl Run {

@@ -13,6 +13,8 @@ pub type Params = BTreeMap<String, Value>;
 /// Names that a stage acts on. In a params file they may be in any letter case.
 const KNOWN: &[&str] = &[
     "backend",
+    "background",
+    "idle_states",
     "clock-frequency",
     "clusters",
     "config-options",
@@ -29,6 +31,13 @@ const KNOWN: &[&str] = &[
     "uname",
     "wait-for",
 ];
+
+/// Whether a stage acts on a real-time experiment's parameter of this name.
+pub fn is_known(name: &str) -> bool {
+    KNOWN
+        .iter()
+        .any(|known| is_called(known, &name.to_lowercase()))
+}
 
 /// How a params file is written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]

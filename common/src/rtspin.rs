@@ -46,8 +46,58 @@ pub struct Line {
     pub resource: Option<usize>,
     /// `-L`: the length of its critical section.
     pub section: Option<Nanos>,
+    /// `-E`: the least time between arrivals.
+    pub least_gap: Option<Nanos>,
+    /// `-D`: the most.
+    pub most_gap: Option<Nanos>,
+    /// `-A`: the time from each job's arrival to the next one's.
+    pub arrivals: Option<Column>,
+    /// `-C`: each job's cost.
+    pub costs: Option<Column>,
+    /// `-m`: the pages of its working set.
+    pub pages: Option<usize>,
     /// Every other option with its value, word for word.
     pub unknown: Vec<String>,
+}
+
+/// `FILE` or `FILE:COLUMN`: a time in ms for each job.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Column {
+    /// As typed.
+    pub file: String,
+    /// From 1.
+    pub number: usize,
+}
+
+impl Column {
+    fn parse(option: &str, typed: &str) -> Result<Self> {
+        let (file, number) = typed.split_once(':').unwrap_or((typed, "1"));
+        let number = number
+            .parse()
+            .ok()
+            .filter(|number| *number > 0 && !file.is_empty());
+        let number = number.with_context(|| {
+            format!("{option} is `{typed}`; write FILE or FILE:COLUMN, counting from 1")
+        })?;
+        Ok(Self {
+            file: file.into(),
+            number,
+        })
+    }
+
+    fn quoted(&self) -> String {
+        text::shell_quote(&format!("{}:{}", self.file, self.number))
+    }
+}
+
+/// The part of a task's argument that may name a file, with the text before and after it:
+/// `costs.csv` in `-Ccosts.csv:2`. The whole argument may be a name too.
+pub fn file_part(word: &str) -> (&str, &str, &str) {
+    let is_attached = word.len() > 2 && (word.starts_with("-C") || word.starts_with("-A"));
+    let (option, rest) = word.split_at(if is_attached { 2 } else { 0 });
+    let has_column = |colon: &usize| rest[colon + 1..].parse::<usize>().is_ok();
+    let (file, column) = rest.split_at(rest.rfind(':').filter(has_column).unwrap_or(rest.len()));
+    (option, file, column)
 }
 
 /// The words of a line, sorted as `getopt` sorts them.
@@ -185,6 +235,11 @@ impl Line {
             'X' => self.protocol = Some(value.into()),
             'Q' => self.resource = Some(whole(&option, value)?),
             'L' => self.section = Some(time(&option, value)?),
+            'E' => self.least_gap = Some(time(&option, value)?),
+            'D' => self.most_gap = Some(time(&option, value)?),
+            'A' => self.arrivals = Some(Column::parse(&option, value)?),
+            'C' => self.costs = Some(Column::parse(&option, value)?),
+            'm' => self.pages = Some(whole(&option, value)?),
             _ if TAKES_A_VALUE.contains(letter) => self.unknown.extend([option, value.into()]),
             _ => self.unknown.push(option),
         }
@@ -198,6 +253,15 @@ impl Line {
             .unwrap_or(self.period)
     }
 
+    /// The least and the most time between arrivals, unless those are recorded. To `rtspin`, each
+    /// is the period if it is absent or 0, and the most is no less than the least.
+    pub fn gaps(&self) -> (Nanos, Nanos) {
+        let or_period =
+            |gap: Option<Nanos>| gap.filter(|gap| *gap > Nanos::ZERO).unwrap_or(self.period);
+        let least = or_period(self.least_gap);
+        (least, or_period(self.most_gap).max(least))
+    }
+
     /// The most that a job's cost is lowered by. To `rtspin`, `-U` replaces `-u`.
     pub fn longest_under_run(&self) -> Nanos {
         match self.under_run_share {
@@ -206,7 +270,7 @@ impl Line {
         }
     }
 
-    /// The least and the greatest share of its cost that a job uses.
+    /// The least and the greatest share of its cost that a job uses, unless costs are recorded.
     pub fn demand(&self) -> (f64, f64) {
         let scale = self.scale.unwrap_or(DEFAULT_SCALE);
         let least = (self.cost - self.longest_under_run()).share_of(self.cost);
@@ -232,6 +296,11 @@ impl fmt::Display for Line {
         write_option(f, 'X', self.protocol.as_deref().map(text::shell_quote))?;
         write_option(f, 'Q', self.resource)?;
         write_option(f, 'L', self.section)?;
+        write_option(f, 'E', self.least_gap)?;
+        write_option(f, 'D', self.most_gap)?;
+        write_option(f, 'A', self.arrivals.as_ref().map(Column::quoted))?;
+        write_option(f, 'C', self.costs.as_ref().map(Column::quoted))?;
+        write_option(f, 'm', self.pages)?;
         if self.enforced {
             f.write_str("-e ")?;
         }

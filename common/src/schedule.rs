@@ -98,7 +98,8 @@ impl Schedule {
             .map(|entry| entry.value.as_str())
     }
 
-    fn parse(text: &str) -> Result<Self> {
+    /// Reads the text of a file.
+    pub fn parse(text: &str) -> Result<Self> {
         let mut schedule = Self::default();
         let lines = text
             .lines()

@@ -24,7 +24,15 @@ pub(crate) const P_FP: Scheduler =
     Scheduler::new("P-FP", "P-FP", Placing::Partitioned, Ranking::FixedPriority);
 
 /// Every scheduler.
-pub const ALL: &[Scheduler] = &[GSN_EDF, PSN_EDF, C_EDF, P_FP];
+pub const ALL: &[Scheduler] = &[
+    GSN_EDF,
+    PSN_EDF,
+    C_EDF,
+    P_FP,
+    Scheduler::new("G-FP", "G-FP", Placing::Global, Ranking::FixedPriority),
+    Scheduler::new("PFAIR", "PFAIR", Placing::Global, Ranking::Proportionate),
+    Scheduler::new("Linux", "Linux", Placing::Global, Ranking::TimeShared),
+];
 
 /// Where a scheduler lets a task run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,6 +52,17 @@ pub enum Ranking {
     Deadline,
     /// That of the task with the lowest `-q`.
     FixedPriority,
+    /// The one that is furthest behind its share, a quantum at a time.
+    Proportionate,
+    /// Whichever the kernel's default scheduler does, which knows nothing of deadlines.
+    TimeShared,
+}
+
+impl Ranking {
+    /// Whether a job has one priority from its release to its completion.
+    pub fn is_fixed_for_a_job(self) -> bool {
+        matches!(self, Self::Deadline | Self::FixedPriority)
+    }
 }
 
 impl Scheduler {

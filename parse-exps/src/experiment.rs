@@ -71,7 +71,10 @@ impl Ran {
         let cpus = run.machine.cpus;
         Self {
             host: run.machine.host,
-            kernel: run.machine.kernel,
+            kernel: match run.machine.sched_ext {
+                Some(name) => format!("{} with sched_ext {name}", run.machine.kernel),
+                None => run.machine.kernel,
+            },
             cpu_model: run.machine.cpu_model,
             reservation_scale: run.reservation_scale,
             domains: run.domains,

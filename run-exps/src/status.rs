@@ -11,7 +11,7 @@ use exps_common::{text, ui};
 use serde::Serialize;
 
 use crate::backend::command;
-use crate::backend::{self, Backend};
+use crate::backend::{self, Backend, Chosen};
 use crate::batch::{self, Options};
 use crate::experiment::board::{self, Activity, Mark};
 use crate::experiment::find::{self, Found};
@@ -81,7 +81,7 @@ pub fn activities(out_dir: &Path) -> HashMap<String, Activity> {
 pub fn row(
     found: &Found,
     options: &Options,
-    backend: Option<&dyn Backend>,
+    chosen: &Chosen,
     activity: Option<&Activity>,
 ) -> Option<Row> {
     let mut row = Row {
@@ -96,7 +96,13 @@ pub fn row(
                 .iter()
                 .map(|(key, value)| (key.clone(), value.to_string()))
                 .collect();
-            judge(&mut row, &experiment, options, backend, activity)
+            judge(
+                &mut row,
+                &experiment,
+                options,
+                chosen.of(&experiment),
+                activity,
+            )
         }
         Err(error) => Err(error),
     };
@@ -198,14 +204,7 @@ pub fn print(options: &Options) -> Result<()> {
     }
     let rows: Vec<Row> = found
         .iter()
-        .filter_map(|found| {
-            row(
-                found,
-                options,
-                Some(chosen.backend.as_ref()),
-                activities.get(&found.name),
-            )
-        })
+        .filter_map(|found| row(found, options, &chosen, activities.get(&found.name)))
         .collect();
     let now = SystemTime::UNIX_EPOCH
         .elapsed()

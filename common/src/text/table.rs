@@ -24,6 +24,14 @@ pub struct Table {
     pub rows: Vec<Row>,
 }
 
+impl Table {
+    /// The number in a cell, which may have a decimal comma where commas separate nothing.
+    pub fn number(&self, cell: &str) -> Option<f64> {
+        let may_be_decimal = self.separator != ',' && !super::could_be_thousands(cell, ',');
+        super::number(cell).or(super::comma_number(cell).filter(|_| may_be_decimal))
+    }
+}
+
 /// Reads a table. Runs of spaces separate cells only if `spaces_separate`.
 pub fn read(path: &Path, spaces_separate: bool) -> Result<Table> {
     parse(&super::read(path)?, spaces_separate).with_context(|| path.display().to_string())

@@ -33,27 +33,33 @@ fn commands(experiment: RealTime, hook: &Value) -> Vec<Command> {
     vec![command]
 }
 
+/// Makes a user's command run from the experiment's directory, and find the programs there.
+pub fn from_the_experiment(command: &mut Command, experiment: RealTime, context: &Context) {
+    let dir = experiment.experiment.dir();
+    let path = std::env::var_os("PATH").unwrap_or_default();
+    if let Ok(path) = std::env::join_paths(std::env::split_paths(&path).chain([dir.into()])) {
+        command.env("PATH", path);
+    }
+    command.current_dir(dir);
+    command.env("EXPS_NAME", &experiment.experiment.name);
+    command.env("EXPS_OUTDIR", &context.work.dir);
+}
+
 /// Runs a hook from the experiment's directory, if the experiment has it.
 pub fn run(experiment: RealTime, key: &str, context: &Context) -> Result<()> {
     let Some(hook) = experiment.param(key) else {
         return Ok(());
     };
-    let dir = experiment.experiment.dir();
+
     let stem = key.trim_end_matches("-experiment");
     let output = format!("{stem}-out.txt");
     let errors = format!("{stem}-err.txt");
-    let path = std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default())
-        .chain([dir.into()])
-        .collect::<Vec<_>>();
     for mut command in commands(experiment, hook) {
-        context
-            .session
-            .adopt(&mut command, Role::Hook)
-            .current_dir(dir)
-            .envs(std::env::join_paths(&path).map(|path| ("PATH", path)));
-        command
-            .env("EXPS_NAME", &experiment.experiment.name)
-            .env("EXPS_OUTDIR", &context.work.dir);
+        from_the_experiment(
+            context.session.adopt(&mut command, Role::Hook),
+            experiment,
+            context,
+        );
         let mut child = Child::spawn_interactive(
             command
                 .stdout(context.work.log(&output)?)

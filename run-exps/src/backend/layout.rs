@@ -3,7 +3,7 @@
 use anyhow::{Context, Error, Result, anyhow, bail, ensure};
 use exps_common::domains::{self, CPU_LIST, show_cpus};
 use exps_common::schedule::{CLUSTER, RELEASE_MASTER};
-use exps_common::scheduler::{self, Placing, Scheduler};
+use exps_common::scheduler::{self, Placing, Ranking, Scheduler};
 use exps_common::{host, limits, text};
 
 use super::spin::Spin;
@@ -20,11 +20,24 @@ pub struct Layout {
     pub homes: Vec<usize>,
 }
 
-pub fn scheduler(experiment: RealTime, who: &str) -> Result<Scheduler> {
+/// The schedulers of a backend that `has` some rankings.
+pub fn scheduler_names(has: fn(Ranking) -> bool) -> Vec<&'static str> {
+    let supported = scheduler::ALL.iter().filter(|known| has(known.ranking));
+    supported.map(|known| known.plugin).collect()
+}
+
+/// The scheduler of an experiment, if `who` has it.
+pub fn scheduler(experiment: RealTime, who: &str, has: fn(Ranking) -> bool) -> Result<Scheduler> {
     let name = experiment.scheduler();
-    Scheduler::named(&name).with_context(|| {
-        let known = Vec::from_iter(scheduler::ALL.iter().map(|known| known.plugin)).join(", ");
-        format!("{who} has no scheduler {name}; use one of {known}, or run on LITMUS^RT")
+    let known = Scheduler::named(&name).filter(|known| has(known.ranking));
+    known.with_context(|| {
+        let known = scheduler_names(has).join(", ");
+        let otherwise = if experiment.is_time_shared() {
+            "--backend linux"
+        } else {
+            "run on LITMUS^RT"
+        };
+        format!("{who} has no scheduler {name}; use one of {known}, or {otherwise}")
     })
 }
 
@@ -43,12 +56,21 @@ impl Layout {
     /// On the CPUs of a `machine`, or on as many simulated ones as it takes.
     pub fn new(
         experiment: RealTime,
-        scheduler: Scheduler,
+        mut scheduler: Scheduler,
         spins: &[Spin],
         machine: Option<&Cpus>,
     ) -> Result<Self> {
         let master = release_master(experiment)?;
         let highest_domain = spins.iter().filter_map(|spin| spin.domain).max();
+        if scheduler.ranking == Ranking::TimeShared && highest_domain.is_some() {
+            // Time sharing has no placing of its own, so tasks stay where they were placed.
+            let has_clusters = experiment.param("clusters").is_some();
+            scheduler.placing = if has_clusters {
+                Placing::Clustered
+            } else {
+                Placing::Partitioned
+            };
+        }
         let named_domains = highest_domain.map_or(1, |highest| highest.saturating_add(1));
         let request = Request {
             experiment,

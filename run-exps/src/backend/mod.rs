@@ -1,18 +1,23 @@
 //! How a real-time experiment executes. Every backend writes the same trace formats.
 
+mod choice;
 pub mod command;
 pub mod hooks;
+mod jobs;
 mod layout;
 pub mod linux;
 pub mod litmus;
+pub mod load;
 mod programs;
+mod recorded;
 mod sim;
 mod spin;
 mod trace_writer;
 pub mod tracer;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 
+pub use self::choice::{Chosen, choose};
 pub use self::programs::PROGRAMS;
 
 use crate::experiment::RealTime;
@@ -37,6 +42,8 @@ pub struct Kind {
     /// Whether several experiments may run at once.
     pub runs_in_parallel: bool,
     pub probe: fn() -> Probe,
+    /// Whether an experiment is one that it alone can run, wherever it is.
+    pub is_needed_by: fn(RealTime) -> bool,
     pub open: fn(&Options) -> Result<Box<dyn Backend>>,
     /// What the user is told of its results, if they asked for it and if they did not.
     pub remark_if_asked: &'static str,
@@ -92,34 +99,4 @@ pub trait Backend: Send + Sync {
     fn check(&self, experiment: RealTime) -> Result<()>;
 
     fn run(&self, experiment: RealTime, context: &mut Context) -> Result<()>;
-}
-
-pub struct Chosen {
-    pub backend: Box<dyn Backend>,
-    /// Which it is and why, in one line.
-    pub reason: String,
-}
-
-pub fn choose(options: &Options) -> Result<Chosen> {
-    if let Some(kind) = options.asked {
-        return open(kind, "as asked", kind.remark_if_asked, options);
-    }
-    let mut clauses = Vec::new();
-    for kind in ALL {
-        let probe = (kind.probe)();
-        clauses.extend(probe.because);
-        if probe.works {
-            let why = format!("because {}", clauses.join(" and "));
-            return open(kind, &why, kind.remark_if_auto, options);
-        }
-    }
-    bail!("no backend works here, because {}", clauses.join(" and "))
-}
-
-fn open(kind: &Kind, why: &str, remark: &str, options: &Options) -> Result<Chosen> {
-    let reason = format!("{}, {why}. {remark}", kind.name);
-    Ok(Chosen {
-        backend: (kind.open)(options)?,
-        reason: reason.trim_end().into(),
-    })
 }

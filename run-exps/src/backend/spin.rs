@@ -1,12 +1,14 @@
 //! What an `rtspin` line asks for, for the backends that stand in for `rtspin`.
 
+use std::path::Path;
+
 use anyhow::{Result, bail, ensure};
 use exps_common::limits;
 use exps_common::rtspin::{self, DEFAULT_SCALE, LOWEST_PRIORITY, Line};
 use exps_common::scheduler::{Placing, Scheduler};
 use exps_common::time::Nanos;
-use rand::{RngExt, SeedableRng};
-use rand_chacha::ChaCha8Rng;
+
+use super::recorded::Recorded;
 
 use crate::experiment::RealTime;
 use crate::experiment::work::Work;
@@ -20,9 +22,51 @@ pub struct Support {
     /// The backend, for messages.
     pub who: &'static str,
     pub locks: bool,
+    pub working_sets: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+/// The times between a task's arrivals.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Gaps {
+    Fixed(Nanos),
+    Uniform { least: Nanos, most: Nanos },
+    Recorded(Recorded),
+}
+
+impl Gaps {
+    pub fn of(line: &Line, dir: &Path) -> Result<Self> {
+        if let Some(column) = &line.arrivals {
+            return Ok(Self::Recorded(Recorded::read(column, dir)?));
+        }
+        let (least, most) = line.gaps();
+        ensure!(
+            most <= Nanos::from_secs(limits::SECONDS),
+            "-E or -D is {most} ms, over the limit of a year; lower it"
+        );
+        Ok(if least == most {
+            Self::Fixed(least)
+        } else {
+            Self::Uniform { least, most }
+        })
+    }
+
+    pub fn longest(&self) -> Nanos {
+        match self {
+            Self::Fixed(most) | Self::Uniform { most, .. } => *most,
+            Self::Recorded(gaps) => gaps.longest(),
+        }
+    }
+
+    fn mean(&self) -> Nanos {
+        match self {
+            Self::Fixed(gap) => *gap,
+            Self::Uniform { least, most } => (*least + *most).scaled(0.5),
+            Self::Recorded(gaps) => gaps.mean(),
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
 pub struct Spin {
     pub wcet: Nanos,
     pub period: Nanos,
@@ -38,6 +82,11 @@ pub struct Spin {
     /// Whether a job ends when it has used `wcet`, leaving the rest of its work to the next.
     pub enforced: bool,
     pub lock: Option<Lock>,
+    pub gaps: Gaps,
+    /// Each job's cost, instead of `wcet` and `under_run`.
+    pub costs: Option<Recorded>,
+    /// The size of its working set.
+    pub pages: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -85,14 +134,16 @@ fn traceable(what: &str, time: Nanos) -> Result<Nanos> {
 }
 
 impl Spin {
-    /// Reads `[OPTIONS] WCET PERIOD`.
-    pub fn parse(args: &[String], support: Support) -> Result<Self> {
+    /// Reads `[OPTIONS] WCET PERIOD`, and the files in `dir` that it names.
+    pub fn parse(args: &[String], support: Support, dir: &Path) -> Result<Self> {
         ensure!(!rtspin::is_background(args), support.refuse("-B"));
-        Self::new(&Line::parse(args)?, support)
+        Self::new(&Line::parse(args)?, support, dir)
     }
 
-    pub fn new(line: &Line, support: Support) -> Result<Self> {
-        if let Some(option) = line.unknown.first() {
+    pub fn new(line: &Line, support: Support, dir: &Path) -> Result<Self> {
+        if line.pages.is_some() && !support.working_sets {
+            bail!(support.refuse("-m"));
+        } else if let Some(option) = line.unknown.first() {
             bail!(support.refuse(option));
         }
         let spin = Self {
@@ -106,6 +157,13 @@ impl Spin {
             under_run: line.longest_under_run(),
             enforced: line.enforced,
             lock: support.lock(line)?,
+            gaps: Gaps::of(line, dir)?,
+            costs: line
+                .costs
+                .as_ref()
+                .map(|column| Recorded::read(column, dir))
+                .transpose()?,
+            pages: line.pages.unwrap_or(0),
         };
         ensure!(spin.wcet > Nanos::ZERO, "WCET is 0; give the task a cost");
         ensure!(
@@ -120,27 +178,17 @@ impl Spin {
         Ok(spin)
     }
 
-    /// The CPU time that the next job asks for, as `rtspin` draws it.
-    #[inline]
-    pub fn demand(&self, rng: &mut ChaCha8Rng) -> Nanos {
-        let slack = if self.under_run == Nanos::ZERO {
-            Nanos::ZERO
-        } else {
-            self.under_run.scaled(rng.random())
-        };
-        (self.wcet - slack).scaled(self.scale).max(Nanos(1))
+    /// The most CPU time that a job asks for.
+    pub fn longest_demand(&self) -> Nanos {
+        self.costs
+            .as_ref()
+            .map_or(self.wcet, Recorded::longest)
+            .scaled(self.scale)
     }
 
-    /// When job `index` is released, counting from 0.
-    #[inline]
-    pub fn release(&self, start: Nanos, index: u64) -> Nanos {
-        start + self.phase + Nanos(self.period.0.saturating_mul(index))
-    }
-
-    /// How many jobs are released within `duration`, which for `rtspin` starts after the phase.
-    #[inline]
-    pub fn jobs(&self, duration: Nanos) -> u64 {
-        duration.0.div_ceil(self.period.0)
+    /// About how many jobs are released within `duration`.
+    fn expected_jobs(&self, duration: Nanos) -> u64 {
+        duration.0.div_ceil(self.gaps.mean().0.max(1))
     }
 }
 
@@ -196,37 +244,14 @@ pub fn note_litmus_refusals(experiment: RealTime, scheduler: Scheduler, work: &m
 
 /// Refuses a task set that has more than `most` jobs; `place` says where that limit holds.
 pub fn limit_jobs(spins: &[Spin], duration: Nanos, most: u64, place: &str) -> Result<()> {
-    let jobs = spins
-        .iter()
-        .fold(0u64, |jobs, spin| jobs.saturating_add(spin.jobs(duration)));
+    let jobs = spins.iter().fold(0u64, |jobs, spin| {
+        jobs.saturating_add(spin.expected_jobs(duration))
+    });
     ensure!(
         jobs <= most,
         "it has {jobs} jobs, over the limit of {most} {place}; shorten the duration"
     );
     Ok(())
-}
-
-/// The seed of a task's random choices. It is the same under every scheduler and backend.
-pub fn seed(experiment: RealTime, task: usize) -> u64 {
-    let sweep = experiment
-        .experiment
-        .generated
-        .as_ref()
-        .and_then(|generated| generated.seed)
-        .unwrap_or(0);
-    let trial = experiment
-        .param("trial")
-        .map(ToString::to_string)
-        .unwrap_or("0".into());
-    u64::from_le_bytes(
-        exps_common::digest::bytes(format!("{sweep}/{trial}/{task}"))
-            .as_chunks()
-            .0[0],
-    )
-}
-
-pub fn rng(seed: u64) -> ChaCha8Rng {
-    ChaCha8Rng::seed_from_u64(seed)
 }
 
 #[cfg(test)]
@@ -239,7 +264,9 @@ mod tests {
             Support {
                 who: "it",
                 locks: true,
+                working_sets: false,
             },
+            ".".as_ref(),
         )
     }
 
@@ -269,6 +296,9 @@ mod tests {
     fn what_cannot_be_honoured_is_named() {
         for (line, expected) in [
             ("-T 1 2", "-T"),
+            ("-m 4 1 2", "-m"),
+            ("-C nowhere.csv:2 1 2", "nowhere.csv does not exist"),
+            ("-A gaps.csv:0 1 2", "counting from 1"),
             ("-X MPCP 1 2", "MPCP"),
             ("1,5 2", "`1,5`"),
             ("1 5000", "32 bits"),
@@ -285,13 +315,13 @@ mod tests {
         testkit::fuzz::text(
             &[
                 "-we -p1 -d 15 -U .5 -s 2 -X FMLP -L 0.25 -Q 3 10 20",
-                "-o 3 -u 1 -q 7 1e-3 4",
+                "-o 3 -u 1 -q 7 -E 4 -D 9.5 1e-3 4",
             ],
             |line| {
                 if let Ok(spin) = parse(line) {
                     assert!(
                         spin.wcet <= spin.period
-                            && spin.demand(&mut rng(0))
+                            && crate::backend::jobs::Demands::new(0).draw(&spin)
                                 <= spin.wcet.scaled(spin.scale).max(Nanos(1))
                     );
                 }

@@ -59,13 +59,23 @@ impl JobId {
     }
 
     #[inline]
-    pub fn release(self, spin: &Spin, start: Nanos) -> Event {
-        let at = spin.release(start, self.index);
-        Event::Release {
-            at,
-            deadline: at + spin.deadline,
-        }
+    pub fn release(self, cpu: usize, spin: &Spin, at: Nanos) -> Record {
+        self.record(
+            cpu,
+            Event::Release {
+                at,
+                deadline: at + spin.deadline,
+            },
+        )
     }
+}
+
+/// The jobs of a task from `first` on. Only that one can have run, or have its release written.
+pub struct Unfinished<R> {
+    pub first: JobId,
+    pub executed: Nanos,
+    pub is_released: bool,
+    pub releases: R,
 }
 
 pub struct TraceWriter {
@@ -139,31 +149,30 @@ impl TraceWriter {
         }
     }
 
-    /// Accounts for a task's jobs from `first` on, which had not completed by `end`.
+    /// Accounts for a task's jobs that had not completed by `end`.
     ///
     /// Leaving them out would drop the very jobs that an overload hurts most. So each that is
     /// overdue is completed by force just after the end: a miss, with a lower bound for its
-    /// tardiness. Only `first` can have run, for `executed`, and it may be `released` already.
+    /// tardiness.
     pub fn cut_off(
         &mut self,
-        first: JobId,
+        left: Unfinished<impl Iterator<Item = Nanos>>,
         spin: &Spin,
         cpu: usize,
-        Span {
-            start,
-            duration,
-            end,
-        }: Span,
-        executed: Nanos,
-        released: bool,
+        end: Nanos,
     ) {
         let at = end + Nanos(1);
-        for job in (first.index..spin.jobs(duration)).map(|index| JobId { index, ..first }) {
-            let is_first = job.index == first.index;
-            if !(is_first && released) {
-                self.write(job.record(cpu, job.release(spin, start)));
+        for (index, release) in (left.first.index..).zip(left.releases) {
+            let job = JobId {
+                index,
+                ..left.first
+            };
+            let is_first = index == left.first.index;
+            if !(is_first && left.is_released) {
+                self.write(job.release(cpu, spin, release));
             }
-            if spin.release(start, job.index) + spin.deadline <= end {
+            if release + spin.deadline <= end {
+                let executed = if is_first { left.executed } else { Nanos::ZERO };
                 self.write(job.record(
                     cpu,
                     Event::Action {
@@ -175,7 +184,7 @@ impl TraceWriter {
                     cpu,
                     Event::Completion {
                         at,
-                        executed: if is_first { executed } else { Nanos::ZERO },
+                        executed,
                         forced: true,
                     },
                 ));

@@ -31,8 +31,6 @@ fn files(out: &Path) -> PathBuf {
     paths::real(out).join(".resume")
 }
 
-/// `handover` must name its backend: after a crash the machine may boot another kernel, on which
-/// `auto` would choose differently.
 pub fn install(handover: &Handover, experiments: &[Experiment]) -> Result<()> {
     let dir = files(&handover.options.results.dir);
 

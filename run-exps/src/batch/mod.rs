@@ -104,15 +104,14 @@ pub fn run(options: &Options, resume_on_boot: bool) -> Result<Outcome> {
         experiments,
         errors,
     } = choose(options)?;
-    let backend = choose_backend(&experiments, &options.backend)?;
-    let backend = backend.as_deref();
-    let kind = backend.map(Backend::kind).or(options.backend.asked);
+    let chosen = choose_backends(&experiments, &options.backend)?;
     let tally = Tally::new(&options.listeners, errors);
     let pending = tally.select_pending(&experiments, |experiment| {
         if !options.dry_run {
             atomic::recover(&options.results.dir_of(experiment))?;
         }
-        let is_pending = is_to_run(experiment, options, kind)?;
+        let backend = chosen.as_ref().and_then(|chosen| chosen.of(experiment));
+        let is_pending = is_to_run(experiment, options, backend.map(Backend::kind))?;
         if is_pending {
             check(experiment, options, backend)?;
         }
@@ -123,6 +122,7 @@ pub fn run(options: &Options, resume_on_boot: bool) -> Result<Outcome> {
     }
     // After a reboot the entry is there already.
     if resume_on_boot && options.selection.list.is_none() && !pending.is_empty() {
+        let kind = backend_after_a_reboot(chosen.as_ref(), &experiments)?.or(options.backend.asked);
         boot::install(
             &Handover {
                 backend: kind,
@@ -134,12 +134,17 @@ pub fn run(options: &Options, resume_on_boot: bool) -> Result<Outcome> {
     command::update_finished(&experiments, &options.results);
     if !pending.is_empty() {
         let board = Board::open(&options.results.dir, &pending)?;
-        let (commands, schedules): (Vec<_>, Vec<_>) = pending
-            .iter()
-            .partition(|experiment| experiment.command().is_some());
-        if let Some(backend) = backend {
-            real_time::run(&schedules, options, backend, &board, &tally);
+        if let Some(chosen) = &chosen {
+            for backend in chosen.all() {
+                let mut schedules = pending.clone();
+                schedules.retain(|experiment| chosen.gives(experiment, backend));
+                if !schedules.is_empty() {
+                    real_time::run(&schedules, options, backend, &board, &tally);
+                }
+            }
         }
+        let mut commands = pending.clone();
+        commands.retain(|experiment| experiment.command().is_some());
         if let Err(error) = commands::run(&commands, &experiments, options, &board, &tally) {
             tally.record("the commands", Verdict::from(error));
         }
@@ -152,18 +157,53 @@ pub fn run(options: &Options, resume_on_boot: bool) -> Result<Outcome> {
     tally.finish(experiments.len())
 }
 
-/// Chooses the backend for the schedules among `experiments`, if there are any, and says which.
-fn choose_backend(
+/// After a crash the machine may boot another kernel, on which we would choose differently. So a
+/// batch names its backend, unless each of its experiments does.
+fn backend_after_a_reboot(
+    chosen: Option<&backend::Chosen>,
+    experiments: &[Experiment],
+) -> Result<Option<&'static Kind>> {
+    let Some(chosen) = chosen else {
+        return Ok(None);
+    };
+    let is_used = |backend: &&dyn Backend| {
+        experiments
+            .iter()
+            .any(|experiment| chosen.gives(experiment, *backend))
+    };
+    if let [only] = chosen.all().filter(is_used).collect::<Vec<_>>()[..] {
+        return Ok(Some(only.kind()));
+    }
+    for experiment in experiments {
+        let Some((task_set, backend)) = experiment.real_time().zip(chosen.of(experiment)) else {
+            continue;
+        };
+        let names_it = task_set
+            .param("backend")
+            .is_some_and(|names| names.items().len() == 1);
+        ensure!(
+            names_it || (backend.kind().is_needed_by)(task_set),
+            "this batch has several backends, and after a reboot {} might get another; give it the parameter backend, or run each backend's experiments apart",
+            experiment.name
+        );
+    }
+    Ok(None)
+}
+
+/// Chooses the backends for the schedules among `experiments`, if there are any, and says which.
+fn choose_backends(
     experiments: &[Experiment],
     options: &backend::Options,
-) -> Result<Option<Box<dyn Backend>>> {
+) -> Result<Option<backend::Chosen>> {
     if experiments
         .iter()
         .any(|experiment| experiment.real_time().is_some())
     {
         let chosen = backend::choose(options)?;
-        ui::summary(format_args!("Backend: {}", chosen.reason));
-        return Ok(Some(chosen.backend));
+        for reason in chosen.reasons(experiments) {
+            ui::summary(format_args!("Backend: {reason}"));
+        }
+        return Ok(Some(chosen));
     }
     if !experiments.is_empty() {
         ui::summary("Backend: command, because these are commands.");

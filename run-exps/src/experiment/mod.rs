@@ -18,9 +18,9 @@ use exps_common::command::{self, Command, Repeat};
 use exps_common::meta::{Generated, Meta};
 use exps_common::params::{self, Format, Params};
 use exps_common::schedule::Schedule;
-use exps_common::scheduler::Scheduler;
+use exps_common::scheduler::{Ranking, Scheduler};
 use exps_common::time::Nanos;
-use exps_common::{Value, atomic, digest, stored, text, ui};
+use exps_common::{Value, atomic, digest, rtspin, stored, text, ui};
 
 const DEFAULT_SECONDS: f64 = 30.0;
 /// Files that a schedule names are saved with the result up to this size.
@@ -175,10 +175,14 @@ fn input_digests(schedule: &Schedule, dir: &Path) -> Result<BTreeMap<String, Str
     let mut digests = BTreeMap::new();
     for task in &schedule.tasks {
         for word in task.args.iter().chain([&task.program]) {
-            if !digests.contains_key(word)
-                && let Some(path) = beside(dir, word)
+            let (_, file, _) = rtspin::file_part(word);
+            let found = [word, file]
+                .into_iter()
+                .find_map(|name| Some((name, beside(dir, name)?)));
+            if let Some((name, path)) = found
+                && !digests.contains_key(name)
             {
-                digests.insert(word.clone(), digest_of(&path)?);
+                digests.insert(name.to_owned(), digest_of(&path)?);
             }
         }
     }
@@ -242,6 +246,12 @@ impl RealTime<'_> {
             .unwrap_or_default()
     }
 
+    /// Whether its tasks are left to the kernel's default scheduler.
+    pub fn is_time_shared(&self) -> bool {
+        Scheduler::named(&self.scheduler())
+            .is_some_and(|known| known.ranking == Ranking::TimeShared)
+    }
+
     pub fn seconds(&self) -> f64 {
         self.param("duration")
             .and_then(Value::number)
@@ -254,12 +264,15 @@ impl RealTime<'_> {
 
     /// A word of a task as the task is given it. Tasks run in `tmp/`, so files get their full path.
     pub fn resolved(&self, word: &str) -> String {
-        let is_input = self.experiment.inputs.contains_key(word);
-        if is_input {
-            self.experiment.dir().join(word).to_string_lossy().into()
-        } else {
-            word.into()
+        for (before, file, after) in [("", word, ""), rtspin::file_part(word)] {
+            if self.experiment.inputs.contains_key(file) {
+                return format!(
+                    "{before}{}{after}",
+                    self.experiment.dir().join(file).display()
+                );
+            }
         }
+        word.into()
     }
 
     /// Where a task stands, for messages.

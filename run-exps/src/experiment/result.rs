@@ -6,6 +6,7 @@ use anyhow::{Result, ensure};
 use exps_common::command::{self, Command};
 use exps_common::meta::{Run, Status};
 use exps_common::schedule::{self, Schedule};
+use exps_common::scheduler::Scheduler;
 use exps_common::trace::Kind;
 use exps_common::{Value, names, params, stored};
 
@@ -91,6 +92,12 @@ pub fn differences(experiment: &Experiment, dir: &Path, run: Option<&Run>) -> Re
     if experiment.real_time().is_some() {
         // These are added to a result, and are no part of the question.
         asked.remove("backend");
+        // A scheduler that an older release did not know was saved as it was typed.
+        if let Some(name) = saved.get_mut("scheduler")
+            && let Some(known) = Scheduler::named(&name.to_string())
+        {
+            *name = known.plugin.into();
+        }
         saved.retain(|key, _| {
             key != "backend" && (key != "clock-frequency" || asked.contains_key(key))
         });

@@ -141,12 +141,7 @@ impl Table {
                             .is_none_or(|row| row.state != State::NotReady))
             };
             if !self.entries.get(&found.name).is_some_and(is_current) {
-                let row = status::row(
-                    found,
-                    options,
-                    Some(server.chosen.backend.as_ref()),
-                    seen.1.as_ref(),
-                );
+                let row = status::row(found, options, &server.chosen, seen.1.as_ref());
                 self.entries.insert(
                     found.name.clone(),
                     Entry {

@@ -10,6 +10,8 @@ use exps_common::{host, names};
 /// Differs in each boot.
 pub const BOOT_ID: &str = "/proc/sys/kernel/random/boot_id";
 
+const SCHED_EXT: &str = "/sys/kernel/sched_ext";
+
 /// The machine as it was when first asked.
 pub fn describe() -> &'static Machine {
     static MACHINE: OnceLock<Machine> = OnceLock::new();
@@ -25,16 +27,24 @@ pub fn describe() -> &'static Machine {
             cpu_model: model.unwrap_or_else(|| uname.machine().to_string_lossy().into()),
             cpus: host::online_cpus().len(),
             governor: governors(),
+            sched_ext: sched_ext(SCHED_EXT.as_ref()),
         }
     })
 }
 
-/// With the governor as it is now, since a hook may set it.
+/// With the governor and the scheduler as they are now, since a hook may set them.
 pub fn describe_now() -> Machine {
     Machine {
         governor: governors(),
+        sched_ext: sched_ext(SCHED_EXT.as_ref()),
         ..describe().clone()
     }
+}
+
+/// The name of the scheduler that is loaded, as the kernel's `dir` tells.
+fn sched_ext(dir: &Path) -> Option<String> {
+    let is_loaded = host::setting(dir.join("state"))? == "enabled";
+    host::setting(dir.join("root/ops")).filter(|_| is_loaded)
 }
 
 fn governors() -> String {

@@ -13,29 +13,24 @@ pub struct Policy {
     pub(super) ranking: Ranking,
 }
 
-impl From<Scheduler> for Policy {
-    fn from(scheduler: Scheduler) -> Self {
-        Self {
-            placing: scheduler.placing,
-            ranking: scheduler.ranking,
-        }
-    }
-}
-
 impl Policy {
+    /// The policy of a scheduler that promises one.
+    fn of_known(name: &str) -> Option<Self> {
+        let Scheduler {
+            placing, ranking, ..
+        } = Scheduler::named(name)?;
+        ranking
+            .is_fixed_for_a_job()
+            .then_some(Self { placing, ranking })
+    }
     fn named(name: &str) -> Option<Self> {
-        if let Some(scheduler) = Scheduler::named(name) {
-            return Some(scheduler.into());
+        if name.trim().eq_ignore_ascii_case("C-FP") {
+            return Some(Self {
+                placing: Placing::Clustered,
+                ranking: Ranking::FixedPriority,
+            });
         }
-        let placing = match name.trim().to_uppercase().as_str() {
-            "G-FP" => Placing::Global,
-            "C-FP" => Placing::Clustered,
-            _ => return None,
-        };
-        Some(Self {
-            placing,
-            ranking: Ranking::FixedPriority,
-        })
+        Self::of_known(name)
     }
 }
 
@@ -72,7 +67,5 @@ pub fn of(scheduler: &str, named: &[NamedPolicy]) -> Option<Policy> {
         .iter()
         .rfind(|entry| entry.plugin.is_none())
         .map(|entry| entry.policy);
-    specific
-        .or(Scheduler::named(scheduler).map(Policy::from))
-        .or(general)
+    specific.or(Policy::of_known(scheduler)).or(general)
 }

@@ -73,10 +73,8 @@ impl Setting<'_> {
         for task in tasks {
             homes.push(home(task, &domains)?);
         }
-        let priorities = match policy.ranking {
-            Ranking::Deadline => None,
-            Ranking::FixedPriority => Some(self.priorities(tasks)?),
-        };
+        let has_priorities = policy.ranking == Ranking::FixedPriority;
+        let priorities = has_priorities.then(|| self.priorities(tasks)).transpose()?;
         Ok(Placement {
             sizes: domains.iter().map(Vec::len).collect(),
             homes,

@@ -193,7 +193,7 @@ fn attempt<O: Observer>(
             rayon::join(|| reader.fill(&mut next), assemble).0?;
         }
         if is_last {
-            finish(files, &reader, &mut assemblers)?;
+            finish(files, plan, &reader, &mut assemblers)?;
         }
         if assemblers.iter().any(Assembler::was_too_hasty) {
             return Ok(None);
@@ -207,13 +207,14 @@ fn attempt<O: Observer>(
 /// Settles what became of each task after its last completion.
 fn finish<O: Observer>(
     files: &[TraceFile],
+    plan: &Plan,
     reader: &Reader,
     assemblers: &mut [Assembler<O>],
 ) -> Result<()> {
     let end = reader.end(assemblers);
     let tails: Vec<_> = assemblers
         .iter()
-        .map(|assembler| assembler.tail(end))
+        .map(|assembler| assembler.tail(end, plan))
         .collect();
     let suspects: Vec<_> = tails.iter().flatten().copied().collect();
     let mut are_silent = silence::are_silent(files, &suspects)?.into_iter();

@@ -14,6 +14,8 @@ pub struct Plan {
     pub(super) ran_in_full: bool,
     /// Costs and periods of which the period is too long for a PARAM record.
     long_tasks: Vec<(Nanos, Nanos)>,
+    /// The periods of sporadic tasks, each with the longest time between arrivals, if that is known.
+    sporadic_tasks: Vec<(Nanos, Option<Nanos>)>,
 }
 
 impl Plan {
@@ -21,9 +23,16 @@ impl Plan {
     pub fn new(params: &Params, schedule: Option<&Schedule>) -> Self {
         let seconds = params.get("duration").and_then(Value::number);
         let mut long_tasks = Vec::new();
-        for task in schedule.iter().flat_map(|schedule| &schedule.tasks) {
-            if let Some(line) = task.line().filter(|line| line.period.0 > u32::MAX.into()) {
+        let mut sporadic_tasks = Vec::new();
+        let tasks = schedule.iter().flat_map(|schedule| &schedule.tasks);
+        for line in tasks.filter_map(|task| task.line()) {
+            if line.period.0 > u32::MAX.into() {
                 long_tasks.push((line.cost, line.period));
+            }
+            if line.arrivals.is_some() {
+                sporadic_tasks.push((line.period, None));
+            } else if line.gaps().1 > line.period {
+                sporadic_tasks.push((line.period, Some(line.gaps().1)));
             }
         }
         Self {
@@ -32,7 +41,19 @@ impl Plan {
                 .map(Nanos::from_secs),
             ran_in_full: params.contains_key("backend"),
             long_tasks,
+            sporadic_tasks,
         }
+    }
+
+    /// How long a task with this period may go without an arrival. Nothing means any time.
+    pub(super) fn longest_gap(&self, period: Nanos) -> Option<Nanos> {
+        let mut longest = period;
+        for (typed, gap) in &self.sporadic_tasks {
+            if unwrap(period.0 as u32, *typed).is_some() {
+                longest = longest.max((*gap)?);
+            }
+        }
+        Some(longest)
     }
 
     /// The cost and period that a PARAM record has the low 32 bits of.

@@ -1,6 +1,7 @@
 //! Puts together the jobs of one task.
 
 use super::coverage::{Completed, Coverage, End};
+use super::plan::Plan;
 use super::silence::Tail;
 use super::{Job, Observer};
 use crate::time::Nanos;
@@ -130,7 +131,13 @@ impl<O: Observer> Assembler<O> {
     }
 
     /// After [`Self::settle_all`], the stretch in which the task should have left more records.
-    pub fn tail(&self, end: End) -> Option<Tail> {
+    pub fn tail(&self, end: End, plan: &Plan) -> Option<Tail> {
+        let newest = self.newest()?;
+        let period = self.period()?;
+        let longest_gap = plan.longest_gap(period)?;
+        if longest_gap > period && newest.release + longest_gap + period > end.ran_until {
+            return None;
+        }
         let activity = self
             .pending
             .iter()
@@ -138,8 +145,7 @@ impl<O: Observer> Assembler<O> {
         let last_seen = activity
             .map(|record| (Nanos(record.first), record.cpu))
             .max();
-        self.coverage
-            .tail(&self.newest()?, last_seen, self.period()?, end)
+        self.coverage.tail(&newest, last_seen, period, end)
     }
 
     /// Hands on what [`Self::settle_all`] left. Nothing is known of the jobs in a `lost` tail.

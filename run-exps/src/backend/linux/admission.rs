@@ -8,7 +8,7 @@ use anyhow::{Context as _, Result, anyhow};
 use exps_common::text;
 use rustix::process::Pid;
 
-use super::plan::{Confinement, Plan};
+use super::plan::{Class, Confinement, Plan};
 use super::policy::{self, Policy};
 use super::task_group::TaskGroup;
 use super::{budget, cpuset};
@@ -23,18 +23,18 @@ const LONGEST_PERIOD: Duration = Duration::from_millis(4300);
 pub fn admit<'a>(
     experiment: RealTime<'a>,
     plan: &Plan,
+    cpusets: &[PathBuf],
     context: &mut Context,
 ) -> Result<TaskGroup<'a>> {
-    let cpusets = create_cpusets(plan, context)?;
     let mut per_cpu = budget::admitted();
     loop {
         let mut tasks = TaskGroup::start(experiment, &plan.spins, context)?;
-        move_home(&mut tasks, plan, &cpusets, context)?;
+        move_home(&mut tasks, plan, cpusets, context)?;
         let budgets = budget::plan(&plan.spins, &plan.layout, per_cpu);
         let mut refused = None;
         for (task, pid) in tasks.pids().into_iter().enumerate() {
             let policy = policy_of(task, plan, &budgets);
-            let admitted = admit_one(task, pid, policy, plan, &cpusets, context);
+            let admitted = admit_one(task, pid, policy, plan, cpusets, context);
             if !admitted.with_context(|| experiment.place(&experiment.schedule.tasks[task]))? {
                 refused = Some(task);
                 break;
@@ -61,7 +61,7 @@ pub fn admit<'a>(
 }
 
 /// One for each domain, or none.
-fn create_cpusets(plan: &Plan, context: &mut Context) -> Result<Vec<PathBuf>> {
+pub fn create_cpusets(plan: &Plan, context: &mut Context) -> Result<Vec<PathBuf>> {
     let domains = &plan.layout.domains;
     match &plan.confinement {
         Confinement::Affinity => Ok(Vec::new()),
@@ -99,9 +99,10 @@ fn move_home(
 
 fn policy_of(task: usize, plan: &Plan, budgets: &budget::Budgets) -> Policy {
     let budget::Reservation { runtime, period } = budgets.reservations[task];
-    match &plan.priorities {
-        Some(priorities) => Policy::Fifo(priorities[task]),
-        None => Policy::Deadline {
+    match &plan.class {
+        Class::Fifo(priorities) => Policy::Fifo(priorities[task]),
+        Class::TimeShared => Policy::Normal,
+        Class::Deadline => Policy::Deadline {
             runtime,
             deadline: plan.spins[task].deadline,
             period,
@@ -157,15 +158,15 @@ fn explain_limits(plan: &Plan, scale: Option<f64>, context: &mut Context) {
     let heaviest = (0..plan.layout.domains.len())
         .map(|domain| load(domain).sum::<f64>())
         .fold(0.0, f64::max);
-    if let Some(scale) = scale.filter(|_| plan.priorities.is_none()) {
+    if let Some(scale) = scale.filter(|_| plan.class == Class::Deadline) {
         context.work.run.reservation_scale = Some(scale);
         context.work.note(format!(
             "the kernel does not admit this set, so reservations are scaled down to {} of their demand while jobs ask for their \
              full work; --no-admission-control lifts the limit instead",
             text::rounded(scale)
         ));
-    } else if let Some(share) =
-        budget::real_time_share().filter(|share| plan.priorities.is_some() && heaviest > *share)
+    } else if let Some(share) = budget::real_time_share()
+        .filter(|share| matches!(plan.class, Class::Fifo(_)) && heaviest > *share)
     {
         context.work.note(format!("the kernel may hold real-time tasks to {share} of a CPU, and these ask for more; --no-admission-control lifts the limit"));
     }

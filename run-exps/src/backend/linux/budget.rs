@@ -69,14 +69,12 @@ fn reservation(spin: &Spin, generosity: f64) -> Reservation {
         Nanos((from.0 as f64 + (to.0 as f64 - from.0 as f64) * share).round() as u64)
     };
     let longest = spin.deadline.min(spin.period);
-    let need = spin
-        .wcet
-        .scaled(if spin.enforced {
-            1.0
-        } else {
-            spin.scale.max(1.0)
-        })
-        .min(longest);
+    let need = if spin.enforced {
+        spin.wcet
+    } else {
+        spin.wcet.max(spin.longest_demand())
+    };
+    let need = need.min(longest);
     let wish = (need.scaled(1.5) + Nanos(500_000)).min(longest);
     let shortest = longest.max(SHORTEST_PERIOD);
     let [tight, roomy] = [0.99, 0.9].map(|share| spin.period.scaled(share).max(shortest));
@@ -161,6 +159,7 @@ mod tests {
             Spin::parse(
                 &exps_common::text::shell_split(line).unwrap(),
                 super::super::SUPPORT,
+                ".".as_ref(),
             )
         };
         let spins: Vec<_> = lines.iter().map(|line| spin(line).unwrap()).collect();

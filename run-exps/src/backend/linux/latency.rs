@@ -31,7 +31,7 @@ fn wake_up(entry: &Entry, release: Nanos, switches: &[Switch], moments: &[Nanos]
     (woke > release).then_some(woke)
 }
 
-pub fn write(dir: &Path, logs: &[Log], Span { start, end, .. }: Span) -> Result<()> {
+pub fn write(dir: &Path, logs: &[Log], Span { end, .. }: Span) -> Result<()> {
     let mut moments: Vec<Nanos> = logs
         .iter()
         .flat_map(|log| &log.entries)
@@ -46,7 +46,7 @@ pub fn write(dir: &Path, logs: &[Log], Span { start, end, .. }: Span) -> Result<
             .enumerate()
             .filter(|(_, entry)| entry.began <= end)
         {
-            let release = log.spin.release(start, index as u64);
+            let release = log.releases[index];
             let woke = wake_up(entry, release, &log.switches, &moments);
             samples.extend(woke.map(|at| (entry.cpu, at, at - release, log.job(index).pid())));
         }

@@ -1,4 +1,5 @@
-//! The backend for stock Linux: SCHED_DEADLINE for the EDF schedulers, and SCHED_FIFO for P-FP.
+//! The backend for stock Linux: SCHED_DEADLINE for EDF, SCHED_FIFO for fixed priorities, and the
+//! default policy for the scheduler Linux.
 
 mod admission;
 mod budget;
@@ -17,27 +18,30 @@ mod task_group;
 mod throttle;
 mod traces;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result};
 use exps_common::domains::{CPU_LIST, show_cpus};
 use exps_common::schedule::{ProcEntry, RTSPIN};
 use exps_common::time::Nanos;
 
-use self::plan::{Plan, SMALL_RESERVATION};
+use self::plan::{Class, Confinement, Plan, SMALL_RESERVATION};
 use self::policy::{Policy, Precedence};
 use self::switches::Recorder;
 use self::throttle::KernelDeadline;
+use super::load::{self, Load};
 use super::spin::{self, Support};
 use super::trace_writer::Span;
 use super::tracer::{self, Kind, Tracer};
 use super::{Backend, Context, Options, Probe, hooks};
 use crate::experiment::RealTime;
+use crate::system::machine;
 
 const WHO: &str = "the linux backend";
 const SUPPORT: Support = Support {
     who: WHO,
     locks: false,
+    working_sets: true,
 };
 
 const MEASURED: &str = "These are real measurements.";
@@ -52,6 +56,7 @@ pub const KIND: super::Kind = super::Kind {
     remark_if_asked: MEASURED,
     remark_if_auto: MEASURED,
     report: report::rows,
+    is_needed_by: |experiment| experiment.is_time_shared(),
 };
 
 struct Linux {
@@ -96,6 +101,7 @@ impl Backend for Linux {
 
     fn check(&self, experiment: RealTime) -> Result<()> {
         Plan::new(experiment)?;
+        load::check(experiment)?;
         tracer::choose(experiment, &tracers(), self.lenient).map(drop)
     }
 
@@ -118,7 +124,8 @@ impl Backend for Linux {
                 })?;
         }
         hooks::run(experiment, hooks::PRE_TASKS, context)?;
-        if !self.admission_control {
+        context.work.run.machine = machine::describe_now();
+        if !self.admission_control && plan.class != Class::TimeShared {
             limits::lift(&plan.layout.domains.concat(), context)?;
         }
         let requires = experiment.param("tracers").is_some() && !self.lenient;
@@ -153,6 +160,26 @@ fn note_plan(experiment: RealTime, plan: &Plan, context: &mut Context) {
     }
 }
 
+fn start_load(
+    experiment: RealTime,
+    plan: &Plan,
+    cpusets: &[PathBuf],
+    context: &mut Context,
+) -> Result<Load> {
+    let layout = &plan.layout;
+    if !matches!(plan.confinement, Confinement::RootDomains(_)) {
+        return Load::start(
+            experiment,
+            &[layout.domains.concat()],
+            |_, _| Ok(()),
+            context,
+        );
+    }
+    // Under cgroup v2, a root domain's CPUs are for the members of its cpuset alone.
+    let join = |pid, domain: usize| cpuset::join(&cpusets[domain], pid);
+    Load::start(experiment, &layout.domains, join, context)
+}
+
 fn measure(
     experiment: RealTime,
     plan: &Plan,
@@ -160,12 +187,14 @@ fn measure(
     tracers: &mut [Tracer],
     context: &mut Context,
 ) -> Result<()> {
-    let mut tasks = admission::admit(experiment, plan, context)?;
+    let cpusets = admission::create_cpusets(plan, context)?;
+    let mut tasks = admission::admit(experiment, plan, &cpusets, context)?;
+    let load = start_load(experiment, plan, &cpusets, context)?;
     let first_built_in = tasks
         .built_in_pids()
         .first()
         .copied()
-        .filter(|_| plan.priorities.is_none());
+        .filter(|_| plan.class == Class::Deadline);
     let tells_of_throttling = first_built_in.map(|pid| KernelDeadline::open(pid).is_some());
     let is_traced = kinds.contains(&Kind::Sched) || kinds.contains(&Kind::Overhead);
     let recorder = is_traced.then(|| Recorder::attach(&tasks.built_in_pids(), &plan.layout.cpus));
@@ -175,21 +204,31 @@ fn measure(
     };
 
     // Being told the time counts as a job to the kernel, which must be a period in the past.
-    let longest = if plan.priorities.is_none() {
+    let longest = if plan.class == Class::Deadline {
         plan.longest_period()
     } else {
         Nanos::ZERO
     };
     let start = task::now() + longest + Nanos(100_000_000 + 500_000 * plan.spins.len() as u64);
     let span = Span::new(start, experiment.duration(), &plan.spins);
-    let precedence = Precedence::take(plan.priorities.is_some());
+    let precedence = Precedence::take(matches!(plan.class, Class::Fifo(_)));
     let ran = tasks.run(span, tracers, recorder.as_mut(), context);
+
     let switches = recorder.and_then(Recorder::finish);
     let has_switches = switches.is_some();
     // The closure owns the tasks, so a failure too ends them while we still come first.
-    let logs = ran.and_then(|()| tasks.finish(&plan.spins, switches.unwrap_or_default(), context));
+    let logs = ran.and_then(|()| {
+        tasks.finish(
+            experiment,
+            &plan.spins,
+            span,
+            switches.unwrap_or_default(),
+            context,
+        )
+    });
     precedence.give_up()?;
     let logs = logs?;
+    load.finish(context)?;
     if let Some(kernel_tells) = tells_of_throttling {
         throttle::report(&logs, kernel_tells, context.work);
     }

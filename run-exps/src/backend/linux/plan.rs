@@ -5,6 +5,7 @@ use exps_common::rtspin::Line;
 use exps_common::schedule::{CLUSTER, RELEASE_MASTER, RTSPIN, Task};
 use exps_common::scheduler::{Placing, Ranking, Scheduler};
 use exps_common::time::Nanos;
+use exps_common::{host, text};
 
 use super::cpuset::Hierarchy;
 use super::policy::Policy;
@@ -13,7 +14,7 @@ use crate::backend::layout::{self, Layout};
 use crate::backend::programs;
 use crate::backend::spin::{self, Spin};
 use crate::experiment::RealTime;
-use crate::experiment::environment::Unmet;
+use crate::experiment::environment::{Unmet, unmet};
 use crate::system::cpus::Cpus;
 
 /// The highest FIFO priority of a task. The one above is ours, so that we can always end them.
@@ -37,19 +38,28 @@ pub enum Confinement {
     RootDomains(Hierarchy),
 }
 
+/// The kernel's scheduling class for the tasks.
+#[derive(PartialEq)]
+pub enum Class {
+    Deadline,
+    /// With each task's priority.
+    Fifo(Vec<u32>),
+    TimeShared,
+}
+
 pub struct Plan {
     pub scheduler: Scheduler,
     pub machine: Cpus,
     pub spins: Vec<Spin>,
     pub layout: Layout,
-    /// Under P-FP, each task's.
-    pub priorities: Option<Vec<u32>>,
+    pub class: Class,
     pub confinement: Confinement,
 }
 
 impl Plan {
     pub fn new(experiment: RealTime) -> Result<Self> {
-        let scheduler = layout::scheduler(experiment, WHO)?;
+        let scheduler =
+            layout::scheduler(experiment, WHO, |ranking| ranking != Ranking::Proportionate)?;
         for path in experiment
             .schedule
             .proc
@@ -71,24 +81,28 @@ impl Plan {
         spin::limit_jobs(&spins, experiment.duration(), MOST_JOBS, "on stock Linux")?;
         let machine = Cpus::find();
         let layout = Layout::new(experiment, scheduler, &spins, Some(&machine))?;
-        let priorities = (scheduler.ranking == Ranking::FixedPriority)
-            .then(|| priorities(&spins, &layout))
-            .transpose()?;
-        priorities
-            .as_ref()
-            .map_or(SMALL_RESERVATION, |_| Policy::Fifo(HIGHEST))
-            .probe()
-            .map_err(|error| Unmet(error.to_string()))?;
-        let confinement = match priorities {
-            Some(_) => Confinement::Affinity,
-            None => confine_deadline_tasks(&layout, &machine)?,
+        check_memory(&spins)?;
+        let (class, policy) = match scheduler.ranking {
+            Ranking::FixedPriority => (
+                Class::Fifo(priorities(&spins, &layout)?),
+                Some(Policy::Fifo(HIGHEST)),
+            ),
+            Ranking::TimeShared => (Class::TimeShared, None),
+            _ => (Class::Deadline, Some(SMALL_RESERVATION)),
+        };
+        if let Some(policy) = policy {
+            policy.probe().map_err(|error| Unmet(error.to_string()))?;
+        }
+        let confinement = match class {
+            Class::Deadline => confine_deadline_tasks(&layout, &machine)?,
+            _ => Confinement::Affinity,
         };
         Ok(Self {
             scheduler,
             machine,
             spins,
             layout,
-            priorities,
+            class,
             confinement,
         })
     }
@@ -100,6 +114,22 @@ impl Plan {
             .max()
             .unwrap_or_default()
     }
+}
+
+/// Working sets are locked in memory, where too much would have the kernel kill at random.
+fn check_memory(spins: &[Spin]) -> Result<()> {
+    let pages: f64 = spins.iter().map(|spin| spin.pages as f64).sum();
+    let megabytes = (pages * rustix::param::page_size() as f64 / 1e6).ceil();
+    let kilobytes = host::field("/proc/meminfo", "MemAvailable")
+        .and_then(|text| text::number(text.trim_end_matches(" kB")));
+    if let Some(free) = kilobytes.map(|kilobytes| (kilobytes / 1e3).floor())
+        && megabytes > free
+    {
+        unmet!(
+            "its working sets (-m) take {megabytes} MB, and this machine has {free} MB free; lower them"
+        );
+    }
+    Ok(())
 }
 
 fn confine_deadline_tasks(layout: &Layout, machine: &Cpus) -> Result<Confinement> {
@@ -118,20 +148,24 @@ fn confine_deadline_tasks(layout: &Layout, machine: &Cpus) -> Result<Confinement
 
 fn spin(experiment: RealTime, task: &Task, scheduler: Scheduler) -> Result<Spin> {
     let has_priorities = scheduler.ranking == Ranking::FixedPriority;
+    let dir = experiment.experiment.dir();
     let spin = if task.program == RTSPIN {
-        Spin::parse(&task.args, SUPPORT)?
+        Spin::parse(&task.args, SUPPORT, dir)?
     } else {
         programs::command_line(experiment, task)?;
         let has_domains = scheduler.placing != Placing::Global;
         Spin::new(
             &Line::of_program(&task.args, has_domains, has_priorities)?,
             SUPPORT,
+            dir,
         )?
     };
     let Spin {
         deadline, period, ..
     } = spin;
-    if !has_priorities && (deadline > period || !(100_000..=4_194_304_000).contains(&period.0)) {
+    if scheduler.ranking == Ranking::Deadline
+        && (deadline > period || !(100_000..=4_194_304_000).contains(&period.0))
+    {
         return Err(Policy::Deadline {
             runtime: spin.wcet,
             deadline,

@@ -21,7 +21,12 @@ use super::SUPPORT;
 use super::entry::{Entry, Wake};
 use super::policy::Policy;
 use super::throttle::KernelDeadline;
-use crate::backend::spin::{self, Spin};
+use crate::backend::jobs::{Demands, Releases};
+use crate::backend::load;
+use crate::backend::spin::Spin;
+
+/// Tells a task to run even if it cannot lock its memory, as an ordinary user may not.
+pub const MAY_SWAP: &str = "may-swap";
 
 /// A job that took less than this longer than it ran cannot have been throttled.
 const UNDISTURBED: Nanos = Nanos(20_000);
@@ -71,30 +76,35 @@ pub fn gate(args: &[String]) -> Result<()> {
         .with_context(|| format!("cannot start {program}"))
 }
 
-/// Takes the duration and the experiment's length in ns, a seed, and the arguments of `rtspin`.
+/// Takes the duration and the experiment's length in ns, a seed, [`MAY_SWAP`] or another word, the
+/// experiment's directory, and the arguments of `rtspin`.
 pub fn spin(args: &[String]) -> Result<()> {
-    let [duration, length, seed, args @ ..] = args else {
-        bail!("the task needs a duration, a length and a seed")
+    let [duration, length, seed, locking, dir, args @ ..] = args else {
+        bail!("the task needs a duration, a length, a seed, its locking and a directory")
     };
-    let spin = Spin::parse(args, SUPPORT)?;
-    let duration = Nanos(duration.parse()?);
-    let mut log = Vec::with_capacity(spin.jobs(duration) as usize);
+    let spin = Spin::parse(args, SUPPORT, dir.as_ref())?;
+    let seed = seed.parse()?;
+    let offsets = Releases::new(&spin, seed, Nanos::ZERO, Nanos(duration.parse()?));
+    let mut log = Vec::with_capacity(offsets.clone().count());
+    let mut working_set = WorkingSet::new(spin.pages);
     let queue_clock = QueueClock(File::open("/proc/self/schedstat").ok());
-    rustix::mm::mlockall(MlockAllFlags::CURRENT | MlockAllFlags::FUTURE)
-        .context("cannot lock the task's memory; use sudo, or raise `ulimit -l`")?;
+    let locked = rustix::mm::mlockall(MlockAllFlags::CURRENT | MlockAllFlags::FUTURE);
+    if locking != MAY_SWAP {
+        locked.context("cannot lock the task's memory; use sudo, or raise `ulimit -l`")?;
+    }
     let (socket, start) = await_release()?;
 
     let kernel_deadline = KernelDeadline::open(rustix::process::getpid());
     let read_deadline = || kernel_deadline.as_ref().and_then(KernelDeadline::read);
     let end = start + Nanos(length.parse()?);
-    let mut rng = spin::rng(seed.parse()?);
+    let mut demands = Demands::new(seed);
     let mut left = Nanos::ZERO;
-    for index in 0..spin.jobs(duration) {
+    for offset in offsets {
         // From the start, not from the previous job, so that an overrun shifts nothing.
-        let (wake, began, cpu_before) = queue_clock.sleep_until(spin.release(start, index));
+        let (wake, began, cpu_before) = queue_clock.sleep_until(start + offset);
         let first_deadline = read_deadline();
         if left == Nanos::ZERO {
-            left = spin.demand(&mut rng);
+            left = demands.draw(&spin);
         }
         let allowed = if spin.enforced {
             left.min(spin.wcet)
@@ -104,6 +114,7 @@ pub fn spin(args: &[String]) -> Result<()> {
         let mut executed = Nanos::ZERO;
         let mut time = began;
         while executed < allowed && time < end {
+            working_set.touch_next_page();
             executed = read(ClockId::ThreadCPUTime) - cpu_before;
             time = now();
         }
@@ -134,6 +145,31 @@ pub fn spin(args: &[String]) -> Result<()> {
         socket.write_all(entry.encode().as_flattened())?;
     }
     Ok(socket.flush()?)
+}
+
+/// Memory that jobs go round, a page between each two looks at the clock.
+struct WorkingSet {
+    memory: Vec<u8>,
+    page_size: usize,
+    next: usize,
+}
+
+impl WorkingSet {
+    fn new(pages: usize) -> Self {
+        let page_size = rustix::param::page_size();
+        Self {
+            memory: vec![1; pages * page_size],
+            page_size,
+            next: 0,
+        }
+    }
+
+    fn touch_next_page(&mut self) {
+        if let Some(page) = self.memory.get_mut(self.next..self.next + self.page_size) {
+            load::dirty_each_line(page);
+            self.next = (self.next + self.page_size) % self.memory.len();
+        }
+    }
 }
 
 /// The kernel's count of this task's time on a run queue, and of its turns on a CPU.

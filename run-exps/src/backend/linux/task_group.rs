@@ -14,6 +14,7 @@ use super::entry::Entry;
 use super::switches::{Recorder, Switches};
 use super::task;
 use super::traces::Log;
+use crate::backend::jobs::{self, Releases};
 use crate::backend::spin::{self, Spin};
 use crate::backend::trace_writer::Span;
 use crate::backend::tracer::Tracer;
@@ -65,10 +66,14 @@ impl<'a> TaskGroup<'a> {
                 "gate"
             });
             if task.program == RTSPIN {
-                let numbers = [duration.0, length.0, spin::seed(experiment, index)];
-                command
-                    .args(numbers.map(|number| number.to_string()))
-                    .args(&task.args);
+                let numbers = [duration.0, length.0, jobs::seed(experiment, index)];
+                command.args(numbers.map(|number| number.to_string()));
+                command.arg(if experiment.is_time_shared() {
+                    task::MAY_SWAP
+                } else {
+                    "locked"
+                });
+                command.arg(experiment.experiment.dir()).args(&task.args);
             } else {
                 programs::command_line(experiment, task)
                     .map(|(program, args)| command.arg(program).args(args))?;
@@ -158,7 +163,9 @@ impl<'a> TaskGroup<'a> {
     /// Ends the tasks, and returns their logs.
     pub fn finish(
         mut self,
+        experiment: RealTime,
         spins: &[Spin],
+        span: Span,
         mut switches: Switches,
         context: &mut Context,
     ) -> Result<Vec<Log>> {
@@ -181,9 +188,17 @@ impl<'a> TaskGroup<'a> {
             }
             let switches = switches.remove(&(member.child.pid().as_raw_pid() as u32));
             let entries = bytes.as_chunks().0.iter().map(Entry::decode).collect();
+            let spin = spins[task].clone();
+            let releases = Releases::new(
+                &spin,
+                jobs::seed(experiment, task),
+                span.start,
+                span.duration,
+            );
             logs.push(Log {
                 task,
-                spin: spins[task],
+                spin,
+                releases: releases.collect(),
                 entries,
                 switches: switches.unwrap_or_default(),
             });

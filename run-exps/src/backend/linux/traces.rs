@@ -10,12 +10,14 @@ use super::entry::Entry;
 use super::ring::Switch;
 use crate::backend::layout::Layout;
 use crate::backend::spin::Spin;
-use crate::backend::trace_writer::{JobId, Span, TraceWriter};
+use crate::backend::trace_writer::{JobId, Span, TraceWriter, Unfinished};
 
 /// All that is known of one built-in task.
 pub struct Log {
     pub task: usize,
     pub spin: Spin,
+    /// Of every job, whether it ran or not.
+    pub releases: Vec<Nanos>,
     pub entries: Vec<Entry>,
     pub switches: Vec<Switch>,
 }
@@ -46,7 +48,10 @@ pub fn write_schedule(dir: &Path, logs: &[Log], layout: &Layout, span: Span) -> 
         for (index, entry) in completed.iter().enumerate() {
             let job = log.job(index);
             let cpu = entry.cpu.into();
-            records.push((entry.began, job.record(cpu, job.release(&log.spin, start))));
+            records.push((
+                entry.began,
+                job.release(cpu, &log.spin, log.releases[index]),
+            ));
             records.push((
                 entry.completed,
                 job.record(
@@ -85,7 +90,10 @@ pub fn write_schedule(dir: &Path, logs: &[Log], layout: &Layout, span: Span) -> 
                 .entries
                 .get(next)
                 .is_some_and(|entry| entry.began <= switch.at)
-                || since >= Some(log.spin.release(start, next as u64));
+                || log
+                    .releases
+                    .get(next)
+                    .is_some_and(|release| since >= Some(*release));
             let index = if switch.is_out && !has_begun {
                 next.saturating_sub(1)
             } else {
@@ -122,7 +130,13 @@ pub fn write_schedule(dir: &Path, logs: &[Log], layout: &Layout, span: Span) -> 
             .entries
             .get(first)
             .map_or(Nanos::ZERO, |entry| entry.executed);
-        writer.cut_off(log.job(first), &log.spin, home(log), span, executed, false);
+        let left = Unfinished {
+            first: log.job(first),
+            executed,
+            is_released: false,
+            releases: log.releases[first..].iter().copied(),
+        };
+        writer.cut_off(left, &log.spin, home(log), end);
     }
     writer.finish()
 }

@@ -13,6 +13,7 @@ use std::time::Duration;
 
 use anyhow::{Context as _, Result, ensure};
 use exps_common::domains::{self, CPU_LIST, show_cpus};
+use exps_common::rtspin::Line;
 use exps_common::schedule::RELEASE_MASTER;
 use exps_common::{Value, host, text};
 
@@ -22,6 +23,8 @@ use self::kernel::{IDLE, Kernel};
 use self::tasks::Tasks;
 
 pub use self::tracers::copy_log;
+use super::load::{self, Load};
+use super::spin::Gaps;
 use super::tracer::{self, Kind, Tracer};
 use super::{Backend, Context, Options, Probe, hooks, programs};
 use crate::experiment::RealTime;
@@ -43,6 +46,7 @@ pub const KIND: super::Kind = super::Kind {
     remark_if_asked: "",
     remark_if_auto: "",
     report: report::rows,
+    is_needed_by: |_| false,
 };
 
 fn probe() -> Probe {
@@ -80,6 +84,8 @@ struct Litmus {
 #[derive(Default)]
 struct Running<'a> {
     tasks: Tasks<'a>,
+    /// It is ended after the tasks, which may keep it from the CPU that it needs to exit.
+    load: Load,
     tracers: Vec<Tracer>,
     baseline: Option<Baseline>,
 }
@@ -96,6 +102,15 @@ impl Backend for Litmus {
     fn check(&self, experiment: RealTime) -> Result<()> {
         self.plugin(experiment)?;
         self.check_cpus(experiment)?;
+        load::check(experiment)?;
+        ensure!(
+            !experiment.is_time_shared()
+                || !experiment
+                    .schedule
+                    .real_time_tasks()
+                    .any(|task| task.is_rtspin()),
+            "rtspin cannot run under the plugin Linux; use --backend linux, which works on this kernel too"
+        );
         tasks::threads_to_wait_for(experiment)?;
         ensure!(
             experiment.schedule.real_time_tasks().next().is_some(),
@@ -134,6 +149,7 @@ impl Backend for Litmus {
             waiting_tasks::release(&programs::find("release_ts")?);
         }
         running.tasks.kill();
+        running.load = Load::default();
         // Even after a failure the tracers drain, for the user to see.
         let stopped = self.stop_tracers(running, ran.is_ok(), context);
         ran.and(stopped)
@@ -244,7 +260,12 @@ impl Litmus {
         if kinds.contains(&Kind::Sched) {
             running.baseline = Baseline::take(previous, &self.kernel, context)?;
         }
-        let Running { tasks, tracers, .. } = running;
+        let Running {
+            tasks,
+            load,
+            tracers,
+            ..
+        } = running;
         // PARAM records are written when a task starts.
         for kind in kinds.iter().filter(|kind| **kind != Kind::Overhead) {
             tracers::start(*kind, &self.kernel, context, tracers)?;
@@ -255,6 +276,7 @@ impl Litmus {
         }
         hooks::run(experiment, hooks::PRE_TASKS, context)?;
 
+        *load = Load::start(experiment, &[self.online_cpus()], |_, _| Ok(()), context)?;
         let releaser = programs::find("release_ts")?;
         context.session.set_releaser(Some(&releaser))?;
         tasks.start(experiment, context)?;
@@ -266,7 +288,8 @@ impl Litmus {
         tasks.check(tracers, context)?;
         tasks.release(&releaser, context)?;
         context.session.set_releaser(None)?;
-        tasks.wait_until_done(&self.kernel, time_allowed(experiment), tracers, context)
+        tasks.wait_until_done(&self.kernel, time_allowed(experiment), tracers, context)?;
+        std::mem::take(load).finish(context)
     }
 
     fn warn_of_starved_tracers(&self, experiment: RealTime, context: &mut Context) {
@@ -349,8 +372,12 @@ fn time_allowed(experiment: RealTime) -> Duration {
         .tasks
         .iter()
         .filter_map(|task| task.line());
+    let longest_sleep = |line: &Line| {
+        let gaps = Gaps::of(line, experiment.experiment.dir());
+        gaps.map_or(line.period, |gaps| gaps.longest().max(line.period))
+    };
     let extra = lines
-        .map(|line| line.phase.unwrap_or_default() + line.period)
+        .map(|line| line.phase.unwrap_or_default() + longest_sleep(&line))
         .max();
     Duration::from(experiment.duration().scaled(1.1) + extra.unwrap_or_default()) + PATIENCE
 }

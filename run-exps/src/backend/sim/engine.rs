@@ -13,11 +13,11 @@ use exps_common::trace::sched::Event;
 use super::fmlp::Locks;
 use super::task::{Goal, Priority, State, Task};
 use crate::backend::layout::Layout;
-use crate::backend::trace_writer::{JobId, Span, TraceWriter};
+use crate::backend::trace_writer::{JobId, Span, TraceWriter, Unfinished};
 use crate::system::signals::Stop;
 
 /// The synchronous release.
-const START: Nanos = Nanos(1_000_000_000);
+pub const START: Nanos = Nanos(1_000_000_000);
 /// Marks a priority as below every boosted one, which are times.
 const UNBOOSTED: u64 = 1 << 63;
 /// A timer's kind, after those of [`Goal`].
@@ -64,7 +64,7 @@ impl Engine {
             laxest: 0,
             changed: false,
         };
-        let spins: Vec<_> = tasks.iter().map(|task| task.spin).collect();
+        let spins: Vec<_> = tasks.iter().map(|task| task.spin.clone()).collect();
         Ok(Self {
             fixed_priorities: scheduler.ranking == Ranking::FixedPriority,
             master: layout.master,
@@ -116,17 +116,17 @@ impl Engine {
                 );
             }
             let task = &self.tasks[index];
-            self.trace.cut_off(
-                JobId {
+            let left = Unfinished {
+                first: JobId {
                     task: index,
                     index: task.job,
                 },
-                &task.spin,
-                task.cpu,
-                self.span,
-                task.executed,
-                task.state != State::Asleep,
-            );
+                executed: task.executed,
+                is_released: task.state != State::Asleep,
+                releases: task.releases.clone(),
+            };
+            self.trace
+                .cut_off(left, &task.spin, task.cpu, self.span.end);
         }
         self.trace.finish()
     }
@@ -164,7 +164,7 @@ impl Engine {
         let index = timer as u32 as usize;
         let task = &mut self.tasks[index];
         if kind == RELEASE {
-            self.release(index);
+            self.release(index, self.now);
         } else if task.state == State::Running && task.due == self.now {
             task.charge(self.now);
             self.reach_goal(index);
@@ -173,25 +173,22 @@ impl Engine {
 
     /// A job whose predecessor ran late is released as soon as that completes.
     fn await_release(&mut self, index: usize) {
-        let task = &self.tasks[index];
-        match task.spin.release(START, task.job) {
-            at if at >= START + task.spin.phase + self.span.duration => {}
-            at if at <= self.now => self.release(index),
-            at => self.set_timer(at, RELEASE, index),
+        match self.tasks[index].releases.peek() {
+            None => {}
+            Some(at) if at <= self.now => self.release(index, at),
+            Some(at) => self.set_timer(at, RELEASE, index),
         }
     }
 
-    fn release(&mut self, index: usize) {
+    fn release(&mut self, index: usize, at: Nanos) {
         let task = &mut self.tasks[index];
         let job = JobId {
             task: index,
             index: task.job,
         };
-        self.trace.write(job.record(
-            self.master.unwrap_or(task.cpu),
-            job.release(&task.spin, START),
-        ));
-        let deadline = task.spin.release(START, task.job) + task.spin.deadline;
+        self.trace
+            .write(job.release(self.master.unwrap_or(task.cpu), &task.spin, at));
+        let deadline = at + task.spin.deadline;
         task.base = (
             UNBOOSTED
                 | if self.fixed_priorities {
@@ -302,6 +299,7 @@ impl Engine {
         self.record(index, completion);
         let task = &mut self.tasks[index];
         task.job += 1;
+        task.releases.next();
         task.executed = Nanos::ZERO;
         self.await_release(index);
     }

@@ -7,13 +7,16 @@ mod task;
 use anyhow::{Context as _, Result, ensure};
 use exps_common::domains::CPU_LIST;
 use exps_common::schedule::{CLUSTER, RELEASE_MASTER, RTSPIN, Task};
-use exps_common::scheduler::{self, Scheduler};
+use exps_common::scheduler::{Ranking, Scheduler};
 
 use self::engine::Engine;
+use super::jobs::{self, Demands, Releases};
 use super::layout::{self, Layout};
+use super::load::Background;
 use super::spin::{self, Spin, Support};
 use super::{Backend, Context, Kind, Probe, hooks, tracer};
 use crate::experiment::RealTime;
+use crate::experiment::environment::unmet;
 
 const WHO: &str = "the simulator";
 /// Their trace is over 100 GB, and their numbers still fit its 32 bits.
@@ -36,10 +39,11 @@ pub const KIND: Kind = Kind {
     remark_if_asked: "Results are simulated, not measured; --backend linux or litmus gives real measurements.",
     remark_if_auto: "Results are simulated, not measured; for real measurements, use sudo or boot LITMUS^RT.",
     report,
+    is_needed_by: |_| false,
 };
 
 fn report() -> Vec<(String, String)> {
-    let names: Vec<&str> = scheduler::ALL.iter().map(|known| known.plugin).collect();
+    let names = layout::scheduler_names(Ranking::is_fixed_for_a_job);
     let (others, last) = names.split_at(names.len() - 1);
     let text = format!(
         "available: {} and {}, with the tracer sched",
@@ -55,7 +59,7 @@ struct Sim {
 
 impl Sim {
     fn plan(&self, experiment: RealTime) -> Result<(Scheduler, Vec<Spin>, Layout)> {
-        let scheduler = layout::scheduler(experiment, WHO)?;
+        let scheduler = layout::scheduler(experiment, WHO, Ranking::is_fixed_for_a_job)?;
         for entry in &experiment.schedule.proc {
             let file = experiment.experiment.file.display();
             let path = &entry.path;
@@ -75,7 +79,9 @@ impl Sim {
                 Support {
                     who: WHO,
                     locks: true,
+                    working_sets: false,
                 },
+                experiment.experiment.dir(),
             )
         };
         let spins = experiment
@@ -102,6 +108,11 @@ impl Backend for Sim {
 
     fn check(&self, experiment: RealTime) -> Result<()> {
         tracer::choose(experiment, &[tracer::Kind::Sched], self.lenient)?;
+        if Background::of(experiment).is_some() && !self.lenient {
+            unmet!(
+                "{WHO} has no background load; run it on linux or litmus, or use -i to simulate it without"
+            );
+        }
         self.plan(experiment).map(drop)
     }
 
@@ -120,20 +131,23 @@ impl Backend for Sim {
                 layout.cpus.len()
             ));
         }
-        let tasks = spins
-            .iter()
-            .zip(&layout.homes)
-            .enumerate()
-            .map(|(index, (spin, home))| {
-                task::Task::new(*spin, *home, spin::seed(experiment, index))
-            });
-        Engine::new(
-            scheduler,
-            &layout,
-            tasks.collect(),
-            experiment.duration(),
-            &context.work.dir,
-        )?
-        .run(context.stop)
+        if Background::of(experiment).is_some() {
+            context
+                .work
+                .note("it is simulated without its background load".into());
+        }
+        let duration = experiment.duration();
+        let mut tasks = Vec::new();
+        for (index, spin) in spins.into_iter().enumerate() {
+            let seed = jobs::seed(experiment, index);
+            let releases = Releases::new(&spin, seed, engine::START, duration);
+            tasks.push(task::Task::new(
+                spin,
+                layout.homes[index],
+                releases,
+                Demands::new(seed),
+            ));
+        }
+        Engine::new(scheduler, &layout, tasks, duration, &context.work.dir)?.run(context.stop)
     }
 }

@@ -1,10 +1,9 @@
 //! A simulated `rtspin`.
 
 use exps_common::time::Nanos;
-use rand::RngExt;
-use rand_chacha::ChaCha8Rng;
 
-use crate::backend::spin::{self, Spin};
+use crate::backend::jobs::{Demands, Releases};
+use crate::backend::spin::Spin;
 
 /// Lower runs first. A tie preempts nothing, and goes to the task that is first in the schedule.
 pub type Priority = (u64, u32);
@@ -50,12 +49,13 @@ pub struct Task {
     pub left: Nanos,
     /// The work after the critical section.
     pub after_lock: Nanos,
-    /// Demands have a stream of their own, so that they do not depend on the scheduler.
-    rng: ChaCha8Rng,
+    /// Those of `job` and the jobs after it.
+    pub releases: Releases,
+    demands: Demands,
 }
 
 impl Task {
-    pub fn new(spin: Spin, domain: usize, seed: u64) -> Self {
+    pub fn new(spin: Spin, domain: usize, releases: Releases, demands: Demands) -> Self {
         Self {
             spin,
             domain,
@@ -70,7 +70,8 @@ impl Task {
             goal: Goal::Finish,
             left: Nanos::ZERO,
             after_lock: Nanos::ZERO,
-            rng: spin::rng(seed),
+            releases,
+            demands,
         }
     }
 
@@ -82,11 +83,11 @@ impl Task {
             return;
         }
         self.goal = Goal::Finish;
-        self.left = self.spin.demand(&mut self.rng);
+        self.left = self.demands.draw(&self.spin);
         if let Some(lock) = self.spin.lock {
             let outside = self.left - lock.length;
             self.goal = Goal::Lock;
-            self.left = outside.scaled(self.rng.random()).max(Nanos(1));
+            self.left = self.demands.share_of(outside).max(Nanos(1));
             self.after_lock = outside - self.left;
         }
     }

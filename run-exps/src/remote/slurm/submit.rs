@@ -70,6 +70,12 @@ fn is_timed(options: &backend::Options, experiments: &[&Experiment]) -> bool {
     experiments.iter().any(|experiment| {
         let kind = match experiment.params.get("backend") {
             Some(name) if options.asked.is_none() => Kind::named(&name.to_string()),
+            _ if experiment
+                .real_time()
+                .is_some_and(|task_set| task_set.is_time_shared()) =>
+            {
+                None
+            }
             _ => usual,
         };
         experiment.command().is_some() || kind.is_none_or(|kind| kind.measures)

@@ -1,0 +1,103 @@
+//! When a task's jobs arrive, and what each asks for.
+//!
+//! Both follow from the task and its seed alone, so they are the same under every scheduler and
+//! backend. They have separate random streams, so that changing one leaves the other as it was.
+
+use exps_common::time::Nanos;
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use super::spin::{Gaps, Spin};
+use crate::experiment::RealTime;
+
+/// The seed of a task's random choices.
+pub fn seed(experiment: RealTime, task: usize) -> u64 {
+    let generated = experiment.experiment.generated.as_ref();
+    let sweep = generated.and_then(|generated| generated.seed).unwrap_or(0);
+    let trial = experiment
+        .param("trial")
+        .map_or("0".into(), ToString::to_string);
+    let digest = exps_common::digest::bytes(format!("{sweep}/{trial}/{task}"));
+    u64::from_le_bytes(digest.as_chunks().0[0])
+}
+
+/// The release of each job, in order.
+#[derive(Clone)]
+pub struct Releases {
+    next: Nanos,
+    end: Nanos,
+    index: u64,
+    gaps: Gaps,
+    /// Apart, since most tasks never use it.
+    rng: Box<ChaCha8Rng>,
+}
+
+impl Releases {
+    /// Those within `duration`, which for `rtspin` begins a phase after the `start`.
+    pub fn new(spin: &Spin, seed: u64, start: Nanos, duration: Nanos) -> Self {
+        let mut rng = Box::new(ChaCha8Rng::seed_from_u64(seed));
+        rng.set_stream(1);
+        let next = start + spin.phase;
+        Self {
+            next,
+            end: next + duration,
+            index: 0,
+            gaps: spin.gaps.clone(),
+            rng,
+        }
+    }
+
+    /// The one that [`Iterator::next`] will give.
+    #[inline]
+    pub fn peek(&self) -> Option<Nanos> {
+        (self.next < self.end).then_some(self.next)
+    }
+}
+
+impl Iterator for Releases {
+    type Item = Nanos;
+
+    #[inline]
+    fn next(&mut self) -> Option<Nanos> {
+        let release = self.peek()?;
+        self.next += match &self.gaps {
+            Gaps::Fixed(gap) => *gap,
+            Gaps::Uniform { least, most } => *least + (*most - *least).scaled(self.rng.random()),
+            Gaps::Recorded(gaps) => gaps.of_job(self.index),
+        };
+        self.index += 1;
+        Some(release)
+    }
+}
+
+/// The CPU time that each job asks for, as `rtspin` draws it.
+pub struct Demands {
+    drawn: u64,
+    rng: ChaCha8Rng,
+}
+
+impl Demands {
+    pub fn new(seed: u64) -> Self {
+        Self {
+            drawn: 0,
+            rng: ChaCha8Rng::seed_from_u64(seed),
+        }
+    }
+
+    #[inline]
+    pub fn draw(&mut self, spin: &Spin) -> Nanos {
+        let cost = match &spin.costs {
+            Some(costs) => costs.of_job(self.drawn),
+            None if spin.under_run == Nanos::ZERO => spin.wcet,
+            None => spin.wcet - self.share_of(spin.under_run),
+        };
+        self.drawn += 1;
+        cost.scaled(spin.scale).max(Nanos(1))
+    }
+
+    /// A uniform part of `time`.
+    #[inline]
+    pub fn share_of(&mut self, time: Nanos) -> Nanos {
+        time.scaled(self.rng.random())
+    }
+}
