@@ -15,7 +15,9 @@ const EXAMPLES: &str = "\
 Examples:
   gen_exps P-EDF num_tasks=24,48                   two partitioned task sets
   gen_exps G-EDF P-EDF cpus=4 tasks=8..16:4 -n 10  ten paired trials at each point
-  gen_exps -d P-EDF                                the parameters of a generator
+  gen_exps P-EDF scheduler=PSN-EDF,MY-EDF          the same tasks under your own plugin
+  gen_exps --init generator                        a generator of your own to start from
+gen_exps -d P-EDF                                the parameters of a generator
   gen_exps command cc=gcc,clang opt=O1,O2 --runs 5 -- {cc} -{opt} fib.c
   gen_exps --init command && gen_exps sweep.ron    start from a commented file";
 
@@ -23,20 +25,26 @@ Examples:
 #[derive(Debug, Parser)]
 #[command(name = "gen_exps", version, after_help = EXAMPLES)]
 pub struct Cli {
-    /// Generators [default: G-EDF P-EDF C-EDF], sweep files, and parameters such as tasks=4,8 or
-    /// tasks=8..32:4
+    /// Generators [default: G-EDF P-EDF C-EDF] or programs of your own, sweep files, and
+    /// parameters such as tasks=4,8 or tasks=8..32:4
     #[arg(value_name = "GENERATOR|FILE|NAME=VALUES")]
     pub words: Vec<String>,
     /// The command to sweep, with {NAME} for each parameter
     #[arg(last = true, value_name = "COMMAND")]
     pub template: Vec<String>,
+    /// A parameter of your own, to sweep, save and use in task_args, program and proc
+    #[arg(short = 'P', long, value_name = "NAME=VALUES")]
+    pub declare: Vec<String>,
+    /// Calls of your own generator at once [default: one for each CPU]
+    #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub jobs: Option<u16>,
     /// List the generators
     #[arg(short, long)]
     pub list_generators: bool,
     /// Describe the parameters of generators, given as a comma list
     #[arg(short, long, value_name = "GENERATORS", num_args = 0..=1, default_missing_value = "")]
     pub describe_generators: Option<String>,
-    /// Write a commented sweep file to start from
+    /// Write a commented sweep file, or a generator, to start from
     #[arg(long, value_name = "TEMPLATE", num_args = 0..=1, default_missing_value = "realtime")]
     pub init: Option<Template>,
     /// Where the experiments go

@@ -94,16 +94,15 @@ fn is_value(word: &str, earlier: &[String], flags: &Command) -> bool {
 
 /// A slip for a long flag counts too, so that it is reported and not run.
 fn is_flag(word: &str, flags: &Command) -> bool {
+    // Compilers and `make` have flags like these too, and ours are not for commands.
+    let is_for_commands = |flag: &&Arg| !["declare", "jobs"].contains(&flag.get_id().as_str());
+    let flags = || flags.get_arguments().filter(is_for_commands);
     if let Some(long) = word.strip_prefix("--") {
         let name = long.split('=').next().unwrap_or(long);
-        let mut known = flags
-            .get_arguments()
-            .filter_map(Arg::get_long)
-            .chain(["help"]);
+        let mut known = flags().filter_map(Arg::get_long).chain(["help"]);
         return known.any(|flag| flag == name || (flag.len() > 3 && text::is_slip_for(name, flag)));
     }
-    flags
-        .get_arguments()
+    flags()
         .filter_map(Arg::get_short)
         .any(|short| word == format!("-{short}"))
 }

@@ -9,8 +9,10 @@ use anyhow::{Context, Result, bail, ensure};
 use exps_common::command::{self, Command};
 use exps_common::meta::Meta;
 use exps_common::trace::Kind;
-use exps_common::{names, params, schedule, stored};
+use exps_common::{names, schedule, stored};
 
+use crate::call;
+use crate::carried;
 use crate::experiment::{Body, Experiment};
 
 /// Whether `dir` holds an experiment, and no result.
@@ -61,13 +63,10 @@ pub fn adopt_names(experiments: &mut [Experiment], out: &Path) {
         // Someone's own schedule is not one of our task sets, whatever its parameters.
         let is_ours =
             Meta::load(&dir).is_ok_and(|meta| meta.is_some_and(|meta| meta.generated.is_some()));
-        if let (true, Ok(loaded)) = (is_ours, params::load(&dir)) {
+        if let (true, Ok(params)) = (is_ours, call::asked_params(&dir)) {
             let name = names::of(&dir);
-            let identity = crate::experiment::identity(
-                &name,
-                &loaded.params,
-                dir.join(command::FILE).exists(),
-            );
+            let identity =
+                crate::experiment::identity(&name, &params, dir.join(command::FILE).exists());
             known.entry(identity).or_insert(name);
         }
     }
@@ -88,11 +87,22 @@ pub fn check_same(experiment: &Experiment, dir: &Path) -> Result<()> {
         is_experiment(dir),
         "it is not an experiment, or it holds results; move it away, or use -o"
     );
-    let mut differences = experiment.differences_from(&params::load(dir)?.params);
+    let mut differences = experiment.differences_from(&call::asked_params(dir)?);
+    if let Some((old, new)) = seed.zip(experiment.seed()).filter(|(old, new)| old != new) {
+        differences.push(format!("the seed was {old} and is now {new}"));
+    }
     match &experiment.body {
-        Body::RealTime(design) => {
-            if let Some(seed) = seed.filter(|seed| *seed != design.seed) {
-                differences.push(format!("the seed was {seed} and is now {}", design.seed));
+        Body::RealTime(design) if design.has_templates() => {
+            for name in design.draw()?.files {
+                if carried::has_changed(&name, dir) {
+                    differences.push(format!("{name} has changed"));
+                }
+            }
+        }
+        Body::RealTime(_) => {}
+        Body::External(call) => {
+            if call.has_changed_since(dir)? {
+                differences.push(format!("{} has changed", call.program.name()));
             }
         }
         Body::Command(asked) => {

@@ -4,6 +4,7 @@ use exps_common::command::Command;
 use exps_common::names;
 use exps_common::params::{self, Params};
 
+use crate::call::Call;
 use crate::task_set::Design;
 
 pub struct Experiment {
@@ -16,13 +17,24 @@ pub struct Experiment {
 
 pub enum Body {
     /// The task set is drawn when it is written, so that a large sweep needs little memory.
-    RealTime(Design),
+    RealTime(Box<Design>),
+    /// A user's generator is asked for it when it is written.
+    External(Call),
     Command(Box<Command>),
 }
 
 impl Experiment {
     fn is_command(&self) -> bool {
         matches!(self.body, Body::Command(_))
+    }
+
+    /// That of its sweep, if it is a task set.
+    pub fn seed(&self) -> Option<u64> {
+        match &self.body {
+            Body::RealTime(design) => Some(design.seed),
+            Body::External(call) => Some(call.sweep_seed),
+            Body::Command(_) => None,
+        }
     }
 
     pub fn identity(&self) -> String {

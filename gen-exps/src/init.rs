@@ -15,6 +15,8 @@ pub enum Template {
     /// A benchmark suite with build types, thread counts and an input table
     #[value(alias = "fex")]
     Suite,
+    /// A task-set generator of your own, in Python
+    Generator,
 }
 
 macro_rules! files {
@@ -27,6 +29,7 @@ pub fn write(template: Template, dry_run: bool) -> Result<()> {
     let files: &[(&str, &str)] = match template {
         Template::Realtime => files!("realtime": "sweep.ron"),
         Template::Command => files!("command": "sweep.ron"),
+        Template::Generator => files!("generator": "my-gen.py"),
         Template::Suite => files!("suite":
             "sweep.ron", "install.sh", "inputs.csv",
             "build_types/common.mk", "build_types/gcc_native.mk", "build_types/gcc_optimized.mk",
@@ -44,6 +47,12 @@ pub fn write(template: Template, dry_run: bool) -> Result<()> {
         if !dry_run {
             atomic::create_dir(atomic::parent(path))?;
             atomic::write(path, text)?;
+            if matches!(template, Template::Generator) {
+                std::fs::set_permissions(
+                    path,
+                    std::os::unix::fs::PermissionsExt::from_mode(0o755),
+                )?;
+            }
         }
         ui::summary(format_args!(
             "{} {}",
@@ -51,6 +60,14 @@ pub fn write(template: Template, dry_run: bool) -> Result<()> {
             path.display()
         ));
     }
-    ui::summary("Next: gen_exps sweep.ron && run_exps && parse_exps && plot_exps");
+    let arguments = match template {
+        Template::Generator => {
+            "./my-gen.py scheduler=GSN-EDF,PSN-EDF cpus=2 u=1..2:0.25 duration=1 -n 3"
+        }
+        _ => "sweep.ron",
+    };
+    ui::summary(format_args!(
+        "Next: gen_exps {arguments} && run_exps && parse_exps && plot_exps"
+    ));
     Ok(())
 }

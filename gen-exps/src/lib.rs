@@ -1,14 +1,18 @@
 //! The first stage of exps: from a parameter space to experiment directories.
 
+mod call;
+mod carried;
 mod cli;
 mod command;
 mod declared;
 mod existing;
 mod experiment;
+mod external;
 mod init;
 mod mode;
 mod output;
 mod parameters;
+mod points;
 mod realtime;
 mod request;
 mod task_set;
@@ -36,7 +40,7 @@ fn run(mode: Mode) -> Result<()> {
         Mode::List => {
             ui::result(
                 Generator::all()
-                    .map(Generator::name)
+                    .map(|generator| generator.name().to_owned())
                     .collect::<Vec<_>>()
                     .join(", "),
             );
@@ -51,8 +55,9 @@ fn run(mode: Mode) -> Result<()> {
 fn generate(sweep: &Sweep, output: &output::Options) -> Result<()> {
     let mut experiments = Vec::new();
     for request in request::read(sweep)? {
-        experiments.extend(match request.generator {
-            Generator::RealTime(scheduler) => realtime::plan(scheduler, &request)?,
+        experiments.extend(match &request.generator {
+            Generator::RealTime(scheduler) => realtime::plan(*scheduler, &request)?,
+            Generator::External(path) => request.blame(external::plan(path, &request))?,
             Generator::Command => command::plan(&request)?,
         });
         ensure!(experiments.len() <= limits::SWEEP, values::too_many());
@@ -71,7 +76,7 @@ fn describe(names: &[String]) -> Result<()> {
     for generator in generators {
         ui::result(match generator {
             Generator::RealTime(scheduler) => parameters::describe(scheduler),
-            Generator::Command => command::DESCRIPTION.into(),
+            Generator::Command | Generator::External(_) => command::DESCRIPTION.into(),
         });
     }
     Ok(())

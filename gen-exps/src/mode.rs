@@ -47,6 +47,7 @@ impl From<Cli> for Mode {
         };
         let sweep = Sweep {
             words: cli.words,
+            declared: cli.declare,
             trials: cli.trials,
             seed: cli.seed,
             command,
@@ -56,6 +57,9 @@ impl From<Cli> for Mode {
             force: cli.force,
             dry_run: cli.dry_run,
             params_format: cli.params_format,
+            threads: cli
+                .jobs
+                .map_or_else(exps_common::host::usable_cpus, usize::from),
         };
         Self::Generate(sweep.into(), output)
     }

@@ -1,145 +1,99 @@
-//! The real-time generators.
+//! The built-in real-time generators.
 
-use anyhow::{Context, Result, ensure};
-use exps_common::domains::{self, CPU_LIST};
+use anyhow::{Result, ensure};
 use exps_common::params::Params;
 use exps_common::scheduler::{Placing, Scheduler};
 use exps_common::{Value, host};
 
-use crate::experiment::{self, Body, Experiment};
-use crate::parameters::{self, Parameter};
+use crate::experiment::{Body, Experiment};
+use crate::parameters;
+use crate::points::{self, Axis, Point, is_given};
 use crate::request::Request;
 use crate::task_set::Design;
-use crate::values;
+use crate::task_set::behaviour::RESOURCE_DEFAULTS;
+use crate::task_set::templates::OF_A_TASK;
 
-/// The values that each parameter takes.
-struct Axis {
-    parameter: &'static Parameter,
-    values: Vec<Value>,
-    given: bool,
+pub fn plan(generator: Scheduler, request: &Request) -> Result<Vec<Experiment>> {
+    request.blame(axes(generator, request).and_then(|axes| experiments(generator, request, &axes)))
 }
 
-pub fn plan(scheduler: Scheduler, request: &Request) -> Result<Vec<Experiment>> {
-    request.blame(axes(scheduler, request).and_then(|axes| experiments(scheduler, request, &axes)))
-}
-
-fn axes(scheduler: Scheduler, request: &Request) -> Result<Vec<Axis>> {
-    let given = |parameter: &Parameter| {
-        let typed: Vec<_> = request
-            .typed
-            .iter()
-            .filter(|(name, _)| parameter.is_called(name))
-            .collect();
-        ensure!(
-            typed.len() < 2,
-            "{} is given twice; give one comma list",
-            parameter.name
-        );
-        let filed = request
-            .file
-            .iter()
-            .find(|(name, _)| parameter.is_called(name))
-            .map(|(_, value)| value);
-        let given = typed.first().map(|(_, value)| value).or(filed);
-        given
-            .map(|value| parameter.values(value).context(parameter.name))
-            .transpose()
-    };
+fn axes(generator: Scheduler, request: &Request) -> Result<Vec<Axis>> {
     let mut axes = Vec::new();
-    for parameter in parameters::of(scheduler) {
-        match (given(parameter)?, parameter.default()) {
-            (Some(values), _) => axes.push(Axis {
-                parameter,
-                values,
-                given: true,
-            }),
-            (None, values) if !values.is_empty() => {
-                axes.push(Axis {
-                    parameter,
-                    values,
-                    given: false,
-                });
-            }
-            _ => {}
-        }
+    for parameter in parameters::of(generator) {
+        axes.extend(Axis::of(parameter, request)?);
     }
-    let is_given = |axes: &[Axis], key: &str| {
-        axes.iter()
-            .any(|axis| axis.given && axis.parameter.key == key)
-    };
     if is_given(&axes, "total_util") {
         ensure!(
             !is_given(&axes, "utils"),
             "total_util and utils both decide the utilizations; drop one"
         );
-        axes.retain(|axis| axis.parameter.key != "utils");
+        axes.retain(|axis| axis.key != "utils");
     }
-    if let Some(listed) = axes.iter().find(|axis| axis.parameter.key == CPU_LIST) {
-        let count = domains::cpu_list(&listed.values[0])?.len();
-        for axis in axes
-            .iter_mut()
-            .filter(|axis| axis.parameter.key == "cpus" && !axis.given)
-        {
-            axis.values = vec![count.into()];
-        }
+    let dependents = RESOURCE_DEFAULTS.map(|(key, _)| (key, "resources"));
+    for (key, needed) in [("min_util", "total_util"), ("max_util", "total_util")]
+        .into_iter()
+        .chain(dependents)
+    {
+        ensure!(
+            !is_given(&axes, key) || is_given(&axes, needed),
+            "{key} means nothing without {needed}; give that too"
+        );
+    }
+    points::count_listed_cpus(&mut axes)?;
+    for (name, given) in &request.declared {
+        ensure!(
+            !OF_A_TASK.contains(&name.as_str()),
+            "{{{name}}} is each task's own; give your parameter another name"
+        );
+        axes.push(Axis::free(name, given, Value::from_typed)?);
     }
     Ok(axes)
 }
 
-fn experiments(scheduler: Scheduler, request: &Request, axes: &[Axis]) -> Result<Vec<Experiment>> {
-    let sizes: Vec<_> = axes
-        .iter()
-        .map(|axis| axis.values.len())
-        .chain([request.trials])
-        .collect();
-    let nothing_varies = sizes.iter().all(|size| *size == 1);
-    let in_name = |axis: &&Axis| {
-        axis.values.len() > 1 || (nothing_varies && axis.given && axis.parameter.is_swept())
-    };
+fn experiments(generator: Scheduler, request: &Request, axes: &[Axis]) -> Result<Vec<Experiment>> {
+    let names_generator = request.has_rivals && is_given(axes, "scheduler");
     let mut experiments = Vec::new();
-    for indices in values::product(&sizes)? {
-        let chosen = axes
-            .iter()
-            .zip(&indices)
-            .map(|(axis, index)| (axis.parameter.key.to_owned(), axis.values[*index].clone()));
-        let mut params: Params = chosen.collect();
-        let trial = indices[axes.len()];
-        let derived = complete(&mut params, scheduler, axes);
-        let mut pairs = vec![("sched", scheduler.plugin.to_owned())];
-        pairs.extend(
-            axes.iter()
-                .filter(in_name)
-                .map(|axis| (axis.parameter.name, params[axis.parameter.key].to_string())),
-        );
-        if request.trials > 1 {
-            params.insert("trial".into(), trial.into());
-            pairs.push(("trial", trial.to_string()));
+    for Point { mut params, trial } in points::all(axes, request.trials)? {
+        let mut derived = complete(&mut params, generator, axes);
+        // The scheduler no longer tells how the tasks were placed.
+        if names_generator || params["scheduler"] != generator.plugin.into() {
+            params.insert("generator".into(), generator.generator.into());
+            if !names_generator {
+                derived.push("generator".into());
+            }
         }
-        let design = Design::new(scheduler, &params, request.seed, trial)?;
+        let design = Design::new(generator, &params, request.seed, trial)?;
+        let name = points::name(&params, axes, names_generator);
         experiments.push(Experiment {
-            name: experiment::name(pairs),
+            name,
             params,
             derived,
-            body: Body::RealTime(design),
+            body: Body::RealTime(design.into()),
         });
     }
     Ok(experiments)
 }
 
 /// Adds what depends on the chosen values, and returns the names that must not become axes.
-fn complete(params: &mut Params, scheduler: Scheduler, axes: &[Axis]) -> Vec<String> {
-    params.insert("scheduler".into(), scheduler.plugin.into());
+fn complete(params: &mut Params, generator: Scheduler, axes: &[Axis]) -> Vec<String> {
+    params
+        .entry("scheduler".into())
+        .or_insert(generator.plugin.into());
+    if params.contains_key("resources") {
+        for (key, default) in RESOURCE_DEFAULTS {
+            params
+                .entry(key.into())
+                .or_insert(Value::from_typed(default));
+        }
+    }
     let cpus = params["cpus"].whole().unwrap_or(1);
-    if axes
-        .iter()
-        .any(|axis| axis.parameter.key == "tasks" && !axis.given)
-    {
+    if !is_given(axes, "tasks") {
         params.insert(
             "tasks".into(),
             (params["tasks"].whole().unwrap_or(1) * cpus).into(),
         );
     }
-    if scheduler.placing != Placing::Clustered || params.contains_key("clusters") {
+    if generator.placing != Placing::Clustered || params.contains_key("clusters") {
         return Vec::new();
     }
     let level = params["level"]

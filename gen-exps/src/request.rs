@@ -1,6 +1,7 @@
 //! Sorts the arguments and sweep files into one request for each generator.
 
-use std::path::Path;
+use std::io::Read;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use exps_common::cli::Usage;
@@ -8,12 +9,14 @@ use exps_common::command::Repeat;
 use exps_common::command::metrics::Treatment;
 use exps_common::params::{self, Params};
 use exps_common::scheduler::{self, Scheduler};
-use exps_common::{Value, limits, text};
+use exps_common::{Value, host, limits, text};
 
 use crate::{parameters, values};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Generator {
+    /// A program of the user's.
+    External(PathBuf),
     RealTime(Scheduler),
     Command,
 }
@@ -27,11 +30,42 @@ impl Generator {
             .chain([Self::Command])
     }
 
-    pub fn name(self) -> &'static str {
+    pub fn name(&self) -> &str {
         match self {
+            Self::External(path) => path.to_str().unwrap_or_default(),
             Self::RealTime(scheduler) => scheduler.generator,
             Self::Command => "command",
         }
+    }
+
+    /// The generator that a file is, unless it is a sweep file. Some file systems call every file
+    /// executable, so what it holds decides.
+    fn at(path: &Path) -> Result<Option<Self>> {
+        let mut start = [0; 2];
+        let is_read = path.is_file()
+            && std::fs::File::open(path)
+                .and_then(|mut file| file.read_exact(&mut start))
+                .is_ok();
+        let is_program =
+            is_read && (start == *b"\x7fE" || (start == *b"#!" && params::read_map(path).is_err()));
+        ensure!(
+            !is_program || host::is_program(path),
+            "{0} is not executable; to use it as a generator, run `chmod +x {0}`",
+            path.display()
+        );
+        Ok(is_program.then(|| Self::External(path.into())))
+    }
+
+    /// One that a sweep file names. A program is looked for beside that file first.
+    fn filed(name: &str, source: Option<&str>) -> Result<Self> {
+        let unknown = match Self::named(name) {
+            Ok(generator) => return Ok(generator),
+            Err(error) => error,
+        };
+        let beside = Path::new(source.unwrap_or_default()).with_file_name(name);
+        Self::at(&beside)?
+            .or(Self::at(name.as_ref())?)
+            .ok_or(unknown)
     }
 
     pub fn named(name: &str) -> Result<Self> {
@@ -43,11 +77,8 @@ impl Generator {
             .map(Self::RealTime)
             .or(command)
             .with_context(|| {
-                let hint = text::did_you_mean(
-                    name,
-                    Self::all().map(Self::name),
-                    "`gen_exps -l` lists the generators",
-                );
+                let all: Vec<Self> = Self::all().collect();
+                let hint = text::did_you_mean(name, all.iter().map(Self::name), &format!("`gen_exps -l` lists the generators, and `P-EDF scheduler={name}` runs one's tasks under a plugin of your own"));
                 format!("`{name}` is neither a generator nor a file; {hint}")
             })
     }
@@ -57,6 +88,8 @@ impl Generator {
 pub struct Sweep {
     /// Generators, sweep files and `NAME=VALUES`.
     pub words: Vec<String>,
+    /// `NAME=VALUES` for each parameter of the user's own.
+    pub declared: Vec<String>,
     pub trials: Option<usize>,
     pub seed: Option<u64>,
     pub command: CommandOptions,
@@ -86,6 +119,10 @@ pub struct Request<'a> {
     pub file: Params,
     /// The `NAME=VALUES` arguments, which win over the file.
     pub typed: Vec<(String, Value)>,
+    /// The user's own parameters, on which a task set does not depend.
+    pub declared: Vec<(String, Value)>,
+    /// Whether the sweep has other generators too.
+    pub has_rivals: bool,
     pub trials: usize,
     pub seed: u64,
     pub command: &'a CommandOptions,
@@ -114,6 +151,7 @@ pub fn read(sweep: &Sweep) -> Result<Vec<Request<'_>>> {
             .collect::<Result<Vec<_>>>();
         match (generators, word.split_once('=')) {
             (Ok(generators), _) => named.extend(generators),
+            _ if let Some(program) = Generator::at(word.as_ref())? => named.push(program),
             _ if Path::new(word).is_file() => files.push(word.as_str()),
             (_, Some((name, values))) => typed.push((name.trim().to_owned(), Value::from(values))),
             (Err(error), None) => return Err(error.context(Usage)),
@@ -142,6 +180,43 @@ pub fn read(sweep: &Sweep) -> Result<Vec<Request<'_>>> {
         })?);
     }
     Ok(requests)
+}
+
+/// Reads each `NAME=VALUES` of `-P`.
+fn pairs(declared: &[String]) -> Result<Vec<(String, Value)>> {
+    let mut pairs: Vec<(String, Value)> = Vec::new();
+    for pair in declared {
+        let (name, values) = pair
+            .split_once('=')
+            .with_context(|| format!("-P {pair} has no values; write -P NAME=VALUES"))?;
+        let name = name.trim();
+        ensure!(
+            pairs.iter().all(|(earlier, _)| earlier != name),
+            "-P {name} is given twice; give one comma list"
+        );
+        pairs.push((name.into(), values.into()));
+    }
+    Ok(pairs)
+}
+
+/// Those under a sweep file's `params`, and those of `-P`, which win.
+fn own_parameters(filed: Option<Value>, declared: &[String]) -> Result<Vec<(String, Value)>> {
+    let typed = pairs(declared)?;
+    let mut all: Vec<(String, Value)> = match filed {
+        None => Vec::new(),
+        Some(Value::Map(map)) => map.into_iter().collect(),
+        Some(_) => bail!("`params` must map names to values"),
+    };
+    all.retain(|(name, _)| typed.iter().all(|(other, _)| other != name));
+    all.extend(typed);
+    for (name, _) in &all {
+        parameters::check_own_name(name)?;
+        ensure!(
+            parameters::named(name).is_none(),
+            "{name} is a built-in parameter; give it as {name}=VALUES, or name yours otherwise"
+        );
+    }
+    Ok(all)
 }
 
 /// Takes out the entry that has one of these keys, in any letter case.
@@ -187,9 +262,9 @@ fn from_file<'a>(
     let mut generators = listed
         .iter()
         .flatten()
-        .map(|name| Generator::named(name))
+        .map(|name| Generator::filed(name, source))
         .collect::<Result<Vec<_>>>()?;
-    generators.extend(named);
+    generators.extend_from_slice(named);
     let template = sweep.command.settings.get("command");
     if generators.is_empty()
         && (template.is_some() || file.contains_key("command") || file.contains_key("commands"))
@@ -204,9 +279,12 @@ fn from_file<'a>(
         .copied()
         .filter(|known| generators.contains(&Generator::RealTime(*known)))
         .collect();
+    let mut typed = typed.to_vec();
+    let mut declared = Vec::new();
     if generators.contains(&Generator::Command) {
+        typed.extend(pairs(&sweep.declared)?);
         ensure!(
-            schedulers.is_empty(),
+            generators.len() == 1,
             "a command and a scheduler take different parameters; generate them one after the other"
         );
         if let Some(path) = source {
@@ -221,10 +299,14 @@ fn from_file<'a>(
             "a command, and flags such as --runs, are for `gen_exps command`; for more task sets use -n"
         );
     } else {
-        parameters::check_names(
-            file.keys().chain(typed.iter().map(|(name, _)| name)),
-            &schedulers,
-        )?;
+        declared = own_parameters(take(&mut file, &["params"]), &sweep.declared)?;
+        // A generator of the user's takes any name.
+        if schedulers.len() == generators.len() {
+            parameters::check_names(
+                file.keys().chain(typed.iter().map(|(name, _)| name)),
+                &schedulers,
+            )?;
+        }
     }
     let filed_seed = if file.contains_key("seed") {
         None
@@ -235,11 +317,14 @@ fn from_file<'a>(
         .seed
         .or(filed_seed.map(|seed| seed as u64))
         .unwrap_or(0);
+    let has_rivals = generators.len() > 1;
     let request = |generator| Request {
+        declared: declared.clone(),
+        has_rivals,
         generator,
         source,
         file: file.clone(),
-        typed: typed.to_vec(),
+        typed: typed.clone(),
         trials,
         seed,
         command: &sweep.command,

@@ -38,7 +38,7 @@ pub fn distinct<T>(mut values: Vec<T>, key: impl Fn(&T) -> String) -> Vec<T> {
 }
 
 /// Splits at commas. `\,` is a comma.
-fn split(typed: &str) -> Vec<String> {
+pub fn split(typed: &str) -> Vec<String> {
     typed
         .replace("\\,", "\0")
         .split(',')

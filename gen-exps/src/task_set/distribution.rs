@@ -4,16 +4,33 @@
 //! ChaCha's raw output and `libm`, whose results do not depend on the platform or on a
 //! sampling crate's version.
 
-use exps_common::{Value, digest};
+use std::fmt;
+use std::sync::LazyLock;
+
+use exps_common::{Value, digest, text};
 use rand::{Rng, SeedableRng};
 use rand_chacha::ChaCha8Rng;
+use regex::Regex;
 
-pub const PERIODS: [&str; 5] = [
+pub const PERIODS: [&str; 6] = [
     "harmonic",
     "uni-short",
     "uni-moderate",
     "uni-long",
     "log-uniform",
+    "automotive",
+];
+/// Periods in ms, each with its weight (Kramer, Ziegenbein and Hamann, WATERS 2015).
+const AUTOMOTIVE: [(f64, f64); 9] = [
+    (1.0, 3.0),
+    (2.0, 2.0),
+    (5.0, 2.0),
+    (10.0, 25.0),
+    (20.0, 25.0),
+    (50.0, 3.0),
+    (100.0, 20.0),
+    (200.0, 1.0),
+    (1000.0, 4.0),
 ];
 pub const UTILS: [&str; 11] = [
     "uni-very-light",
@@ -58,15 +75,118 @@ impl Source {
     }
 }
 
-#[derive(Clone, Copy, Debug)]
+/// Both ends are included.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Range {
+    pub low: f64,
+    pub high: f64,
+}
+
+impl Range {
+    /// Reads `LOW-HIGH`, also with a colon or two dots between.
+    pub fn parse(typed: &str) -> Option<Self> {
+        static FORM: LazyLock<Regex> = LazyLock::new(|| {
+            let number = r"((?:\d+(?:\.\d+)?|\.\d+)(?:[eE]-?\d+)?)";
+            Regex::new(&format!(r"^{number}\s*(?:[-–:]|\.\.)\s*{number}$"))
+                .expect("the pattern is valid")
+        });
+        let (_, [low, high]) = FORM.captures(typed)?.extract();
+        let range = Self {
+            low: text::number(low)?,
+            high: text::number(high)?,
+        };
+        (range.low <= range.high).then_some(range)
+    }
+
+    /// A checked value, of which a number is a range of no width.
+    pub fn of(value: &Value) -> Option<Self> {
+        let single = value.number().map(|number| Self {
+            low: number,
+            high: number,
+        });
+        single.or_else(|| Self::parse(&value.to_string()))
+    }
+}
+
+impl fmt::Display for Range {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.low == self.high {
+            write!(f, "{}", self.low)
+        } else {
+            write!(f, "{}-{}", self.low, self.high)
+        }
+    }
+}
+
+/// A distribution that is given by its numbers, and not by a name.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Shape {
+    Uniform(Range),
+    LogUniform(Range),
+    /// Rising. A value that is there twice is twice as likely.
+    Set(Vec<f64>),
+}
+
+impl Shape {
+    /// Reads `uni-LOW-HIGH`, `log-LOW-HIGH` or `A+B+C`, and the ways in which people spell those.
+    pub fn parse(typed: &str) -> Option<Self> {
+        let typed = typed.to_lowercase();
+        if typed.contains('+') {
+            let mut members: Vec<f64> = typed
+                .split('+')
+                .map(|member| text::number(member.trim()))
+                .collect::<Option<_>>()?;
+            members.sort_by(f64::total_cmp);
+            return Some(Self::Set(members));
+        }
+        let (name, numbers) = typed.split_at(typed.find(|c: char| c.is_ascii_digit() || c == '.')?);
+        let range =
+            Range::parse(numbers.trim_end_matches(')')).filter(|range| range.low < range.high)?;
+        match name
+            .trim_end_matches(['-', '_', ':', '('])
+            .replace(['-', '_'], "")
+            .as_str()
+        {
+            "uni" | "uniform" => Some(Self::Uniform(range)),
+            "log" | "loguni" | "loguniform" => Some(Self::LogUniform(range)),
+            _ => None,
+        }
+    }
+
+    pub fn is_within(&self, least: f64, most: f64) -> bool {
+        match self {
+            Self::Uniform(range) | Self::LogUniform(range) => {
+                least <= range.low && range.high <= most
+            }
+            Self::Set(members) => members.iter().all(|member| (least..=most).contains(member)),
+        }
+    }
+}
+
+impl fmt::Display for Shape {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Uniform(range) => write!(f, "uni-{range}"),
+            Self::LogUniform(range) => write!(f, "log-{range}"),
+            Self::Set(members) => {
+                f.write_str(&Vec::from_iter(members.iter().map(f64::to_string)).join("+"))
+            }
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
 pub enum Distribution {
     Constant(f64),
     Harmonic,
     /// Whole numbers, both ends included.
     Whole(f64, f64),
     /// Rounded to whole numbers.
+    WholeLogUniform(f64, f64),
     LogUniform(f64, f64),
     Uniform(f64, f64),
+    /// Values with their weights.
+    Weighted(Vec<(f64, f64)>),
     /// With this mean before it is held to (0, 1].
     Exponential(f64),
     /// With this many ninths of light tasks.
@@ -81,7 +201,8 @@ impl Distribution {
             "uni-short" => Self::Whole(3.0, 33.0),
             "uni-moderate" => Self::Whole(10.0, 100.0),
             "uni-long" => Self::Whole(50.0, 250.0),
-            "log-uniform" => Self::LogUniform(10.0, 1000.0),
+            "log-uniform" => Self::WholeLogUniform(10.0, 1000.0),
+            "automotive" => Self::Weighted(AUTOMOTIVE.into()),
             "uni-very-light" => Self::Uniform(0.0001, 0.001),
             "uni-light" => Self::Uniform(0.001, 0.1),
             "uni-medium" => Self::Uniform(0.1, 0.4),
@@ -93,17 +214,47 @@ impl Distribution {
             "bimo-light" => Self::Bimodal(8.0),
             "bimo-medium" => Self::Bimodal(6.0),
             "bimo-heavy" => Self::Bimodal(4.0),
-            _ => Self::Constant(value.number().unwrap_or(f64::NAN)),
+            typed => match Shape::parse(typed) {
+                Some(shape) => Self::of_shape(shape),
+                None => Self::Constant(value.number().unwrap_or(f64::NAN)),
+            },
         }
     }
 
-    pub fn draw(self, source: &mut Source) -> f64 {
-        match self {
+    /// Whole ends give whole numbers, as the named ranges of periods do.
+    fn of_shape(shape: Shape) -> Self {
+        let is_whole = |range: Range| range.low.fract() == 0.0 && range.high.fract() == 0.0;
+        match shape {
+            Shape::Uniform(range) if is_whole(range) => Self::Whole(range.low, range.high),
+            Shape::Uniform(range) => Self::Uniform(range.low, range.high),
+            Shape::LogUniform(range) if is_whole(range) => {
+                Self::WholeLogUniform(range.low, range.high)
+            }
+            Shape::LogUniform(range) => Self::LogUniform(range.low, range.high),
+            Shape::Set(members) => {
+                Self::Weighted(members.into_iter().map(|member| (member, 1.0)).collect())
+            }
+        }
+    }
+
+    pub fn draw(&self, source: &mut Source) -> f64 {
+        match *self {
             Self::Constant(value) => value,
             Self::Harmonic => [25.0, 50.0, 100.0, 200.0][source.between(0.0, 4.0) as usize],
             Self::Whole(low, high) => source.between(low, high + 1.0).floor().min(high),
+            Self::WholeLogUniform(low, high) => Self::LogUniform(low, high).draw(source).round(),
             Self::LogUniform(low, high) => {
-                libm::exp(source.between(libm::log(low), libm::log(high))).round()
+                libm::exp(source.between(libm::log(low), libm::log(high)))
+            }
+            Self::Weighted(ref values) => {
+                let mut left = source.unit() * values.iter().map(|(_, weight)| weight).sum::<f64>();
+                for (value, weight) in values {
+                    if left < *weight {
+                        return *value;
+                    }
+                    left -= weight;
+                }
+                values[values.len() - 1].0
             }
             Self::Uniform(low, high) => source.between(low, high),
             Self::Exponential(mean) => source.exponential_to_one(1.0 / mean),

@@ -1,11 +1,14 @@
 //! Draws the task set of one design point, and writes its schedule file.
 
+pub mod behaviour;
 pub mod distribution;
 mod fixed_sum;
 mod overloads;
 pub mod partition;
+pub mod templates;
+mod timing;
 
-use std::fmt::Write;
+use std::collections::BTreeSet;
 
 use anyhow::{Result, ensure};
 use exps_common::domains::{self, CPU_LIST};
@@ -13,11 +16,17 @@ use exps_common::params::Params;
 use exps_common::rtspin::{LOWEST_PRIORITY, Line};
 use exps_common::scheduler::{Placing, Ranking, Scheduler};
 use exps_common::time::Nanos;
-use exps_common::{Value, schedule, text};
+use exps_common::{Value, limits, schedule, text, ui};
 
-use self::distribution::{Distribution, Source};
+use self::behaviour::Behaviour;
+use self::distribution::Source;
 pub use self::overloads::Overloads;
 use self::partition::{Heuristic, ROUNDING};
+use self::templates::Templates;
+use self::timing::{Task, Timing};
+
+/// PFAIR's usual quantum, in microseconds.
+const QUANTUM: u64 = 1000;
 
 /// Everything that decides a schedule file.
 pub struct Design {
@@ -25,11 +34,13 @@ pub struct Design {
     /// What the task set depends on. The scheduler is not in it, so comparisons are paired; nor
     /// is the rest of the sweep.
     key: String,
-    scheduler: Scheduler,
-    tasks: usize,
-    load: Load,
-    periods: Distribution,
-    constrained: bool,
+    timing: Timing,
+    behaviour: Behaviour,
+    templates: Option<Box<Templates>>,
+    placing: Placing,
+    priorities: Option<Order>,
+    /// Whether the plugin hands out whole quanta.
+    has_quanta: bool,
     /// Its CPU.
     release_master: Option<usize>,
     level: Option<String>,
@@ -38,26 +49,30 @@ pub struct Design {
     capacities: Vec<f64>,
 }
 
-enum Load {
-    Each(Distribution),
-    Total(f64),
+/// What makes a fixed priority high, by being short.
+#[derive(Clone, Copy)]
+enum Order {
+    Period,
+    Deadline,
 }
 
-/// In whole microseconds.
-struct Task {
-    cost: u64,
-    period: u64,
+/// A task set that has been drawn.
+pub struct Drawn {
+    /// That of its schedule file.
+    pub text: String,
+    /// What is overloaded in it, if anything is.
+    pub overload: Option<String>,
+    /// The files below this directory that its tasks name.
+    pub files: BTreeSet<String>,
 }
 
-impl Task {
-    fn util(&self) -> f64 {
-        self.cost as f64 / self.period as f64
-    }
+fn micros(count: u64) -> Nanos {
+    Nanos(count * 1000)
 }
 
 impl Design {
-    /// `params` holds checked values.
-    pub fn new(scheduler: Scheduler, params: &Params, seed: u64, trial: usize) -> Result<Self> {
+    /// `params` holds checked values. Its scheduler need not be the `generator`'s.
+    pub fn new(generator: Scheduler, params: &Params, seed: u64, trial: usize) -> Result<Self> {
         let word = |key: &str| params.get(key).map(Value::to_string);
         let [tasks, cpus, clusters] = ["tasks", "cpus", "clusters"]
             .map(|key| params.get(key).and_then(Value::whole).unwrap_or(1));
@@ -74,17 +89,7 @@ impl Design {
             clusters == 1 || word("level").as_deref() != Some("ALL"),
             "level=ALL makes one cluster, not {clusters}; drop clusters"
         );
-        let load = match params.get("total_util").and_then(Value::number) {
-            Some(total) => {
-                ensure!(
-                    total <= tasks as f64,
-                    "total_util={total} is more than {} can have; raise num_tasks",
-                    text::count(tasks, "task")
-                );
-                Load::Total(total)
-            }
-            None => Load::Each(Distribution::of(&params["utils"])),
-        };
+        let timing = Timing::new(params)?;
         let listed = params.get(CPU_LIST).map(domains::cpu_list).transpose()?;
         let listed = listed.unwrap_or_else(|| (0..cpus).collect());
         ensure!(
@@ -92,128 +97,141 @@ impl Design {
             "cpus={cpus} is more than {CPU_LIST} has; lower it"
         );
         let release_master = release_master.then_some(listed[0]);
-        let groups = scheduler.placing.groups(&listed[..cpus], clusters);
+        let groups = generator.placing.groups(&listed[..cpus], clusters);
         let domains = domains::without_master(groups, release_master);
+
+        let plugin = Scheduler::named(&params["scheduler"].to_string()).unwrap_or(generator);
+        let has_quanta = plugin.ranking == Ranking::Proportionate;
+        ensure!(
+            !has_quanta || word("deadlines").as_deref() != Some("constrained"),
+            "{} takes only implicit deadlines; generate it apart, without deadlines=constrained",
+            plugin.plugin
+        );
+        let has_priorities = [generator.ranking, plugin.ranking].contains(&Ranking::FixedPriority);
+        let order = if word("priorities").as_deref() == Some("deadline") {
+            Order::Deadline
+        } else {
+            Order::Period
+        };
         let [utils, total, periods] =
             ["utils", "total_util", "periods"].map(|key| word(key).unwrap_or_default());
-        Ok(Self {
+        let design = Self {
             seed,
             key: format!("{seed}/{trial}/{tasks}/{utils}/{total}/{periods}"),
-            scheduler,
-            tasks,
-            load,
-            periods: Distribution::of(&params["periods"]),
-            constrained: word("deadlines").as_deref() == Some("constrained"),
+            timing,
+            behaviour: Behaviour::new(params)?,
+            templates: Templates::new(params, trial)?.map(Box::new),
+            placing: generator.placing,
+            priorities: has_priorities.then_some(order),
+            has_quanta,
             release_master,
             level: word("level"),
             heuristic: Heuristic::named(&word("partition").unwrap_or_default()),
             capacities: domains.iter().map(|cpus| cpus.len() as f64).collect(),
+        };
+        if trial == 0 && design.has_templates() {
+            design.draw()?;
+        }
+        Ok(design)
+    }
+
+    /// Only templates can fail, or name files.
+    pub fn has_templates(&self) -> bool {
+        self.templates.is_some()
+    }
+
+    pub fn draw(&self) -> Result<Drawn> {
+        let tasks = self.timing.draw(&mut Source::new(&self.key));
+        let utils: Vec<f64> = tasks.iter().map(Task::util).collect();
+        let domains = self.heuristic.place(&utils, &self.capacities);
+        let priorities = self
+            .priorities
+            .map(|order| priorities(&tasks, &domains, order));
+        let mut behaviour_source = Source::new(&format!("{}/behaviour", self.key));
+        let mut text = self.proc_entries();
+        let mut files = BTreeSet::new();
+        for (index, task) in tasks.iter().enumerate() {
+            let mut line = Line::new(micros(task.cost), micros(task.period));
+            line.domain = (self.placing != Placing::Global).then_some(domains[index]);
+            line.priority = priorities.as_ref().map(|priorities| priorities[index]);
+            line.deadline = task.deadline.map(micros);
+            self.behaviour.apply(&mut line, &mut behaviour_source);
+            text += &match &self.templates {
+                Some(templates) => templates.line(index, &line, &mut files)?,
+                None => line.to_string(),
+            };
+            text.push('\n');
+        }
+        if self.has_quanta && tasks.iter().any(|task| task.period % QUANTUM != 0) {
+            ui::warn_once(
+                "PFAIR cuts periods to whole quanta, usually of 1 ms, and some here are not; choose whole periods",
+            );
+        }
+        Ok(Drawn {
+            text,
+            overload: self.overload(&tasks, &domains),
+            files,
         })
     }
 
-    /// The schedule file, and what is overloaded in it if anything is.
-    pub fn schedule(&self) -> (String, Option<String>) {
-        let mut source = Source::new(&self.key);
-        let tasks = self.draw(&mut source);
-        let utils: Vec<f64> = tasks.iter().map(Task::util).collect();
-        let domains = self.heuristic.place(&utils, &self.capacities);
-        let priorities = rate_monotonic(&tasks, &domains);
-        let ms = |micros: u64| Nanos(micros * 1000);
+    fn proc_entries(&self) -> String {
         let mut text = String::new();
         if let Some(cpu) = self.release_master {
-            let _ = writeln!(text, "{}{{{cpu}}}", schedule::RELEASE_MASTER);
+            text += &format!("{}{{{cpu}}}\n", schedule::RELEASE_MASTER);
         }
         if let Some(level) = &self.level {
-            let _ = writeln!(text, "{}{{{level}}}", schedule::CLUSTER);
+            text += &format!("{}{{{level}}}\n", schedule::CLUSTER);
         }
-        for (index, task) in tasks.iter().enumerate() {
-            let mut line = Line::new(ms(task.cost), ms(task.period));
-            if self.scheduler.placing != Placing::Global {
-                line.domain = Some(domains[index]);
-            }
-            if self.scheduler.ranking == Ranking::FixedPriority {
-                line.priority = Some(priorities[index]);
-            }
-            if self.constrained {
-                let deadline = source.between(task.cost as f64, task.period as f64).round();
-                line.deadline = Some(ms(deadline as u64));
-            }
-            let _ = writeln!(text, "{line}");
+        for entry in self.templates.iter().flat_map(|templates| &templates.proc) {
+            text += &format!("{}{{{}}}\n", entry.path, entry.value);
         }
+        text
+    }
+
+    fn overload(&self, tasks: &[Task], domains: &[usize]) -> Option<String> {
         let mut loads = vec![0.0; self.capacities.len()];
-        for (domain, util) in domains.iter().zip(utils) {
-            loads[*domain] += util;
+        for (task, domain) in tasks.iter().zip(domains) {
+            let cost = if self.has_quanta {
+                task.cost.next_multiple_of(QUANTUM)
+            } else {
+                task.cost
+            };
+            loads[*domain] += cost as f64 / task.period as f64;
         }
-        let overload = loads
+        let (load, cpus) = loads
             .iter()
             .zip(&self.capacities)
-            .find(|(load, cpus)| **load > **cpus + ROUNDING);
-        (
-            text,
-            overload.map(|(load, cpus)| {
-                format!(
-                    "utilization {} on {}",
-                    text::rounded(*load),
-                    text::count(*cpus as u64, "CPU")
-                )
-            }),
-        )
-    }
-
-    fn draw(&self, source: &mut Source) -> Vec<Task> {
-        let periods: Vec<u64> = (0..self.tasks)
-            .map(|_| (self.periods.draw(source) * 1e3).round() as u64)
-            .collect();
-        let utils = match self.load {
-            Load::Each(distribution) => {
-                (0..self.tasks).map(|_| distribution.draw(source)).collect()
-            }
-            Load::Total(total) => fixed_sum::draw(self.tasks, total, source),
-        };
-        let task = |(util, period): (f64, u64)| Task {
-            cost: ((util * period as f64).round() as u64).clamp(1, period),
-            period,
-        };
-        let mut tasks: Vec<Task> = utils.into_iter().zip(periods).map(task).collect();
-        if let Load::Total(total) = self.load {
-            trim(&mut tasks, total);
-        }
-        tasks
-    }
-}
-
-/// Moves costs by a microsecond each until their rounding no longer adds up, and the sum is not
-/// above `total`: a set asked to fill its CPUs must not overload them.
-fn trim(tasks: &mut [Task], total: f64) {
-    let mut excess = tasks.iter().map(Task::util).sum::<f64>() - total;
-    while excess > ROUNDING / 2.0 && tasks.iter().any(|task| task.cost > 1) {
-        for task in tasks.iter_mut().filter(|task| task.cost > 1) {
-            if excess > ROUNDING / 2.0 {
-                task.cost -= 1;
-                excess -= 1.0 / task.period as f64;
-            }
-        }
-    }
-    for task in tasks.iter_mut().filter(|task| task.cost < task.period) {
-        if excess + 1.0 / task.period as f64 <= ROUNDING / 2.0 {
-            task.cost += 1;
-            excess += 1.0 / task.period as f64;
-        }
-    }
-}
-
-/// Priorities from 1, by rising period: over all tasks, or in each domain if there are too many.
-fn rate_monotonic(tasks: &[Task], domains: &[usize]) -> Vec<u16> {
-    let mut order: Vec<usize> = (0..tasks.len()).collect();
-    order.sort_by_key(|task| tasks[*task].period);
-    let mut priorities = vec![0; tasks.len()];
-    let mut used = [0u16; exps_common::limits::CPUS];
-    for task in order {
-        let used = &mut used[if tasks.len() > LOWEST_PRIORITY.into() {
-            domains[task]
+            .find(|(load, cpus)| **load > **cpus + ROUNDING)?;
+        let rounding = if self.has_quanta {
+            ", with costs rounded up to quanta of 1 ms"
         } else {
-            0
-        }];
+            ""
+        };
+        Some(format!(
+            "utilization {} on {}{rounding}",
+            text::rounded(*load),
+            text::count(*cpus as u64, "CPU")
+        ))
+    }
+}
+
+/// Priorities from 1: over all tasks, or in each domain if there are too many.
+fn priorities(tasks: &[Task], domains: &[usize], order: Order) -> Vec<u16> {
+    let mut ranked: Vec<usize> = (0..tasks.len()).collect();
+    ranked.sort_by_key(|task| match order {
+        Order::Period => tasks[*task].period,
+        Order::Deadline => tasks[*task].deadline.unwrap_or(tasks[*task].period),
+    });
+    let is_by_domain = tasks.len() > LOWEST_PRIORITY.into();
+    let mut priorities = vec![0; tasks.len()];
+    let mut used = [0u16; limits::CPUS];
+    for task in ranked {
+        let used = &mut used[if is_by_domain { domains[task] } else { 0 }];
+        if *used == LOWEST_PRIORITY {
+            ui::warn_once(format_args!(
+                "there are only {LOWEST_PRIORITY} priorities, so the last tasks of a domain share the lowest"
+            ));
+        }
         *used = LOWEST_PRIORITY.min(*used + 1);
         priorities[task] = *used;
     }

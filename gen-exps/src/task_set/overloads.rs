@@ -2,7 +2,7 @@
 
 use exps_common::{text, ui};
 
-use super::Design;
+use super::Drawn;
 
 #[derive(Default)]
 pub struct Overloads {
@@ -11,15 +11,13 @@ pub struct Overloads {
 }
 
 impl Overloads {
-    /// The text of the design's schedule file.
-    pub fn schedule(&mut self, design: &Design, name: &str) -> String {
-        let (text, overload) = design.schedule();
-        if let Some(overload) = overload {
+    /// Notes the task set of the experiment `name`.
+    pub fn add(&mut self, drawn: &Drawn, name: &str) {
+        if let Some(overload) = &drawn.overload {
             self.count += 1;
             self.example
                 .get_or_insert_with(|| format!("{name} has {overload}"));
         }
-        text
     }
 
     pub fn warn(&self) {

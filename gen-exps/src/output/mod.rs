@@ -1,16 +1,20 @@
 //! Writes experiment directories. Every check comes before the first change.
 
+mod calls;
+mod staging;
+
 use std::collections::{BTreeMap, HashSet};
-use std::fs;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 use exps_common::command::{self, Command, template};
 use exps_common::meta::{self, Generated, Meta};
-use exps_common::params::Format;
+use exps_common::params::{Format, Params};
 use exps_common::ui::{self, Progress};
 use exps_common::{atomic, names, schedule, stored, text};
 
+use self::staging::Staging;
+use crate::carried::Copies;
 use crate::existing;
 use crate::experiment::{Body, Experiment};
 use crate::task_set::Overloads;
@@ -22,6 +26,8 @@ pub struct Options {
     pub force: bool,
     pub dry_run: bool,
     pub params_format: Format,
+    /// How many calls of a user's generator run at once.
+    pub threads: usize,
 }
 
 pub fn write(experiments: Vec<Experiment>, options: &Options) -> Result<()> {
@@ -49,37 +55,15 @@ pub fn write(experiments: Vec<Experiment>, options: &Options) -> Result<()> {
 
     atomic::create_dir(out)?;
     tie_to_their_directory(&mut experiments, out)?;
-    let is_fresh = |experiment: &&Experiment| fresh.contains(&experiment.name);
-    let staging = Staging(out.join(format!(".generating.{}", std::process::id())));
-    let mut overloads = Overloads::default();
-    let progress = Progress::new("Generating", fresh.len());
-    for experiment in experiments.iter().filter(is_fresh) {
-        write_one(
-            experiment,
-            &staging.0.join(&experiment.name),
-            options.params_format,
-            &mut overloads,
-        )?;
-        progress.advance();
-    }
-    drop(progress);
-    atomic::sync_file_system(out)?;
-    for (number, dir) in doomed.iter().enumerate() {
-        // Renaming first means that a crash leaves no half-deleted experiment in sight.
-        fs::rename(dir, staging.0.join(format!(".{number}")))
-            .with_context(|| format!("cannot delete {}", dir.display()))?;
-    }
-    for experiment in &experiments {
-        let staged = staging.0.join(&experiment.name);
-        let dir = out.join(&experiment.name);
-        match &experiment.body {
-            _ if staged.exists() => fs::rename(staged, &dir)
-                .with_context(|| format!("cannot create {}", dir.display()))?,
-            Body::Command(command) => update(&dir.join(command::FILE), command)?,
-            Body::RealTime(_) => {}
+    let (new, old): (Vec<_>, Vec<_>) = experiments
+        .iter()
+        .partition(|experiment| fresh.contains(&experiment.name));
+    create(&new, Staging::new(out, doomed)?, options)?;
+    for experiment in old {
+        if let Body::Command(command) = &experiment.body {
+            update(&out.join(&experiment.name).join(command::FILE), command)?;
         }
     }
-    overloads.warn();
     let kept = experiments.len() - fresh.len();
     let kept = if kept > 0 {
         format!(", and kept {kept} that existed")
@@ -112,15 +96,6 @@ fn tie_to_their_directory(experiments: &mut [Experiment], out: &Path) -> Result<
     Ok(())
 }
 
-/// Where experiments are written before they get their names.
-struct Staging(PathBuf);
-
-impl Drop for Staging {
-    fn drop(&mut self) {
-        let _ = fs::remove_dir_all(&self.0);
-    }
-}
-
 fn without_repeats(experiments: Vec<Experiment>) -> Result<Vec<Experiment>> {
     let mut kept: Vec<Experiment> = Vec::new();
     let mut by_name = BTreeMap::new();
@@ -139,7 +114,7 @@ fn without_repeats(experiments: Vec<Experiment>) -> Result<Vec<Experiment>> {
             (Body::Command(a), Body::Command(b)) if a.work != b.work => {
                 differences.push("their commands differ".into());
             }
-            (Body::RealTime(a), Body::RealTime(b)) if a.seed != b.seed => {
+            _ if first.seed() != experiment.seed() => {
                 differences.push("their seeds differ".into());
             }
             _ => {}
@@ -163,29 +138,93 @@ fn update(path: &Path, command: &Command) -> Result<()> {
     }
 }
 
-fn write_one(
+fn create(experiments: &[&Experiment], mut staging: Staging, options: &Options) -> Result<()> {
+    let root = staging.dir().to_owned();
+    let progress = Progress::new("Generating", experiments.len());
+    let mut overloads = Overloads::default();
+    let mut copies = Copies::default();
+    let mut ready = Vec::new();
+    let mut external = Vec::new();
+    for experiment in experiments {
+        let dir = root.join(&experiment.name);
+        match &experiment.body {
+            Body::External(_) => {
+                external.push(*experiment);
+                continue;
+            }
+            Body::RealTime(design) => {
+                let drawn = design.draw()?;
+                overloads.add(&drawn, &experiment.name);
+                describe(experiment, Params::new(), &dir, options.params_format)?;
+                atomic::write(&dir.join(schedule::FILE), &drawn.text)?;
+                for name in &drawn.files {
+                    copies.put(name, &dir)?;
+                }
+            }
+            Body::Command(command) => {
+                describe(experiment, Params::new(), &dir, options.params_format)?;
+                stored::write(&dir.join(command::FILE), command)?;
+            }
+        }
+        ready.push(experiment.name.as_str());
+        progress.advance();
+    }
+    if external.is_empty() {
+        staging.publish(&ready)?;
+    } else {
+        let make = |experiment: &Experiment| {
+            call(
+                experiment,
+                &root.join(&experiment.name),
+                options.params_format,
+            )
+        };
+        calls::run(
+            &external,
+            ready,
+            options.threads,
+            make,
+            &mut staging,
+            &progress,
+        )?;
+    }
+    drop(progress);
+    overloads.warn();
+    Ok(())
+}
+
+fn call(experiment: &Experiment, dir: &Path, params_format: Format) -> Result<()> {
+    let Body::External(call) = &experiment.body else {
+        return Ok(());
+    };
+    atomic::create_dir(dir)?;
+    let outcomes = call.run(&experiment.params, dir)?;
+    describe(experiment, outcomes, dir, params_format)
+}
+
+/// Writes the params and the metadata. `outcomes` are saved with the params, and make no axis.
+fn describe(
     experiment: &Experiment,
+    outcomes: Params,
     dir: &Path,
     params_format: Format,
-    overloads: &mut Overloads,
 ) -> Result<()> {
     atomic::create_dir(dir)?;
-    let mut generated = Generated {
+    let mut derived = experiment.derived.clone();
+    derived.extend(
+        outcomes
+            .keys()
+            .filter(|name| !experiment.derived.contains(name))
+            .cloned(),
+    );
+    let mut params = experiment.params.clone();
+    params.extend(outcomes);
+    params_format.save(dir, &params)?;
+    let generated = Generated {
         command_line: meta::command_line("gen_exps"),
-        seed: None,
-        derived: experiment.derived.clone(),
+        seed: experiment.seed(),
+        derived,
     };
-    match &experiment.body {
-        Body::RealTime(design) => {
-            generated.seed = Some(design.seed);
-            atomic::write(
-                &dir.join(schedule::FILE),
-                overloads.schedule(design, &experiment.name),
-            )?;
-        }
-        Body::Command(command) => stored::write(&dir.join(command::FILE), command)?,
-    }
-    params_format.save(dir, &experiment.params)?;
     Meta {
         generated: Some(generated),
         ..Meta::default()
@@ -199,9 +238,10 @@ fn show(experiments: &[Experiment], doomed: usize, out: &Path) -> Result<()> {
     for experiment in experiments {
         match &experiment.body {
             Body::RealTime(design) => {
-                overloads.schedule(design, &experiment.name);
+                overloads.add(&design.draw()?, &experiment.name);
                 ui::result(out.join(&experiment.name).display());
             }
+            Body::External(_) => ui::result(out.join(&experiment.name).display()),
             Body::Command(command) => {
                 let values = template::values(&experiment.params, "OUTDIR");
                 for setup in &command.work.setup {

@@ -1,0 +1,119 @@
+//! A generator of the user's own: any program that turns a design point into a schedule.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use anyhow::{Result, ensure};
+
+use exps_common::{Value, digest, text};
+
+use crate::call::{Call, Program};
+use crate::experiment::{Body, Experiment};
+use crate::parameters::{self, Role};
+use crate::points::{self, Axis, Point};
+use crate::request::Request;
+
+pub fn plan(path: &Path, request: &Request) -> Result<Vec<Experiment>> {
+    let program = Arc::new(Program::at(path)?);
+    let (axes, keys_of_the_set) = axes(request)?;
+    let names_generator = request.has_rivals || !points::is_given(&axes, "scheduler");
+    // `run_exps` counts the tasks, and that is an outcome unless it was asked for.
+    let derived = if points::is_given(&axes, "tasks") {
+        Vec::new()
+    } else {
+        vec!["tasks".to_owned()]
+    };
+    let mut planned = Vec::new();
+    for Point { mut params, trial } in points::all(&axes, request.trials)? {
+        let of_the_set: Vec<String> = keys_of_the_set
+            .iter()
+            .map(|key| format!("{key}={}", params[key]))
+            .collect();
+        let seed = seed(request.seed, &of_the_set, trial);
+        params.insert("generator".into(), program.name().as_str().into());
+        let name = points::name(&params, &axes, names_generator);
+        let call = Call {
+            program: program.clone(),
+            sweep_seed: request.seed,
+            seed,
+            trial,
+        };
+        planned.push(Experiment {
+            name,
+            params,
+            derived: derived.clone(),
+            body: Body::External(call),
+        });
+    }
+    Ok(planned)
+}
+
+/// Every axis, and the sorted keys of those that the task set is taken to depend on.
+fn axes(request: &Request) -> Result<(Vec<Axis>, Vec<String>)> {
+    let mut axes = Vec::new();
+    let mut keys_of_the_set = Vec::new();
+    for parameter in parameters::ALL
+        .iter()
+        .filter(|parameter| parameter.role != Role::Drawing)
+    {
+        let Some(axis) = Axis::of(parameter, request)? else {
+            continue;
+        };
+        ensure!(
+            parameter.role != Role::Template,
+            "{} is for the built-in generators; have yours print it",
+            parameter.name
+        );
+        if parameter.role == Role::Size && axis.is_given {
+            keys_of_the_set.push(axis.key.clone());
+        }
+        // How many tasks there are is the generator's business.
+        if axis.is_given || axis.key != "tasks" {
+            axes.push(axis);
+        }
+    }
+    points::count_listed_cpus(&mut axes)?;
+    let filed = request
+        .file
+        .iter()
+        .filter(|(name, _)| request.typed.iter().all(|(typed, _)| typed != *name));
+    for (name, given) in filed.chain(request.typed.iter().map(|(name, given)| (name, given))) {
+        if parameters::named(name).is_none_or(|parameter| parameter.role == Role::Drawing) {
+            parameters::check_own_name(name)?;
+            ensure!(
+                !keys_of_the_set.contains(name),
+                "{name} is given twice; give one comma list"
+            );
+            keys_of_the_set.push(name.clone());
+            axes.push(Axis::free(name, given, typed_value)?);
+        }
+    }
+    for (name, given) in &request.declared {
+        ensure!(
+            !keys_of_the_set.contains(name),
+            "{name} is given both with and without -P; drop one"
+        );
+        axes.push(Axis::free(name, given, typed_value)?);
+    }
+    keys_of_the_set.sort();
+    Ok((axes, keys_of_the_set))
+}
+
+/// A number or a truth value where the text spells one, so that JSON has it as such.
+fn typed_value(typed: &str) -> Value {
+    let is_padded = typed.starts_with('0') && typed[1..].starts_with(|c: char| c.is_ascii_digit());
+    match typed.to_lowercase().as_str() {
+        "true" => Value::Bool(true),
+        "false" => Value::Bool(false),
+        _ if text::number(typed).is_some() && !is_padded => Value::from(typed).canonical(),
+        _ => typed.into(),
+    }
+}
+
+/// It has 31 bits, which every language's generator takes. An odd step gives each trial of a
+/// point another.
+fn seed(sweep_seed: u64, of_the_set: &[String], trial: usize) -> u32 {
+    let digest = digest::bytes(format!("{sweep_seed}/{}", of_the_set.join("/")));
+    let first = u32::from_le_bytes(digest.as_chunks().0[0]);
+    first.wrapping_add((trial as u32).wrapping_mul(0x9e37_79b1)) & (u32::MAX >> 1)
+}

@@ -1,0 +1,165 @@
+//! The costs, periods and deadlines of a task set. They are the same under every scheduler.
+
+use anyhow::{Result, ensure};
+use exps_common::params::Params;
+use exps_common::{Value, text};
+
+use super::distribution::{Distribution, Range, Source};
+use super::fixed_sum;
+use super::partition::ROUNDING;
+
+pub struct Timing {
+    tasks: usize,
+    load: Load,
+    periods: Distribution,
+    constrained: bool,
+}
+
+enum Load {
+    Each(Distribution),
+    /// With the bounds of each task's utilization.
+    Total(f64, Range),
+}
+
+/// In whole microseconds.
+pub struct Task {
+    pub cost: u64,
+    pub period: u64,
+    /// Absent if it is implicit.
+    pub deadline: Option<u64>,
+}
+
+impl Task {
+    pub fn util(&self) -> f64 {
+        self.cost as f64 / self.period as f64
+    }
+
+    /// The least and the greatest cost within `bounds`, or the nearest if there is none.
+    fn costs(&self, bounds: Range) -> (u64, u64) {
+        let most =
+            ((bounds.high * self.period as f64 + ROUNDING).floor() as u64).clamp(1, self.period);
+        let least = ((bounds.low * self.period as f64 - ROUNDING).ceil() as u64).clamp(1, most);
+        (least, most)
+    }
+}
+
+impl Timing {
+    /// `params` holds checked values.
+    pub fn new(params: &Params) -> Result<Self> {
+        let tasks = params["tasks"].whole().unwrap_or(1);
+        let number = |key: &str| params.get(key).and_then(Value::number);
+        let load = match number("total_util") {
+            Some(total) => {
+                let bounds = Range {
+                    low: number("min_util").unwrap_or(0.0),
+                    high: number("max_util").unwrap_or(1.0),
+                };
+                check_total(total, tasks, bounds)?;
+                Load::Total(total, bounds)
+            }
+            None => Load::Each(Distribution::of(&params["utils"])),
+        };
+        Ok(Self {
+            tasks,
+            load,
+            periods: Distribution::of(&params["periods"]),
+            constrained: params["deadlines"] == "constrained".into(),
+        })
+    }
+
+    /// The order of the draws is released, and must stay.
+    pub fn draw(&self, source: &mut Source) -> Vec<Task> {
+        let mut tasks = Vec::new();
+        for _ in 0..self.tasks {
+            let period = (self.periods.draw(source) * 1e3).round() as u64;
+            tasks.push(Task {
+                cost: 0,
+                period,
+                deadline: None,
+            });
+        }
+        match &self.load {
+            Load::Each(distribution) => {
+                for task in &mut tasks {
+                    task.cost = ((distribution.draw(source) * task.period as f64).round() as u64)
+                        .clamp(1, task.period);
+                }
+            }
+            Load::Total(total, bounds) => {
+                let utils = bounded_utils(self.tasks, *total, *bounds, source);
+                for (task, util) in tasks.iter_mut().zip(utils) {
+                    let (least, most) = task.costs(*bounds);
+                    task.cost = ((util * task.period as f64).round() as u64).clamp(least, most);
+                }
+                trim(&mut tasks, *total, *bounds);
+            }
+        }
+        if self.constrained {
+            for task in &mut tasks {
+                task.deadline =
+                    Some(source.between(task.cost as f64, task.period as f64).round() as u64);
+            }
+        }
+        tasks
+    }
+}
+
+fn check_total(total: f64, count: usize, bounds: Range) -> Result<()> {
+    let Range { low, high } = bounds;
+    let tasks = text::count(count, "task");
+    ensure!(
+        low <= high,
+        "min_util={low} is more than max_util={high}; lower it"
+    );
+    ensure!(
+        total <= count as f64,
+        "total_util={total} is more than {tasks} can have; raise num_tasks"
+    );
+    ensure!(
+        total <= count as f64 * high + ROUNDING,
+        "total_util={total} is more than {tasks} can have with max_util={high}; raise that, or num_tasks"
+    );
+    ensure!(
+        total >= count as f64 * low - ROUNDING,
+        "total_util={total} is less than {tasks} must have with min_util={low}; lower that, or num_tasks"
+    );
+    Ok(())
+}
+
+/// Stretching the unit cube to the bounds keeps a uniform distribution uniform.
+fn bounded_utils(count: usize, total: f64, bounds: Range, source: &mut Source) -> Vec<f64> {
+    let width = bounds.high - bounds.low;
+    if width == 0.0 {
+        return vec![bounds.low; count];
+    }
+    let unit_total = ((total - count as f64 * bounds.low) / width).clamp(0.0, count as f64);
+    let units = fixed_sum::draw(count, unit_total, source);
+    units
+        .into_iter()
+        .map(|unit| bounds.low + unit * width)
+        .collect()
+}
+
+/// Moves costs by a microsecond each until their rounding no longer adds up, and the sum is not
+/// above `total`: a set asked to fill its CPUs must not overload them.
+fn trim(tasks: &mut [Task], total: f64, bounds: Range) {
+    let can_shrink = |task: &Task| task.cost > task.costs(bounds).0;
+    let mut excess = tasks.iter().map(Task::util).sum::<f64>() - total;
+    while excess > ROUNDING / 2.0 && tasks.iter().any(can_shrink) {
+        for task in tasks.iter_mut().filter(|task| can_shrink(task)) {
+            if excess > ROUNDING / 2.0 {
+                task.cost -= 1;
+                excess -= 1.0 / task.period as f64;
+            }
+        }
+    }
+    for task in tasks
+        .iter_mut()
+        .filter(|task| task.cost < task.costs(bounds).1)
+    {
+        if excess + 1.0 / task.period as f64 <= ROUNDING / 2.0 {
+            task.cost += 1;
+            excess += 1.0 / task.period as f64;
+        }
+    }
+}
