@@ -1,7 +1,7 @@
 use testkit::{Scratch, assert_has};
 
 /// The tasks of an experiment: the options of each, then its cost and period.
-fn tasks(scratch: &Scratch, dir: &str) -> Vec<(Vec<String>, f64, f64)> {
+pub fn tasks(scratch: &Scratch, dir: &str) -> Vec<(Vec<String>, f64, f64)> {
     let task = |line: &str| {
         let mut words: Vec<String> = line.split(' ').map(String::from).collect();
         let [period, cost] = [(); 2].map(|()| words.pop().unwrap().parse().unwrap());
@@ -15,7 +15,7 @@ fn tasks(scratch: &Scratch, dir: &str) -> Vec<(Vec<String>, f64, f64)> {
         .collect()
 }
 
-fn option(options: &[String], flag: &str) -> f64 {
+pub fn option(options: &[String], flag: &str) -> f64 {
     options[options.iter().position(|word| word == flag).unwrap() + 1]
         .parse()
         .unwrap()
@@ -61,7 +61,7 @@ fn generators_are_listed_and_described() {
     let scratch = Scratch::new();
     assert_eq!(
         scratch.ok("gen_exps -l"),
-        "G-EDF, P-EDF, C-EDF, P-FP, command\n"
+        "G-EDF, P-EDF, C-EDF, P-FP, G-FP, PFAIR, Linux, command\n"
     );
     assert_has(
         &scratch.ok("gen_exps -d G-EDF,P-EDF"),

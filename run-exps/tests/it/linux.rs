@@ -5,7 +5,7 @@ use testkit::{Scratch, assert_has, eventually, have, have_programs, is_root, is_
 
 const RUN: &str = "run_exps --backend linux";
 
-fn privileged() -> Option<Scratch> {
+pub fn privileged() -> Option<Scratch> {
     let mut scratch = Scratch::new();
     scratch.unset("EXPS_STATE_DIR");
     let is_able = is_root()

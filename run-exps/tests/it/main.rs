@@ -14,3 +14,4 @@ mod sim;
 mod slurm;
 mod ssh;
 mod stand_in;
+mod workloads;

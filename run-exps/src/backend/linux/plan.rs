@@ -153,7 +153,8 @@ fn spin(experiment: RealTime, task: &Task, scheduler: Scheduler) -> Result<Spin>
         Spin::parse(&task.args, SUPPORT, dir)?
     } else {
         programs::command_line(experiment, task)?;
-        let has_domains = scheduler.placing != Placing::Global;
+        let has_domains = scheduler.placing != Placing::Global
+            || (experiment.is_time_shared() && is_placed(experiment));
         Spin::new(
             &Line::of_program(&task.args, has_domains, has_priorities)?,
             SUPPORT,
@@ -174,6 +175,17 @@ fn spin(experiment: RealTime, task: &Task, scheduler: Scheduler) -> Result<Spin>
         .explain(rustix::io::Errno::INVAL.into()));
     }
     Ok(spin)
+}
+
+/// Whether its tasks have been given CPUs, so that a program's `-p` is no option of its own.
+fn is_placed(experiment: RealTime) -> bool {
+    let mut spins = experiment
+        .schedule
+        .tasks
+        .iter()
+        .filter(|task| task.is_rtspin());
+    experiment.param("partition").is_some()
+        || spins.any(|task| task.line().is_some_and(|line| line.domain.is_some()))
 }
 
 /// `-q 1` is the highest priority. Where there are more than Linux has, each CPU ranks its own.
