@@ -2,10 +2,12 @@
 //! the command line. `docs/formats.md` describes the files.
 
 pub mod atomic;
+pub mod bundle;
 pub mod cli;
 pub mod command;
 pub mod digest;
 pub mod domains;
+pub mod figures;
 pub mod host;
 pub mod limits;
 mod literal;

@@ -11,6 +11,9 @@ use crate::stored::{self, Version};
 /// The file that holds a [`Meta`], in an experiment and in a result.
 pub const FILE: &str = "meta.ron";
 
+/// Is in the note of an analysis whose task count lies outside its overhead table.
+pub const EXTRAPOLATED: &str = "overheads are extrapolated to";
+
 /// How an experiment was made and, in a result, how it ran.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -62,7 +65,7 @@ pub struct Run {
     /// Why it failed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
-    /// `litmus`, `linux`, `sim` or `command`.
+    /// `litmus`, `linux`, `sim`, `analysis` or `command`.
     pub backend: String,
     /// The schedule or command file, relative to the directory that holds the results.
     pub source: PathBuf,

@@ -194,6 +194,11 @@ pub fn is_simulated(params: &Params) -> bool {
     params.get("backend") == Some(&"sim".into())
 }
 
+/// Whether these are the parameters of an analysis, in which nothing ran.
+pub fn is_analysed(params: &Params) -> bool {
+    params.get("backend") == Some(&"analysis".into())
+}
+
 /// The name that a params file has for one that a directory's name or a person may use.
 pub fn filed_name(name: &str) -> &str {
     match name {

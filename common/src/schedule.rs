@@ -90,6 +90,27 @@ impl Schedule {
         self.tasks.iter().filter(|task| !task.is_background())
     }
 
+    /// The least and the greatest share of its cost that a job of `rtspin` is to use, unless
+    /// costs are recorded.
+    pub fn demand(&self) -> Option<(f64, f64)> {
+        let mut range: Option<(f64, f64)> = None;
+        for line in self
+            .tasks
+            .iter()
+            .filter(|task| task.is_rtspin())
+            .filter_map(Task::line)
+        {
+            if line.costs.is_some() {
+                return None;
+            }
+            let (least, most) = line.demand();
+            range = Some(range.map_or((least, most), |(low, high)| {
+                (low.min(least), high.max(most))
+            }));
+        }
+        range
+    }
+
     /// The last value given to a proc entry.
     pub fn proc_value(&self, path: &str) -> Option<&str> {
         self.proc

@@ -17,10 +17,18 @@ pub const DISTRIBUTION_FILE: &str = ".distribution.ron";
 /// The field that is 1 for an experiment with no miss, and so averages to a proportion.
 pub const SCHEDULABLE: &str = "schedulable";
 
+/// Whether a field is [`SCHEDULABLE`], or the verdict of one test, such as `schedulable-RTA`.
+pub fn is_verdict(field: &str) -> bool {
+    field
+        .strip_prefix(SCHEDULABLE)
+        .is_some_and(|rest| rest.is_empty() || rest.starts_with('-'))
+}
+
 /// The unit of a field that comes from traces.
 pub fn field_unit(field: &str) -> Option<&'static str> {
     Some(match field {
-        "miss-ratio" | "record-loss" | "unfinished-ratio" | "schedulable" => "ratio",
+        _ if is_verdict(field) => "ratio",
+        "miss-ratio" | "record-loss" | "unfinished-ratio" => "ratio",
         "avg-tard" | "max-tard" | "tard-avg" | "tard-max" => "periods",
         "avg-response" | "max-response" | "avg-block" | "max-block" | "block-avg" | "block-max" => {
             "ms"
@@ -58,6 +66,18 @@ pub struct Origin {
     pub experiments: usize,
     /// How many of them were simulated.
     pub simulated: usize,
+    /// How many were analysed, and not run.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub analysed: usize,
+    /// Task sets on which a test gave up.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub given_up: usize,
+    /// Analysed task sets whose overheads may lie outside what was measured.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub extrapolated: usize,
+    /// Analysed task sets that have no bound, and so are not among the experiments.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub unbounded: usize,
     /// The smallest share of their demand that reservations were cut to.
     pub reservation_scale: Option<f64>,
     /// Runs of commands that failed, and are left out.

@@ -18,7 +18,7 @@ const OUTCOMES: &str = "outcomes.json";
 /// Its standard error, if it wrote any.
 const LOG: &str = "generator.log";
 /// Holds a [`Record`].
-const RECORD: &str = "generator.ron";
+pub const RECORD: &str = "generator.ron";
 /// Its standard output, until that is known to be a schedule.
 const OUTPUT: &str = ".schedule";
 const SHOWN_LINES: usize = 20;
@@ -47,7 +47,8 @@ impl Program {
 pub struct Call {
     pub program: Arc<Program>,
     pub sweep_seed: u64,
-    pub seed: u32,
+    /// The seed of the design point's trial 0.
+    pub first_seed: u32,
     pub trial: usize,
 }
 
@@ -73,6 +74,47 @@ pub fn asked_params(dir: &Path) -> Result<Params> {
 }
 
 impl Call {
+    pub fn for_trial(&self, trial: usize) -> Self {
+        Self {
+            program: self.program.clone(),
+            trial,
+            ..*self
+        }
+    }
+
+    /// It has 31 bits, which every language's generator takes. An odd step gives each trial of a
+    /// point another.
+    fn seed(&self) -> u32 {
+        self.first_seed
+            .wrapping_add((self.trial as u32).wrapping_mul(0x9e37_79b1))
+            & (u32::MAX >> 1)
+    }
+
+    /// Runs the generator for the bundle in `dir`, and returns its schedule and its outcomes.
+    pub fn run_for_bundle(&self, params: &Params, dir: &Path) -> Result<(String, Params)> {
+        let scratch = dir.join(format!(".trial.{}", std::process::id()));
+        exps_common::atomic::create_dir(&scratch)?;
+        let made = self.run(params, &scratch).and_then(|outcomes| {
+            let is_ours = |name: &String| [schedule::FILE, OUTCOMES, LOG, RECORD].contains(&name.as_str());
+            if let Some(name) = names::listed(&scratch).find(|name| !is_ours(name)) {
+                bail!("{} wrote {name}, and a bundle holds only schedules and outcomes; drop --bundle", self.program.name());
+            }
+            Ok((text::read(&scratch.join(schedule::FILE))?, outcomes))
+        });
+        let _ = fs::remove_dir_all(&scratch);
+        made
+    }
+
+    /// Notes in `dir` that this call made it.
+    pub fn save_record(&self, outcomes: &Params, dir: &Path) -> Result<()> {
+        let record = Record {
+            format: Version,
+            digest: self.program.digest.clone(),
+            seed: self.seed(),
+            outcomes: outcomes.keys().cloned().collect(),
+        };
+        stored::write(&dir.join(RECORD), &record)
+    }
     /// Whether the experiment in `dir` was made by another version of the generator.
     pub fn has_changed_since(&self, dir: &Path) -> Result<bool> {
         let record = stored::read_optional::<Record>(&dir.join(RECORD))?;
@@ -83,7 +125,7 @@ impl Call {
     pub fn run(&self, params: &Params, dir: &Path) -> Result<Params> {
         let mut point = params.clone();
         point.retain(|name, _| name != "trial" && name != "generator");
-        let input = serde_json::json!({"params": point, "trial": self.trial, "seed": self.seed})
+        let input = serde_json::json!({"params": point, "trial": self.trial, "seed": self.seed()})
             .to_string();
         self.run_with(&input, params, dir)
             .with_context(|| format!("{} failed on {input}", self.program.typed.display()))
@@ -136,13 +178,7 @@ impl Call {
         if errors.is_empty() {
             let _ = fs::remove_file(dir.join(LOG));
         }
-        let record = Record {
-            format: Version,
-            digest: self.program.digest.clone(),
-            seed: self.seed,
-            outcomes: outcomes.keys().cloned().collect(),
-        };
-        stored::write(&dir.join(RECORD), &record)?;
+        self.save_record(&outcomes, dir)?;
         Ok(outcomes)
     }
 }

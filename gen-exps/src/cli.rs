@@ -35,7 +35,7 @@ pub struct Cli {
     /// A parameter of your own, to sweep, save and use in task_args, program and proc
     #[arg(short = 'P', long, value_name = "NAME=VALUES")]
     pub declare: Vec<String>,
-    /// Calls of your own generator at once [default: one for each CPU]
+    /// Bundles, or calls of your own generator, at once [default: one for each CPU]
     #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub jobs: Option<u16>,
     /// List the generators
@@ -56,6 +56,12 @@ pub struct Cli {
     /// Experiments for each configuration [default: 1]
     #[arg(short = 'n', long, value_name = "N")]
     pub trials: Option<usize>,
+    /// Put all trials of a design point into one experiment, for sim and analysis
+    #[arg(long)]
+    pub bundle: bool,
+    /// Take the trials of trial=N out of a bundle or its result, as ordinary experiments
+    #[arg(long, value_name = "BUNDLE_DIR", conflicts_with_all = ["bundle", "force", "trials", "seed", "init"])]
+    pub unbundle: Option<PathBuf>,
     /// The seed of the task sets [default: 0]
     #[arg(long, value_name = "N")]
     pub seed: Option<u64>,

@@ -95,7 +95,8 @@ fn is_value(word: &str, earlier: &[String], flags: &Command) -> bool {
 /// A slip for a long flag counts too, so that it is reported and not run.
 fn is_flag(word: &str, flags: &Command) -> bool {
     // Compilers and `make` have flags like these too, and ours are not for commands.
-    let is_for_commands = |flag: &&Arg| !["declare", "jobs"].contains(&flag.get_id().as_str());
+    let is_for_commands =
+        |flag: &&Arg| !["declare", "jobs", "bundle", "unbundle"].contains(&flag.get_id().as_str());
     let flags = || flags.get_arguments().filter(is_for_commands);
     if let Some(long) = word.strip_prefix("--") {
         let name = long.split('=').next().unwrap_or(long);

@@ -9,7 +9,7 @@ use anyhow::{Context, Result, bail, ensure};
 use exps_common::command::{self, Command};
 use exps_common::meta::Meta;
 use exps_common::trace::Kind;
-use exps_common::{names, schedule, stored};
+use exps_common::{bundle, names, schedule, stored};
 
 use crate::call;
 use crate::carried;
@@ -18,7 +18,7 @@ use crate::experiment::{Body, Experiment};
 /// Whether `dir` holds an experiment, and no result.
 fn is_experiment(dir: &Path) -> bool {
     let names = || names::listed(dir);
-    names().any(|name| name == schedule::FILE || name == command::FILE)
+    names().any(|name| name == schedule::FILE || name == command::FILE || name == bundle::FILE)
         && !names().any(|name| Kind::of(&name).is_some() || name == names::dirs::RUN)
         && Meta::load(dir).is_ok_and(|meta| meta.is_none_or(|meta| meta.run.is_none()))
 }
@@ -65,8 +65,12 @@ pub fn adopt_names(experiments: &mut [Experiment], out: &Path) {
             Meta::load(&dir).is_ok_and(|meta| meta.is_some_and(|meta| meta.generated.is_some()));
         if let (true, Ok(params)) = (is_ours, call::asked_params(&dir)) {
             let name = names::of(&dir);
-            let identity =
-                crate::experiment::identity(&name, &params, dir.join(command::FILE).exists());
+            let identity = crate::experiment::identity(
+                &name,
+                &params,
+                dir.join(command::FILE).exists(),
+                dir.join(bundle::FILE).exists(),
+            );
             known.entry(identity).or_insert(name);
         }
     }

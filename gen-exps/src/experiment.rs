@@ -13,6 +13,8 @@ pub struct Experiment {
     /// Parameters that follow from the others.
     pub derived: Vec<String>,
     pub body: Body,
+    /// Its number of trials, if it is a bundle. Its body is then that of the first.
+    pub bundle: Option<usize>,
 }
 
 pub enum Body {
@@ -38,7 +40,12 @@ impl Experiment {
     }
 
     pub fn identity(&self) -> String {
-        identity(&self.name, &self.params, self.is_command())
+        identity(
+            &self.name,
+            &self.params,
+            self.is_command(),
+            self.bundle.is_some(),
+        )
     }
 
     /// A sweep of one trial does not number it.
@@ -57,7 +64,10 @@ impl Experiment {
 }
 
 /// The same text for the same experiment. A command without parameters has only its name to go by.
-pub fn identity(name: &str, params: &Params, is_command: bool) -> String {
+pub fn identity(name: &str, params: &Params, is_command: bool, is_bundle: bool) -> String {
+    if is_bundle {
+        return format!("bundle {}", params::identity(params, false));
+    }
     let is_bare =
         params::is_command(params) && params.keys().all(|key| key == "backend" || key == "trial");
     let program = name.split("_trial=").next().filter(|_| is_bare);

@@ -29,13 +29,13 @@ pub fn plan(path: &Path, request: &Request) -> Result<Vec<Experiment>> {
             .iter()
             .map(|key| format!("{key}={}", params[key]))
             .collect();
-        let seed = seed(request.seed, &of_the_set, trial);
+        let first_seed = seed(request.seed, &of_the_set);
         params.insert("generator".into(), program.name().as_str().into());
-        let name = points::name(&params, &axes, names_generator);
+        let name = points::name(&params, &axes, names_generator, request);
         let call = Call {
             program: program.clone(),
             sweep_seed: request.seed,
-            seed,
+            first_seed,
             trial,
         };
         planned.push(Experiment {
@@ -43,6 +43,7 @@ pub fn plan(path: &Path, request: &Request) -> Result<Vec<Experiment>> {
             params,
             derived: derived.clone(),
             body: Body::External(call),
+            bundle: request.bundle,
         });
     }
     Ok(planned)
@@ -110,10 +111,7 @@ fn typed_value(typed: &str) -> Value {
     }
 }
 
-/// It has 31 bits, which every language's generator takes. An odd step gives each trial of a
-/// point another.
-fn seed(sweep_seed: u64, of_the_set: &[String], trial: usize) -> u32 {
+fn seed(sweep_seed: u64, of_the_set: &[String]) -> u32 {
     let digest = digest::bytes(format!("{sweep_seed}/{}", of_the_set.join("/")));
-    let first = u32::from_le_bytes(digest.as_chunks().0[0]);
-    first.wrapping_add((trial as u32).wrapping_mul(0x9e37_79b1)) & (u32::MAX >> 1)
+    u32::from_le_bytes(digest.as_chunks().0[0])
 }

@@ -1,5 +1,6 @@
 //! The first stage of exps: from a parameter space to experiment directories.
 
+mod bundle;
 mod call;
 mod carried;
 mod cli;
@@ -47,6 +48,12 @@ fn run(mode: Mode) -> Result<()> {
         }
         Mode::Describe(names) => describe(&names).context(Usage)?,
         Mode::Init { template, dry_run } => init::write(template, dry_run)?,
+        Mode::Unbundle {
+            bundle,
+            words,
+            out_dir,
+            dry_run,
+        } => bundle::take_out(&bundle, &words, &out_dir, dry_run)?,
         Mode::Generate(sweep, output) => generate(&sweep, &output)?,
     }
     Ok(())

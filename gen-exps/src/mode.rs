@@ -1,5 +1,7 @@
 //! What the flags ask for. Nothing below this file sees them.
 
+use std::path::PathBuf;
+
 use exps_common::Value;
 use exps_common::params::Params;
 
@@ -16,6 +18,12 @@ pub enum Mode {
         template: Template,
         dry_run: bool,
     },
+    Unbundle {
+        bundle: PathBuf,
+        words: Vec<String>,
+        out_dir: PathBuf,
+        dry_run: bool,
+    },
     Generate(Box<Sweep>, output::Options),
 }
 
@@ -28,6 +36,13 @@ impl From<Cli> for Mode {
             names.extend(cli.words);
             names.retain(|name| !name.is_empty());
             return Self::Describe(names);
+        } else if let Some(bundle) = cli.unbundle {
+            return Self::Unbundle {
+                bundle,
+                words: cli.words,
+                out_dir: cli.out_dir,
+                dry_run: cli.dry_run,
+            };
         } else if let Some(template) = cli.init {
             return Self::Init {
                 template,
@@ -49,6 +64,7 @@ impl From<Cli> for Mode {
             words: cli.words,
             declared: cli.declare,
             trials: cli.trials,
+            is_bundled: cli.bundle,
             seed: cli.seed,
             command,
         };

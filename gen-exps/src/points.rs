@@ -116,10 +116,11 @@ pub fn all(axes: &[Axis], trials: usize) -> Result<Vec<Point>> {
 }
 
 /// The name of an experiment: its scheduler and what varies, or else all that was given.
-pub fn name(params: &Params, axes: &[Axis], names_generator: bool) -> String {
+pub fn name(params: &Params, axes: &[Axis], names_generator: bool, request: &Request) -> String {
     let others = || axes.iter().filter(|axis| axis.key != "scheduler");
-    let nothing_varies =
-        !params.contains_key("trial") && others().all(|axis| axis.values.len() == 1);
+    let nothing_varies = !params.contains_key("trial")
+        && request.bundle.is_none()
+        && others().all(|axis| axis.values.len() == 1);
     let mut pairs = vec![("sched", "scheduler")];
     if names_generator {
         pairs.push(("gen", "generator"));
@@ -130,9 +131,14 @@ pub fn name(params: &Params, axes: &[Axis], names_generator: bool) -> String {
         }
     }
     pairs.push(("trial", "trial"));
-    experiment::name(
+    let name = experiment::name(
         pairs
             .into_iter()
             .filter_map(|(name, key)| Some((name, params.get(key)?.to_string()))),
-    )
+    );
+    if request.bundle.is_some() {
+        exps_common::names::shorten(name + "_bundle")
+    } else {
+        name
+    }
 }

@@ -63,12 +63,13 @@ fn experiments(generator: Scheduler, request: &Request, axes: &[Axis]) -> Result
             }
         }
         let design = Design::new(generator, &params, request.seed, trial)?;
-        let name = points::name(&params, axes, names_generator);
+        let name = points::name(&params, axes, names_generator, request);
         experiments.push(Experiment {
             name,
             params,
             derived,
             body: Body::RealTime(design.into()),
+            bundle: request.bundle,
         });
     }
     Ok(experiments)

@@ -91,6 +91,7 @@ pub struct Sweep {
     /// `NAME=VALUES` for each parameter of the user's own.
     pub declared: Vec<String>,
     pub trials: Option<usize>,
+    pub is_bundled: bool,
     pub seed: Option<u64>,
     pub command: CommandOptions,
 }
@@ -123,7 +124,10 @@ pub struct Request<'a> {
     pub declared: Vec<(String, Value)>,
     /// Whether the sweep has other generators too.
     pub has_rivals: bool,
+    /// Experiments for each design point.
     pub trials: usize,
+    /// The trials in each of those, if they are bundles.
+    pub bundle: Option<usize>,
     pub seed: u64,
     pub command: &'a CommandOptions,
 }
@@ -284,6 +288,10 @@ fn from_file<'a>(
     if generators.contains(&Generator::Command) {
         typed.extend(pairs(&sweep.declared)?);
         ensure!(
+            !sweep.is_bundled,
+            "--bundle is for task sets; a command's runs share a directory already"
+        );
+        ensure!(
             generators.len() == 1,
             "a command and a scheduler take different parameters; generate them one after the other"
         );
@@ -325,7 +333,8 @@ fn from_file<'a>(
         source,
         file: file.clone(),
         typed: typed.clone(),
-        trials,
+        trials: if sweep.is_bundled { 1 } else { trials },
+        bundle: sweep.is_bundled.then_some(trials),
         seed,
         command: &sweep.command,
     };

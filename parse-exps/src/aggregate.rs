@@ -3,6 +3,7 @@
 use anyhow::{Context, Result};
 use polars_core::prelude::{Column, DataFrame, GroupPositions, QuantileMethod};
 
+use crate::experiment::Experiment;
 use crate::summary::Stat;
 
 /// Experiments grouped by a pair of keys.
@@ -11,8 +12,9 @@ pub struct Grouped {
     pub keys: Vec<(u32, u32)>,
     /// The experiments of each group.
     pub members: Vec<Vec<usize>>,
-    /// The experiments that share their group with another, which are the rows of `positions`.
-    shared: Vec<usize>,
+    /// The experiments of the groups that have several trials, each with how many it has. Those
+    /// trials are the rows of `positions`.
+    shared: Vec<(usize, usize)>,
     positions: GroupPositions,
     /// The index in `keys` of each group in `positions`.
     targets: Vec<usize>,
@@ -20,7 +22,7 @@ pub struct Grouped {
 
 impl Grouped {
     /// An experiment without a key is in no group.
-    pub fn new(keys: &[Option<(u32, u32)>]) -> Result<Self> {
+    pub fn new(keys: &[Option<(u32, u32)>], experiments: &[Experiment]) -> Result<Self> {
         let mut order: Vec<usize> = (0..keys.len())
             .filter(|experiment| keys[*experiment].is_some())
             .collect();
@@ -30,17 +32,20 @@ impl Grouped {
             .map(Vec::from)
             .collect();
         // A lone experiment is its own aggregate, and a sweep can have ten thousand of them.
-        let targets: Vec<usize> = (0..members.len())
-            .filter(|group| members[*group].len() > 1)
-            .collect();
-        let shared: Vec<usize> = targets
-            .iter()
-            .flat_map(|group| members[*group].iter().copied())
-            .collect();
-        let ids: Vec<u32> = targets
-            .iter()
-            .flat_map(|group| std::iter::repeat_n(*group as u32, members[*group].len()))
-            .collect();
+        let mut targets = Vec::new();
+        let mut shared = Vec::new();
+        let mut ids: Vec<u32> = Vec::new();
+        for (group, members) in members.iter().enumerate() {
+            let sized = members
+                .iter()
+                .map(|member| (*member, experiments[*member].size()));
+            let trials: usize = sized.clone().map(|(_, size)| size).sum();
+            if trials > 1 {
+                targets.push(group);
+                shared.extend(sized);
+                ids.resize(ids.len() + trials, group as u32);
+            }
+        }
         let mut column = Column::new("group".into(), ids);
         column.set_sorted_flag(polars_core::series::IsSorted::Ascending);
         let positions = DataFrame::new_infer_height(vec![column])?
@@ -58,17 +63,17 @@ impl Grouped {
         })
     }
 
-    /// For each of `stats`, its value in each group that has an experiment with a `value`.
+    /// For each of `stats`, its value in each group that has a `value` for some experiment and trial.
     pub fn across(
         &self,
         stats: &[Stat],
-        value: impl Fn(usize) -> Option<f64>,
+        value: impl Fn(usize, usize) -> Option<f64>,
     ) -> Result<Vec<Vec<Option<f64>>>> {
-        let values: Vec<Option<f64>> = self
-            .shared
-            .iter()
-            .map(|experiment| value(*experiment))
-            .collect();
+        let mut values: Vec<Option<f64>> =
+            Vec::with_capacity(self.shared.iter().map(|(_, size)| size).sum());
+        for (experiment, size) in &self.shared {
+            values.extend((0..*size).map(|trial| value(*experiment, trial)));
+        }
         let whole: Option<Vec<f64>> = values.iter().copied().collect();
         let column = whole.map_or_else(
             || Column::new("value".into(), values),
@@ -76,7 +81,7 @@ impl Grouped {
         );
         let aggregate = |stat: &Stat| {
             let lone = |members: &Vec<usize>| {
-                value(members[0]).map(|value| if *stat == Stat::Var { 0.0 } else { value })
+                value(members[0], 0).map(|value| if *stat == Stat::Var { 0.0 } else { value })
             };
             let mut results: Vec<Option<f64>> = self.members.iter().map(lone).collect();
             if self.targets.is_empty() {
@@ -144,7 +149,7 @@ mod tests {
             Stat::Var,
             Stat::Percentile(75.0),
         ];
-        let grouped = Grouped::new(&keys).unwrap();
+        let grouped = Grouped::new(&keys, &vec![Experiment::default(); 8]).unwrap();
         assert_eq!(grouped.keys, [(0, 1), (0, 2), (0, 3), (0, 4)]);
         let expected = [
             [7.0, 1.0, 5.0],
@@ -156,7 +161,7 @@ mod tests {
         let expected = expected.map(|[a, b, c]| [Some(a), Some(b), Some(c), None]);
         assert_eq!(
             grouped
-                .across(&stats, |experiment| values[experiment])
+                .across(&stats, |experiment, _| values[experiment])
                 .unwrap(),
             expected
         );

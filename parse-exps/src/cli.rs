@@ -74,13 +74,8 @@ pub struct Cli {
         help_heading = "The tree"
     )]
     pub numbers: Vec<String>,
-    /// The statistics of the tree: Min, Max, Avg, Var, or percentiles such as P99
-    #[arg(
-        long,
-        value_delimiter = ',',
-        default_value = "Min,Max,Avg,Var",
-        help_heading = "The tree"
-    )]
+    /// Min, Max, Avg, Var, or percentiles such as P99 [default: Min,Max,Avg,Var; for overhead tables Avg,P99,Max]
+    #[arg(long, value_delimiter = ',', help_heading = "The tree")]
     pub stats: Vec<Stat>,
     /// Write WITHIN/ACROSS, and the field names of the last Python release
     #[arg(long, help_heading = "The tree")]
@@ -117,6 +112,14 @@ pub struct Cli {
     )]
     pub policy: Vec<NamedPolicy>,
 
+    /// Also write each scheduler's overheads by task count to DIR/SCHEDULER_STAT.csv, for the analysis
+    #[arg(
+        long,
+        value_name = "DIR",
+        conflicts_with = "dump",
+        help_heading = "Overheads"
+    )]
+    pub overhead_table: Option<PathBuf>,
     /// Drop the samples of best-effort tasks
     #[arg(long, help_heading = "Overheads")]
     pub rt_only: bool,

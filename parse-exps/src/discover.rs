@@ -8,7 +8,7 @@ use exps_common::command::metrics::OUTPUT_MAP;
 
 use exps_common::params::Format;
 use exps_common::trace::{self, Kind};
-use exps_common::{atomic, command, meta, names, ui};
+use exps_common::{atomic, command, figures, meta, names, ui};
 
 /// The parameters of one of fig's executions.
 pub const OPTIONS_MAP: &str = "options.map";
@@ -46,6 +46,8 @@ pub enum Content {
         /// The parameters that those names carry.
         pairs: Pairs,
     },
+    /// Those of an analysis or a bundle.
+    Figures,
     /// Runs of a command.
     Runs,
     /// One of fig's `N.exec` directories.
@@ -135,6 +137,8 @@ impl Found {
         let before = self.sources.len() + self.errors.len() + self.unmeasured.len();
         if has(command::FILE) && subdirs.iter().any(|(name, _)| name.starts_with("run-")) {
             self.sources.push(single(Content::Runs));
+        } else if has(figures::FILE) && has(meta::FILE) {
+            self.sources.push(single(Content::Figures));
         } else if has(OPTIONS_MAP)
             || has(OUTPUT_MAP) && dir.extension().is_some_and(|ending| ending == "exec")
         {

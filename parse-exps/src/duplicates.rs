@@ -27,6 +27,44 @@ fn content(experiment: &Experiment) -> Option<String> {
     Some(format!("{:?}{tasks:?}", schedule.proc))
 }
 
+/// Marks the trials and the bundles that a bundle of the same design point and seed holds too.
+fn mark_those_in_bundles(experiments: &mut [Experiment]) -> Vec<String> {
+    let point = |experiment: &Experiment| {
+        let mut chosen = experiment.params.clone();
+        chosen.retain(|name, _| name != "trial" && !experiment.derived.contains(name));
+        Some((experiment.seed?, params::identity(&chosen, false)))
+    };
+    let mut bundles: Vec<usize> = (0..experiments.len())
+        .filter(|index| experiments[*index].trials.is_some())
+        .collect();
+    bundles.sort_by_key(|index| experiments[*index].size());
+    let largest: BTreeMap<_, usize> = bundles
+        .into_iter()
+        .filter_map(|index| Some((point(&experiments[index])?, index)))
+        .collect();
+    let mut reports = Vec::new();
+    for index in (0..experiments.len()).filter(|_| !largest.is_empty()) {
+        let Some(&bundle) = point(&experiments[index]).and_then(|point| largest.get(&point)) else {
+            continue;
+        };
+        let trial = experiments[index]
+            .params
+            .get("trial")
+            .and_then(exps_common::Value::whole)
+            .unwrap_or(0);
+        if bundle != index && trial < experiments[bundle].size() && !experiments[index].is_duplicate
+        {
+            experiments[index].is_duplicate = true;
+            reports.push(format!(
+                "{} is in {}",
+                experiments[index].path.display(),
+                experiments[bundle].path.display()
+            ));
+        }
+    }
+    reports
+}
+
 /// Marks all but one of each set of duplicates, and returns what to say of each marked one.
 pub fn mark(experiments: &mut [Experiment]) -> Vec<String> {
     let mut namesakes: BTreeMap<String, Vec<usize>> = BTreeMap::new();
@@ -65,6 +103,7 @@ pub fn mark(experiments: &mut [Experiment]) -> Vec<String> {
             }
         }
     }
+    reports.extend(mark_those_in_bundles(experiments));
     reports.sort();
     reports
 }

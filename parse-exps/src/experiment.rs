@@ -1,17 +1,19 @@
 //! One parsed experiment.
 
+use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use exps_common::Value;
 use exps_common::command::{Place, metrics};
-use exps_common::meta::Run;
+use exps_common::meta::{self, Run};
 use exps_common::params::{self, Params};
 use exps_common::spool::Extent;
 use exps_common::tree::{self, Over};
 
 use crate::spooled_jobs::SpooledTask;
-use crate::summary::{Field, Summary};
+use crate::summary::{Column, Field, Stat, Summary, Trials};
 
 #[derive(Clone, Default)]
 pub struct Experiment {
@@ -23,7 +25,12 @@ pub struct Experiment {
     pub ran: Option<Ran>,
     /// Its place in its sweep, if it is a command.
     pub place: Option<Box<Place>>,
+    /// Of a bundle, this has only an example of each field.
     pub summary: Summary,
+    /// Those of a bundle.
+    pub trials: Option<Arc<Trials>>,
+    /// That of its sweep.
+    pub seed: Option<u64>,
     /// Parameters that were text such as `3.10`, and are numbers in `params`.
     pub respelled: Params,
     /// Whether `gen_exps` made it.
@@ -57,6 +64,8 @@ pub struct Ran {
     /// The CPUs that the experiment had, if they are not the `cpus` that it was made for.
     pub other_cpus: Option<usize>,
     pub throttled_jobs: u64,
+    /// Whether it was charged overheads beyond the task counts that were measured.
+    pub is_extrapolated: bool,
     pub dropped_schedule_records: u64,
     pub dropped_overhead_records: u64,
 }
@@ -78,6 +87,10 @@ impl Ran {
             cpu_model: run.machine.cpu_model,
             reservation_scale: run.reservation_scale,
             domains: run.domains,
+            is_extrapolated: run
+                .notes
+                .iter()
+                .any(|note| note.contains(meta::EXTRAPOLATED)),
             other_cpus: asked
                 .filter(|asked| *asked != cpus && cpus > 0)
                 .map(|_| cpus),
@@ -117,8 +130,81 @@ impl Experiment {
         !self.is_command() && params::is_simulated(&self.params)
     }
 
+    pub fn is_analysed(&self) -> bool {
+        !self.is_command() && params::is_analysed(&self.params)
+    }
+
+    /// How many task sets it stands for.
+    pub fn size(&self) -> usize {
+        self.trials.as_ref().map_or(1, |trials| trials.len())
+    }
+
+    /// The field `name` of each of those.
+    pub fn per_trial(&self, name: &str) -> PerTrial<'_> {
+        match &self.trials {
+            _ if self.is_duplicate => PerTrial::None,
+            Some(trials) => trials.column(name).map_or(PerTrial::None, PerTrial::Many),
+            None => self
+                .summary
+                .field(name)
+                .map_or(PerTrial::None, PerTrial::One),
+        }
+    }
+
+    /// Itself, or else each trial of its bundle as the experiment that that would have been.
+    pub fn unbundled<'a>(&'a self, stats: &'a [Stat]) -> impl Iterator<Item = Cow<'a, Self>> {
+        (0..self.size()).map(move |number| {
+            let Some(trials) = &self.trials else {
+                return Cow::Borrowed(self);
+            };
+            let mut trial = Self {
+                trials: None,
+                path: self.path.join(format!("trial={number}")),
+                ..self.clone()
+            };
+            let outcomes = trials.outcomes(number);
+            trial.derived.extend(outcomes.keys().cloned());
+            trial.params.extend(outcomes);
+            trial.params.insert("trial".into(), number.into());
+            trial.summary.fields = trials.fields(number, stats);
+            // What was added up over the bundle is told once.
+            if number > 0 {
+                trial.summary.health = Default::default();
+            }
+            Cow::Owned(trial)
+        })
+    }
+
     pub fn reservation_scale(&self) -> Option<f64> {
         self.ran.as_ref()?.reservation_scale
+    }
+}
+
+/// One field of an experiment, or of each trial of a bundle.
+#[derive(Clone, Copy)]
+pub enum PerTrial<'a> {
+    None,
+    One(&'a Field),
+    Many(&'a Column),
+}
+
+impl PerTrial<'_> {
+    /// The statistic at `index`.
+    pub fn get(self, trial: usize, index: usize) -> Option<f64> {
+        match self {
+            Self::None => None,
+            Self::One(field) => Some(field.stats[index]),
+            Self::Many(column) => column.get(trial, index),
+        }
+    }
+
+    /// How many have the field.
+    pub fn present(self) -> usize {
+        match self {
+            Self::None => 0,
+            Self::One(_) => 1,
+            Self::Many(column) => column.present(),
+        }
     }
 }
 

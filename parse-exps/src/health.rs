@@ -242,6 +242,20 @@ fn missing_records(report: &Report) {
 }
 
 fn unlike_what_was_asked(report: &Report) {
+    report.warn(
+        "tests gave up, and count as not proving those task sets",
+        |health| some(health.given_up as u64, "task set"),
+    );
+    report.warn_of(
+        "overheads were charged beyond the task counts that were measured",
+        |experiment| {
+            experiment
+                .ran
+                .as_ref()?
+                .is_extrapolated
+                .then(|| "extrapolated".into())
+        },
+    );
     report.warn_of(
         "the kernel admitted only reservations that were scaled down",
         |experiment| {
@@ -263,11 +277,15 @@ fn unlike_what_was_asked(report: &Report) {
 
 /// What is normal in a trace, but worth knowing.
 fn facts(report: &Report) {
-    let simulated = report
-        .experiments
-        .iter()
-        .filter(|experiment| experiment.is_simulated())
-        .count();
+    let total = |is_counted: fn(&Experiment) -> bool| {
+        let counted = report
+            .experiments
+            .iter()
+            .filter(|experiment| is_counted(experiment));
+        counted.map(Experiment::size).sum::<usize>()
+    };
+    let simulated = total(Experiment::is_simulated);
+    let analysed = total(Experiment::is_analysed);
     let mut dropped = Dropped::default();
     for experiment in report.experiments {
         dropped.add(&experiment.summary.health.dropped);
@@ -290,6 +308,7 @@ fn facts(report: &Report) {
     );
     let facts = [
         some(simulated as u64, "experiment").map(|some| format!("simulated, not measured: {some}")),
+        some(analysed as u64, "experiment").map(|some| format!("analysed, not run: {some}")),
         reasons.map(|reasons| format!("overhead samples dropped: {reasons}")),
         some(report.total(|health| health.inferred_releases), "release")
             .map(|some| format!("{some} inferred from a late predecessor")),

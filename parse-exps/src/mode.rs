@@ -3,14 +3,14 @@
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use exps_common::command::metrics::{self, Finder};
 use exps_common::{atomic, names};
 
 use crate::cli::Cli;
 use crate::export::rows;
 use crate::report::{self, Target};
-use crate::summary::Stats;
+use crate::summary::{Stat, Stats};
 use crate::{design, measure, tree};
 
 pub enum Mode {
@@ -82,7 +82,21 @@ fn report_options(cli: &Cli) -> Result<report::Options> {
             python_layout: cli.python_layout,
         })
     };
+    let asked_or = |usual: &[Stat]| {
+        if cli.stats.is_empty() {
+            usual.to_vec()
+        } else {
+            cli.stats.clone()
+        }
+    };
+    let mut table_stats = asked_or(&[Stat::Avg, Stat::Percentile(99.0), Stat::Max]);
+    table_stats.retain(|stat| *stat != Stat::Var);
+    ensure!(
+        cli.overhead_table.is_none() || !table_stats.is_empty(),
+        "a variance is no overhead; give --stats another statistic too"
+    );
     Ok(report::Options {
+        overhead_table: cli.overhead_table.clone().map(|dir| (dir, table_stats)),
         design: design::Options {
             ignore: cli.ignore.clone(),
             axis: cli.axis.clone(),
@@ -90,7 +104,7 @@ fn report_options(cli: &Cli) -> Result<report::Options> {
             numbers: cli.numbers.clone(),
             collapse: cli.collapse,
         },
-        stats: Stats::new(cli.stats.clone()),
+        stats: Stats::new(asked_or(&Stat::BASIC)),
         baseline: cli.baseline.clone(),
         target,
         table: cli.table.clone(),

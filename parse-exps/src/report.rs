@@ -9,7 +9,7 @@ use crate::design::{self, Design};
 use crate::experiment::Experiment;
 use crate::export::{self, terminal};
 use crate::measure::Reading;
-use crate::summary::Stats;
+use crate::summary::{Stat, Stats};
 use crate::tree::{self, Axis};
 use crate::{baseline, duplicates, health, units};
 
@@ -23,6 +23,8 @@ pub struct Options {
     pub table: Option<PathBuf>,
     /// A file for a row for each job.
     pub jobs: Option<PathBuf>,
+    /// A directory for tables of overheads, and their statistics.
+    pub overhead_table: Option<(PathBuf, Vec<Stat>)>,
     pub verbose: bool,
 }
 
@@ -35,6 +37,12 @@ pub enum Target {
 
 pub fn write(options: &Options, reading: &Reading, mut experiments: Vec<Experiment>) -> Result<()> {
     let held = &options.stats.held;
+    if needs_each_trial(options, &experiments) {
+        let trials = experiments
+            .iter()
+            .flat_map(|experiment| experiment.unbundled(held));
+        experiments = trials.map(std::borrow::Cow::into_owned).collect();
+    }
     design::warn_of_unknown_names(&experiments, &options.design);
     design::restore_labels(&mut experiments, &options.design);
     units::unify(&mut experiments, held);
@@ -62,6 +70,9 @@ pub fn write(options: &Options, reading: &Reading, mut experiments: Vec<Experime
     if let Some((path, spool)) = options.jobs.as_ref().zip(reading.spool.as_ref()) {
         export::jobs::write(path, &experiments, spool)?;
     }
+    if let Some((dir, stats)) = &options.overhead_table {
+        export::overhead_table::write(dir, stats, held, &experiments, &design)?;
+    }
     match &options.target {
         Target::Json => export::json::print(&experiments, held),
         Target::Map(path) => {
@@ -77,6 +88,24 @@ pub fn write(options: &Options, reading: &Reading, mut experiments: Vec<Experime
     health::warn_of_unknown_metrics(&experiments, &reading.options.treatment);
     health::report(&experiments, &axes, duplicates, options.verbose);
     Ok(())
+}
+
+/// Whether bundles must be taken apart: to pair their trials, or for a parameter that only a
+/// trial has. That takes the memory of as many experiments.
+fn needs_each_trial(options: &Options, experiments: &[Experiment]) -> bool {
+    let lacks = |bundle: &Experiment, typed: &String| {
+        let mut chosen = bundle
+            .params
+            .keys()
+            .filter(|name| !bundle.derived.contains(name));
+        !chosen.any(|name| exps_common::params::is_called(name, typed))
+    };
+    let mut bundles = experiments
+        .iter()
+        .filter(|experiment| experiment.trials.is_some());
+    bundles.any(|bundle| {
+        options.baseline.is_some() || options.design.axis.iter().any(|typed| lacks(bundle, typed))
+    })
 }
 
 fn warn_of_missing_lines(design: &Design, axes: &[Axis]) {
@@ -105,11 +134,12 @@ fn print(options: &Options, experiments: &[Experiment], axes: &[Axis], means: &s
             .any(|axis| axis.is_numeric() && axis.has_a_line());
     for experiment in experiments.iter().filter(|experiment| !experiment.is_mean) {
         if options.verbose || (!has_curves && (axes.is_empty() || !experiment.is_command())) {
-            ui::result(terminal::results(
-                experiment,
-                &options.stats.held,
-                &options.stats.asked,
-            ));
+            let show = if experiment.trials.is_some() {
+                terminal::averages
+            } else {
+                terminal::results
+            };
+            ui::result(show(experiment, &options.stats.held, &options.stats.asked));
         }
     }
     if let Some(table) = terminal::commands(experiments) {

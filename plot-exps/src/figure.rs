@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use exps_common::text;
-use exps_common::tree::{Label, Origin};
+use exps_common::tree::{self, Label, Origin};
 use serde::Serialize;
 
 #[derive(Clone, Debug, Default, Serialize)]
@@ -63,6 +63,9 @@ impl Series {
     /// Its entry in the legend. The values of some parameters speak for themselves.
     pub fn legend(&self) -> String {
         let part = |(key, value): &(String, String)| match key.as_str() {
+            "backend" if matches!(value.as_str(), "analysis" | "sim" | "linux" | "litmus") => {
+                value.clone()
+            }
             "" | "scheduler" | "sched" | "command" if !value.trim().is_empty() => value.clone(),
             _ => format!("{key}={value}"),
         };
@@ -104,6 +107,36 @@ impl Figure {
         ))
     }
 
+    /// Says which line is which, if they come from several backends.
+    fn backend_note(&self) -> Option<String> {
+        let labels = self.series.iter().flat_map(|series| &series.label);
+        let mut names: Vec<&str> = labels
+            .filter(|(key, _)| key == "backend")
+            .map(|(_, name)| name.as_str())
+            .collect();
+        if self.facets[1] == "backend" {
+            names.extend(self.categories.iter().map(String::as_str));
+        }
+        names.sort_unstable();
+        names.dedup();
+        if names.len() < 2 || self.origin.analysed + self.origin.simulated == 0 {
+            return None;
+        }
+        let is_verdict = tree::is_verdict(&self.facets[0]);
+        let part = |name: &&str| match *name {
+            "analysis" if is_verdict => "analysis: proved".to_owned(),
+            "analysis" => "analysis: proved bound".into(),
+            "sim" => "sim: simulated".into(),
+            other => format!("{other}: measured"),
+        };
+        let mut note = names.iter().map(part).collect::<Vec<_>>().join("; ");
+        if is_verdict {
+            let observed = tree::no_miss_observed(self.origin.observed_seconds, self.origin.demand);
+            note += &format!("; a run shows only {observed}");
+        }
+        Some(note)
+    }
+
     /// Takes the scales asked for where the values allow, and adds the notes that they call for.
     pub fn settle(&mut self, log_x: bool, log_y: bool) {
         self.log_x = (self.log_x || log_x)
@@ -111,7 +144,10 @@ impl Figure {
             && self.points().all(|point| point.x > 0.0);
         self.log_y =
             (self.log_y || log_y) && self.points().any(|point| point.y.is_some_and(|y| y > 0.0));
-        self.notes = origin_notes(&self.origin);
+        self.notes = match self.backend_note() {
+            Some(note) => [vec![note], caveats(&self.origin)].concat(),
+            None => origin_notes(&self.origin),
+        };
         let hidden = self
             .points()
             .filter(|point| self.log_y && point.y.is_some_and(|y| y <= 0.0))
@@ -143,14 +179,33 @@ impl Figure {
 
 /// What a reader must know about where numbers come from.
 pub fn origin_notes(origin: &Origin) -> Vec<String> {
-    let simulated = match origin.simulated {
-        0 => None,
-        all if all == origin.experiments => Some("simulated".into()),
-        some => Some(format!(
-            "{some} of {} experiments simulated",
-            origin.experiments
-        )),
+    let mut notes = Vec::new();
+    for (count, how) in [
+        (origin.simulated, "simulated"),
+        (origin.analysed, "proved by analysis"),
+    ] {
+        match count {
+            0 => {}
+            all if all == origin.experiments => notes.push(how.into()),
+            some => notes.push(format!(
+                "{some} of {} experiments {}",
+                origin.experiments,
+                how.replace("proved by analysis", "analysed")
+            )),
+        }
+    }
+    notes.extend(caveats(origin));
+    notes
+}
+
+/// Where the numbers rest on less, or on something else, than was asked for.
+fn caveats(origin: &Origin) -> Vec<String> {
+    let sets = |count: usize, words: &str| {
+        (count > 0).then(|| words.replace("{}", &text::count(count, "task set")))
     };
+    let given_up = sets(origin.given_up, "a test gave up on {}");
+    let unbounded = sets(origin.unbounded, "{} without a bound left out");
+    let extrapolated = sets(origin.extrapolated, "overheads extrapolated for {}");
     let scaled = origin.reservation_scale.map(|scale| {
         format!(
             "reservations scaled down to as little as {} of demand",
@@ -180,7 +235,16 @@ pub fn origin_notes(origin: &Origin) -> Vec<String> {
         )
     });
     [
-        simulated, scaled, throttled, incomplete, elsewhere, failed, killed, mixed,
+        given_up,
+        unbounded,
+        extrapolated,
+        scaled,
+        throttled,
+        incomplete,
+        elsewhere,
+        failed,
+        killed,
+        mixed,
     ]
     .into_iter()
     .flatten()

@@ -39,7 +39,7 @@ pub struct Cli {
     /// Print what would run, and create nothing
     #[arg(long, conflicts_with_all = ["serve", "cancel_resume"])]
     pub dry_run: bool,
-    /// Runs of commands, or simulations, at once [default: 1 command, or a simulation for each CPU]
+    /// Runs of commands, or simulations and analyses, at once [default: 1 command, or one for each CPU]
     #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub jobs: Option<u16>,
     /// Run only part I of N, counting from 1
@@ -49,7 +49,7 @@ pub struct Cli {
     #[arg(long = "where", value_name = "KEY=VALUE[,VALUE]", value_parser = condition)]
     pub conditions: Vec<Condition>,
 
-    /// What executes schedules; auto takes the first of litmus, linux and sim that works here
+    /// What executes schedules; auto takes the one in the params, or else the first of litmus, linux and sim that works here
     #[arg(
         long,
         default_value = backend::AUTO, value_parser = backend_names(),

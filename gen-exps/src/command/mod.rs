@@ -110,6 +110,7 @@ fn experiments(settings: Settings, trials: usize) -> Result<Vec<Experiment>> {
                 params,
                 derived: space.derived.clone(),
                 body: Body::Command(Box::new(command.clone())),
+                bundle: None,
             });
         }
     }

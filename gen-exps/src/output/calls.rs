@@ -1,4 +1,5 @@
-//! Has a user's generator make experiments, several at once. It may be slow, so each is published
+//! Makes the experiments that may be slow to make, several at once: bundles, and those of a user's
+//! generator. Each is published
 //! soon after it is made, and an interrupted sweep loses little.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};

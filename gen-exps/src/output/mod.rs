@@ -14,10 +14,12 @@ use exps_common::ui::{self, Progress};
 use exps_common::{atomic, names, schedule, stored, text};
 
 use self::staging::Staging;
+use crate::bundle;
 use crate::carried::Copies;
 use crate::existing;
 use crate::experiment::{Body, Experiment};
 use crate::task_set::Overloads;
+use std::sync::Mutex;
 
 /// Where and how experiments are written.
 pub struct Options {
@@ -58,11 +60,29 @@ pub fn write(experiments: Vec<Experiment>, options: &Options) -> Result<()> {
     let (new, old): (Vec<_>, Vec<_>) = experiments
         .iter()
         .partition(|experiment| fresh.contains(&experiment.name));
-    create(&new, Staging::new(out, doomed)?, options)?;
+    let mut overloads = create(&new, Staging::new(out, doomed)?, options)?;
     for experiment in old {
         if let Body::Command(command) = &experiment.body {
             update(&out.join(&experiment.name).join(command::FILE), command)?;
+        } else if let Some(count) = experiment.bundle {
+            bundle::fill(
+                experiment,
+                count,
+                &out.join(&experiment.name),
+                &mut overloads,
+            )?;
         }
+    }
+    overloads.warn();
+    let bundled: usize = experiments
+        .iter()
+        .filter_map(|experiment| experiment.bundle)
+        .sum();
+    if bundled > 0 {
+        ui::status(format_args!(
+            "The bundles hold {}.",
+            text::count(bundled, "task set")
+        ));
     }
     let kept = experiments.len() - fresh.len();
     let kept = if kept > 0 {
@@ -138,18 +158,26 @@ fn update(path: &Path, command: &Command) -> Result<()> {
     }
 }
 
-fn create(experiments: &[&Experiment], mut staging: Staging, options: &Options) -> Result<()> {
+fn create(
+    experiments: &[&Experiment],
+    mut staging: Staging,
+    options: &Options,
+) -> Result<Overloads> {
     let root = staging.dir().to_owned();
     let progress = Progress::new("Generating", experiments.len());
     let mut overloads = Overloads::default();
     let mut copies = Copies::default();
     let mut ready = Vec::new();
-    let mut external = Vec::new();
+    let mut slow = Vec::new();
     for experiment in experiments {
         let dir = root.join(&experiment.name);
         match &experiment.body {
             Body::External(_) => {
-                external.push(*experiment);
+                slow.push(*experiment);
+                continue;
+            }
+            Body::RealTime(_) if experiment.bundle.is_some() => {
+                slow.push(*experiment);
                 continue;
             }
             Body::RealTime(design) => {
@@ -169,37 +197,44 @@ fn create(experiments: &[&Experiment], mut staging: Staging, options: &Options) 
         ready.push(experiment.name.as_str());
         progress.advance();
     }
-    if external.is_empty() {
+    if slow.is_empty() {
         staging.publish(&ready)?;
-    } else {
-        let make = |experiment: &Experiment| {
-            call(
-                experiment,
-                &root.join(&experiment.name),
-                options.params_format,
-            )
-        };
-        calls::run(
-            &external,
-            ready,
-            options.threads,
-            make,
-            &mut staging,
-            &progress,
-        )?;
+        return Ok(overloads);
     }
-    drop(progress);
-    overloads.warn();
-    Ok(())
+    let overloads = Mutex::new(overloads);
+    let make = |experiment: &Experiment| {
+        let found = make_slow(
+            experiment,
+            &root.join(&experiment.name),
+            options.params_format,
+        )?;
+        overloads
+            .lock()
+            .unwrap_or_else(std::sync::PoisonError::into_inner)
+            .join(found);
+        Ok(())
+    };
+    calls::run(&slow, ready, options.threads, make, &mut staging, &progress)?;
+    Ok(overloads
+        .into_inner()
+        .unwrap_or_else(std::sync::PoisonError::into_inner))
 }
 
-fn call(experiment: &Experiment, dir: &Path, params_format: Format) -> Result<()> {
-    let Body::External(call) = &experiment.body else {
-        return Ok(());
-    };
+/// Makes a bundle, or has a user's generator make an experiment.
+fn make_slow(experiment: &Experiment, dir: &Path, params_format: Format) -> Result<Overloads> {
     atomic::create_dir(dir)?;
-    let outcomes = call.run(&experiment.params, dir)?;
-    describe(experiment, outcomes, dir, params_format)
+    let mut overloads = Overloads::default();
+    let mut outcomes = Params::new();
+    if let Some(count) = experiment.bundle {
+        bundle::fill(experiment, count, dir, &mut overloads)?;
+    }
+    match &experiment.body {
+        Body::External(call) if experiment.bundle.is_some() => call.save_record(&outcomes, dir)?,
+        Body::External(call) => outcomes = call.run(&experiment.params, dir)?,
+        _ => {}
+    }
+    describe(experiment, outcomes, dir, params_format)?;
+    Ok(overloads)
 }
 
 /// Writes the params and the metadata. `outcomes` are saved with the params, and make no axis.

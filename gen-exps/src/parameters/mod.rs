@@ -92,7 +92,9 @@ pub const ALL: &[Parameter] = &[
     parameter("uname", "", Allowed::PassedThrough, "A regular expression that the kernel release must match.").for_role(Role::Running),
     parameter("tracers", "", Allowed::PassedThrough, "Exactly these of sched, overhead, log and kernelshark must run.").for_role(Role::Running),
     parameter("config-options", "", Allowed::PassedThrough, "Kernel options that must be set, as in RELEASE_MASTER=y,HZ=1000.").for_role(Role::Running),
-    parameter("backend", "", Allowed::PassedThrough, "The backend that must run it: litmus, linux or sim.").for_role(Role::Running),
+    parameter("backend", "", Allowed::PassedThrough, "The backend that must run it: litmus, linux, sim or analysis. A comma list is swept.").for_role(Role::Running),
+    parameter("overheads", "", Allowed::Text(&["none"]), "For the analysis: a table of overheads to charge. {scheduler} may stand in its path.").for_role(Role::Running),
+    parameter("cache_delay", "", Allowed::Number(0.0, 1e6), "For the analysis: the cache-related delay of a preemption, in microseconds.").for_role(Role::Running),
     parameter("wait-for", "", Allowed::Whole(0, usize::MAX >> 1), "On litmus, the threads that wait for the release, if programs have several.").for_role(Role::Running),
     parameter("pre-experiment", "", Allowed::PassedThrough, "A command to run before the experiment.").for_role(Role::Running),
     parameter("pre-tasks", "", Allowed::PassedThrough, "A command to run once the plugin is active, before the tasks start.").for_role(Role::Running),
@@ -133,7 +135,9 @@ impl Parameter {
 
     /// Checks what was given, and brings each value into its one spelling.
     pub fn values(&self, given: &Value) -> Result<Vec<Value>> {
-        if !self.is_swept() {
+        if self.name == "backend" {
+            return backends(given);
+        } else if !self.is_swept() {
             return Ok(vec![allowed::passed_through(self.name, given)?]);
         }
         // Nobody sweeps a share in steps of 1.
@@ -151,6 +155,27 @@ impl Parameter {
         }
         Ok(values::distinct(values, Value::to_string))
     }
+}
+
+/// Text is a sweep. A list is one value, which any of its backends meets.
+fn backends(given: &Value) -> Result<Vec<Value>> {
+    match given {
+        Value::Str(typed) if typed.contains(',') => {
+            let allowed = Allowed::Word(&["litmus", "linux", "sim", "analysis"]);
+            let names = typed
+                .split(',')
+                .map(|name| allowed.value(name.trim()))
+                .collect::<Result<_>>()?;
+            return Ok(values::distinct(names, Value::to_string));
+        }
+        Value::List(names) if names.len() > 1 => {
+            exps_common::ui::warn_once(format_args!(
+                "any one backend of {given} may run each experiment; to compare them, write them as one text with commas"
+            ));
+        }
+        _ => {}
+    }
+    Ok(vec![given.clone()])
 }
 
 /// Refuses a name for a parameter of the user's own that means something already.

@@ -37,7 +37,7 @@ pub struct Design {
     timing: Timing,
     behaviour: Behaviour,
     templates: Option<Box<Templates>>,
-    placing: Placing,
+    generator: Scheduler,
     priorities: Option<Order>,
     /// Whether the plugin hands out whole quanta.
     has_quanta: bool,
@@ -121,7 +121,7 @@ impl Design {
             timing,
             behaviour: Behaviour::new(params)?,
             templates: Templates::new(params, trial)?.map(Box::new),
-            placing: generator.placing,
+            generator,
             priorities: has_priorities.then_some(order),
             has_quanta,
             release_master,
@@ -133,6 +133,11 @@ impl Design {
             design.draw()?;
         }
         Ok(design)
+    }
+
+    /// Another trial of the design point that has these `params`.
+    pub fn for_trial(&self, params: &Params, trial: usize) -> Result<Self> {
+        Self::new(self.generator, params, self.seed, trial)
     }
 
     /// Only templates can fail, or name files.
@@ -152,7 +157,7 @@ impl Design {
         let mut files = BTreeSet::new();
         for (index, task) in tasks.iter().enumerate() {
             let mut line = Line::new(micros(task.cost), micros(task.period));
-            line.domain = (self.placing != Placing::Global).then_some(domains[index]);
+            line.domain = (self.generator.placing != Placing::Global).then_some(domains[index]);
             line.priority = priorities.as_ref().map(|priorities| priorities[index]);
             line.deadline = task.deadline.map(micros);
             self.behaviour.apply(&mut line, &mut behaviour_source);

@@ -20,6 +20,11 @@ impl Overloads {
         }
     }
 
+    pub fn join(&mut self, other: Self) {
+        self.count += other.count;
+        self.example = self.example.take().or(other.example);
+    }
+
     pub fn warn(&self) {
         if let Some(example) = &self.example {
             ui::warn(format_args!(

@@ -8,12 +8,12 @@ use crate::experiment::Experiment;
 use crate::summary::{Field, Stat};
 
 pub fn print(experiments: &[Experiment], stats: &[Stat]) {
-    let measured: Vec<_> = experiments
-        .iter()
-        .filter(|experiment| !experiment.is_mean)
-        .collect();
+    let measured = experiments.iter().filter(|experiment| !experiment.is_mean);
+    let mut measured = measured
+        .flat_map(|experiment| experiment.unbundled(stats))
+        .peekable();
     ui::result("[");
-    for (index, experiment) in measured.iter().enumerate() {
+    while let Some(experiment) = measured.next() {
         let fields: Map<_, _> = experiment
             .summary
             .fields
@@ -23,7 +23,7 @@ pub fn print(experiments: &[Experiment], stats: &[Stat]) {
         let entry = json!({"path": experiment.path.to_string_lossy(), "params": experiment.params, "fields": fields});
         ui::result(format_args!(
             "{entry}{}",
-            if index + 1 < measured.len() { "," } else { "" }
+            if measured.peek().is_some() { "," } else { "" }
         ));
     }
     ui::result("]");

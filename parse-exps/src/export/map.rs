@@ -30,14 +30,14 @@ pub fn write(
     let keys: Vec<_> = groups
         .map(|(group, experiment)| (!experiment.is_duplicate).then_some((group, 0)))
         .collect();
-    let grouped = Grouped::new(&keys)?;
+    let grouped = Grouped::new(&keys, experiments)?;
     let mut rows: Vec<BTreeMap<String, BTreeMap<String, Value>>> =
         vec![BTreeMap::new(); grouped.keys.len()];
     for (name, _) in experiment::fields(experiments) {
         for (index, within) in stats.shown() {
             let means = grouped
-                .across(&[Stat::Avg], |member| {
-                    Some(experiments[member].summary.field(name)?.stats[index])
+                .across(&[Stat::Avg], |member, trial| {
+                    experiments[member].per_trial(name).get(trial, index)
                 })?
                 .concat();
             for (row, mean) in rows

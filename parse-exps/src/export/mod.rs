@@ -4,6 +4,7 @@ pub mod dump;
 pub mod jobs;
 pub mod json;
 pub mod map;
+pub mod overhead_table;
 pub mod rows;
 pub mod table;
 pub mod terminal;

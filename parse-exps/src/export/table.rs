@@ -1,6 +1,6 @@
 //! `--table`: one tidy row for each experiment and field.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::path::Path;
 
 use anyhow::Result;
@@ -17,22 +17,23 @@ pub fn write(path: &Path, experiments: &[Experiment], stats: &[Stat]) -> Result<
         ("count".into(), Type::Int),
     ];
     fixed.extend(stats.iter().map(|stat| (stat.to_string(), Type::Float)));
-    let names: BTreeSet<&String> = experiments
+    let measured = || {
+        let measured = experiments.iter().filter(|experiment| !experiment.is_mean);
+        measured.flat_map(|experiment| experiment.unbundled(stats))
+    };
+    let mut kinds: BTreeMap<String, Option<Type>> = BTreeMap::new();
+    for experiment in experiments
         .iter()
-        .flat_map(|experiment| experiment.params.keys())
-        .collect();
-    let params: Vec<(&String, Type)> = names
-        .into_iter()
-        .map(|name| {
-            (
-                name,
-                kind(
-                    experiments
-                        .iter()
-                        .filter_map(|experiment| experiment.params.get(name)),
-                ),
-            )
-        })
+        .flat_map(|experiment| experiment.unbundled(stats))
+    {
+        for (name, value) in &experiment.params {
+            let known = kinds.entry(name.clone()).or_default();
+            *known = known.iter().copied().chain(kind(value)).reduce(wider);
+        }
+    }
+    let params: Vec<(&String, Type)> = kinds
+        .iter()
+        .map(|(name, kind)| (name, kind.unwrap_or(Type::Text)))
         .collect();
     let heading = |name: &String| {
         if name == "path" || fixed.iter().any(|(taken, _)| taken == name) {
@@ -50,7 +51,7 @@ pub fn write(path: &Path, experiments: &[Experiment], stats: &[Stat]) -> Result<
     );
 
     rows::write(path, &columns, |sink| {
-        for experiment in experiments.iter().filter(|experiment| !experiment.is_mean) {
+        for experiment in measured() {
             let path = experiment.path.to_string_lossy();
             let texts: Vec<_> = params
                 .iter()
@@ -90,19 +91,21 @@ fn cell<'a>(value: Option<&Value>, kind: Type, text: &'a str) -> Cell<'a> {
     }
 }
 
-/// The narrowest type that holds all of `values`.
-fn kind<'a>(values: impl Iterator<Item = &'a Value>) -> Type {
-    let kinds = values.filter_map(|value| match value {
+fn kind(value: &Value) -> Option<Type> {
+    match value {
         Value::None => None,
         Value::Bool(_) => Some(Type::Bool),
         Value::Int(_) => Some(Type::Int),
         Value::Float(_) => Some(Type::Float),
         _ => Some(Type::Text),
-    });
-    let wider = |a, b| match (a, b) {
+    }
+}
+
+/// The narrowest type that holds both.
+fn wider(a: Type, b: Type) -> Type {
+    match (a, b) {
         _ if a == b => a,
         (Type::Int | Type::Float, Type::Int | Type::Float) => Type::Float,
         _ => Type::Text,
-    };
-    kinds.reduce(wider).unwrap_or(Type::Text)
+    }
 }

@@ -7,14 +7,41 @@ use exps_common::{tree, ui};
 use crate::experiment::{self, Experiment};
 use crate::summary::{Field, Stat};
 
+/// The fields of a bundle, each averaged across its trials.
+pub fn averages(bundle: &Experiment, stats: &[Stat], asked: &[Stat]) -> String {
+    let mut averaged = Experiment {
+        trials: None,
+        ..bundle.clone()
+    };
+    averaged.path = format!(
+        "{}, average of {} trials",
+        bundle.path.display(),
+        bundle.size()
+    )
+    .into();
+    for (name, field) in &mut averaged.summary.fields {
+        let per_trial = bundle.per_trial(name);
+        for (index, value) in field.stats.iter_mut().enumerate() {
+            let sum: f64 = (0..bundle.size())
+                .filter_map(|trial| per_trial.get(trial, index))
+                .sum();
+            *value = sum / per_trial.present() as f64;
+        }
+    }
+    results(&averaged, stats, asked)
+}
+
 /// Every field of an experiment.
 pub fn results(experiment: &Experiment, stats: &[Stat], asked: &[Stat]) -> String {
     let observation = experiment.summary.observation;
     let seconds = observation.seconds.map(|seconds| (seconds, seconds));
-    let observed = format!(
-        "1 for {}",
-        tree::no_miss_observed(seconds, observation.demand)
-    );
+    let observed = match experiment.is_analysed() {
+        true => "1 for proved".to_owned(),
+        false => format!(
+            "1 for {}",
+            tree::no_miss_observed(seconds, observation.demand)
+        ),
+    };
     let row = |(name, field): &(String, Field)| {
         let value = |wanted: &Stat| {
             Some(format!(
@@ -32,7 +59,7 @@ pub fn results(experiment: &Experiment, stats: &[Stat], asked: &[Stat]) -> Strin
         [format!("  {name}:")]
             .into_iter()
             .chain(values)
-            .chain([if name == tree::SCHEDULABLE {
+            .chain([if tree::is_verdict(name) && !experiment.is_command() {
                 observed.clone()
             } else {
                 experiment::unit(name, field).into()

@@ -1,10 +1,12 @@
 //! Reads one experiment: its parameters, and its summary from the cache or its files.
 
 pub mod equal;
+mod figures;
 mod inversions;
 mod observation;
 mod runs;
 pub mod samples;
+mod task_fields;
 mod tasks;
 mod traces;
 
@@ -80,6 +82,7 @@ impl<'a> Reading<'a> {
             ..Experiment::default()
         };
         experiment.is_generated = meta.generated.is_some();
+        experiment.seed = meta.generated.as_ref().and_then(|generated| generated.seed);
         experiment.derived = meta
             .generated
             .map(|generated| generated.derived)
@@ -115,6 +118,16 @@ impl<'a> Reading<'a> {
                     }
                 }
                 traces::read(self, source, files, samples, &mut experiment)?;
+            }
+            Content::Figures => {
+                for value in experiment.params.values_mut() {
+                    *value = value.canonical();
+                }
+                figures::read(
+                    self,
+                    &source.dir.join(exps_common::figures::FILE),
+                    &mut experiment,
+                )?;
             }
             Content::Runs => runs::read_command(self, source, &mut experiment)?,
             Content::Execution => runs::read_execution(self, source, &mut experiment)?,

@@ -29,8 +29,8 @@ pub fn observe(params: &Params, schedule: Option<&Schedule>, traced: &Traced) ->
     let short = traced.seconds.filter(is_short);
     // What `rtspin` spins for depends on its release, so only our own tasks are taken at their word.
     let demand = match backend.as_deref() {
-        Some("sim" | "linux") if !schedule.is_some_and(has_recorded_costs) => {
-            schedule.and_then(asked_demand)
+        Some("sim" | "linux") => {
+            schedule.and_then(|schedule| schedule.demand().or_else(|| measured_demand(traced)))
         }
         _ => measured_demand(traced),
     };
@@ -42,19 +42,6 @@ pub fn observe(params: &Params, schedule: Option<&Schedule>, traced: &Traced) ->
         planned_seconds: short.and(duration),
         demand,
     }
-}
-
-fn has_recorded_costs(schedule: &Schedule) -> bool {
-    let mut lines = schedule.tasks.iter().filter_map(|task| task.line());
-    lines.any(|line| line.costs.is_some())
-}
-
-fn asked_demand(schedule: &Schedule) -> Option<(f64, f64)> {
-    let traced = schedule.tasks.iter().filter(|task| task.is_rtspin());
-    let demands = traced
-        .filter_map(|task| task.line())
-        .map(|line| line.demand());
-    demands.reduce(crate::summary::widen)
 }
 
 fn measured_demand(traced: &Traced) -> Option<(f64, f64)> {

@@ -52,6 +52,9 @@ pub struct Health {
     pub synchronous_releases: u64,
     pub inferred_releases: u64,
     pub unfinished_jobs: u64,
+    /// Task sets on which a test gave up.
+    #[serde(default)]
+    pub given_up: usize,
     /// Pids without a counted job.
     pub starved: Vec<u16>,
     /// Pids that lost too many records.

@@ -3,6 +3,7 @@
 mod bins;
 mod health;
 mod stat;
+mod trials;
 
 use exps_common::stats;
 use exps_common::tree::Over;
@@ -11,6 +12,7 @@ use serde::{Deserialize, Serialize};
 pub use self::bins::Bins;
 pub use self::health::{Dropped, Health, Loss};
 pub use self::stat::{Stat, Stats};
+pub use self::trials::{Column, Trials};
 
 /// The confidence of every interval that is shown.
 pub const CONFIDENCE: f64 = 0.95;

@@ -12,7 +12,7 @@ use super::File;
 use super::Options;
 use crate::aggregate::Grouped;
 use crate::design::{Design, Dimension};
-use crate::experiment::{self, Experiment};
+use crate::experiment::{self, Experiment, PerTrial};
 use crate::summary::Stats;
 use crate::summary::{CONFIDENCE, Field, Stat};
 use crate::versions;
@@ -21,6 +21,9 @@ use crate::versions;
 pub struct Values<'a> {
     pub experiments: &'a [Experiment],
     pub fields: Vec<Option<&'a Field>>,
+    per_trial: Vec<PerTrial<'a>>,
+    /// How many task sets of each experiment have the field.
+    present: Vec<usize>,
     pub name: &'a str,
     pub unit: &'a str,
     pub over: Over,
@@ -40,9 +43,15 @@ impl<'a> Values<'a> {
                 .filter(|_| !experiment.is_duplicate)
         };
         let fields = experiments.iter().map(field).collect();
+        let per_trial: Vec<_> = experiments
+            .iter()
+            .map(|experiment| experiment.per_trial(name))
+            .collect();
         Self {
             experiments,
             fields,
+            present: per_trial.iter().map(|field| field.present()).collect(),
+            per_trial,
             name: shown,
             unit: experiment::unit(name, example),
             over: example.over,
@@ -51,10 +60,21 @@ impl<'a> Values<'a> {
 
     /// Where those of `members` come from that have the field, or that failed to get it.
     pub fn origin(&self, members: impl Iterator<Item = usize>) -> Origin {
-        let involved = members.filter(|index| {
-            self.fields[*index].is_some() || self.experiments[*index].summary.health.gap().is_some()
-        });
-        super::origin(involved.map(|index| &self.experiments[index]), self.over)
+        let mut involved = Vec::new();
+        let mut unbounded = 0;
+        for index in members {
+            let experiment = &self.experiments[index];
+            if self.fields[index].is_some() || experiment.summary.health.gap().is_some() {
+                involved.push((experiment, self.present[index].max(1)));
+            }
+            if self.name == "max-response" && experiment.is_analysed() && !experiment.is_duplicate {
+                unbounded += experiment.size() - self.present[index];
+            }
+        }
+        Origin {
+            unbounded,
+            ..super::origin(involved.into_iter(), self.over)
+        }
     }
 }
 
@@ -91,7 +111,7 @@ impl<'a> Axis<'a> {
             x,
             stems: super::stems(&lines.labels, "line"),
             labels: lines.labels,
-            points: Grouped::new(&keys)?,
+            points: Grouped::new(&keys, experiments)?,
             mixed_versions: Vec::new(),
         };
         let mixed = |(line, points): (usize, std::ops::Range<usize>)| {
@@ -136,7 +156,7 @@ impl<'a> Axis<'a> {
                 .flatten()
                 .map(|index| &experiments[*index]);
             let measured = members
-                .filter(|experiment| !experiment.is_simulated())
+                .filter(|experiment| !experiment.is_simulated() && !experiment.is_analysed())
                 .filter_map(|experiment| experiment.ran.as_ref());
             let places: BTreeSet<_> = measured.map(|ran| (&ran.host, &ran.kernel)).collect();
             let places: Vec<_> = places
@@ -169,8 +189,8 @@ impl<'a> Axis<'a> {
             }
         }
         for (index, within) in stats.shown() {
-            let results = self.points.across(&computed, |experiment| {
-                Some(field.fields[experiment]?.stats[index])
+            let results = self.points.across(&computed, |experiment, trial| {
+                field.per_trial[experiment].get(trial, index)
             })?;
             let result = |wanted: Stat| {
                 computed
@@ -231,7 +251,7 @@ impl<'a> Axis<'a> {
         variance: Option<f64>,
     ) {
         let Some(mean) = mean else { return };
-        if field.name == tree::SCHEDULABLE && field.over == Over::Experiment {
+        if tree::is_verdict(field.name) && field.over == Over::Experiment {
             if within != Stat::Var {
                 point.wilson = stats::wilson(mean, point.count, CONFIDENCE).or(point.wilson);
             }
@@ -255,8 +275,8 @@ impl<'a> Axis<'a> {
         let members = &self.points.members[group];
         let count = members
             .iter()
-            .filter(|experiment| field.fields[**experiment].is_some())
-            .count();
+            .map(|experiment| field.present[*experiment])
+            .sum();
         let gap = members
             .iter()
             .filter(|_| count == 0)
@@ -292,6 +312,8 @@ impl<'a> Axis<'a> {
             param: self.x.name.clone(),
             param_unit: match self.x.name.as_str() {
                 "duration" if is_real_time => "s",
+                "cache_delay" if is_real_time => "µs",
+                "cs_length" if is_real_time && self.x.numeric => "ms",
                 "periods" if is_real_time && self.x.numeric => "ms",
                 _ => "",
             }

@@ -100,23 +100,35 @@ fn stems(labels: &[Label], fallback: &str) -> Vec<String> {
     labels.iter().map(stem).collect()
 }
 
-/// Where the numbers of a field of this kind come from.
-fn origin<'a>(experiments: impl Iterator<Item = &'a Experiment>, over: Over) -> Origin {
+/// Where the numbers of a field of this kind come from. Each experiment has its number of task sets.
+fn origin<'a>(experiments: impl Iterator<Item = (&'a Experiment, usize)>, over: Over) -> Origin {
     let mut observations = Vec::new();
     let mut origin = Origin::default();
     let mut places = std::collections::BTreeMap::new();
-    for experiment in
-        experiments.filter(|experiment| !experiment.is_mean && !experiment.is_duplicate)
+    for (experiment, count) in
+        experiments.filter(|(experiment, _)| !experiment.is_mean && !experiment.is_duplicate)
     {
         origin.runs_with_killed_work += experiment.summary.health.runs_with_killed_work;
-        origin.experiments += 1;
+        origin.experiments += count;
+        if experiment.is_analysed() {
+            origin.analysed += count;
+            origin.given_up += experiment.summary.health.given_up;
+            if experiment
+                .ran
+                .as_ref()
+                .is_some_and(|ran| ran.is_extrapolated)
+            {
+                origin.extrapolated += count;
+            }
+            continue;
+        }
         origin.incomplete += usize::from(experiment.lacks_records(over));
         if let Some(ran) = &experiment.ran {
             origin.throttled_jobs += ran.throttled_jobs as usize;
             origin.on_other_cpus += usize::from(ran.other_cpus.is_some());
         }
         observations.push(experiment.summary.observation);
-        origin.simulated += usize::from(experiment.is_simulated());
+        origin.simulated += if experiment.is_simulated() { count } else { 0 };
         origin.reservation_scale = origin
             .reservation_scale
             .into_iter()
@@ -135,7 +147,7 @@ fn origin<'a>(experiments: impl Iterator<Item = &'a Experiment>, over: Over) -> 
             .map(|ran| (&ran.host, &ran.kernel, &ran.cpu_model));
         *places
             .entry((!experiment.is_simulated()).then_some(ran))
-            .or_default() += 1;
+            .or_default() += count;
     }
     if over == Over::Experiment {
         let spans = observations
@@ -153,6 +165,9 @@ fn origin<'a>(experiments: impl Iterator<Item = &'a Experiment>, over: Over) -> 
         .into_iter()
         .map(|(ran, count)| (place(ran), count))
         .collect();
+    if origin.analysed > 0 {
+        origin.places.insert("the analysis".into(), origin.analysed);
+    }
     origin
 }
 

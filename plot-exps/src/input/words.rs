@@ -144,16 +144,32 @@ fn from_metadata(figure: &mut Figure, axis: &Axis, across: &str, within: &str) {
     figure.facets = [axis.field.clone(), axis.param.clone(), stats.join("/")];
     figure.origin = axis.origin.clone();
     if is_proportion(axis) {
-        let observed = tree::no_miss_observed(axis.origin.observed_seconds, axis.origin.demand);
-        figure.title = format!("{}, by {}", capitalized(&observed), axis.param);
-        figure.y_label = observed;
+        let (claim, subtitle) = claim(axis);
+        figure.title = format!("{}, by {}", capitalized(&claim), axis.param);
+        figure.y_label = claim;
         if across == "Avg" && within != "Var" {
-            figure.subtitle = "share of task sets; not a proof".into();
+            figure.subtitle = subtitle.into();
         }
     }
 }
 
-/// Whether each experiment is a 1 or a 0, for no miss or some.
+/// What a 1 says of a task set, and what their average is.
+fn claim(axis: &Axis) -> (String, &'static str) {
+    const SHARE: &str = "share of task sets";
+    let origin = &axis.origin;
+    match axis.field.strip_prefix("schedulable-") {
+        Some("soft") => ("tardiness proved bounded".into(), SHARE),
+        Some(test) => (format!("proved schedulable by {test}"), SHARE),
+        None if origin.analysed == 0 => (
+            tree::no_miss_observed(origin.observed_seconds, origin.demand),
+            "share of task sets; not a proof",
+        ),
+        None if origin.analysed == origin.experiments => ("proved schedulable".into(), SHARE),
+        None => ("proved, or no miss observed".into(), SHARE),
+    }
+}
+
+/// Whether each experiment is a 1 or a 0.
 pub fn is_proportion(axis: &Axis) -> bool {
-    axis.field == tree::SCHEDULABLE && axis.over == Over::Experiment
+    tree::is_verdict(&axis.field) && axis.over == Over::Experiment
 }

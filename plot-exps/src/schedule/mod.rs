@@ -113,6 +113,11 @@ fn traces(dir: &Path) -> Result<Vec<TraceFile>> {
         .filter(|name| Kind::of(name) == Some(Kind::Schedule))
         .collect();
     ensure!(
+        !dir.join(exps_common::bundle::FILE).exists(),
+        "{0} is a bundle, and has no traces; take a trial out with `gen_exps --unbundle {0} trial=N`, and run that",
+        dir.display()
+    );
+    ensure!(
         !names.is_empty(),
         "{} has no st-*.bin files; name the directory of one result",
         dir.display()

@@ -73,17 +73,20 @@ impl Chosen {
     /// The backend of an experiment, unless that is a command.
     pub fn of(&self, experiment: &Experiment) -> Option<&dyn Backend> {
         let experiment = experiment.real_time()?;
-        if !asks_for(experiment, self.backend.kind()) {
-            for (backend, may_be_asked_for) in &self.others {
-                let kind = backend.kind();
-                if (*may_be_asked_for && asks_for(experiment, kind))
-                    || (kind.is_needed_by)(experiment)
-                {
-                    return Some(backend.as_ref());
-                }
-            }
+        if asks_for(experiment, self.backend.kind()) {
+            return Some(self.backend.as_ref());
         }
-        Some(self.backend.as_ref())
+        let mut others = self.others.iter();
+        let asked = others.clone().find(|(backend, may_be_asked_for)| {
+            *may_be_asked_for && asks_for(experiment, backend.kind())
+        });
+        let needed = || others.find(|(backend, _)| (backend.kind().is_needed_by)(experiment));
+        Some(
+            asked
+                .or_else(needed)
+                .map_or(&self.backend, |(backend, _)| backend)
+                .as_ref(),
+        )
     }
 
     /// Whether `backend` is the one of `experiment`.
@@ -105,7 +108,7 @@ impl Chosen {
                 reasons.push(self.reason.clone());
             } else if count > 0 {
                 let why = format!(
-                    "as the params of {} ask",
+                    "which is the backend of {}",
                     exps_common::text::count(count, "experiment")
                 );
                 reasons.push(reason(kind, &why, kind.remark_if_asked));

@@ -14,9 +14,12 @@ use crate::experiment::RealTime;
 pub fn seed(experiment: RealTime, task: usize) -> u64 {
     let generated = experiment.experiment.generated.as_ref();
     let sweep = generated.and_then(|generated| generated.seed).unwrap_or(0);
-    let trial = experiment
-        .param("trial")
-        .map_or("0".into(), ToString::to_string);
+    let trial = match experiment.trial {
+        Some(trial) => trial.to_string(),
+        None => experiment
+            .param("trial")
+            .map_or("0".into(), ToString::to_string),
+    };
     let digest = exps_common::digest::bytes(format!("{sweep}/{trial}/{task}"));
     u64::from_le_bytes(digest.as_chunks().0[0])
 }

@@ -6,7 +6,6 @@ use exps_common::schedule::{CLUSTER, RELEASE_MASTER};
 use exps_common::scheduler::{self, Placing, Ranking, Scheduler};
 use exps_common::{host, limits, text};
 
-use super::spin::Spin;
 use crate::experiment::RealTime;
 use crate::experiment::environment::{Unmet, unmet};
 use crate::system::cpus::Cpus;
@@ -53,15 +52,16 @@ struct Request<'a> {
 }
 
 impl Layout {
-    /// On the CPUs of a `machine`, or on as many simulated ones as it takes.
+    /// On the CPUs of a `machine`, or on as many simulated ones as it takes. `named` has
+    /// each task's `-p`.
     pub fn new(
         experiment: RealTime,
         mut scheduler: Scheduler,
-        spins: &[Spin],
+        named: &[Option<usize>],
         machine: Option<&Cpus>,
     ) -> Result<Self> {
         let master = release_master(experiment)?;
-        let highest_domain = spins.iter().filter_map(|spin| spin.domain).max();
+        let highest_domain = named.iter().copied().flatten().max();
         if scheduler.ranking == Ranking::TimeShared && highest_domain.is_some() {
             // Time sharing has no placing of its own, so tasks stay where they were placed.
             let has_clusters = experiment.param("clusters").is_some();
@@ -84,8 +84,8 @@ impl Layout {
         let domains = domains::without_master(request.groups(&cpus)?, master);
         request.check_isolation(&domains)?;
         let mut homes = Vec::new();
-        for (spin, task) in spins.iter().zip(&experiment.schedule.tasks) {
-            let home = request.home(spin, domains.len(), cpus.len());
+        for (domain, task) in named.iter().zip(&experiment.schedule.tasks) {
+            let home = request.home(*domain, domains.len(), cpus.len());
             homes.push(home.with_context(|| experiment.place(task))?);
         }
         Ok(Self {
@@ -93,6 +93,20 @@ impl Layout {
             master,
             domains,
             homes,
+        })
+    }
+
+    /// What to tell the user if we had to choose how many CPUs it is `treated` on.
+    pub fn note_on_cpus(&self, experiment: RealTime, treated: &str) -> Option<String> {
+        let is_chosen = experiment
+            .param("cpus")
+            .or(experiment.param(CPU_LIST))
+            .is_some();
+        (!is_chosen).then(|| {
+            format!(
+                "{treated} on {} CPUs, as the params have no cpus",
+                self.cpus.len()
+            )
         })
     }
 
@@ -274,10 +288,10 @@ impl Request<'_> {
         Ok(())
     }
 
-    fn home(&self, spin: &Spin, domains: usize, cpus: usize) -> Result<usize> {
+    fn home(&self, named: Option<usize>, domains: usize, cpus: usize) -> Result<usize> {
         let plugin = self.scheduler.plugin;
         let last = domains - 1;
-        match spin.domain {
+        match named {
             Some(domain) if domain <= last => Ok(domain),
             None if last == 0 => Ok(0),
             None => bail!("under {plugin} a task needs -p and its domain, from 0 to {last}"),

@@ -1,5 +1,6 @@
 //! How a real-time experiment executes. Every backend writes the same trace formats.
 
+mod analysis;
 mod choice;
 pub mod command;
 pub mod hooks;
@@ -15,7 +16,8 @@ mod spin;
 mod trace_writer;
 pub mod tracer;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
+use exps_common::figures::Figures;
 
 pub use self::choice::{Chosen, choose};
 pub use self::programs::PROGRAMS;
@@ -26,7 +28,7 @@ use crate::system::session::Session;
 use crate::system::signals::Stop;
 
 /// Every backend for schedules. [`AUTO`] takes the first that works here.
-pub const ALL: &[&Kind] = &[&litmus::KIND, &linux::KIND, &sim::KIND];
+pub const ALL: &[&Kind] = &[&litmus::KIND, &linux::KIND, &sim::KIND, &analysis::KIND];
 
 /// Stands for a backend's name when the choice is ours.
 pub const AUTO: &str = "auto";
@@ -42,7 +44,7 @@ pub struct Kind {
     /// Whether several experiments may run at once.
     pub runs_in_parallel: bool,
     pub probe: fn() -> Probe,
-    /// Whether an experiment is one that it alone can run, wherever it is.
+    /// Whether an experiment that asks for no backend must have this one, wherever it is.
     pub is_needed_by: fn(RealTime) -> bool,
     pub open: fn(&Options) -> Result<Box<dyn Backend>>,
     /// What the user is told of its results, if they asked for it and if they did not.
@@ -89,6 +91,12 @@ pub struct Context<'a> {
     pub stop: &'a Stop,
 }
 
+pub struct Judged {
+    pub figures: Figures,
+    /// What a reader of them should know.
+    pub notes: Vec<String>,
+}
+
 pub trait Backend: Send + Sync {
     fn kind(&self) -> &'static Kind;
 
@@ -99,4 +107,19 @@ pub trait Backend: Send + Sync {
     fn check(&self, experiment: RealTime) -> Result<()>;
 
     fn run(&self, experiment: RealTime, context: &mut Context) -> Result<()>;
+
+    /// The figures of one trial of a bundle, with nothing written. One that measures has none.
+    fn judge(&self, _experiment: RealTime, _stop: &Stop) -> Result<Judged> {
+        bail!("{} cannot run a bundle", self.kind().name)
+    }
+
+    /// Whether its results depend on an experiment's overhead table.
+    fn charges_overheads(&self) -> bool {
+        false
+    }
+
+    /// About how many bytes it would write for an experiment that could be bundled instead.
+    fn trace_bytes(&self, _experiment: RealTime) -> u64 {
+        0
+    }
 }

@@ -66,6 +66,10 @@ impl Recorded {
         self.0[(index % self.0.len() as u64) as usize]
     }
 
+    pub fn shortest(&self) -> Nanos {
+        self.0.iter().copied().min().unwrap_or_default()
+    }
+
     pub fn longest(&self) -> Nanos {
         self.0.iter().copied().max().unwrap_or_default()
     }

@@ -78,6 +78,76 @@ pub struct Unfinished<R> {
     pub releases: R,
 }
 
+/// What takes the records of a schedule.
+pub trait Records {
+    fn write(&mut self, record: Record);
+
+    /// Reports a failure to write.
+    fn check(&mut self) -> Result<()>;
+
+    /// Introduces a task.
+    fn describe(&mut self, task: usize, spin: &Spin, cpu: usize) {
+        let pid = JobId { task, index: 0 }.pid();
+        let mut name = [0; 16];
+        name[..RTSPIN.len()].copy_from_slice(RTSPIN.as_bytes());
+        let [wcet, period, phase] = [spin.wcet, spin.period, spin.phase].map(|time| time.0 as u32);
+        for event in [
+            Event::Name(name),
+            Event::Param {
+                wcet,
+                period,
+                phase,
+                partition: cpu as u8,
+            },
+        ] {
+            self.write(Record::new(cpu as u8, pid, 0, event));
+        }
+    }
+
+    /// Accounts for a task's jobs that had not completed by `end`.
+    ///
+    /// Leaving them out would drop the very jobs that an overload hurts most. So each that is
+    /// overdue is completed by force just after the end: a miss, with a lower bound for its
+    /// tardiness.
+    fn cut_off(
+        &mut self,
+        left: Unfinished<impl Iterator<Item = Nanos>>,
+        spin: &Spin,
+        cpu: usize,
+        end: Nanos,
+    ) {
+        let at = end + Nanos(1);
+        for (index, release) in (left.first.index..).zip(left.releases) {
+            let job = JobId {
+                index,
+                ..left.first
+            };
+            let is_first = index == left.first.index;
+            if !(is_first && left.is_released) {
+                self.write(job.release(cpu, spin, release));
+            }
+            if release + spin.deadline <= end {
+                let executed = if is_first { left.executed } else { Nanos::ZERO };
+                self.write(job.record(
+                    cpu,
+                    Event::Action {
+                        at,
+                        action: sched::CUT_OFF,
+                    },
+                ));
+                self.write(job.record(
+                    cpu,
+                    Event::Completion {
+                        at,
+                        executed,
+                        forced: true,
+                    },
+                ));
+            }
+        }
+    }
+}
+
 pub struct TraceWriter {
     dir: PathBuf,
     /// By CPU number.
@@ -115,8 +185,19 @@ impl TraceWriter {
         format!("cannot write the trace in {}", self.dir.display())
     }
 
+    pub fn finish(mut self) -> Result<()> {
+        self.error = self.error.take().or(self
+            .files
+            .iter_mut()
+            .flatten()
+            .find_map(|(file, buffer)| file.write_all(buffer).err()));
+        self.check()
+    }
+}
+
+impl Records for TraceWriter {
     #[inline]
-    pub fn write(&mut self, record: Record) {
+    fn write(&mut self, record: Record) {
         let Some((file, buffer)) = &mut self.files[usize::from(record.cpu)] else {
             return self.error = Some(io::Error::other(format!(
                 "a task ran on CPU {}, which is not its own",
@@ -130,81 +211,10 @@ impl TraceWriter {
         }
     }
 
-    /// Introduces a task.
-    pub fn describe(&mut self, task: usize, spin: &Spin, cpu: usize) {
-        let pid = JobId { task, index: 0 }.pid();
-        let mut name = [0; 16];
-        name[..RTSPIN.len()].copy_from_slice(RTSPIN.as_bytes());
-        let [wcet, period, phase] = [spin.wcet, spin.period, spin.phase].map(|time| time.0 as u32);
-        for event in [
-            Event::Name(name),
-            Event::Param {
-                wcet,
-                period,
-                phase,
-                partition: cpu as u8,
-            },
-        ] {
-            self.write(Record::new(cpu as u8, pid, 0, event));
-        }
-    }
-
-    /// Accounts for a task's jobs that had not completed by `end`.
-    ///
-    /// Leaving them out would drop the very jobs that an overload hurts most. So each that is
-    /// overdue is completed by force just after the end: a miss, with a lower bound for its
-    /// tardiness.
-    pub fn cut_off(
-        &mut self,
-        left: Unfinished<impl Iterator<Item = Nanos>>,
-        spin: &Spin,
-        cpu: usize,
-        end: Nanos,
-    ) {
-        let at = end + Nanos(1);
-        for (index, release) in (left.first.index..).zip(left.releases) {
-            let job = JobId {
-                index,
-                ..left.first
-            };
-            let is_first = index == left.first.index;
-            if !(is_first && left.is_released) {
-                self.write(job.release(cpu, spin, release));
-            }
-            if release + spin.deadline <= end {
-                let executed = if is_first { left.executed } else { Nanos::ZERO };
-                self.write(job.record(
-                    cpu,
-                    Event::Action {
-                        at,
-                        action: sched::CUT_OFF,
-                    },
-                ));
-                self.write(job.record(
-                    cpu,
-                    Event::Completion {
-                        at,
-                        executed,
-                        forced: true,
-                    },
-                ));
-            }
-        }
-    }
-
-    pub fn check(&mut self) -> Result<()> {
+    fn check(&mut self) -> Result<()> {
         self.error
             .take()
             .map_or(Ok(()), Err)
             .with_context(|| self.blame())
-    }
-
-    pub fn finish(mut self) -> Result<()> {
-        self.error = self.error.take().or(self
-            .files
-            .iter_mut()
-            .flatten()
-            .find_map(|(file, buffer)| file.write_all(buffer).err()));
-        self.check()
     }
 }

@@ -1,6 +1,7 @@
 //! A batch on this machine: which experiments run, in what order, and how often.
 
 pub mod boot;
+mod bundle;
 mod commands;
 mod notify;
 mod options;
@@ -95,6 +96,11 @@ pub fn check(
             "it was submitted as a simulation, to a node that others share, where {name} would measure it; submit it with --backend {name} or --backend sim"
         );
     }
+    if experiment.is_bundle() && backend.kind().measures {
+        unmet!(
+            "it is a bundle, which {name} cannot run; use --backend sim or analysis, or take a trial out with `gen_exps --unbundle`"
+        );
+    }
     check_environment(name)?;
     backend.check(task_set)
 }
@@ -117,6 +123,9 @@ pub fn run(options: &Options, resume_on_boot: bool) -> Result<Outcome> {
         }
         Ok(is_pending)
     });
+    if let Some(chosen) = &chosen {
+        warn_of_large_traces(&pending, chosen);
+    }
     if options.dry_run {
         return tally.finish_dry_run(&pending);
     }
@@ -136,10 +145,14 @@ pub fn run(options: &Options, resume_on_boot: bool) -> Result<Outcome> {
         let board = Board::open(&options.results.dir, &pending)?;
         if let Some(chosen) = &chosen {
             for backend in chosen.all() {
-                let mut schedules = pending.clone();
-                schedules.retain(|experiment| chosen.gives(experiment, backend));
-                if !schedules.is_empty() {
-                    real_time::run(&schedules, options, backend, &board, &tally);
+                for are_bundles in [true, false] {
+                    let mut schedules = pending.clone();
+                    schedules.retain(|experiment| {
+                        chosen.gives(experiment, backend) && experiment.is_bundle() == are_bundles
+                    });
+                    if !schedules.is_empty() {
+                        real_time::run(&schedules, options, backend, &board, &tally);
+                    }
                 }
             }
         }
@@ -155,6 +168,21 @@ pub fn run(options: &Options, resume_on_boot: bool) -> Result<Outcome> {
         boot::remove(&options.results.dir, false)?;
     }
     tally.finish(experiments.len())
+}
+
+fn warn_of_large_traces(pending: &[&Experiment], chosen: &backend::Chosen) {
+    let mut bytes = 0.0;
+    for experiment in pending.iter().filter(|experiment| !experiment.is_bundle()) {
+        if let Some((task_set, backend)) = experiment.real_time().zip(chosen.of(experiment)) {
+            bytes += backend.trace_bytes(task_set) as f64;
+        }
+    }
+    if bytes >= 1e9 {
+        ui::warn(format_args!(
+            "the simulated traces will take at least {:.1} GB; with `gen_exps --bundle`, only their figures are stored",
+            bytes / 1e9
+        ));
+    }
 }
 
 /// After a crash the machine may boot another kernel, on which we would choose differently. So a

@@ -13,6 +13,7 @@ use crate::experiment::attempts;
 use crate::experiment::board::{Board, Mark};
 
 use super::Options;
+use super::bundle::{self, Earlier};
 use super::tally::Tally;
 use crate::backend::{Backend, Context, hooks};
 use crate::experiment::verdict::{self, Verdict};
@@ -48,7 +49,9 @@ pub fn run(
         // What crashed the kernel before goes after everything else.
         queue.sort_by_cached_key(|task_set| options.attempts(task_set.experiment).count);
     }
-    let threads = if backend.kind().runs_in_parallel {
+    // A bundle has all the threads to itself.
+    let has_bundles = experiments.iter().any(|experiment| experiment.is_bundle());
+    let threads = if backend.kind().runs_in_parallel && !has_bundles {
         options
             .jobs
             .unwrap_or_else(host::usable_cpus)
@@ -146,6 +149,9 @@ impl<'a> Batch<'a> {
         if self.options.results.has(experiment, Some(kind.name))? {
             return Ok(Verdict::AlreadyDone);
         }
+        let earlier = experiment
+            .is_bundle()
+            .then(|| Earlier::open(experiment, &self.options.results, kind.name));
         let mut work = Work::begin(
             experiment,
             &self.options.results,
@@ -153,7 +159,7 @@ impl<'a> Batch<'a> {
             &saved_params(experiment, self.backend),
         )?;
         let done = self
-            .execute(task_set, &mut work, &mut session, &stop)
+            .execute(task_set, earlier.as_ref(), &mut work, &mut session, &stop)
             .and_then(|()| work.publish());
         done.map(|()| Verdict::Successful)
             .map_err(|error| work.fail(error))
@@ -162,6 +168,7 @@ impl<'a> Batch<'a> {
     fn execute(
         &self,
         task_set: RealTime,
+        earlier: Option<&Earlier>,
         work: &mut Work,
         session: &mut Session,
         stop: &Stop,
@@ -178,7 +185,18 @@ impl<'a> Batch<'a> {
             context.work.run.machine = machine::describe_now();
         }
         self.board.mark(name, Mark::Running, "");
-        let ran = self.backend.run(task_set, context);
+        if let Some(table) = &task_set.experiment.overheads
+            && self.backend.charges_overheads()
+        {
+            table.save(&context.work.dir)?;
+        }
+        let ran = match earlier {
+            Some(earlier) => {
+                let threads = self.options.jobs.unwrap_or_else(host::usable_cpus);
+                bundle::run(task_set, self.backend, earlier, threads, context)
+            }
+            None => self.backend.run(task_set, context),
+        };
         // The measurement is whole whatever happens now, and is not thrown away for it.
         for cleaned in [
             context.session.restore(),

@@ -124,6 +124,11 @@ impl<'a> Tally<'a> {
     pub fn finish_dry_run(&self, pending: &[&Experiment]) -> Result<Outcome> {
         for experiment in pending {
             match (experiment.real_time(), experiment.command()) {
+                _ if experiment.is_bundle() => {
+                    let trials =
+                        text::count(exps_common::bundle::count(&experiment.file)?, "trial");
+                    ui::result(format_args!("{}: a bundle of {trials}", experiment.name));
+                }
                 (Some(task_set), _) => ui::result(format_args!(
                     "{}: {}, {}, {} s",
                     experiment.name,

@@ -7,7 +7,7 @@ use anyhow::{Context, Error, Result, anyhow, ensure};
 use exps_common::meta::Meta;
 use exps_common::stored::{self, Version};
 use exps_common::trace::Kind;
-use exps_common::{Value, atomic, command, names, params};
+use exps_common::{Value, atomic, bundle, command, names, params};
 use serde::{Deserialize, Serialize};
 
 use super::Experiment;
@@ -144,7 +144,8 @@ impl Finder<'_> {
             ensure!(input.is_file(), missing());
             let dir = atomic::parent(input).canonicalize()?;
             let name = input.file_name().unwrap_or_default();
-            let is_usual = name == self.schedule_file || name == command::FILE;
+            let is_usual =
+                name == self.schedule_file || name == command::FILE || name == bundle::FILE;
             self.add(dir.join(name), is_usual);
         }
         Ok(())
@@ -152,7 +153,11 @@ impl Finder<'_> {
 
     /// Returns whether there is an experiment at or below `dir`.
     fn visit(&mut self, dir: &Path, is_argument: bool) -> bool {
-        let files = [dir.join(command::FILE), dir.join(self.schedule_file)];
+        let files = [
+            dir.join(command::FILE),
+            dir.join(self.schedule_file),
+            dir.join(bundle::FILE),
+        ];
         if let Some(file) = files.into_iter().find(|file| file.is_file()) {
             let is_wanted = is_argument || !is_result(dir);
             if is_wanted {

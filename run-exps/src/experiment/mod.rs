@@ -6,6 +6,7 @@ pub mod environment;
 pub mod find;
 mod home;
 pub mod named_files;
+pub mod overheads;
 pub mod result;
 pub mod verdict;
 pub mod work;
@@ -20,7 +21,7 @@ use exps_common::params::{self, Format, Params};
 use exps_common::schedule::Schedule;
 use exps_common::scheduler::{Ranking, Scheduler};
 use exps_common::time::Nanos;
-use exps_common::{Value, atomic, digest, rtspin, stored, text, ui};
+use exps_common::{Value, atomic, bundle, digest, rtspin, stored, text, ui};
 
 const DEFAULT_SECONDS: f64 = 30.0;
 /// Files that a schedule names are saved with the result up to this size.
@@ -39,7 +40,7 @@ pub struct Overrides {
 pub struct Experiment {
     /// The name of its result.
     pub name: String,
-    /// Its schedule or command file, absolute.
+    /// Its schedule, bundle or command file, absolute.
     pub file: PathBuf,
     /// Whether its directory is its own, and not just where a schedule file happens to lie.
     pub owns_dir: bool,
@@ -49,9 +50,12 @@ pub struct Experiment {
     pub body: Body,
     /// Digests of the files beside the schedule that it names.
     pub inputs: BTreeMap<String, String>,
+    /// The table that its params name, if that exists.
+    pub overheads: Option<overheads::File>,
 }
 
 pub enum Body {
+    /// Of a bundle, its first.
     Schedule(Schedule),
     Command(Box<Command>),
 }
@@ -61,6 +65,8 @@ pub enum Body {
 pub struct RealTime<'a> {
     pub experiment: &'a Experiment,
     pub schedule: &'a Schedule,
+    /// Which it is, in a bundle.
+    pub trial: Option<usize>,
 }
 
 impl Experiment {
@@ -75,11 +81,13 @@ impl Experiment {
         };
         let mut params = loaded.params;
         let mut inputs = BTreeMap::new();
+        let mut overheads = None;
         let body = if found.file.ends_with(command::FILE) {
             Body::Command(load_command(&found.file, &mut params, overrides)?.into())
         } else {
             let schedule = load_schedule(&found.file, &mut params, overrides)?;
             inputs = input_digests(&schedule, dir)?;
+            overheads = overheads::File::find(&params, dir)?;
             Body::Schedule(schedule)
         };
         let formats = if loaded.formats.is_empty() {
@@ -97,11 +105,16 @@ impl Experiment {
             generated,
             body,
             inputs,
+            overheads,
         })
     }
 
     pub fn dir(&self) -> &Path {
         atomic::parent(&self.file)
+    }
+
+    pub fn is_bundle(&self) -> bool {
+        self.file.ends_with(bundle::FILE)
     }
 
     pub fn real_time(&self) -> Option<RealTime<'_>> {
@@ -111,6 +124,7 @@ impl Experiment {
         Some(RealTime {
             experiment: self,
             schedule,
+            trial: None,
         })
     }
 
@@ -123,16 +137,30 @@ impl Experiment {
 
     /// Changes whenever what is asked for does.
     pub fn digest(&self) -> String {
-        let body = match &self.body {
+        let mut body = match &self.body {
+            _ if self.is_bundle() => {
+                let trials = bundle::Reader::open(&self.file)
+                    .into_iter()
+                    .flatten()
+                    .flatten();
+                trials.fold(String::new(), |so_far, trial| {
+                    digest::hex(so_far + &trial.text, 16)
+                })
+            }
             Body::Schedule(schedule) => format!("{schedule:?}"),
             Body::Command(command) => format!("{command:?}"),
         };
+        body.extend(self.overheads.iter().map(|table| table.digest.as_str()));
         digest::hex(format!("{:?}{body}{:?}", self.params, self.inputs), 16)
     }
 
     /// Writes the schedule or command file and the parameters into `dir`.
     pub fn save(&self, dir: &Path, params: &Params) -> Result<()> {
         match &self.body {
+            _ if self.is_bundle() => {
+                std::fs::copy(&self.file, dir.join(bundle::FILE))
+                    .with_context(|| format!("cannot save {}", self.file.display()))?;
+            }
             Body::Schedule(_) => {
                 atomic::write(
                     &dir.join(exps_common::schedule::FILE),
@@ -166,7 +194,17 @@ fn load_schedule(file: &Path, params: &mut Params, overrides: &Overrides) -> Res
             "the parameter `{typed}` is only saved, and {meant} is not set; did you mean {meant}?"
         ));
     }
-    let schedule = Schedule::read(file)?;
+    let schedule = if file.ends_with(bundle::FILE) {
+        let first = bundle::Reader::open(file)?.next();
+        let first = first.with_context(|| {
+            format!("{} has no trial; generate it again with -f", file.display())
+        })??;
+        first
+            .schedule()
+            .with_context(|| file.display().to_string())?
+    } else {
+        Schedule::read(file)?
+    };
     complete(params, &schedule, overrides).with_context(|| file.display().to_string())?;
     Ok(schedule)
 }
@@ -277,6 +315,10 @@ impl RealTime<'_> {
 
     /// Where a task stands, for messages.
     pub fn place(&self, task: &exps_common::schedule::Task) -> String {
-        format!("{}: {}", self.experiment.file.display(), task.place)
+        let trial = self
+            .trial
+            .map(|trial| format!(" trial {trial},"))
+            .unwrap_or_default();
+        format!("{}:{trial} {}", self.experiment.file.display(), task.place)
     }
 }

@@ -8,7 +8,7 @@ use exps_common::meta::{Run, Status};
 use exps_common::schedule::{self, Schedule};
 use exps_common::scheduler::Scheduler;
 use exps_common::trace::Kind;
-use exps_common::{Value, names, params, stored};
+use exps_common::{Value, bundle, names, params, stored};
 
 use super::{Body, Experiment};
 
@@ -81,8 +81,23 @@ impl Results {
             dir.display(),
             differences.join("; ")
         );
-        Ok(true)
+        // A bundle that has grown is run for the trials that it has gained.
+        Ok(!experiment.is_bundle()
+            || bundle::count(&dir.join(bundle::FILE))? >= bundle::count(&experiment.file)?)
     }
+}
+
+/// As far as both bundles go.
+fn have_the_same_trials(saved: &Path, asked: &Path) -> Result<bool> {
+    if !saved.exists() {
+        return Ok(false);
+    }
+    for (saved, asked) in bundle::Reader::open(saved)?.zip(bundle::Reader::open(asked)?) {
+        if saved? != asked? {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }
 
 /// How what was saved in `dir` differs from `experiment`.
@@ -110,7 +125,18 @@ pub fn differences(experiment: &Experiment, dir: &Path, run: Option<&Run>) -> Re
         Body::Schedule(_) => params::differences(&saved, &asked),
         Body::Command(_) => params::differences_as_typed(&saved, &asked),
     };
+    if let Some(table) = experiment
+        .overheads
+        .as_ref()
+        .filter(|table| table.has_changed_since(dir))
+    {
+        differences.push(format!("the overhead table {} has changed", table.name));
+    }
     let (changed, what) = match &experiment.body {
+        _ if experiment.is_bundle() => (
+            !have_the_same_trials(&dir.join(bundle::FILE), &experiment.file)?,
+            "its task sets have changed",
+        ),
         Body::Schedule(asked) => {
             let path = dir.join(schedule::FILE);
             (

@@ -312,6 +312,16 @@ impl<'a> Host<'a> {
                 archive.append_path_with_name(from, inside.join(name))?;
             }
         }
+        if let Some(table) = &experiment.overheads
+            && !table.path.is_absolute()
+        {
+            let name = table.name.trim_start_matches("./");
+            ensure!(
+                names::stays_inside(name.as_ref()),
+                "{name} is outside this directory, and cannot be copied; move it here"
+            );
+            archive.append_path_with_name(&table.path, inside.join(name))?;
+        }
         archive.append_dir_all(&inside, &staged)?;
         if self.options.results.has(experiment, None)? {
             archive.follow_symlinks(false);

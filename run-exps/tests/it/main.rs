@@ -1,6 +1,8 @@
 //! `run_exps` as its users meet it.
 
+mod analysis;
 mod batch;
+mod bundles;
 mod cancelled;
 mod commands;
 mod crashes;

@@ -151,7 +151,7 @@ fn the_default_scheduler_needs_no_privileges_and_gets_the_simulators_jobs() {
         &scratch.ok("run_exps"),
         &[
             "Backend: sim, because",
-            "Backend: linux, as the params of 1 experiment ask",
+            "Backend: linux, which is the backend of 1 experiment",
             "2 successful",
         ],
     );

@@ -219,7 +219,7 @@ fn finish<O: Observer>(
     let suspects: Vec<_> = tails.iter().flatten().copied().collect();
     let mut are_silent = silence::are_silent(files, &suspects)?.into_iter();
     for (assembler, tail) in assemblers.iter_mut().zip(tails) {
-        assembler.finish(end, tail.filter(|_| are_silent.next() == Some(true)));
+        assembler.finish(end, tail.filter(|_| are_silent.next() == Some(true)), plan);
     }
     Ok(())
 }

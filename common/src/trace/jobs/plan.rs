@@ -12,6 +12,8 @@ pub struct Plan {
     pub(super) duration: Option<Nanos>,
     /// Whether they did. `run_exps` publishes nothing less, but other tools may have been stopped.
     pub(super) ran_in_full: bool,
+    /// Whether the trace is one of ours, which has a job's release even if its predecessor never ends.
+    pub(super) has_every_release: bool,
     /// Costs and periods of which the period is too long for a PARAM record.
     long_tasks: Vec<(Nanos, Nanos)>,
     /// The periods of sporadic tasks, each with the longest time between arrivals, if that is known.
@@ -42,6 +44,9 @@ impl Plan {
             ran_in_full: params.contains_key("backend"),
             long_tasks,
             sporadic_tasks,
+            has_every_release: params
+                .get("backend")
+                .is_some_and(|name| ["sim", "linux"].contains(&name.to_string().as_str())),
         }
     }
 

@@ -149,7 +149,7 @@ impl<O: Observer> Assembler<O> {
     }
 
     /// Hands on what [`Self::settle_all`] left. Nothing is known of the jobs in a `lost` tail.
-    pub fn finish(&mut self, end: End, lost: Option<Tail>) {
+    pub fn finish(&mut self, end: End, lost: Option<Tail>, plan: &Plan) {
         let pending = std::mem::take(&mut self.pending);
         for record in &pending {
             self.suspension(record, false);
@@ -166,6 +166,9 @@ impl<O: Observer> Assembler<O> {
         let Some((newest, period)) = newest.zip(self.period()) else {
             return;
         };
+        if plan.has_every_release && plan.longest_gap(period) != Some(period) {
+            return;
+        }
         // Without a duration, only its own exit shows that a task was still meant to run.
         let held_until = newest.completion.or(self.rules.due_by.map(|_| end.at));
         if let Some(until) = held_until.filter(|_| self.is_past_warm_up(&newest)) {

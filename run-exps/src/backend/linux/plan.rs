@@ -80,7 +80,8 @@ impl Plan {
         let spins = spins.collect::<Result<Vec<_>>>()?;
         spin::limit_jobs(&spins, experiment.duration(), MOST_JOBS, "on stock Linux")?;
         let machine = Cpus::find();
-        let layout = Layout::new(experiment, scheduler, &spins, Some(&machine))?;
+        let named: Vec<_> = spins.iter().map(|spin| spin.domain).collect();
+        let layout = Layout::new(experiment, scheduler, &named, Some(&machine))?;
         check_memory(&spins)?;
         let (class, policy) = match scheduler.ranking {
             Ranking::FixedPriority => (

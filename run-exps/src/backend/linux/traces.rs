@@ -10,7 +10,7 @@ use super::entry::Entry;
 use super::ring::Switch;
 use crate::backend::layout::Layout;
 use crate::backend::spin::Spin;
-use crate::backend::trace_writer::{JobId, Span, TraceWriter, Unfinished};
+use crate::backend::trace_writer::{JobId, Records, Span, TraceWriter, Unfinished};
 
 /// All that is known of one built-in task.
 pub struct Log {

@@ -3,7 +3,6 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::path::Path;
 
 use anyhow::Result;
 use exps_common::scheduler::{Placing, Ranking, Scheduler};
@@ -13,7 +12,7 @@ use exps_common::trace::sched::Event;
 use super::fmlp::Locks;
 use super::task::{Goal, Priority, State, Task};
 use crate::backend::layout::Layout;
-use crate::backend::trace_writer::{JobId, Span, TraceWriter, Unfinished};
+use crate::backend::trace_writer::{JobId, Records, Span, Unfinished};
 use crate::system::signals::Stop;
 
 /// The synchronous release.
@@ -33,7 +32,7 @@ struct Domain {
     changed: bool,
 }
 
-pub struct Engine {
+pub struct Engine<R> {
     fixed_priorities: bool,
     master: Option<usize>,
     tasks: Vec<Task>,
@@ -46,17 +45,17 @@ pub struct Engine {
     locks: Locks,
     now: Nanos,
     span: Span,
-    trace: TraceWriter,
+    trace: R,
 }
 
-impl Engine {
+impl<R: Records> Engine<R> {
     pub fn new(
         scheduler: Scheduler,
         layout: &Layout,
         tasks: Vec<Task>,
         duration: Nanos,
-        dir: &Path,
-    ) -> Result<Self> {
+        trace: R,
+    ) -> Self {
         let domain = |cpus: &Vec<usize>| Domain {
             cpus: cpus.clone(),
             idle: cpus.iter().rev().copied().collect(),
@@ -65,7 +64,7 @@ impl Engine {
             changed: false,
         };
         let spins: Vec<_> = tasks.iter().map(|task| task.spin.clone()).collect();
-        Ok(Self {
+        Self {
             fixed_priorities: scheduler.ranking == Ranking::FixedPriority,
             master: layout.master,
             tasks,
@@ -76,11 +75,11 @@ impl Engine {
             locks: Locks::new(scheduler.placing == Placing::Global),
             now: START,
             span: Span::new(START, duration, &spins),
-            trace: TraceWriter::new(dir, &layout.cpus, START)?,
-        })
+            trace,
+        }
     }
 
-    pub fn run(mut self, stop: &Stop) -> Result<()> {
+    pub fn run(mut self, stop: &Stop) -> Result<R> {
         for (index, task) in self.tasks.iter_mut().enumerate() {
             task.cpu = self.domains[task.domain].cpus[0];
             self.trace.describe(index, &task.spin, task.cpu);
@@ -99,7 +98,7 @@ impl Engine {
                 self.dispatch(domain);
             }
             self.now = self.next_timer().min(self.span.end);
-            if step % (1 << 14) == 0 {
+            if step % (1 << 14) == (1 << 14) - 1 {
                 stop.check().and_then(|()| self.trace.check())?;
             }
         }
@@ -128,7 +127,7 @@ impl Engine {
             self.trace
                 .cut_off(left, &task.spin, task.cpu, self.span.end);
         }
-        self.trace.finish()
+        Ok(self.trace)
     }
 
     #[inline]

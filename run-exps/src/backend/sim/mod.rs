@@ -2,25 +2,32 @@
 
 mod engine;
 mod fmlp;
+mod tally;
 mod task;
 
 use anyhow::{Context as _, Result, ensure};
-use exps_common::domains::CPU_LIST;
+use exps_common::figures::Figures;
 use exps_common::schedule::{CLUSTER, RELEASE_MASTER, RTSPIN, Task};
 use exps_common::scheduler::{Ranking, Scheduler};
 
 use self::engine::Engine;
+use self::tally::Tally;
 use super::jobs::{self, Demands, Releases};
 use super::layout::{self, Layout};
 use super::load::Background;
 use super::spin::{self, Spin, Support};
-use super::{Backend, Context, Kind, Probe, hooks, tracer};
+use super::trace_writer::TraceWriter;
+use super::{Backend, Context, Judged, Kind, Probe, hooks, tracer};
 use crate::experiment::RealTime;
 use crate::experiment::environment::unmet;
+use crate::system::signals::Stop;
 
 const WHO: &str = "the simulator";
 /// Their trace is over 100 GB, and their numbers still fit its 32 bits.
 const MOST_JOBS: u64 = 1_000_000_000;
+
+/// A release, two switches and a completion.
+const BYTES_FOR_A_JOB: u64 = 4 * exps_common::trace::sched::BYTES as u64;
 
 pub const KIND: Kind = Kind {
     name: "sim",
@@ -39,7 +46,7 @@ pub const KIND: Kind = Kind {
     remark_if_asked: "Results are simulated, not measured; --backend linux or litmus gives real measurements.",
     remark_if_auto: "Results are simulated, not measured; for real measurements, use sudo or boot LITMUS^RT.",
     report,
-    is_needed_by: |_| false,
+    is_needed_by: |experiment| experiment.experiment.is_bundle(),
 };
 
 fn report() -> Vec<(String, String)> {
@@ -91,7 +98,8 @@ impl Sim {
             .map(|task| spin(task).with_context(|| experiment.place(task)))
             .collect::<Result<Vec<_>>>()?;
         spin::limit_jobs(&spins, experiment.duration(), MOST_JOBS, "for a simulation")?;
-        let layout = Layout::new(experiment, scheduler, &spins, None)?;
+        let named: Vec<_> = spins.iter().map(|spin| spin.domain).collect();
+        let layout = Layout::new(experiment, scheduler, &named, None)?;
         Ok((scheduler, spins, layout))
     }
 }
@@ -108,10 +116,8 @@ impl Backend for Sim {
 
     fn check(&self, experiment: RealTime) -> Result<()> {
         tracer::choose(experiment, &[tracer::Kind::Sched], self.lenient)?;
-        if Background::of(experiment).is_some() && !self.lenient {
-            unmet!(
-                "{WHO} has no background load; run it on linux or litmus, or use -i to simulate it without"
-            );
+        if let Some(what) = left_out(experiment).filter(|_| !self.lenient) {
+            unmet!("{WHO} has no {what}; use another backend, or -i to simulate it without");
         }
         self.plan(experiment).map(drop)
     }
@@ -121,33 +127,73 @@ impl Backend for Sim {
         spin::note_litmus_refusals(experiment, scheduler, context.work);
         hooks::run(experiment, hooks::PRE_TASKS, context)?;
         context.work.run.domains.clone_from(&layout.domains);
-        if experiment
-            .param("cpus")
-            .or(experiment.param(CPU_LIST))
-            .is_none()
-        {
-            context.work.run.notes.push(format!(
-                "simulated on {} CPUs, as the params have no cpus",
-                layout.cpus.len()
-            ));
-        }
-        if Background::of(experiment).is_some() {
+        context
+            .work
+            .run
+            .notes
+            .extend(layout.note_on_cpus(experiment, "simulated"));
+        if let Some(what) = left_out(experiment) {
             context
                 .work
-                .note("it is simulated without its background load".into());
+                .note(format!("it is simulated without its {what}"));
         }
-        let duration = experiment.duration();
-        let mut tasks = Vec::new();
-        for (index, spin) in spins.into_iter().enumerate() {
-            let seed = jobs::seed(experiment, index);
-            let releases = Releases::new(&spin, seed, engine::START, duration);
-            tasks.push(task::Task::new(
-                spin,
-                layout.homes[index],
-                releases,
-                Demands::new(seed),
-            ));
-        }
-        Engine::new(scheduler, &layout, tasks, duration, &context.work.dir)?.run(context.stop)
+        let trace = TraceWriter::new(&context.work.dir, &layout.cpus, engine::START)?;
+        let tasks = tasks(experiment, spins, &layout);
+        Engine::new(scheduler, &layout, tasks, experiment.duration(), trace)
+            .run(context.stop)?
+            .finish()
     }
+
+    fn judge(&self, experiment: RealTime, stop: &Stop) -> Result<Judged> {
+        let (scheduler, spins, layout) = self.plan(experiment)?;
+        let tally = Tally::new(spins.len());
+        let tasks = tasks(experiment, spins, &layout);
+        let mut figures = Figures::default();
+        figures.tasks = Engine::new(scheduler, &layout, tasks, experiment.duration(), tally)
+            .run(stop)?
+            .totals();
+        figures.demand = experiment.schedule.demand();
+        let mut notes = Vec::from_iter(layout.note_on_cpus(experiment, "simulated"));
+        notes
+            .extend(left_out(experiment).map(|what| format!("it is simulated without its {what}")));
+        Ok(Judged { figures, notes })
+    }
+
+    fn trace_bytes(&self, experiment: RealTime) -> u64 {
+        let lines = experiment.schedule.tasks.iter().filter_map(Task::line);
+        let jobs = lines.map(|line| experiment.duration().0.div_ceil(line.gaps().0.0.max(1)));
+        jobs.fold(0, u64::saturating_add)
+            .saturating_mul(BYTES_FOR_A_JOB)
+    }
+}
+
+/// What an experiment asks for that an ideal machine lacks.
+fn left_out(experiment: RealTime) -> Option<&'static str> {
+    if Background::of(experiment).is_some() {
+        Some("background load")
+    } else if experiment.experiment.overheads.is_some() {
+        Some("overheads")
+    } else if experiment
+        .param("cache_delay")
+        .is_some_and(|delay| delay.number() > Some(0.0))
+    {
+        Some("cache delay")
+    } else {
+        None
+    }
+}
+
+fn tasks(experiment: RealTime, spins: Vec<Spin>, layout: &Layout) -> Vec<task::Task> {
+    let mut tasks = Vec::new();
+    for (index, spin) in spins.into_iter().enumerate() {
+        let seed = jobs::seed(experiment, index);
+        let releases = Releases::new(&spin, seed, engine::START, experiment.duration());
+        tasks.push(task::Task::new(
+            spin,
+            layout.homes[index],
+            releases,
+            Demands::new(seed),
+        ));
+    }
+    tasks
 }

@@ -1,0 +1,61 @@
+//! Fixed priorities on one CPU, by response-time analysis with jitter (Audsley et al., Software
+//! Engineering Journal, 1993), over the whole busy period (Lehoczky, RTSS 1990). It is exact for
+//! independent, preemptive sporadic tasks. Tasks of equal priority delay each other.
+
+use super::model::{GaveUp, HORIZON, Steps, Task};
+
+/// Each task's longest response, unless one is past its deadline. `interrupts` run above them all.
+pub fn responses(tasks: &[Task], interrupts: &[Task]) -> Result<Option<Vec<u64>>, GaveUp> {
+    let mut steps = Steps::default();
+    let mut responses = Vec::with_capacity(tasks.len());
+    let mut above = Vec::with_capacity(tasks.len() + interrupts.len());
+    for (index, task) in tasks.iter().enumerate() {
+        above.clear();
+        above.extend_from_slice(interrupts);
+        for (other_index, other) in tasks.iter().enumerate() {
+            if other.priority <= task.priority && other_index != index {
+                above.push(*other);
+            }
+        }
+        let Some(response) = response(task, &above, &mut steps)? else {
+            return Ok(None);
+        };
+        responses.push(response);
+    }
+    Ok(Some(responses))
+}
+
+fn response(task: &Task, above: &[Task], steps: &mut Steps) -> Result<Option<u64>, GaveUp> {
+    let mut longest = 0;
+    let mut completion: u64 = above.iter().map(|other| other.cost).sum();
+    let mut job = 0;
+    loop {
+        let arrival = job * task.period;
+        completion += task.cost;
+        loop {
+            if completion + task.jitter > arrival + task.deadline {
+                return Ok(None);
+            } else if completion > HORIZON {
+                return Err(GaveUp);
+            }
+            steps.take(above.len())?;
+            let mut work = (job + 1) * task.cost;
+            for other in above {
+                work = work.saturating_add(
+                    (completion + other.jitter)
+                        .div_ceil(other.period)
+                        .saturating_mul(other.cost),
+                );
+            }
+            if work == completion {
+                break;
+            }
+            completion = work.min(2 * HORIZON);
+        }
+        longest = longest.max(completion + task.jitter - arrival);
+        if completion + task.jitter <= arrival + task.period {
+            return Ok(Some(longest));
+        }
+        job += 1;
+    }
+}

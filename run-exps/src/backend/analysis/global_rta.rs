@@ -1,0 +1,129 @@
+//! Global EDF and global fixed priorities, by response times with slack (Bertogna and Cirinei,
+//! RTSS 2007). It is sufficient for independent, preemptive sporadic tasks whose deadlines are at
+//! most their periods. Tasks of equal fixed priority delay each other.
+//!
+//! Time is in nanoseconds, since a coarser unit would not hold for arrivals between its ticks. The
+//! paper's iteration would then creep, so each step goes as far as the interference is known to last.
+
+use exps_common::scheduler::Ranking;
+
+use super::model::{GaveUp, Steps, Task};
+
+/// Another task, as it delays the one that is analysed.
+struct Rival {
+    cost: u64,
+    period: u64,
+    /// How much earlier than a window its first job may have arrived.
+    lead: u64,
+    /// The most that it can ever delay.
+    most: u64,
+}
+
+/// A rival's delay in the present window. It grows with the window, at least up to `ceiling`.
+struct Delay {
+    now: u64,
+    ceiling: u64,
+}
+
+/// Each task's bound, if all are within their deadlines.
+pub fn responses(tasks: &[Task], cpus: u64, ranking: Ranking) -> Result<Option<Vec<u64>>, GaveUp> {
+    let mut steps = Steps::default();
+    let mut bounds: Vec<Option<u64>> = vec![None; tasks.len()];
+    let mut rivals = Vec::with_capacity(tasks.len());
+    let mut delays = Vec::with_capacity(tasks.len());
+    // Those that were analysed since any bound last changed.
+    let mut settled = 0;
+    for index in (0..tasks.len()).cycle() {
+        if settled == tasks.len() {
+            break;
+        }
+        let task = &tasks[index];
+        rivals.clear();
+        for (other_index, other) in tasks.iter().enumerate() {
+            if other_index != index
+                && (ranking == Ranking::Deadline || other.priority <= task.priority)
+            {
+                rivals.push(rival(other, bounds[other_index], task, ranking));
+            }
+        }
+        let bound = response(task, &rivals, cpus, &mut delays, &mut steps)?;
+        settled = if bound == bounds[index] {
+            settled + 1
+        } else {
+            1
+        };
+        bounds[index] = bound;
+    }
+    Ok(bounds.into_iter().collect())
+}
+
+fn rival(other: &Task, bound: Option<u64>, task: &Task, ranking: Ranking) -> Rival {
+    let slack = bound.map_or(0, |bound| other.deadline - bound);
+    let most = match ranking {
+        // Only its jobs that are due no later than ours come first.
+        Ranking::Deadline => {
+            let carried_in = (task.deadline % other.period).saturating_sub(slack);
+            task.deadline / other.period * other.cost + carried_in.min(other.cost)
+        }
+        _ => u64::MAX,
+    };
+    Rival {
+        cost: other.cost,
+        period: other.period,
+        lead: other.deadline - other.cost - slack,
+        most,
+    }
+}
+
+/// The shortest window in which the rivals cannot keep all CPUs from the task for too long.
+fn response(
+    task: &Task,
+    rivals: &[Rival],
+    cpus: u64,
+    delays: &mut Vec<Delay>,
+    steps: &mut Steps,
+) -> Result<Option<u64>, GaveUp> {
+    let mut window = task.cost;
+    while window <= task.deadline {
+        steps.take(rivals.len())?;
+        let too_long = window - task.cost + 1;
+        delays.clear();
+        let mut total = 0;
+        for rival in rivals {
+            let span = window + rival.lead;
+            let jobs = span / rival.period;
+            let workload = jobs * rival.cost + rival.cost.min(span - jobs * rival.period);
+            let now = workload.min(rival.most).min(too_long);
+            delays.push(Delay {
+                now,
+                ceiling: ((jobs + 1) * rival.cost).min(rival.most),
+            });
+            total += now;
+        }
+        if total < cpus * too_long {
+            return Ok(Some(window));
+        }
+        window += least_growth(delays, cpus, too_long);
+    }
+    Ok(None)
+}
+
+/// The least that the window must grow before the delays, growing as they are sure to, are too
+/// few. Their sum is concave in the growth, so Newton's method finds that from above.
+fn least_growth(delays: &[Delay], cpus: u64, too_long: u64) -> u64 {
+    let mut growth = u64::MAX;
+    loop {
+        let mut base = 0;
+        let mut growing = 0;
+        for delay in delays {
+            let is_growing = delay.ceiling - delay.now > growth;
+            base += if is_growing { delay.now } else { delay.ceiling };
+            growing += u64::from(is_growing);
+        }
+        let next = (base - cpus * too_long) / (cpus - growing) + 1;
+        if next >= growth {
+            return growth;
+        }
+        growth = next;
+    }
+}

@@ -1,0 +1,65 @@
+//! Adds up a simulation's records as they come, to the totals that `parse_exps` would find in
+//! its trace.
+
+use anyhow::Result;
+use exps_common::figures::Totals;
+use exps_common::time::Nanos;
+use exps_common::trace::jobs::Job;
+use exps_common::trace::sched::{Event, Record};
+
+use crate::backend::trace_writer::Records;
+
+#[derive(Clone, Default)]
+struct Task {
+    totals: Totals,
+    job: Job,
+    /// The CPU that the job last left.
+    left: Option<u8>,
+    blocked_since: Nanos,
+}
+
+pub struct Tally(Vec<Task>);
+
+impl Tally {
+    pub fn new(tasks: usize) -> Self {
+        Self(vec![Task::default(); tasks])
+    }
+
+    pub fn totals(self) -> Vec<Totals> {
+        self.0.into_iter().map(|task| task.totals).collect()
+    }
+}
+
+impl Records for Tally {
+    #[inline(always)]
+    fn write(&mut self, record: Record) {
+        let task = &mut self.0[usize::from(record.pid) - 1];
+        match record.event() {
+            Event::Param { period, .. } => task.totals.period = Nanos(period.into()),
+            Event::Release { at, deadline } => {
+                task.job = Job {
+                    release: at,
+                    deadline,
+                    ..Job::default()
+                };
+                task.left = None;
+            }
+            Event::SwitchAway { .. } => task.left = Some(record.cpu),
+            Event::SwitchTo { .. } => {
+                if let Some(left) = task.left {
+                    task.job.preemptions += 1;
+                    task.job.migrations += u32::from(left != record.cpu);
+                }
+            }
+            Event::Block { at } => task.blocked_since = at,
+            Event::Resume { at } => task.totals.blocking.add(at - task.blocked_since),
+            Event::Action { .. } => task.job.cut_off = true,
+            Event::Completion { at, .. } => task.totals.add(&task.job, at),
+            _ => {}
+        }
+    }
+
+    fn check(&mut self) -> Result<()> {
+        Ok(())
+    }
+}
