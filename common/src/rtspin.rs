@@ -360,10 +360,10 @@ mod tests {
 
     #[test]
     fn options_of_other_forks_are_kept_word_for_word() {
-        let line = parse("-S 1 -we -p1 -X RUN -T -m 40 -Z 134 400").unwrap();
+        let line = parse("-S 1 -we -p1 -X RUN -T -a 40 -Z 134 400").unwrap();
         assert_eq!(
             line.to_string(),
-            "-p 1 -X RUN -e -w -S 1 -T -m 40 -Z 134 400"
+            "-p 1 -X RUN -e -w -S 1 -T -a 40 -Z 134 400"
         );
         assert_eq!((line.cost.ms(), line.period.ms()), (134.0, 400.0));
     }

@@ -149,7 +149,7 @@ mod tests {
             Stat::Var,
             Stat::Percentile(75.0),
         ];
-        let grouped = Grouped::new(&keys, &vec![Experiment::default(); 8]).unwrap();
+        let grouped = Grouped::new(&keys, &vec![Experiment::default(); keys.len()]).unwrap();
         assert_eq!(grouped.keys, [(0, 1), (0, 2), (0, 3), (0, 4)]);
         let expected = [
             [7.0, 1.0, 5.0],

@@ -132,7 +132,7 @@ impl Figure {
         let mut note = names.iter().map(part).collect::<Vec<_>>().join("; ");
         if is_verdict {
             let observed = tree::no_miss_observed(self.origin.observed_seconds, self.origin.demand);
-            note += &format!("; a run shows only {observed}");
+            note += &format!("; for a run, {observed}");
         }
         Some(note)
     }

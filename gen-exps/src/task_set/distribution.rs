@@ -269,6 +269,25 @@ mod tests {
     use super::*;
 
     #[test]
+    fn fuzzed_shapes_are_refused_or_read_back() {
+        testkit::fuzz::text(
+            &[
+                "uni-0.5-20",
+                "log-uniform:1e-3:.5",
+                "10+2.5+40",
+                "uniform(1..9)",
+            ],
+            |typed| {
+                if let Some(shape) =
+                    Shape::parse(typed).filter(|shape| shape.is_within(1e-6, 5000.0))
+                {
+                    assert_eq!(Shape::parse(&shape.to_string()), Some(shape));
+                }
+            },
+        );
+    }
+
+    #[test]
     fn every_distribution_has_its_range_and_mean() {
         let truncated = |mean: f64| mean - 1.0 / (1.0 / mean).exp_m1();
         let bimodal = |light: f64| (light * 0.2505 + (9.0 - light) * 0.7) / 9.0;
@@ -278,6 +297,7 @@ mod tests {
             (10.0, 100.0, 55.0),
             (50.0, 250.0, 150.0),
             (10.0, 1000.0, 990.0 / 100f64.ln()),
+            (1.0, 1000.0, 7117.0 / 85.0),
             (0.0001, 0.001, 0.00055),
             (0.001, 0.1, 0.0505),
             (0.1, 0.4, 0.25),
@@ -293,7 +313,7 @@ mod tests {
         for (name, (low, high, mean)) in PERIODS.into_iter().chain(UTILS).zip(expected) {
             let distribution = Distribution::of(&name.into());
             let mut source = Source::new(name);
-            let draws: Vec<f64> = (0..40_000)
+            let draws: Vec<f64> = (0..100_000)
                 .map(|_| distribution.draw(&mut source))
                 .collect();
             assert!(

@@ -25,10 +25,16 @@ fn four_commands_take_an_ordinary_user_from_nothing_to_plots() {
 fn the_demo_runs_all_four_stages() {
     let scratch = Scratch::new();
     let output = scratch.ok(&format!(
-        "EXPS_BIN='{}' sh $FIXTURES/demo.sh demo",
+        "EXPS_DEMO_SETS=10 EXPS_BIN='{}' sh $FIXTURES/demo.sh demo",
         bin_dir().display()
     ));
-    assert_has(&output, &["simulated, not measured: 560 experiments"]);
+    assert_has(
+        &output,
+        &[
+            "simulated, not measured: 260 experiments",
+            "analysed, not run: 260 experiments",
+        ],
+    );
     assert!(scratch.exists("demo/plot-data/schedulable_total_util_Avg_Avg.pdf"));
 }
 

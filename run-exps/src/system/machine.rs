@@ -121,3 +121,20 @@ pub fn has_capability(bit: u64) -> bool {
         .and_then(|mask| u64::from_str_radix(&mask, 16).ok());
     mask.is_some_and(|mask| mask & bit != 0)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_sched_ext_scheduler_is_named_only_while_it_is_enabled() {
+        let dir = tempfile::tempdir().unwrap();
+        assert_eq!(sched_ext(dir.path()), None);
+        std::fs::create_dir(dir.path().join("root")).unwrap();
+        std::fs::write(dir.path().join("root/ops"), "lavd\n").unwrap();
+        for (state, expected) in [("enabled\n", Some("lavd")), ("disabling\n", None)] {
+            std::fs::write(dir.path().join("state"), state).unwrap();
+            assert_eq!(sched_ext(dir.path()).as_deref(), expected);
+        }
+    }
+}

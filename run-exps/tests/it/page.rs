@@ -362,3 +362,18 @@ fn ten_thousand_experiments_make_only_a_screenful_of_elements() {
             && browser.texts("#count")[0].starts_with("10000 selected")
     );
 }
+
+#[test]
+fn bundles_are_started_from_the_page_and_are_ready_again_when_they_grow() {
+    let scratch = Scratch::new();
+    let sweep = "gen_exps --bundle G-EDF cpus=2 tasks=4 duration=0.2 -n";
+    scratch.ok(&format!("{sweep} 2"));
+    let server = Server::start(&scratch, "");
+    for trials in [2, 3] {
+        scratch.ok(&format!("{sweep} {trials}"));
+        server.wait_for(&["ready"]);
+        server.act("start", &["sched=GSN-EDF_bundle"]);
+        server.wait_for(&["done"]);
+        assert_eq!(scratch.parsed("").len(), trials);
+    }
+}

@@ -112,3 +112,18 @@ fn simulations_share_nodes_and_a_result_may_appear_late() {
     assert_eq!(follower.finish(), 0);
     assert_has(&follower.output(), &["1 successful, 0 failed"]);
 }
+
+#[test]
+fn bundles_are_submitted_like_any_experiment() {
+    let Some(configuration) = service("EXPS_TEST_SLURM") else {
+        return;
+    };
+    let mut scratch = Scratch::new();
+    scratch.set("SLURM_CONF", configuration);
+    scratch.ok("gen_exps --bundle G-EDF backend=analysis,sim cpus=2 tasks=4 duration=0.2 -n 3");
+    assert_has(
+        &scratch.ok("run_exps --slurm --wait"),
+        &["2 submitted", "2 successful"],
+    );
+    assert_eq!(scratch.parsed("").len(), 6);
+}

@@ -196,3 +196,20 @@ fn what_the_hosts_shell_prints_around_a_command_does_no_harm() {
     assert_has(&scratch.ok(&format!("{RUN} new")), &["1 successful"]);
     assert!(!scratch.jobs("").is_empty());
 }
+
+#[test]
+fn bundles_travel_with_their_overhead_table() {
+    let Some((scratch, _cable)) = with_hosts() else {
+        return;
+    };
+    scratch.write("tables/t.csv", "TASK-COUNT,CXS\n4,100\n");
+    let remote = RUN.replace("sim", "analysis");
+    for trials in [3, 5] {
+        scratch.ok(&format!(
+            "gen_exps --bundle P-FP cpus=1 tasks=4 total_util=0.5,0.9 overheads=tables/t.csv -n {trials}
+            {remote} new; run_exps --backend analysis -f -o here
+            for name in $(ls here); do cmp here/$name/figures.jsonl run-data/$name/figures.jsonl; done"
+        ));
+        assert_eq!(scratch.parsed("").len(), 2 * trials);
+    }
+}

@@ -116,7 +116,7 @@ fn least_growth(delays: &[Delay], cpus: u64, too_long: u64) -> u64 {
         let mut base = 0;
         let mut growing = 0;
         for delay in delays {
-            let is_growing = delay.ceiling - delay.now > growth;
+            let is_growing = delay.ceiling - delay.now >= growth;
             base += if is_growing { delay.now } else { delay.ceiling };
             growing += u64::from(is_growing);
         }
