@@ -85,7 +85,16 @@ fn parse(text: &str, spaces_separate: bool) -> Result<Table> {
 
 /// Comments become blank, so that line numbers stay right.
 fn cleaned(line: &str) -> String {
-    if plain(line).trim_start().starts_with('#') {
+    const SPREADSHEET_ERRORS: [&str; 7] = [
+        "#DIV/0!", "#N/A", "#NAME?", "#NULL!", "#NUM!", "#REF!", "#VALUE!",
+    ];
+    let text = plain(line);
+    let start = text.trim_start();
+    if start.starts_with('#')
+        && !SPREADSHEET_ERRORS
+            .iter()
+            .any(|error| start.starts_with(error))
+    {
         return String::new();
     }
     line.chars()

@@ -44,6 +44,7 @@ fn recorded_jobs_come_round_again_and_a_changed_table_is_noticed() {
         ("1,10\n2\n", "line 2 has no column 2"),
         ("1,10\nx,5\n", "line 2 has `x`"),
         ("1,-1\n", "`-1`"),
+        ("1,10\n#DIV/0!,5\n", "line 2 has `#DIV/0!`"),
         ("1,0\n", "no time above 0"),
         ("", "no time above 0"),
     ] {

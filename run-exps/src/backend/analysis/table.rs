@@ -119,7 +119,11 @@ impl Table {
                 COLUMNS.join(", ")
             );
         }
-        for column in &mut read.columns {
+        for (column, name) in read.columns.iter_mut().zip(COLUMNS) {
+            if column.is_empty() && names.iter().any(|heading| heading == name) {
+                read.doubts
+                    .push(format!("the column {name} is empty, and counts as 0"));
+            }
             make_rising(column);
         }
         Ok(read)
