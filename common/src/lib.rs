@@ -5,6 +5,7 @@ pub mod atomic;
 pub mod bundle;
 pub mod cli;
 pub mod command;
+pub mod condition;
 pub mod digest;
 pub mod domains;
 pub mod figures;

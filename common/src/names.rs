@@ -1,6 +1,7 @@
 //! File names made from parameters, and parameters read from other people's file names.
 
 use std::cmp::Ordering;
+use std::collections::HashSet;
 use std::fs::DirEntry;
 use std::path::{Component, Path, PathBuf};
 
@@ -107,6 +108,45 @@ pub fn shorten(name: String) -> String {
 /// `name` with a tag that sets it apart from a namesake with another `identity`.
 pub fn tagged(name: &str, identity: &str) -> String {
     format!("{}~{}", shorten(name.into()), digest::hex(identity, 8))
+}
+
+/// `name` after the names of the innermost `depth` directories of `above`, as in `cap=2_trial=0`.
+pub fn qualified(name: &str, above: &Path, depth: usize) -> String {
+    let mut parts = vec![name.to_owned()];
+    for dir in above.ancestors().take(depth) {
+        parts.extend(dir.file_name().map(|name| name.to_string_lossy().into()));
+    }
+    parts.reverse();
+    visible(parts.join("_"))
+}
+
+/// `name`, changed if need be so that it fits and no search passes over it.
+pub fn visible(name: String) -> String {
+    shorten(if is_scratch(&name) {
+        format!("_{name}")
+    } else {
+        name
+    })
+}
+
+/// How many of the directories `above` each of some namesakes must be in their [`qualified`]
+/// names: those that are named like `key=value`, and as many more as tell them apart.
+pub fn telling_depth(above: &[&Path]) -> usize {
+    let named_by_pairs = |dir: &&Path| {
+        let pairs = dir.ancestors().take_while(|dir| of(dir).contains('='));
+        pairs.count()
+    };
+    let least = above.iter().map(named_by_pairs).max().unwrap_or(0);
+    let most = above
+        .iter()
+        .map(|dir| dir.iter().count())
+        .max()
+        .unwrap_or(0);
+    let tells_apart = |depth: &usize| {
+        let names: HashSet<String> = above.iter().map(|dir| qualified("", dir, *depth)).collect();
+        names.len() == above.len()
+    };
+    (least..=most).find(tells_apart).unwrap_or(least)
 }
 
 /// `key=value_key=value`.

@@ -114,7 +114,7 @@ fn read_map_with(path: &Path, as_typed: bool) -> Result<(Params, Format)> {
 
 fn parse_map(text: &str, format: Format, as_typed: bool) -> Result<Params> {
     let values = match format {
-        Format::Ron if as_typed => vec![stored::from_ron(&stored::with_quoted_numbers(text))?],
+        Format::Ron if as_typed => vec![stored::from_ron_as_typed(text)?],
         Format::Ron => vec![stored::from_ron(text)?],
         Format::Py => literal::parse_all_with(text, as_typed)?,
     };

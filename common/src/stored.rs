@@ -69,8 +69,15 @@ pub(crate) fn from_ron<T: DeserializeOwned>(text: &str) -> Result<T> {
     })
 }
 
+/// RON that someone typed. Each number and truth value is the text that spells it, as `3.10` does.
+pub fn from_ron_as_typed(text: &str) -> Result<crate::Value> {
+    // Read as it stands first, so that an error has the right column.
+    from_ron::<crate::Value>(text)?;
+    from_ron(&with_quoted_numbers(text))
+}
+
 /// Valid RON with its numbers and truth values in quotes, so that they are read as they were typed.
-pub(crate) fn with_quoted_numbers(text: &str) -> String {
+fn with_quoted_numbers(text: &str) -> String {
     static TOKEN: LazyLock<Regex> = LazyLock::new(|| {
         let raw_strings = (0..4).map(|marks| format!(r#"r{0}"(?s:.*?)"{0}"#, "#".repeat(marks)));
         let skipped = r#"//.*|/\*(?s:.*?)\*/|"(?s:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'"#;

@@ -11,11 +11,16 @@ use crate::trace::overhead;
 
 /// In each `FIELD/PARAM/`: an [`Axis`].
 pub const AXIS_FILE: &str = ".meta.ron";
+/// Beside an [`AXIS_FILE`], where there is any: a [`Treatment`].
+pub const TREATMENT_FILE: &str = ".treatment.ron";
 /// In each overhead's `FIELD/`: a [`Distributions`].
 pub const DISTRIBUTION_FILE: &str = ".distribution.ron";
 
 /// The field that is 1 for an experiment with no miss, and so averages to a proportion.
 pub const SCHEDULABLE: &str = "schedulable";
+
+/// Before a field's name: its difference from that of the baseline, on the same task set.
+pub const DIFFERENCE: &str = "diff-";
 
 /// Whether a field is [`SCHEDULABLE`], or the verdict of one test, such as `schedulable-RTA`.
 pub fn is_verdict(field: &str) -> bool {
@@ -163,6 +168,27 @@ pub struct Axis {
     pub lines: Vec<Line>,
 }
 
+/// How the experiments of an [`Axis`] were pooled, binned or compared.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Treatment {
+    /// The version of the tree's layout.
+    pub format: Version,
+    /// The parameters that were taken for drawn, and are pooled.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub drawn: Vec<String>,
+    /// If the parameter is in bins, their width.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bin_width: Option<f64>,
+    /// Of a difference or a ratio: what it is taken against, as `PARAM=VALUE`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub baseline: Option<String>,
+    /// Experiments with no partner in the baseline, which are left out.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub unpaired: usize,
+}
+
 /// One line of an [`Axis`].
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default)]
@@ -189,7 +215,8 @@ pub struct Point {
     /// By WITHIN statistic: the average across experiments, and half its 95% interval.
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub intervals: BTreeMap<String, (f64, f64)>,
-    /// In place of `intervals` for a proportion: the ends of Wilson's 95% interval.
+    /// The ends of the 95% score interval: Wilson's for a proportion, in place of `intervals`, and
+    /// Tango's for a paired difference of two.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub wilson: Option<(f64, f64)>,
 }

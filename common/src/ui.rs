@@ -14,7 +14,8 @@ static QUIET: AtomicBool = AtomicBool::new(false);
 static OUTPUT_LOST: AtomicBool = AtomicBool::new(false);
 static BAR: Mutex<Option<ProgressBar>> = Mutex::new(None);
 
-pub(crate) fn set_quiet(quiet: bool) {
+/// Turns [`summary`], [`status`] and progress off or on.
+pub fn set_quiet(quiet: bool) {
     QUIET.store(quiet, Relaxed);
 }
 

@@ -6,11 +6,12 @@ use anyhow::{Context, Result, ensure};
 use clap::builder::PossibleValuesParser;
 use clap::{ArgGroup, Parser};
 use exps_common::command::Repeat;
+use exps_common::condition::Condition;
 use exps_common::names::dirs;
 use exps_common::{schedule, text};
 
 use crate::backend;
-use crate::experiment::find::{Condition, Shard};
+use crate::experiment::find::Shard;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -46,7 +47,7 @@ pub struct Cli {
     #[arg(long, value_name = "I/N", value_parser = shard)]
     pub shard: Option<Shard>,
     /// Run only experiments with this value, or one of these, of a parameter
-    #[arg(long = "where", value_name = "KEY=VALUE[,VALUE]", value_parser = condition)]
+    #[arg(long = "where", value_name = "KEY=VALUE[,VALUE]")]
     pub conditions: Vec<Condition>,
 
     /// What executes schedules; auto takes the one in the params, or else the first of litmus, linux and sim that works here
@@ -193,14 +194,4 @@ fn shard(typed: &str) -> Result<Shard> {
     let parts = parts.parse().ok().context(FORM)?;
     ensure!(part <= parts && parts > 0, FORM);
     Ok(Shard { part, parts })
-}
-
-fn condition(typed: &str) -> Result<Condition> {
-    let (key, values) = typed
-        .split_once('=')
-        .context("write it as in scheduler=GSN-EDF")?;
-    Ok(Condition {
-        key: key.into(),
-        values: values.into(),
-    })
 }

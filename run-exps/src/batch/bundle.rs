@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader, BufWriter, Write};
 use std::iter::Peekable;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -14,7 +14,7 @@ use anyhow::{Context as _, Result};
 use exps_common::bundle::{self, Reader, Trial};
 use exps_common::figures::{self, Figures, Header};
 use exps_common::meta::{Run, Status};
-use exps_common::{names, ui};
+use exps_common::ui;
 
 use crate::backend::{Backend, Context};
 use crate::experiment::result::{self, Results};
@@ -31,8 +31,8 @@ const SYNC_EVERY: Duration = Duration::from_secs(5);
 pub struct Earlier {
     files: Vec<File>,
     notes: Vec<String>,
-    /// The work directory, if it is one of them.
-    work: Option<PathBuf>,
+    /// Whether the work directory is one of them.
+    includes_work: bool,
 }
 
 impl Earlier {
@@ -53,7 +53,7 @@ impl Earlier {
             if is_usable && let Ok(file) = File::open(dir.join(figures::FILE)) {
                 earlier.files.push(file);
                 earlier.notes.extend(run.notes);
-                earlier.work = earlier.work.or((*dir == work).then(|| work.clone()));
+                earlier.includes_work |= *dir == work;
             }
         }
         earlier
@@ -86,16 +86,6 @@ impl Earlier {
             }
         }
         Ok(copied)
-    }
-
-    /// Removes the earlier try, now that this one has all that it had.
-    fn remove_work(&self) {
-        let Some(work) = &self.work else { return };
-        let aside =
-            |number| work.with_file_name(format!("{}.interrupted.{number}", names::of(work)));
-        if let Some(latest) = (1..).map(aside).take_while(|dir| dir.exists()).last() {
-            let _ = fs::remove_dir_all(latest);
-        }
     }
 }
 
@@ -131,7 +121,12 @@ pub fn run(
             .extend(BTreeSet::from_iter(earlier.notes.iter().cloned()));
         context.work.save(Status::Running)?;
         sync(&mut output, &path)?;
-        earlier.remove_work();
+        if earlier.includes_work
+            && let Some(aside) = &context.work.kept_aside
+        {
+            // This try now has all that the earlier one had.
+            let _ = fs::remove_dir_all(aside);
+        }
         ui::status(format_args!(
             "{}: kept {done} of {count} trials",
             bundle.experiment.name

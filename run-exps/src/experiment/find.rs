@@ -1,17 +1,17 @@
-//! Finds the experiments among the arguments, and names their results.
+//! Finds the experiments among the arguments.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Error, Result, anyhow, ensure};
+use exps_common::condition::Condition;
 use exps_common::meta::Meta;
 use exps_common::stored::{self, Version};
 use exps_common::trace::Kind;
-use exps_common::{Value, atomic, bundle, command, names, params};
+use exps_common::{atomic, bundle, command, names};
 use serde::{Deserialize, Serialize};
 
-use super::Experiment;
-use crate::system::paths;
+use super::{Experiment, naming};
 
 /// An experiment that is not read yet.
 #[derive(Clone, Serialize, Deserialize)]
@@ -39,14 +39,6 @@ pub struct Selection {
 pub struct Shard {
     pub part: usize,
     pub parts: usize,
-}
-
-/// A parameter must have one of some values.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Condition {
-    pub key: String,
-    /// One value, or a comma list.
-    pub values: String,
 }
 
 struct Finder<'a> {
@@ -79,7 +71,11 @@ pub fn find(selection: &Selection, out_dir: &Path) -> Result<(Vec<Found>, Vec<Er
                 .pop()
                 .unwrap_or_else(|| anyhow!("there is no experiment"))
         );
-        name_apart(&mut finder.found, out_dir);
+        let wanted: Vec<_> = finder.found.iter().map(Found::wanted_name).collect();
+        let given = naming::give(&wanted, out_dir);
+        for (found, name) in finder.found.iter_mut().zip(given) {
+            found.name = name;
+        }
     }
     if let Some(Shard { part, parts }) = selection.shard {
         // By name, so that every machine cuts the same parts whatever its shell's order.
@@ -98,6 +94,15 @@ pub fn find(selection: &Selection, out_dir: &Path) -> Result<(Vec<Found>, Vec<Er
 struct List {
     format: Version,
     experiments: Vec<Found>,
+}
+
+impl Found {
+    fn wanted_name(&self) -> naming::Wanted<'_> {
+        naming::Wanted {
+            name: &self.name,
+            file: &self.file,
+        }
+    }
 }
 
 impl From<&Experiment> for Found {
@@ -190,12 +195,7 @@ impl Finder<'_> {
         }
         .unwrap_or("experiment".as_ref())
         .to_string_lossy();
-        // The later stages pass over hidden and temporary directories.
-        let name = names::shorten(if names::is_scratch(&name) {
-            format!("_{name}")
-        } else {
-            name.into()
-        });
+        let name = names::visible(name.into());
         let is_current = std::env::current_dir().is_ok_and(|current| current == dir);
         if self.seen.insert(file.clone()) {
             self.found.push(Found {
@@ -215,62 +215,12 @@ pub fn is_result(dir: &Path) -> bool {
     Meta::load(dir).is_ok_and(|meta| meta.map_or_else(has_traces, |meta| meta.run.is_some()))
 }
 
-/// Tags the name of an experiment whose plain name belongs to a namesake elsewhere.
-fn name_apart(found: &mut [Found], out: &Path) {
-    let out = paths::real(out);
-    let mut owners: HashMap<String, PathBuf> = HashMap::new();
-    for experiment in found {
-        let tagged = names::tagged(
-            &experiment.name,
-            &names::relative(&experiment.file, &out).to_string_lossy(),
-        );
-        let saved_owner = || {
-            let source = Meta::load(&out.join(&experiment.name)).ok()??.run?.source;
-            paths::lexical(&out.join(source))
-                .canonicalize()
-                .ok()
-                .filter(|file| Some(file) != experiment.file.canonicalize().ok().as_ref())
-        };
-        let is_taken = out.join(&tagged).exists()
-            || *owners
-                .entry(experiment.name.clone())
-                .or_insert_with(|| saved_owner().unwrap_or(experiment.file.clone()))
-                != experiment.file;
-        if is_taken {
-            experiment.name = tagged;
-        }
-    }
-}
-
 impl Selection {
     /// Whether an experiment meets every condition.
     pub fn includes(&self, experiment: &Experiment) -> bool {
+        let as_typed = experiment.command().is_some();
         self.conditions
             .iter()
-            .all(|condition| condition.is_met_by(experiment))
-    }
-}
-
-impl Condition {
-    fn is_met_by(&self, experiment: &Experiment) -> bool {
-        let respelled = || {
-            experiment
-                .params
-                .iter()
-                .find(|(name, _)| params::is_called(name, &self.key))
-        };
-        let Some((_, value)) = experiment
-            .params
-            .get_key_value(&self.key)
-            .or_else(respelled)
-        else {
-            return false;
-        };
-        let is_same = |typed: &str| match value {
-            Value::Bool(_) => value.to_string().eq_ignore_ascii_case(typed),
-            _ if experiment.command().is_some() => value.to_string() == typed,
-            _ => value.canonical().to_string() == Value::from(typed).canonical().to_string(),
-        };
-        is_same(&self.values) || self.values.split(',').any(is_same)
+            .all(|condition| condition.is_met_by(&experiment.params, as_typed))
     }
 }

@@ -6,6 +6,7 @@ pub mod environment;
 pub mod find;
 mod home;
 pub mod named_files;
+pub mod naming;
 pub mod overheads;
 pub mod result;
 pub mod verdict;

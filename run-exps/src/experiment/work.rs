@@ -61,6 +61,8 @@ pub fn keep_aside(dir: &Path, word: &str) -> Result<Option<PathBuf>> {
 pub struct Work {
     pub dir: PathBuf,
     pub run: Run,
+    /// Where an earlier try was moved to make room for this one.
+    pub kept_aside: Option<PathBuf>,
     target: PathBuf,
     generated: Option<meta::Generated>,
     began: Instant,
@@ -69,8 +71,9 @@ pub struct Work {
 impl Work {
     /// Makes an empty directory for the work, and keeps aside what an earlier try left.
     pub fn empty(experiment: &Experiment, results: &Results) -> Result<Self> {
-        let work = Self::resume(experiment, results, Run::default());
-        if let Some(aside) = keep_aside(&work.dir, "interrupted")? {
+        let mut work = Self::resume(experiment, results, Run::default());
+        work.kept_aside = keep_aside(&work.dir, "interrupted")?;
+        if let Some(aside) = &work.kept_aside {
             ui::status(format_args!(
                 "Kept the unfinished work on {} in {}",
                 experiment.name,
@@ -121,6 +124,7 @@ impl Work {
                 error: None,
                 ..run
             },
+            kept_aside: None,
             target: results.dir_of(experiment),
             generated: experiment.generated.clone(),
             began: Instant::now(),

@@ -12,12 +12,11 @@ use super::Server;
 use crate::batch::{Handover, Options};
 use crate::experiment::board;
 use crate::experiment::find::{self, Found};
+use crate::experiment::naming;
 use crate::experiment::result::NOTE;
 use crate::status;
 use crate::system::{child, locked, log};
 
-/// Among the results, and hidden so that no later stage sees what it holds.
-const ASIDE: &str = ".aside";
 const MOST_NOTE_BYTES: usize = 16_000;
 
 #[derive(Deserialize)]
@@ -30,7 +29,7 @@ pub struct Request {
 
 /// Holds each result of this name that was set aside, numbered from 1.
 pub fn aside_dir(out_dir: &Path, name: &str) -> PathBuf {
-    out_dir.join(ASIDE).join(name)
+    out_dir.join(naming::ASIDE).join(name)
 }
 
 /// Returns what was done, in words.

@@ -28,6 +28,9 @@ pub struct View {
     pub version: String,
     /// The average of each field, by experiment.
     results: BTreeMap<String, BTreeMap<String, f64>>,
+    /// By field.
+    #[serde(default)]
+    units: BTreeMap<String, String>,
     plots: Vec<String>,
     /// Why there are no plots, or some are missing.
     remark: String,
@@ -129,14 +132,12 @@ fn stage(
 
 fn make(dir: &Path, results: &[PathBuf], lock: &File) -> Result<View> {
     #[derive(Deserialize)]
-    struct Parsed {
+    struct Row {
         path: PathBuf,
-        fields: BTreeMap<String, Average>,
-    }
-    #[derive(Deserialize)]
-    #[serde(rename_all = "PascalCase")]
-    struct Average {
-        avg: f64,
+        field: String,
+        unit: Option<String>,
+        #[serde(rename = "Avg")]
+        average: Option<f64>,
     }
     let mut view = View::default();
     let tree = dir.join("parse-data");
@@ -145,27 +146,21 @@ fn make(dir: &Path, results: &[PathBuf], lock: &File) -> Result<View> {
     if results.is_empty() {
         return Ok(view);
     }
-    let json = stage("parse_exps", lock, |command| {
-        command.args(["--json", "--"]).args(results)
-    })?;
-    for parsed in serde_json::from_slice::<Vec<Parsed>>(&json.stdout).unwrap_or_default() {
-        let name = names::of(&parsed.path);
-        view.results.insert(
-            name,
-            parsed
-                .fields
-                .into_iter()
-                .map(|(field, stats)| (field, stats.avg))
-                .collect(),
-        );
-    }
+    let table = dir.join("results.json");
+    let _ = fs::remove_file(&table);
     let parsed = stage("parse_exps", lock, |command| {
-        command
-            .args(["--stats", "Avg", "-o"])
-            .arg(&tree)
-            .arg("--")
-            .args(results)
+        command.args(["--stats", "Avg", "-o"]).arg(&tree);
+        command.arg("--table").arg(&table).arg("--").args(results)
     })?;
+    let rows = fs::read(&table)
+        .ok()
+        .and_then(|bytes| serde_json::from_slice::<Vec<Row>>(&bytes).ok());
+    for row in rows.unwrap_or_default() {
+        view.units
+            .insert(row.field.clone(), row.unit.unwrap_or_default());
+        let averages = view.results.entry(names::of(&row.path)).or_default();
+        averages.extend(row.average.map(|average| (row.field, average)));
+    }
     stage("plot_exps", lock, |command| {
         command
             .args(["--format", "svg,pdf", "-o"])

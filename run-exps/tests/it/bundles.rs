@@ -55,13 +55,15 @@ fn a_killed_bundle_goes_on_and_a_larger_one_adds_trials() {
         scratch.exists(figures) && scratch.read(figures).lines().count() > 3
     });
     runner.signal("KILL");
+    // What an older try left is the user's, whichever number it has.
+    scratch.ok("mkdir exps/sched=GSN-EDF_bundle/tmp.interrupted.2");
     assert_has(
         &scratch.ok(&format!("truncate -s -20 {figures}; run_exps")),
         &["kept", "of 150 trials", "1 successful"],
     );
     assert_eq!(
         scratch.list("exps/sched=GSN-EDF_bundle"),
-        ["bundle.txt", "meta.ron", "params.ron"]
+        ["bundle.txt", "meta.ron", "params.ron", "tmp.interrupted.2"]
     );
     assert_has(
         &scratch.ok(&format!(

@@ -95,3 +95,16 @@ fn real_time_tasks_that_leave_cleanly_when_cancelled_give_no_result() {
     assert!(scratch.list("run-data").is_empty());
     kernel.assert_restored();
 }
+
+#[test]
+fn work_that_is_published_while_another_process_reads_it_is_no_failure() {
+    let scratch = Scratch::new();
+    scratch.ok("gen_exps command n=1,2 -- echo {n}; run_exps; mv run-data/n=1 exps/n=1/tmp");
+    // A pipe holds the reader up at its last file before the runs.
+    let status = scratch.ok("file=exps/n=1/tmp/command.ron; mv $file saved; mkfifo $file
+        run_exps --status &
+        exec 3> $file
+        rm $file; cp saved $file; mv exps/n=1/tmp run-data/n=1
+        cat saved >&3; exec 3>&-; wait");
+    assert!(status.contains("2 done"), "{status}");
+}

@@ -246,3 +246,30 @@ fn a_near_miss_in_a_params_file_is_pointed_out() {
             .contains("did you mean")
     );
 }
+
+#[test]
+fn nested_experiments_get_readable_names_and_results_under_hashed_ones_are_found() {
+    let scratch = Scratch::new();
+    let add = |cap: u32| {
+        let params =
+            format!("'scheduler': 'GSN-EDF', 'cpus': 1, 'duration': 0.1, 'cap': {cap}, 'trial': 0");
+        scratch.experiment(&format!("cap={cap}/trial=0"), &params, "1 10\n");
+    };
+    add(1);
+    add(2);
+    scratch.ok("run_exps --backend sim");
+    assert_eq!(scratch.list("run-data"), ["cap=1_trial=0", "cap=2_trial=0"]);
+
+    // These are the names that earlier releases gave the two.
+    scratch.ok("cd run-data; mv cap=1_trial=0 trial=0; mv cap=2_trial=0 trial=0~eb864058");
+    add(3);
+    assert_has(
+        &scratch.ok("run_exps --backend sim"),
+        &["1 successful, 0 failed, 2 already done"],
+    );
+    assert_eq!(scratch.list("run-data").len(), 3);
+    assert!(scratch.exists("run-data/cap=3_trial=0"));
+    let after_a_move =
+        scratch.ok("mv exps moved; mv moved/cap=3 moved/third; run_exps --backend sim moved");
+    assert_has(&after_a_move, &["0 successful, 0 failed, 3 already done"]);
+}

@@ -247,7 +247,7 @@ fn plots_are_made_between_measurements_and_never_during_one() {
     });
     assert_has(
         &server.get("plot?name=value_n_Avg_Avg").text(),
-        &["<svg", "Value by n"],
+        &["<svg", "Value against n"],
     );
 }
 
@@ -341,6 +341,18 @@ fn the_page_sorts_filters_selects_and_shows_text_as_text() {
     assert_eq!(browser.eval("all('#table-view :is(img, b, i)').length"), 0);
 
     browser.wait_until(&heading("wall-time"));
+    let stored = &server.get("table?").json()["view"]["units"];
+    assert_eq!([&stored["wall-time"], &stored["max-rss"]], ["s", "MiB"]);
+    assert_has(
+        &browser.texts("#head")[0],
+        &["wall-time (", "max-rss (MiB)"],
+    );
+    assert_eq!(
+        browser.eval(
+            "[quantity(0.005, 's'), quantity(2500, 'µs'), quantity(0, 's'), duration(0.0421)]"
+        ),
+        json!(["5 ms", "2.5 ms", "0 s", "42 ms"])
+    );
     browser.click("all('#show-plots')[0]");
     browser.wait_until("all('#plots img')[0]?.naturalWidth > 0");
     assert_eq!(browser.errors(), json!([]));

@@ -110,7 +110,12 @@ impl<'a> History<'a> {
         }
         history.published = history.outcomes.len();
         if history.resumable.is_some() {
-            history.add_finished(&tmp, &mut seen)?;
+            let added = history.add_finished(&tmp, &mut seen);
+            if !tmp.exists() {
+                // Whoever runs it has just published it.
+                return Self::load(experiment, results, history.options);
+            }
+            added?;
         }
         Ok(history)
     }

@@ -1,6 +1,7 @@
 //! The commands of a batch. The runs of all experiments are interleaved, so that drift in the
 //! machine hits them alike.
 
+mod entries;
 mod queue;
 
 use std::sync::{Condvar, Mutex};

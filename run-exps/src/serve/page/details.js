@@ -31,7 +31,7 @@ async function refreshDetails() {
   byId("state").dataset.state = row.state;
   byId("reason").textContent = row.reason;
   byId("meta").textContent = details.meta ?? "There is none yet.";
-  fillPairs(byId("params"), [...Object.entries(row.params), ...Object.entries(row.results).map(([field, value]) => [field + " (average)", rounded(value)])]);
+  fillPairs(byId("params"), [...Object.entries(row.params), ...Object.entries(row.results).map(([field, value]) => [field + " (average)", quantity(value, page.units.get(field))])]);
   fillPairs(byId("files"), details.files.map(([, bytes]) => ["", bytes.toLocaleString("en") + " B"])).forEach((term, index) => {
     const [path] = details.files[index];
     const link = Object.assign(element(term, "a", path), { href: address("file", { name: row.name, path }), target: "_blank" });
@@ -56,6 +56,8 @@ function drawPlots(view) {
   for (const name of view.plots.sort((a, b) => rank(a) - rank(b))) {
     const figure = element(byId("plots"), "figure");
     Object.assign(element(figure, "img"), { loading: "lazy", alt: name, src: address("plot", { name, version: view.version }) });
-    Object.assign(element(figure, "a", name + ".pdf"), { href: address("plot", { name, format: "pdf" }), download: name + ".pdf" });
+    // The PDF of a plot's first page has the further ones too.
+    const first = name.replace(/\.page\d+$/, "");
+    Object.assign(element(figure, "a", first + ".pdf"), { href: address("plot", { name: first, format: "pdf" }), download: first + ".pdf" });
   }
 }

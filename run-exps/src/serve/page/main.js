@@ -6,6 +6,7 @@ async function refresh() {
     drawRows();
   } else {
     const { about, view, rows } = await reply.json();
+    page.units = new Map(Object.entries(view.units));
     page.rows = rows.map((row) => ({ ...row, results: Object.hasOwn(view.results, row.name) ? view.results[row.name] : {} }));
     [page.version, page.skew] = [about.version, about.now - Date.now() / 1000];
     const hasSchedules = page.rows.some((row) => row.params.backend !== "command");

@@ -11,6 +11,17 @@ let order = [];
 const visibleColumns = () => columns.filter((column) => choices[column.id] ?? column.usual);
 const isNumber = (text) => text.trim() !== "" && Number.isFinite(Number(text));
 
+const own = (map, key) => (Object.hasOwn(map, key) ? map[key] : undefined);
+
+// A column has one unit, so that its numbers compare at a glance. Filters are in that unit too.
+function resultColumn(field) {
+  const largest = page.rows.reduce((most, row) => Math.max(most, Math.abs(own(row.results, field) ?? 0)), 0);
+  const { unit, factor } = fittingUnit(largest, page.units.get(field) ?? "");
+  const value = (row) => (own(row.results, field) === undefined ? undefined : row.results[field] * factor);
+  const heading = unit && unit !== "ratio" ? `${field} (${unit})` : field;
+  return { id: "result " + field, title: field, heading, numeric: true, isResult: true, letters: 9, usual: USUAL_RESULTS.includes(field), value, text: rounded };
+}
+
 function makeColumns() {
   const [params, results] = [new Map(), new Set()];
   for (const row of page.rows) {
@@ -18,7 +29,6 @@ function makeColumns() {
     Object.keys(row.results).forEach((field) => results.add(field));
   }
   const longest = (texts) => [...texts].reduce((most, text) => Math.max(most, text.length), 0);
-  const own = (map, key) => (Object.hasOwn(map, key) ? map[key] : undefined);
   columns = [
     { id: "status", title: "status", letters: 13, value: (row) => STATES.indexOf(row.state), text: (_, row) => row.state + (row.is_aside ? " *" : "") },
     { id: "name", title: "name", letters: longest(page.rows.map((row) => row.name)), value: (row) => row.name },
@@ -29,9 +39,9 @@ function makeColumns() {
       const value = (row) => (numeric && own(row.params, key) !== undefined ? Number(row.params[key]) : own(row.params, key));
       return { id: "param " + key, title: key, numeric, letters: longest(values), usual: values.size > 1 || page.rows.length === 1, value, text: (_, row) => row.params[key] };
     }),
-    ...[...results].map((field) => ({ id: "result " + field, title: field, numeric: true, isResult: true, letters: 9, usual: USUAL_RESULTS.includes(field), value: (row) => own(row.results, field), text: rounded })),
+    ...[...results].map(resultColumn),
     { id: "note", title: "note", letters: 16, value: (row) => row.note || undefined },
-  ].map((column) => ({ usual: true, letters: 0, text: String, ...column }));
+  ].map((column) => ({ heading: column.title, usual: true, letters: 0, text: String, ...column }));
 
   const chooser = byId("columns");
   const ids = JSON.stringify(columns.map((column) => [column.id, column.usual]));
@@ -92,10 +102,10 @@ function arrange() {
   const widths = visibleColumns().map((column) => {
     const rank = order.findIndex((key) => key.id === column.id);
     const arrow = rank < 0 ? "" : (order[rank].sign > 0 ? " ▲" : " ▼") + (order.length > 1 ? rank + 1 : "");
-    const cell = element(head, "div", column.title + arrow, [column.numeric && "number", column.isResult && "result"].filter(Boolean).join(" "));
+    const cell = element(head, "div", column.heading + arrow, [column.numeric && "number", column.isResult && "result"].filter(Boolean).join(" "));
     Object.assign(cell, { role: "columnheader", title: column.isResult ? "average of " + column.title : column.title });
     cell.addEventListener("click", (event) => sortBy(column.id, event.shiftKey));
-    return Math.min(400, Math.max(column.letters * 8.4, column.title.length * 9.5 + 24) + 20);
+    return Math.min(400, Math.max(column.letters * 8.4, column.heading.length * 9.5 + 24) + 20);
   });
   byId("grid").style.setProperty("--columns", ["32px", ...widths.map((width) => `minmax(${width}px, ${width}fr)`)].join(" "));
   byId("grid").style.setProperty("--width", widths.reduce((a, b) => a + b, 32) + "px");
