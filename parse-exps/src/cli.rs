@@ -4,15 +4,19 @@ use std::path::PathBuf;
 
 use clap::Parser;
 use exps_common::command::metrics::Treatment;
+use exps_common::condition::Condition;
 use exps_common::names::dirs;
 use exps_common::trace::inversions::NamedPolicy;
 
+use crate::design::Binning;
 use crate::summary::Stat;
 
 const EXAMPLES: &str = "\
 Examples:
   parse_exps run-data/*                     write parse-data/FIELD/PARAM/ACROSS/WITHIN/LINE.csv
   parse_exps -i option                      average over a parameter that does not matter
+  parse_exps --where cpus=4,8               only some of the experiments
+  parse_exps --baseline scheduler=GSN-EDF   differences on the same task sets
   parse_exps --stats Avg,Max,P99            choose the statistics
   parse_exps --table all.parquet            a tidy table for pandas, R or polars
   parse_exps --metric 'ops=(\\d+) ops' --baseline opt=O1";
@@ -36,6 +40,9 @@ pub struct Cli {
     /// Threads to use [default: half the CPUs, and at least 2 where there are 2]
     #[arg(short, long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub processors: Option<u16>,
+    /// Parse only experiments with this value, or one of these, of a parameter
+    #[arg(long = "where", value_name = "KEY=VALUE[,VALUE]")]
+    pub conditions: Vec<Condition>,
 
     /// Treat experiments that differ only in these parameters as trials of one
     #[arg(
@@ -58,6 +65,23 @@ pub struct Cli {
         help_heading = "The tree"
     )]
     pub axis: Vec<String>,
+    /// Make an axis of a number, with near values put together in bins of this width
+    #[arg(
+        long = "bin",
+        visible_alias = "bins",
+        value_name = "PARAM[=WIDTH]",
+        value_delimiter = ',',
+        help_heading = "The tree"
+    )]
+    pub bins: Vec<Binning>,
+    /// Keep experiments apart by these parameters, though they seem drawn and not chosen
+    #[arg(
+        long,
+        value_name = "PARAMS",
+        value_delimiter = ',',
+        help_heading = "The tree"
+    )]
+    pub keep: Vec<String>,
     /// Parameters whose values are names in the order typed, though they read as numbers
     #[arg(
         long,
@@ -80,6 +104,18 @@ pub struct Cli {
     /// Write WITHIN/ACROSS, and the field names of the last Python release
     #[arg(long, help_heading = "The tree")]
     pub python_layout: bool,
+    /// Refuse to write a tree of more csv files than this
+    #[arg(
+        long,
+        value_name = "N",
+        default_value = "200000",
+        help_heading = "The tree"
+    )]
+    pub max_files: u64,
+    /// Compare with this value: paired differences for task sets, speedup and overhead for all;
+    /// `*_native` means the one of the same prefix
+    #[arg(long, value_name = "PARAM=VALUE", help_heading = "The tree")]
+    pub baseline: Option<String>,
 
     /// Write a Python map with `columns` and `rows` instead of the tree
     #[arg(short = 'm', long, help_heading = "Other output")]
@@ -144,9 +180,6 @@ pub struct Cli {
     /// Read 1,234 in a command's output as a little over one
     #[arg(long, help_heading = "Commands")]
     pub decimal_comma: bool,
-    /// Add speedup and overhead against this value; `*_native` means the one of the same prefix
-    #[arg(long, value_name = "PARAM=VALUE", help_heading = "Commands")]
-    pub baseline: Option<String>,
     #[command(flatten)]
     pub treatment: Treatment,
 }

@@ -51,6 +51,18 @@ pub struct Experiment {
     pub histograms: Vec<(&'static str, Extent, f64)>,
     /// Whether it only holds a mean over other experiments.
     pub is_mean: bool,
+    /// Whether `--where` rules it out, so that only its parameters were read.
+    pub is_unread: bool,
+    /// Of a task set, with `--baseline`.
+    pub pairing: Option<Pairing>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Pairing {
+    /// It is of the baseline, and so its own partner.
+    Baseline,
+    Paired,
+    Unpaired,
 }
 
 #[derive(Clone, Default)]
@@ -134,6 +146,15 @@ impl Experiment {
         !self.is_command() && params::is_analysed(&self.params)
     }
 
+    /// Whether it has this parameter, and with the same value in every trial if it is a bundle.
+    pub fn has_as_a_whole(&self, typed: &str) -> bool {
+        let mut chosen = self
+            .params
+            .keys()
+            .filter(|name| !self.derived.contains(name));
+        chosen.any(|name| params::is_called(name, typed))
+    }
+
     /// How many task sets it stands for.
     pub fn size(&self) -> usize {
         self.trials.as_ref().map_or(1, |trials| trials.len())
@@ -214,7 +235,8 @@ pub fn unit<'a>(name: &str, field: &'a Field) -> &'a str {
         Over::Runs => metrics::unit(name),
         Over::Experiment if name.starts_with("speedup") => "× baseline",
         Over::Experiment if name.starts_with("overhead") => "share of baseline",
-        _ => tree::field_unit(name).unwrap_or_default(),
+        _ => tree::field_unit(name.strip_prefix(tree::DIFFERENCE).unwrap_or(name))
+            .unwrap_or_default(),
     }
 }
 

@@ -14,6 +14,7 @@ mod measure;
 mod mode;
 mod overheads;
 mod report;
+mod selection;
 mod spooled_jobs;
 mod st_show;
 mod summary;

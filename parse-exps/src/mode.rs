@@ -54,6 +54,7 @@ fn reading_options(cli: &Cli) -> Result<measure::Options> {
     let wants_inversions = cli.inversions || !cli.policy.is_empty();
     Ok(measure::Options {
         force: cli.force,
+        conditions: cli.conditions.clone(),
         scratch_dir: atomic::parent(cli.jobs.as_ref().unwrap_or(&cli.out)).into(),
         inversions: wants_inversions.then(|| cli.policy.clone()),
         keeps_jobs: cli.jobs.is_some(),
@@ -80,6 +81,7 @@ fn report_options(cli: &Cli) -> Result<report::Options> {
         Target::Tree(tree::Options {
             dir: cli.out.clone(),
             python_layout: cli.python_layout,
+            most_files: cli.max_files,
         })
     };
     let asked_or = |usual: &[Stat]| {
@@ -95,11 +97,14 @@ fn report_options(cli: &Cli) -> Result<report::Options> {
         cli.overhead_table.is_none() || !table_stats.is_empty(),
         "a variance is no overhead; give --stats another statistic too"
     );
+    let binned = cli.bins.iter().map(|binning| binning.name.clone());
     Ok(report::Options {
         overhead_table: cli.overhead_table.clone().map(|dir| (dir, table_stats)),
         design: design::Options {
             ignore: cli.ignore.clone(),
-            axis: cli.axis.clone(),
+            axis: cli.axis.iter().cloned().chain(binned).collect(),
+            keep: cli.keep.clone(),
+            bins: cli.bins.clone(),
             categories: cli.categories.clone(),
             numbers: cli.numbers.clone(),
             collapse: cli.collapse,

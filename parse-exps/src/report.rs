@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
+use exps_common::condition::Condition;
 use exps_common::ui;
 
 use crate::design::{self, Design};
@@ -11,7 +12,7 @@ use crate::export::{self, terminal};
 use crate::measure::Reading;
 use crate::summary::{Stat, Stats};
 use crate::tree::{self, Axis};
-use crate::{baseline, duplicates, health, units};
+use crate::{baseline, duplicates, health, selection, units};
 
 pub struct Options {
     pub design: design::Options,
@@ -37,7 +38,8 @@ pub enum Target {
 
 pub fn write(options: &Options, reading: &Reading, mut experiments: Vec<Experiment>) -> Result<()> {
     let held = &options.stats.held;
-    if needs_each_trial(options, &experiments) {
+    let conditions = &reading.options.conditions;
+    if needs_each_trial(options, conditions, &experiments) {
         let trials = experiments
             .iter()
             .flat_map(|experiment| experiment.unbundled(held));
@@ -45,16 +47,19 @@ pub fn write(options: &Options, reading: &Reading, mut experiments: Vec<Experime
     }
     design::warn_of_unknown_names(&experiments, &options.design);
     design::restore_labels(&mut experiments, &options.design);
+    // The whole study shows best what was drawn.
+    let drawn = design::drawn::find(&experiments);
+    selection::apply(conditions, &mut experiments)?;
     units::unify(&mut experiments, held);
     let duplicates = duplicates::mark(&mut experiments);
     let means = match &options.baseline {
-        Some(typed) => {
-            baseline::apply(typed, &options.design, held, &mut experiments).context("--baseline")?
-        }
+        Some(typed) => baseline::apply(typed, &options.design, &drawn, held, &mut experiments)
+            .context("--baseline")?,
         None => String::new(),
     };
-    let design = Design::new(&experiments, &options.design)?;
-    design.explain_categories(&options.design);
+    let mut design = Design::new(&experiments, &options.design, &drawn)?;
+    design.baseline.clone_from(&options.baseline);
+    design.explain(&options.design);
     let mut axes = Vec::new();
     for x in design.axes(&experiments, &options.design)? {
         axes.push(Axis::new(
@@ -80,6 +85,7 @@ pub fn write(options: &Options, reading: &Reading, mut experiments: Vec<Experime
             export::map::write(path, &options.stats, &experiments, &design)?;
         }
         Target::Tree(tree) => {
+            tree::size::check(tree, &options.stats, &experiments, &design, &axes)?;
             warn_of_missing_lines(&design, &axes);
             print(options, &experiments, &axes, &means);
             tree::write(tree, &options.stats, &experiments, &design, &axes)?;
@@ -92,19 +98,19 @@ pub fn write(options: &Options, reading: &Reading, mut experiments: Vec<Experime
 
 /// Whether bundles must be taken apart: to pair their trials, or for a parameter that only a
 /// trial has. That takes the memory of as many experiments.
-fn needs_each_trial(options: &Options, experiments: &[Experiment]) -> bool {
-    let lacks = |bundle: &Experiment, typed: &String| {
-        let mut chosen = bundle
-            .params
-            .keys()
-            .filter(|name| !bundle.derived.contains(name));
-        !chosen.any(|name| exps_common::params::is_called(name, typed))
-    };
+fn needs_each_trial(
+    options: &Options,
+    conditions: &[Condition],
+    experiments: &[Experiment],
+) -> bool {
+    let keys = conditions.iter().map(|condition| &condition.key);
+    let design = &options.design;
+    let named: Vec<&String> = keys.chain(&design.axis).chain(&design.keep).collect();
     let mut bundles = experiments
         .iter()
         .filter(|experiment| experiment.trials.is_some());
     bundles.any(|bundle| {
-        options.baseline.is_some() || options.design.axis.iter().any(|typed| lacks(bundle, typed))
+        options.baseline.is_some() || !named.iter().all(|typed| bundle.has_as_a_whole(typed))
     })
 }
 

@@ -16,6 +16,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use exps_common::Value;
 use exps_common::command::metrics::Treatment;
+use exps_common::condition::Condition;
 use exps_common::meta::{Meta, Status};
 use exps_common::names::{self, Underscores};
 use exps_common::params::{self, Params};
@@ -25,12 +26,15 @@ use exps_common::trace::inversions::NamedPolicy;
 use crate::cache::Cache;
 use crate::discover::{Content, Source};
 use crate::experiment::{Experiment, Ran};
+use crate::selection;
 use crate::summary::{Stat, Summary};
 
 /// What is to be read from each experiment.
 pub struct Options {
     /// Whether to pass over the cache.
     pub force: bool,
+    /// An experiment must meet them all.
+    pub conditions: Vec<Condition>,
     /// Where temporary files go.
     pub scratch_dir: PathBuf,
     /// Present if inversions are wanted, with the policies of the user's own plugins.
@@ -87,6 +91,12 @@ impl<'a> Reading<'a> {
             .generated
             .map(|generated| generated.derived)
             .unwrap_or_default();
+        complete_params(source, !loaded.formats.is_empty(), &mut experiment)?;
+        let may_be_a_bundle = matches!(source.content, Content::Figures);
+        if selection::rules_out(&self.options.conditions, &experiment, may_be_a_bundle) {
+            experiment.is_unread = true;
+            return Ok(experiment);
+        }
         if let Some(run) = meta.run {
             ensure!(
                 run.status == Status::Done,
@@ -98,31 +108,10 @@ impl<'a> Reading<'a> {
             experiment.ran = Some(Ran::new(run, &experiment.params));
         }
         match &source.content {
-            Content::Traces { files, pairs } => {
-                let named = if loaded.formats.is_empty() {
-                    from_name(&source.dir)
-                } else {
-                    Params::new()
-                };
-                experiment.params.extend(
-                    named.into_iter().chain(
-                        pairs
-                            .iter()
-                            .map(|(key, value)| (key.clone(), value.as_str().into())),
-                    ),
-                );
-                for (name, value) in &mut experiment.params {
-                    let typed = std::mem::replace(value, value.canonical());
-                    if matches!(typed, Value::Str(_)) && typed.to_string() != value.to_string() {
-                        experiment.respelled.insert(name.clone(), typed);
-                    }
-                }
+            Content::Traces { files, .. } => {
                 traces::read(self, source, files, samples, &mut experiment)?;
             }
             Content::Figures => {
-                for value in experiment.params.values_mut() {
-                    *value = value.canonical();
-                }
                 figures::read(
                     self,
                     &source.dir.join(exps_common::figures::FILE),
@@ -155,6 +144,39 @@ impl<'a> Reading<'a> {
             .filter(|summary| whole(summary) && usable(summary));
         saved.map_or_else(|| make().inspect(|summary| cache.save(summary)), Ok)
     }
+}
+
+/// Adds the parameters that are not in a params file, and gives each number one form.
+fn complete_params(source: &Source, has_file: bool, experiment: &mut Experiment) -> Result<()> {
+    match &source.content {
+        Content::Traces { pairs, .. } => {
+            if !has_file {
+                experiment.params.extend(from_name(&source.dir));
+            }
+            for (key, value) in pairs {
+                experiment.params.insert(key.clone(), value.as_str().into());
+            }
+            for (name, value) in &mut experiment.params {
+                let typed = std::mem::replace(value, value.canonical());
+                if matches!(typed, Value::Str(_)) && typed.to_string() != value.to_string() {
+                    experiment.respelled.insert(name.clone(), typed);
+                }
+            }
+        }
+        Content::Figures => {
+            for value in experiment.params.values_mut() {
+                *value = value.canonical();
+            }
+        }
+        Content::Runs => experiment.place = Some(Box::default()),
+        Content::Execution => {
+            experiment
+                .params
+                .extend(runs::options_of_execution(source)?);
+            experiment.place = Some(Box::default());
+        }
+    }
+    Ok(())
 }
 
 /// The parameters in a directory's name, under the names that a params file would give them.

@@ -58,24 +58,29 @@ fn built_by(work: &Work, params: &Params) -> String {
         .collect()
 }
 
+/// One of the files of fig's executions; empty if it is missing.
+fn read_map(source: &Source, name: &str) -> Result<Vec<(String, String)>> {
+    Some(source.dir.join(name))
+        .filter(|path| path.exists())
+        .map_or(Ok(Vec::new()), |path| metrics::read_map(&path))
+}
+
+pub fn options_of_execution(source: &Source) -> Result<Params> {
+    // fig's own options name the execution's directory, and would set every one apart.
+    let options = read_map(source, OPTIONS_MAP)?
+        .into_iter()
+        .filter(|(key, _)| !key.starts_with("exec.") && !key.starts_with("log."));
+    Ok(options
+        .map(|(key, value)| (key, Value::from_typed(&value)))
+        .collect())
+}
+
 pub fn read_execution(
     reading: &Reading,
     source: &Source,
     experiment: &mut Experiment,
 ) -> Result<()> {
-    let map = |name| {
-        Some(source.dir.join(name))
-            .filter(|path| path.exists())
-            .map_or(Ok(Vec::new()), |path| metrics::read_map(&path))
-    };
-    // fig's own options name the execution's directory, and would set every one apart.
-    let options = map(OPTIONS_MAP)?
-        .into_iter()
-        .filter(|(key, _)| !key.starts_with("exec.") && !key.starts_with("log."));
-    experiment
-        .params
-        .extend(options.map(|(key, value)| (key, Value::from_typed(&value))));
-    let failed = map(OUTPUT_MAP)?
+    let failed = read_map(source, OUTPUT_MAP)?
         .iter()
         .any(|(key, value)| key == "exec.status" && !value.eq_ignore_ascii_case("done"));
     let status = |_: &Path| {
@@ -88,7 +93,6 @@ pub fn read_execution(
     let dirs = std::slice::from_ref(&source.dir);
     experiment.summary = summarize(reading, source, dirs, BTreeMap::new(), treatment, status)?;
     experiment.higher.clone_from(&treatment.higher);
-    experiment.place = Some(Box::default());
     Ok(())
 }
 

@@ -1,6 +1,6 @@
 //! `--samples`: every overhead sample in microseconds, one a line, in the order recorded.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::fs::File;
 use std::io::{BufWriter, Write};
 use std::path::{Path, PathBuf};
@@ -14,17 +14,31 @@ use crate::overheads::{self, Sample, SampleSink};
 
 /// A directory of its own under `root` for each source.
 pub fn dirs(root: &Path, sources: &[Source]) -> Vec<PathBuf> {
+    let real = |source: &Source| source.path.canonicalize().unwrap_or(source.path.clone());
+    let paths: Vec<PathBuf> = sources.iter().map(real).collect();
+    let mut namesakes: HashMap<String, Vec<&Path>> = HashMap::new();
+    for path in &paths {
+        let places = namesakes.entry(names::of(path)).or_default();
+        places.push(atomic::parent(path));
+    }
+    let depths: HashMap<&String, usize> = namesakes
+        .iter()
+        .filter(|(_, places)| places.len() > 1)
+        .map(|(name, places)| (name, names::telling_depth(places)))
+        .collect();
     let mut taken = HashSet::new();
-    let dir = |source: &Source| {
-        let path = source.path.canonicalize().unwrap_or(source.path.clone());
-        let name = names::of(&path);
-        root.join(if taken.insert(name.clone()) {
-            name
-        } else {
-            names::tagged(&name, &source.path.to_string_lossy())
-        })
-    };
-    sources.iter().map(dir).collect()
+    let mut dirs = Vec::new();
+    for path in &paths {
+        let mut name = names::of(path);
+        if let Some(depth) = depths.get(&name) {
+            name = names::qualified(&name, atomic::parent(path), *depth);
+        }
+        if !taken.insert(name.clone()) {
+            name = names::tagged(&name, &path.to_string_lossy());
+        }
+        dirs.push(root.join(name));
+    }
+    dirs
 }
 
 pub struct SampleFiles<'a> {

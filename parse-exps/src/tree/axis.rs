@@ -5,82 +5,25 @@ use std::path::PathBuf;
 
 use anyhow::Result;
 use exps_common::text::{self, table};
-use exps_common::tree::{self, Label, Origin, Over, Point};
+use exps_common::tree::{self, Label, Origin, Over, Point, Treatment};
 use exps_common::{names, stats, stored};
 
 use super::File;
 use super::Options;
+use super::values::Values;
 use crate::aggregate::Grouped;
+use crate::baseline::tango;
 use crate::design::{Design, Dimension};
-use crate::experiment::{self, Experiment, PerTrial};
-use crate::summary::Stats;
-use crate::summary::{CONFIDENCE, Field, Stat};
+use crate::experiment::{Experiment, Pairing};
+use crate::summary::{CONFIDENCE, Stat, Stats};
 use crate::versions;
-
-/// One field in every experiment.
-pub struct Values<'a> {
-    pub experiments: &'a [Experiment],
-    pub fields: Vec<Option<&'a Field>>,
-    per_trial: Vec<PerTrial<'a>>,
-    /// How many task sets of each experiment have the field.
-    present: Vec<usize>,
-    pub name: &'a str,
-    pub unit: &'a str,
-    pub over: Over,
-}
-
-impl<'a> Values<'a> {
-    pub fn new(
-        experiments: &'a [Experiment],
-        name: &str,
-        shown: &'a str,
-        example: &'a Field,
-    ) -> Self {
-        let field = |experiment: &'a Experiment| {
-            experiment
-                .summary
-                .field(name)
-                .filter(|_| !experiment.is_duplicate)
-        };
-        let fields = experiments.iter().map(field).collect();
-        let per_trial: Vec<_> = experiments
-            .iter()
-            .map(|experiment| experiment.per_trial(name))
-            .collect();
-        Self {
-            experiments,
-            fields,
-            present: per_trial.iter().map(|field| field.present()).collect(),
-            per_trial,
-            name: shown,
-            unit: experiment::unit(name, example),
-            over: example.over,
-        }
-    }
-
-    /// Where those of `members` come from that have the field, or that failed to get it.
-    pub fn origin(&self, members: impl Iterator<Item = usize>) -> Origin {
-        let mut involved = Vec::new();
-        let mut unbounded = 0;
-        for index in members {
-            let experiment = &self.experiments[index];
-            if self.fields[index].is_some() || experiment.summary.health.gap().is_some() {
-                involved.push((experiment, self.present[index].max(1)));
-            }
-            if self.name == "max-response" && experiment.is_analysed() && !experiment.is_duplicate {
-                unbounded += experiment.size() - self.present[index];
-            }
-        }
-        Origin {
-            unbounded,
-            ..super::origin(involved.into_iter(), self.over)
-        }
-    }
-}
 
 /// A parameter on the x axis, with the experiments sorted into lines and points.
 pub struct Axis<'a> {
-    x: &'a Dimension,
+    pub x: &'a Dimension,
+    design: &'a Design,
+    /// The dimensions that set its lines apart.
+    pub beside: Vec<&'a Dimension>,
     labels: Vec<Label>,
     stems: Vec<String>,
     /// Keyed by line and by level of `x`.
@@ -92,15 +35,15 @@ pub struct Axis<'a> {
 impl<'a> Axis<'a> {
     pub fn new(
         x: &'a Dimension,
-        design: &Design,
+        design: &'a Design,
         experiments: &[Experiment],
         collapse: bool,
     ) -> Result<Self> {
-        let lines = design.groups(
-            design
-                .beside(x)
-                .filter(|other| !(collapse && other.numeric)),
-        );
+        let beside: Vec<_> = design
+            .beside(x)
+            .filter(|other| !(collapse && other.numeric))
+            .collect();
+        let lines = design.groups(beside.iter().copied());
         let keys: Vec<_> = lines
             .of
             .iter()
@@ -109,6 +52,8 @@ impl<'a> Axis<'a> {
             .collect();
         let mut axis = Self {
             x,
+            design,
+            beside,
             stems: super::stems(&lines.labels, "line"),
             labels: lines.labels,
             points: Grouped::new(&keys, experiments)?,
@@ -146,6 +91,15 @@ impl<'a> Axis<'a> {
                 *start += points.len();
                 Some((points[0].0 as usize, *start - points.len()..*start))
             })
+    }
+
+    /// How many of its lines hold an experiment that passes `test`.
+    pub fn count_lines(&self, test: impl Fn(usize) -> bool) -> usize {
+        let holds_one = |(_, points): &(usize, std::ops::Range<usize>)| {
+            let mut members = self.points.members[points.clone()].iter().flatten();
+            members.any(|index| test(*index))
+        };
+        self.lines().filter(holds_one).count()
     }
 
     /// The lines that join measurements from several hosts or kernels, and those places.
@@ -231,13 +185,25 @@ impl<'a> Axis<'a> {
                 }
             }
         }
-        if !files.is_empty() {
-            files.push((
-                dir.join(tree::AXIS_FILE),
-                stored::to_ron(&self.metadata(field, points, options))?,
-            ));
+        if files.is_empty() {
+            return Ok(files);
+        }
+        let metadata = self.metadata(field, points, options);
+        files.push((dir.join(tree::AXIS_FILE), stored::to_ron(&metadata)?));
+        let treatment = self.treatment(field);
+        if treatment != Treatment::default() {
+            files.push((dir.join(tree::TREATMENT_FILE), stored::to_ron(&treatment)?));
         }
         Ok(files)
+    }
+
+    fn treatment(&self, field: &Values) -> Treatment {
+        let mut treatment = Treatment::default();
+        treatment.drawn.clone_from(&self.design.drawn);
+        treatment.bin_width = self.x.bin_width;
+        treatment.baseline = self.design.baseline.clone().filter(|_| field.is_relative());
+        treatment.unpaired = field.unpaired(self.points.members.iter().flatten().copied());
+        treatment
     }
 
     /// `mean` and `variance` are those of the statistic `within`, across the point's experiments.
@@ -255,6 +221,18 @@ impl<'a> Axis<'a> {
             if within != Stat::Var {
                 point.wilson = stats::wilson(mean, point.count, CONFIDENCE).or(point.wilson);
             }
+            return;
+        }
+        let is_compared =
+            |member: &usize| field.experiments[*member].pairing == Some(Pairing::Paired);
+        if tango::suits(field.name, field.over)
+            && within != Stat::Var
+            && self.points.members[group].iter().any(is_compared)
+        {
+            let (low, high) = tango::interval(mean, variance.unwrap_or(0.0), point.count);
+            point.wilson = Some((low, high));
+            let half = (high - low) / 2.0;
+            point.intervals.insert(within.to_string(), (mean, half));
             return;
         }
         let mut half =

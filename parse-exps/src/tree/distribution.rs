@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 
 use anyhow::Result;
 use exps_common::stored;
-use exps_common::tree::{DISTRIBUTION_FILE, Distribution, Distributions, Over};
+use exps_common::tree::{DISTRIBUTION_FILE, Distribution, Distributions};
 
 use super::File;
-use super::axis::Values;
+use super::values::Values;
 use crate::design::Groups;
 use crate::summary::{Bins, Field};
 
@@ -15,7 +15,12 @@ use crate::summary::{Bins, Field};
 const MOST_LINES: usize = 200;
 
 pub fn file(field: &Values, configurations: &Groups) -> Result<Option<File>> {
-    if field.over != Over::Samples || configurations.labels.len() > MOST_LINES {
+    let has_samples = field
+        .fields
+        .iter()
+        .flatten()
+        .any(|field| field.bins.is_some());
+    if !has_samples || configurations.labels.len() > MOST_LINES {
         return Ok(None);
     }
     let mut members: Vec<Vec<&Field>> = vec![Vec::new(); configurations.labels.len()];

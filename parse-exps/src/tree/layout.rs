@@ -7,7 +7,7 @@ use exps_common::text::{self, table};
 use exps_common::{stats, ui};
 
 use super::File;
-use super::axis::Values;
+use super::values::Values;
 use crate::design::{Design, Dimension, Groups};
 
 /// The experiments in each line and column of one table.

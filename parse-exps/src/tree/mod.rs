@@ -4,6 +4,8 @@ mod axis;
 mod distribution;
 mod layout;
 mod manifest;
+pub mod size;
+mod values;
 
 use std::collections::HashSet;
 use std::path::PathBuf;
@@ -26,6 +28,8 @@ pub struct Options {
     pub dir: PathBuf,
     /// Whether it has the order and the field names of the last Python release.
     pub python_layout: bool,
+    /// The most csv files that it may have.
+    pub most_files: u64,
 }
 
 /// Writes the tree, and takes out what an earlier run wrote that no longer belongs.
@@ -53,7 +57,7 @@ pub fn write(
             "max-block" if options.python_layout => "block-max",
             name => name,
         };
-        let field = axis::Values::new(experiments, name, shown, example);
+        let field = values::Values::new(experiments, name, shown, example);
         // One field at a time keeps a tree of any size within a little memory.
         let planned = axes
             .par_iter()

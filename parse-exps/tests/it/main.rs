@@ -3,5 +3,6 @@
 mod commands;
 mod exports;
 mod hard_traces;
+mod studies;
 mod traces;
 mod tree;

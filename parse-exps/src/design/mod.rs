@@ -1,47 +1,31 @@
 //! Which parameters vary among the experiments, and how they group into lines.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+mod bins;
+mod dimension;
+pub mod drawn;
+mod options;
 
-use anyhow::{Result, ensure};
+use std::collections::{BTreeMap, BTreeSet};
+
+use anyhow::{Context, Result, ensure};
 use exps_common::params::is_called;
 use exps_common::tree::Label;
 use exps_common::{Value, names, text, ui};
 
+pub use self::dimension::Dimension;
+use self::options::is_listed;
+pub use self::options::{Binning, Options};
 use crate::experiment::Experiment;
 
-/// What the user says of parameters. Each is a list of names, as typed.
-pub struct Options {
-    /// Those to pool over.
-    pub ignore: Vec<String>,
-    /// Those for the x axis.
-    pub axis: Vec<String>,
-    /// Those whose values are names, though they read as numbers.
-    pub categories: Vec<String>,
-    /// Those whose values are numbers, though they look like names.
-    pub numbers: Vec<String>,
-    /// Whether one parameter varies at a time, with the others pooled.
-    pub collapse: bool,
-}
-
-const TRIAL: &str = "trial";
+pub const TRIAL: &str = "trial";
 /// It is measured with each batch of traces, and is not chosen.
 const CLOCK: &str = "clock-frequency";
-
-fn is_listed(list: &[String], name: &str) -> bool {
-    list.iter().any(|typed| is_called(name, typed))
-}
 
 fn parameter_names(experiments: &[Experiment]) -> BTreeSet<&str> {
     experiments
         .iter()
         .flat_map(|experiment| experiment.params.keys().map(String::as_str))
         .collect()
-}
-
-/// Whether the numbers that a parameter takes, in the order typed, only name things.
-fn are_labels(name: &str, values: &[&str], options: &Options) -> bool {
-    !is_listed(&options.numbers, name)
-        && (is_listed(&options.categories, name) || text::categories::are_labels(name, values))
 }
 
 /// Gives parameters that were text such as `'5.10'` their spelling back, where they are labels.
@@ -63,7 +47,7 @@ pub fn restore_labels(experiments: &mut [Experiment], options: &Options) {
         // Recording scripts pad their counts, as in `n=04`.
         let is_padded = values.iter().all(|value| value.parse::<u64>().is_ok());
         let evidence = if is_padded { &[][..] } else { &values };
-        if are_labels(&name, evidence, options) {
+        if options.are_labels(&name, evidence) {
             for experiment in experiments.iter_mut() {
                 experiment
                     .params
@@ -73,25 +57,16 @@ pub fn restore_labels(experiments: &mut [Experiment], options: &Options) {
     }
 }
 
-/// A parameter that varies.
-pub struct Dimension {
-    pub name: String,
-    /// Its values in order, as typed.
-    pub levels: Vec<String>,
-    /// Whether they are all different numbers.
-    pub numeric: bool,
-    /// Whether they would be, had they not been taken for labels.
-    reads_as_numbers: bool,
-    /// The level of each experiment that has the parameter.
-    pub of: Vec<Option<u32>>,
-}
-
 pub struct Design {
     /// By name.
     pub dimensions: Vec<Dimension>,
     experiments: usize,
     /// Pairs of names, of which a sweep ties the second to the first.
     ties: BTreeSet<(String, String)>,
+    /// The parameters that were taken for drawn, and are pooled.
+    pub drawn: Vec<String>,
+    /// What differences and ratios are taken against, as `PARAM=VALUE`.
+    pub baseline: Option<String>,
 }
 
 /// Experiments that agree on some dimensions.
@@ -101,97 +76,12 @@ pub struct Groups {
     pub of: Vec<u32>,
 }
 
-impl Dimension {
-    fn new(name: &str, experiments: &[Experiment], options: &Options) -> Self {
-        let asked_for = is_listed(&options.axis, name);
-        let label = |experiment: &Experiment| {
-            let hidden = !asked_for && experiment.derived.iter().any(|derived| derived == name);
-            // A copy of `tasks` under its other name would leave one point on each line.
-            let copy = !experiment.is_command()
-                && matches!(name, "num_tasks" | "num-tasks")
-                && experiment.params.get("tasks") == experiment.params.get(name);
-            experiment
-                .params
-                .get(name)
-                .filter(|_| !hidden && !copy)
-                .map(Value::to_string)
-        };
-        let labels: Vec<Option<String>> = experiments.iter().map(label).collect();
-        let mut positions: HashMap<&str, usize> = HashMap::new();
-        for (label, experiment) in labels.iter().zip(experiments) {
-            let typed = experiment
-                .place
-                .iter()
-                .flat_map(|place| &place.positions)
-                .find(|(decided, _)| decided == name);
-            let position = if experiment.is_mean {
-                usize::MAX
-            } else {
-                typed.map_or(0, |(_, position)| *position)
-            };
-            if let Some(label) = label {
-                positions
-                    .entry(label)
-                    .and_modify(|known| *known = position.min(*known))
-                    .or_insert(position);
-            }
-        }
-        let numbers: Option<BTreeSet<u64>> = positions
-            .keys()
-            .map(|label| text::number(label).map(f64::to_bits))
-            .collect();
-        let reads_as_numbers = numbers.is_some_and(|numbers| numbers.len() == positions.len());
-        let mut levels: Vec<&str> = positions.keys().copied().collect();
-        levels.sort_by(|a, b| {
-            positions[a]
-                .cmp(&positions[b])
-                .then_with(|| names::natural_order(a, b))
-        });
-        let numeric = reads_as_numbers && !are_labels(name, &levels, options);
-        if numeric {
-            levels.sort_by(|a, b| names::natural_order(a, b));
-        } else if text::categories::are_labels("", &levels) {
-            // Where no order was typed, a `v` has versions sorted part by part.
-            let as_version = |label: &str| format!("v{label}");
-            levels.sort_by(|a, b| {
-                positions[a]
-                    .cmp(&positions[b])
-                    .then_with(|| names::natural_order(&as_version(a), &as_version(b)))
-            });
-        }
-        let index: HashMap<&str, u32> = levels.iter().copied().zip(0..).collect();
-        let of = labels
-            .iter()
-            .map(|label| label.as_deref().map(|label| index[label]))
-            .collect();
-        Self {
-            name: name.into(),
-            levels: levels.into_iter().map(String::from).collect(),
-            numeric,
-            reads_as_numbers,
-            of,
-        }
-    }
-
-    /// Whether experiments that agree on this one also agree on `other`.
-    fn decides(&self, other: &Self) -> bool {
-        let mut seen = HashMap::new();
-        self.of
-            .iter()
-            .zip(&other.of)
-            .all(|(level, other)| *seen.entry(level).or_insert(other) == other)
-    }
-
-    pub fn label(&self, experiment: usize) -> Option<&str> {
-        self.of[experiment].map(|level| self.levels[level as usize].as_str())
-    }
-}
-
 impl Design {
-    pub fn new(experiments: &[Experiment], options: &Options) -> Result<Self> {
+    /// `drawn` is what [`drawn::find`] gave.
+    pub fn new(experiments: &[Experiment], options: &Options, drawn: &[String]) -> Result<Self> {
         let has_traces = !experiments.iter().all(Experiment::is_command);
         let is_pooled = |name: &str| {
-            (name == TRIAL && !is_listed(&options.axis, name))
+            (name == TRIAL && !options.asks_for(name))
                 || (name == CLOCK && has_traces)
                 || is_listed(&options.ignore, name)
         };
@@ -199,8 +89,20 @@ impl Design {
             .into_iter()
             .filter(|name| !is_pooled(name));
         let all = considered.map(|name| Dimension::new(name, experiments, options));
-        let (mut dimensions, single): (Vec<_>, Vec<_>) =
-            all.partition(|dimension| dimension.levels.len() > 1);
+        let (pooled, all): (Vec<_>, Vec<_>) = all.partition(|dimension| {
+            drawn.contains(&dimension.name) && !options.asks_for(&dimension.name)
+        });
+        let (mut dimensions, single): (Vec<_>, Vec<_>) = all
+            .into_iter()
+            .partition(|dimension| dimension.levels.len() > 1);
+        for dimension in &mut dimensions {
+            let name = dimension.name.clone();
+            let mut asked = options.bins.iter();
+            if let Some(binning) = asked.find(|binning| is_called(&name, &binning.name)) {
+                bins::apply(dimension, binning.width).with_context(|| format!("--bin {name}"))?;
+            }
+            dimension.is_only_an_axis = drawn.contains(&name) && !is_listed(&options.keep, &name);
+        }
         // A parameter with one value still sets apart those that lack it, unless it simply comes
         // with a kind of experiment, as `level` comes with C-EDF.
         let sets_apart = |dimension: &Dimension| {
@@ -234,11 +136,40 @@ impl Design {
             dimensions,
             experiments: experiments.len(),
             ties,
+            baseline: None,
+            drawn: pooled
+                .into_iter()
+                .filter(|dimension| dimension.levels.len() > 1)
+                .map(|dimension| dimension.name)
+                .collect(),
         })
     }
 
-    /// Says which numbers were guessed to be labels.
-    pub fn explain_categories(&self, options: &Options) {
+    /// Says what was guessed: which parameters were drawn, the widths of bins, and which numbers
+    /// are labels.
+    pub fn explain(&self, options: &Options) {
+        /// An axis with more values than this has too few trials at each.
+        const MANY: usize = 50;
+        if !self.drawn.is_empty() {
+            ui::status(format_args!(
+                "Pooled over what was drawn and not chosen: {}. -x or --bin makes one an axis, and --keep a parameter again.",
+                self.drawn.join(", ")
+            ));
+        }
+        for dimension in &self.dimensions {
+            let name = &dimension.name;
+            let count = dimension.levels.len();
+            if let Some(width) = dimension.bin_width {
+                ui::status(format_args!(
+                    "{name} is in {count} bins of {}, each at its middle; --bin {name}=WIDTH sets another width.",
+                    text::exact(width)
+                ));
+            } else if dimension.is_only_an_axis && dimension.numeric && count > MANY {
+                ui::status(format_args!(
+                    "{name} has {count} values; --bin {name} puts near ones together."
+                ));
+            }
+        }
         for Dimension {
             name,
             numeric,
@@ -274,10 +205,11 @@ impl Design {
                 .dimensions
                 .iter()
                 .map(|dimension| dimension.name.as_str())
+                .chain(self.drawn.iter().map(String::as_str))
                 .collect();
             ensure!(
                 self.find(typed).is_some(),
-                "--axis {typed}: that parameter does not vary; these do: {}",
+                "{typed} does not vary, so it cannot be an axis; these do: {}",
                 names.join(", ")
             );
         }
@@ -302,7 +234,7 @@ impl Design {
         };
         self.dimensions
             .iter()
-            .filter(move |other| other.name != x.name && !in_step(other))
+            .filter(move |other| other.name != x.name && !other.is_only_an_axis && !in_step(other))
     }
 
     /// Groups the experiments by their levels in `dimensions`, in the order of those levels.
@@ -360,6 +292,7 @@ pub fn warn_of_unknown_names(experiments: &[Experiment], options: &Options) {
     let names = parameter_names(experiments);
     for (flag, list) in [
         ("-i", &options.ignore),
+        ("--keep", &options.keep),
         ("--categories", &options.categories),
         ("--numbers", &options.numbers),
     ] {
