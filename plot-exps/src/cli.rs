@@ -2,19 +2,24 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use clap::Parser;
+use exps_common::condition::Condition;
 use exps_common::names::dirs;
 use exps_common::text;
 use exps_common::trace::inversions::NamedPolicy;
 
+use crate::figure::axis::Range;
 use crate::looks::{Format, Size};
 
 const EXAMPLES: &str = "\
 Examples:
   plot_exps parse-data                      a PDF for each directory of csv files, and index.html
   plot_exps --only 'miss-ratio*Avg_Avg*' --size one-column --no-title
-  plot_exps --format pdf,png --log-y --gnuplot
+  plot_exps --lines scheduler --panels cpus --rename GSN-EDF='Global EDF'
+  plot_exps --init                          write figures.ron, a list of a paper's figures
+  plot_exps figures.ron                     draw them all
+  plot_exps times.csv --columns gcc,clang --log-x
   plot_exps --schedule run-data/NAME --first-miss
   plot_exps --schedule run-data/NAME --format perfetto";
 
@@ -22,7 +27,7 @@ Examples:
 #[derive(Debug, Parser)]
 #[command(name = "plot_exps", version, after_help = EXAMPLES)]
 pub struct Cli {
-    /// Directories of csv files, or trees of them [default: parse-data if it exists, else .]
+    /// Directories of csv files or trees of them, csv files, or a figure file [default: parse-data if it exists, else .]
     #[arg(value_name = "CSV_DIR")]
     pub inputs: Vec<PathBuf>,
     /// Where the figures go
@@ -37,6 +42,64 @@ pub struct Cli {
     /// Draw only the plots whose name or directory matches, such as 'CXS_*_Max_Max'
     #[arg(long, value_name = "GLOB")]
     pub only: Vec<globset::Glob>,
+    /// The name of the files, where one figure is drawn
+    #[arg(long, visible_alias = "output")]
+    pub name: Option<String>,
+    /// Write figures.ron with the main plots, or those of --only, and the flags that are given
+    #[arg(long, conflicts_with_all = ["schedule", "name"])]
+    pub init: bool,
+
+    /// The parameters that make the lines. The others make panels
+    #[arg(
+        long,
+        value_name = "PARAM",
+        value_delimiter = ',',
+        help_heading = "Lines"
+    )]
+    pub lines: Vec<String>,
+    /// The parameters that make the panels, or `none` [default: past 8 lines, all but the scheduler or tool]
+    #[arg(
+        long,
+        value_name = "PARAM",
+        value_delimiter = ',',
+        help_heading = "Lines"
+    )]
+    pub panels: Vec<String>,
+    /// Draw only the lines and bars with one of these values
+    #[arg(long = "where", value_name = "KEY=VALUE,..", help_heading = "Lines")]
+    pub conditions: Vec<Condition>,
+    /// Put these lines, panels or bars first, in this order
+    #[arg(
+        long,
+        value_name = "VALUE,..",
+        allow_hyphen_values = true,
+        help_heading = "Lines"
+    )]
+    pub order: Vec<String>,
+    /// The columns of your own tables to draw, by heading or number, or `all` [default: the second]
+    #[arg(
+        long,
+        value_name = "NAME,..",
+        allow_hyphen_values = true,
+        help_heading = "Lines"
+    )]
+    pub columns: Vec<String>,
+
+    /// The title, in place of the usual title and subtitle
+    #[arg(long, value_name = "TEXT", help_heading = "Words")]
+    pub title: Option<String>,
+    /// The line below the title
+    #[arg(long, value_name = "TEXT", help_heading = "Words")]
+    pub subtitle: Option<String>,
+    /// The label of the x axis. If it names a unit of time, the numbers are in that unit
+    #[arg(long, alias = "x-label", value_name = "TEXT", help_heading = "Words")]
+    pub xlabel: Option<String>,
+    /// The label of the y axis
+    #[arg(long, alias = "y-label", value_name = "TEXT", help_heading = "Words")]
+    pub ylabel: Option<String>,
+    /// Other words for a value, a parameter or a field. KEY=VALUE=NEW is for one parameter's value
+    #[arg(long, value_name = "OLD=NEW", value_parser = renaming, allow_hyphen_values = true, help_heading = "Words")]
+    pub rename: Vec<String>,
 
     /// The kinds of file to write
     #[arg(
@@ -47,13 +110,19 @@ pub struct Cli {
         help_heading = "Looks"
     )]
     pub format: Vec<Format>,
-    /// one-column, two-column, or WIDTHxHEIGHT in inches or with cm, mm or pt [default: 5x3.4]
+    /// one-column, two-column, or WIDTHxHEIGHT in inches or with cm, mm or pt [default: 5x3.4, or as the panels and the legend need]
     #[arg(long, help_heading = "Looks")]
     pub size: Option<Size>,
+    /// The ends of the x axis, as in 1:8, 0: or 0:20ms
+    #[arg(long, aliases = ["x-range", "xlim"], value_name = "LOW:HIGH", allow_hyphen_values = true, help_heading = "Looks")]
+    pub xrange: Option<Range>,
+    /// The ends of the y axis
+    #[arg(long, aliases = ["y-range", "ylim"], value_name = "LOW:HIGH", allow_hyphen_values = true, help_heading = "Looks")]
+    pub yrange: Option<Range>,
     /// A logarithmic y axis
     #[arg(long, help_heading = "Looks")]
     pub log_y: bool,
-    /// A logarithmic x axis
+    /// A logarithmic x axis, to base 2 if the values double
     #[arg(long, help_heading = "Looks")]
     pub log_x: bool,
     /// Leave the title to the paper's caption
@@ -64,7 +133,7 @@ pub struct Cli {
     pub gnuplot: bool,
 
     /// Draw the schedule in a result's traces instead
-    #[arg(long, value_name = "RUN_DIR", conflicts_with_all = ["inputs", "only", "gnuplot", "log_y", "log_x"], help_heading = "Schedules")]
+    #[arg(long, value_name = "RUN_DIR", conflicts_with_all = ["inputs", "only", "gnuplot", "log_y", "log_x", "lines", "panels", "conditions", "order", "columns", "rename", "xrange", "yrange"], help_heading = "Schedules")]
     pub schedule: Option<PathBuf>,
     /// Start this long after the synchronous release
     #[arg(long, value_name = "MS", requires = "schedule", value_parser = milliseconds, help_heading = "Schedules")]
@@ -93,4 +162,12 @@ fn milliseconds(typed: &str) -> Result<f64> {
     text::number(typed)
         .filter(|ms| (0.0..1e12).contains(ms))
         .context("give milliseconds, from 0 up")
+}
+
+fn renaming(typed: &str) -> Result<String> {
+    ensure!(
+        typed.contains('='),
+        "write OLD=NEW, as in GSN-EDF='Global EDF'"
+    );
+    Ok(typed.into())
 }

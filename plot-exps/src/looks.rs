@@ -22,6 +22,8 @@ pub enum Format {
 }
 
 impl Format {
+    pub const PICTURES: [Self; 3] = [Self::Pdf, Self::Svg, Self::Png];
+
     pub fn extension(self) -> &'static str {
         match self {
             Self::Pdf => "pdf",

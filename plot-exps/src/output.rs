@@ -33,7 +33,8 @@ pub struct Output {
     pub dir: PathBuf,
     real: PathBuf,
     record: Record,
-    force: bool,
+    /// Whether the record differs from its file.
+    is_changed: bool,
 }
 
 /// One file of a figure.
@@ -43,6 +44,16 @@ pub struct Request<'a> {
     pub extension: &'a str,
     /// The text that the file is made from.
     pub recipe: &'a str,
+    /// Whether to write it even if it is up to date.
+    pub force: bool,
+}
+
+/// For a format that has a file for each page. The first has the plot's plain name.
+pub fn page_extension(extension: &str, page: usize) -> String {
+    match page {
+        1 => extension.into(),
+        _ => format!("page{page}.{extension}"),
+    }
 }
 
 fn stamp(path: &Path) -> Option<(u64, i64, i64)> {
@@ -52,7 +63,7 @@ fn stamp(path: &Path) -> Option<(u64, i64, i64)> {
 }
 
 impl Output {
-    pub fn open(dir: &Path, force: bool) -> Result<Self> {
+    pub fn open(dir: &Path) -> Result<Self> {
         atomic::create_dir(dir)?;
         // The record only saves time, so a damaged one is as good as none.
         let record = stored::read(&dir.join(FILE)).unwrap_or_default();
@@ -60,7 +71,7 @@ impl Output {
             dir: dir.into(),
             real: dir.canonicalize()?,
             record,
-            force,
+            is_changed: false,
         })
     }
 
@@ -78,7 +89,7 @@ impl Output {
         let name = format!("{}.{}", request.figure, request.extension);
         let path = self.dir.join(&name);
         let digest = digest::hex(request.recipe, 24);
-        if !self.force
+        if !request.force
             && self
                 .record
                 .files
@@ -102,11 +113,36 @@ impl Output {
     }
 
     pub fn remember(&mut self, written: Vec<(String, Entry)>) -> Result<()> {
-        if written.is_empty() {
+        if written.is_empty() && !self.is_changed {
             return Ok(());
         }
         self.record.files.extend(written);
+        self.is_changed = false;
         stored::write(&self.dir.join(FILE), &self.record)
+    }
+
+    fn is_untouched(&self, name: &str, entry: &Entry) -> bool {
+        names::stays_inside(name.as_ref()) && stamp(&self.dir.join(name)) == Some(entry.stamp)
+    }
+
+    /// Removes the files of pages that a plot no longer has, unless someone has changed them.
+    pub fn remove_pages_after(
+        &mut self,
+        figure: &str,
+        extension: &str,
+        pages: usize,
+    ) -> Result<()> {
+        for page in pages + 1.. {
+            let name = format!("{figure}.{}", page_extension(extension, page));
+            let Some(entry) = self.record.files.remove(&name) else {
+                break;
+            };
+            self.is_changed = true;
+            if self.is_untouched(&name, &entry) {
+                std::fs::remove_file(self.dir.join(name))?;
+            }
+        }
+        Ok(())
     }
 
     /// Removes the plots whose data below `inputs` is gone, unless someone has changed them.
@@ -117,9 +153,7 @@ impl Output {
                 .iter()
                 .any(|root| Path::new(&entry.source).starts_with(root))
                 && !self.real.join(&entry.source).exists();
-            let is_untouched = names::stays_inside(name.as_ref())
-                && stamp(&self.dir.join(name)) == Some(entry.stamp);
-            !current.contains(entry.figure.as_str()) && is_gone && is_untouched
+            !current.contains(entry.figure.as_str()) && is_gone && self.is_untouched(name, entry)
         };
         let orphans: Vec<String> = self
             .record

@@ -30,6 +30,34 @@ pub struct Rect {
 }
 
 impl Rect {
+    pub fn width(self) -> f64 {
+        self.right - self.left
+    }
+
+    pub fn height(self) -> f64 {
+        self.bottom - self.top
+    }
+
+    pub fn centre(self) -> Xy {
+        (
+            (self.left + self.right) / 2.0,
+            (self.top + self.bottom) / 2.0,
+        )
+    }
+
+    pub fn holds(self, (x, y): Xy) -> bool {
+        const SLACK: f64 = 1e-6;
+        (self.left - SLACK..=self.right + SLACK).contains(&x)
+            && (self.top - SLACK..=self.bottom + SLACK).contains(&y)
+    }
+
+    pub fn nearest(self, (x, y): Xy) -> Xy {
+        (
+            x.max(self.left).min(self.right),
+            y.max(self.top).min(self.bottom),
+        )
+    }
+
     pub fn corners(self) -> [Xy; 4] {
         [
             (self.left, self.top),
@@ -50,6 +78,20 @@ pub enum Align {
     UpStart,
     UpMiddle,
     UpEnd,
+}
+
+impl Align {
+    pub fn is_upright(self) -> bool {
+        matches!(self, Self::UpStart | Self::UpMiddle | Self::UpEnd)
+    }
+
+    fn anchor(self) -> HPos {
+        match self {
+            Self::Start | Self::UpStart => HPos::Left,
+            Self::Middle | Self::UpMiddle => HPos::Center,
+            Self::End | Self::UpEnd => HPos::Right,
+        }
+    }
 }
 
 enum Shape {
@@ -120,6 +162,18 @@ impl Canvas {
         });
     }
 
+    /// Adds the lines and areas of `other`, with their distances from the height `y` times `factor`.
+    pub fn add_squeezed(&mut self, other: Self, y: f64, factor: f64) {
+        for mut shape in other.0 {
+            if let Shape::Line { points, .. } | Shape::Fill { points, .. } = &mut shape {
+                for point in points {
+                    point.1 = y + (point.1 - y) * factor;
+                }
+            }
+            self.0.push(shape);
+        }
+    }
+
     pub fn into_svg(self, width: f64, height: f64) -> Result<String> {
         let fine = |(x, y): &Xy| ((x * FINE).round() as i32, (y * FINE).round() as i32);
         let rgb = |[red, green, blue]: Colour| RGBColor(red, green, blue);
@@ -165,7 +219,7 @@ impl Canvas {
                     align,
                     colour,
                 } => {
-                    let turn = if align as usize >= Align::UpStart as usize {
+                    let turn = if align.is_upright() {
                         FontTransform::Rotate270
                     } else {
                         FontTransform::None
@@ -176,10 +230,7 @@ impl Canvas {
                         FontStyle::Normal,
                     )
                     .transform(turn);
-                    let anchor = Pos::new(
-                        [HPos::Left, HPos::Center, HPos::Right][align as usize % 3],
-                        VPos::Center,
-                    );
+                    let anchor = Pos::new(align.anchor(), VPos::Center);
                     backend.draw_text(&text, &font.color(&rgb(colour)).pos(anchor), fine(&at))
                 }
             }

@@ -1,296 +1,242 @@
-//! A figure's data, as lines or as grouped bars.
+//! A plot as pages of SVG.
+
+use std::ops::Range;
 
 use anyhow::Result;
-use exps_common::text;
 
-use super::canvas::{Align, BLACK, Rect, Xy};
-use super::font;
-use super::frame::{self, Frame, Page, SAMPLE};
-use super::marks::{self, LINE_WIDTH};
-use super::scale::Scale;
-use crate::figure::{Figure, Point, Series};
+use super::frame::{Frame, Layout};
+use super::misfit::Misfits;
+use super::series::{self, Line, Painter};
+use super::{grid, scales};
+use crate::figure::notes;
 use crate::looks::{Looks, Size};
-use crate::style::{Colour, Style};
+use crate::plot::Plot;
+use crate::plot::arrangement::Arrangement;
+use crate::style::Style;
+use crate::wording::caption::Caption;
 
-pub const DEFAULT_SIZE: Size = Size::inches(5.0, 3.4);
-/// A line with more points than this marks only some.
-const MOST_MARKERS: usize = 24;
+/// At the usual size.
+pub const MOST_PANELS: usize = 16;
+/// The legend of shaded lines shows this many of them.
+const SHADES_LISTED: usize = 6;
 
-pub fn svg(figure: &Figure, styles: &[Style], looks: &Looks) -> Result<String> {
-    let size = looks.size.unwrap_or(DEFAULT_SIZE);
-    let has_legend = figure.series.iter().any(|series| !series.label.is_empty());
-    let entry = |series: &Series| {
-        Some(series.legend())
-            .filter(|entry| !entry.is_empty())
-            .unwrap_or("the others".into())
-    };
-    let y = y_scale(figure, size);
-    let mut notes = figure.notes.clone();
-    let mut ends = figure
-        .points()
-        .filter_map(|point| figure.interval(point))
-        .flat_map(<[f64; 2]>::from);
-    if let Some(note) = notes.last_mut().filter(|_| ends.any(|end| !y.holds(end))) {
-        // The note on intervals comes last.
-        note.push_str(", some cut off");
+pub struct Drawing {
+    pub pages: Vec<String>,
+    pub misfits: Misfits,
+}
+
+/// The size of a plot for which none is given.
+pub fn usual_size(arrangement: &Arrangement) -> Size {
+    let panels = arrangement.panels.len();
+    if panels == 1 {
+        return Size::inches(5.0, 3.4);
     }
-    let frame = Frame {
-        size,
-        heading: (looks.has_title).then_some((&figure.title, &figure.subtitle)),
-        x_label: &figure.x_label,
-        y_label: &figure.y_label,
-        legend: figure
-            .series
-            .iter()
-            .filter(|_| has_legend)
-            .map(entry)
-            .collect(),
-        notes: &notes,
-        least_height: 0.0,
-    };
-    let mut page = frame.draw(y, |width| x_scale(figure, width, frame::font_size(size)));
-    if figure.categories.is_empty() {
-        for (series, style) in figure.series.iter().zip(styles) {
-            band(&mut page, figure, series, style.colour());
-        }
-        for (index, (series, style)) in figure.series.iter().zip(styles).enumerate() {
-            line(&mut page, series, *style, index);
-        }
-    } else {
-        bars(&mut page, figure, styles);
-    }
-    for ((x, y), style) in page.samples.clone().into_iter().zip(styles) {
-        if figure.categories.is_empty() {
-            page.canvas.dashed(
-                [(x - SAMPLE / 2.0, y), (x + SAMPLE / 2.0, y)],
-                style.colour(),
-                LINE_WIDTH,
-                style.dash(),
-            );
-            marks::marker(&mut page.canvas, (x, y), style.marker(), style.colour());
+    let natural = arrangement
+        .natural_columns()
+        .filter(|columns| (3..=6).contains(columns));
+    let columns = natural.unwrap_or(4);
+    let rows = panels.div_ceil(columns).min(MOST_PANELS / columns);
+    Size::inches(7.0, 1.6 + 1.3 * rows as f64)
+}
+
+struct Chart<'a> {
+    plot: &'a Plot,
+    styles: &'a [Style],
+    looks: &'a Looks,
+    titles: Vec<Caption>,
+    has_intervals: bool,
+}
+
+/// Some of the lines, with a legend of their own, on as many pages as their panels take.
+struct Part {
+    lines: Range<usize>,
+    /// The lines that the legend lists.
+    listed: Vec<usize>,
+    layout: Layout,
+}
+
+/// `styles` has one for each line of the arrangement.
+pub fn draw(plot: &Plot, styles: &[Style], looks: &Looks) -> Result<Drawing> {
+    let arrangement = &plot.arrangement;
+    let chart = Chart {
+        plot,
+        styles,
+        looks,
+        titles: if arrangement.panels.len() > 1 {
+            plot.captions(&arrangement.panels)
         } else {
-            marks::bar(
-                &mut page.canvas,
-                Rect {
-                    left: x - 4.0,
-                    top: y - 3.5,
-                    right: x + SAMPLE / 2.0,
-                    bottom: y + 3.5,
-                },
-                *style,
-            );
-        }
-    }
-    page.into_svg()
-}
-
-fn range(values: impl Iterator<Item = f64>) -> Option<(f64, f64)> {
-    values
-        .map(|value| (value, value))
-        .reduce(|(low, high), (value, _)| (low.min(value), high.max(value)))
-}
-
-fn y_scale(figure: &Figure, size: Size) -> Scale {
-    let most = (size.height / 34.0).clamp(4.0, 9.0) as usize;
-    let shown = |y: &f64| !figure.log_y || *y > 0.0;
-    let values = || figure.points().filter_map(|point| point.y).filter(shown);
-    let (low, high) = range(values()).unwrap_or((0.0, 0.0));
-    // Two trials give an interval of a dozen standard errors, which must not flatten the lines.
-    let reach = (high - low).max(high.abs() / 2.0);
-    let ends = figure
-        .points()
-        .filter_map(|point| figure.interval(point))
-        .flat_map(<[f64; 2]>::from)
-        .filter(shown);
-    let floor = if figure.log_y { low / 2.0 } else { low - reach };
-    let (low, high) = range(
-        ends.map(|end| end.clamp(floor, high + reach))
-            .chain([low, high]),
-    )
-    .unwrap_or((low, high));
-    let has_bars = !figure.categories.is_empty();
-    if figure.log_y {
-        return Scale::log(if has_bars { low / 2.0 } else { low }, high, most);
-    }
-    let from_zero = has_bars || low < high / 2.0 || high - low <= high * 1e-9;
-    let low = if from_zero { low.min(0.0) } else { low };
-    let high = if has_bars { high.max(0.0) } else { high };
-    let high = if (low, high) == (0.0, 0.0) { 1.0 } else { high };
-    let mut scale = Scale::linear(
-        low,
-        high,
-        most,
-        high - low > 1.0 && values().all(|y| y.fract() == 0.0),
-    );
-    if has_bars && low == 0.0 {
-        scale.stand_on_zero();
-    }
-    scale
-}
-
-fn x_scale(figure: &Figure, width: f64, font: f64) -> Scale {
-    if !figure.categories.is_empty() {
-        let named = |(index, name): (usize, &String)| {
-            (
-                index as f64,
-                if name.trim().is_empty() {
-                    format!("\"{name}\"")
-                } else {
-                    name.clone()
-                },
-            )
-        };
-        return Scale::exact(
-            -0.5,
-            figure.categories.len() as f64 - 0.5,
-            figure.categories.iter().enumerate().map(named).collect(),
-        );
-    }
-    let mut xs: Vec<f64> = figure.points().map(|point| point.x).collect();
-    xs.sort_by(f64::total_cmp);
-    xs.dedup();
-    let (low, high) = range(xs.iter().copied()).unwrap_or((0.0, 1.0));
-    let fits = |scale: &Scale, ticks: &[(f64, String)]| {
-        let labelled: Vec<_> = ticks
-            .iter()
-            .filter(|(_, label)| !label.is_empty())
-            .collect();
-        labelled.windows(2).all(|pair| {
-            let needed =
-                (font::width(&pair[0].1, font) + font::width(&pair[1].1, font)) / 2.0 + font;
-            (scale.share(pair[1].0) - scale.share(pair[0].0)) * width >= needed
-        })
+            Vec::new()
+        },
+        has_intervals: !arrangement.is_shaded(),
     };
-    let with = |most| {
-        if figure.log_x {
-            Scale::log(low, high, most)
-        } else {
-            Scale::linear(low, high, most, xs.iter().all(|x| x.fract() == 0.0))
-        }
-    };
-    let mut scale = (2..=9)
-        .rev()
-        .map(with)
-        .find(|scale| fits(scale, &scale.ticks))
-        .unwrap_or_else(|| with(2));
-    // The values that were swept are the best ticks, if they are few and short.
-    let swept: Vec<_> = xs
+    // What the notes must say depends on the layout, and they take room from it.
+    let mut notes = chart.notes(false);
+    let mut parts = chart.parts(&notes);
+    if parts
         .iter()
-        .take(13)
-        .map(|x| (*x, text::exact(*x).replace('-', "−")))
-        .collect();
-    if xs.len() <= 12
-        && xs
-            .iter()
-            .all(|x| x.fract() == 0.0 || text::exact(*x).len() <= 5)
-        && fits(&scale, &swept)
+        .any(|part| chart.cuts_intervals_off(&part.layout))
     {
-        scale.ticks = swept;
+        notes = chart.notes(true);
+        parts = chart.parts(&notes);
     }
-    scale
-}
-
-fn whisker(page: &mut Page, x: f64, (low, high): (f64, f64), colour: Colour) {
-    let [(x, bottom), (_, top)] = [low, high].map(|y| page.at(x, y));
-    page.canvas.line([(x, bottom), (x, top)], colour, 0.7);
-    // An interval that runs off the plot has no cap there.
-    for y in [bottom, top]
-        .into_iter()
-        .filter(|y| *y > page.area.top && *y < page.area.bottom)
-    {
-        page.canvas.line([(x - 1.8, y), (x + 1.8, y)], colour, 0.7);
+    if count_pages(&parts) > 1 {
+        // Room for the page number may take more pages, but not ten times as many.
+        let most = count_pages(&parts) * 10;
+        parts = chart.parts(&numbered(&notes, most, most));
     }
-}
 
-fn band(page: &mut Page, figure: &Figure, series: &Series, colour: Colour) {
-    for run in series
-        .points
-        .split(|point| figure.interval(point).is_none())
-        .filter(|run| run.iter().any(|point| point.half > Some(0.0)))
-    {
-        let ends: Vec<(f64, (f64, f64))> = run
-            .iter()
-            .filter_map(|point| Some((point.x, figure.interval(point)?)))
-            .collect();
-        if let [(x, interval)] = ends[..] {
-            whisker(page, x, interval, colour);
-        } else {
-            let outline = ends
-                .iter()
-                .map(|(x, (low, _))| page.at(*x, *low))
-                .chain(ends.iter().rev().map(|(x, (_, high))| page.at(*x, *high)));
-            let outline: Vec<Xy> = outline.collect();
-            page.canvas.fill(outline, colour, 0.15);
+    let total = count_pages(&parts);
+    let mut drawing = Drawing {
+        pages: Vec::new(),
+        misfits: Misfits::new(),
+    };
+    for part in &parts {
+        for index in 0..part.layout.pages() {
+            let number = drawing.pages.len() + 1;
+            let notes = if total > 1 {
+                numbered(&notes, number, total)
+            } else {
+                notes.clone()
+            };
+            drawing.pages.push(chart.page(part, index, &notes)?);
         }
+        drawing.misfits.extend(&part.layout.misfits);
     }
+    Ok(drawing)
 }
 
-fn line(page: &mut Page, series: &Series, style: Style, index: usize) {
-    let place = |point: &Point| {
-        point
-            .y
-            .filter(|y| page.y.can_show(*y))
-            .map(|y| page.at(point.x, y))
-    };
-    let places: Vec<Option<Xy>> = series.points.iter().map(place).collect();
-    let stride = if places.len() > MOST_MARKERS {
-        places.len() / 6
-    } else {
-        1
-    };
-    for run in places.split(Option::is_none) {
-        let run: Vec<Xy> = run.iter().flatten().copied().collect();
-        // Staggering keeps the markers of dense lines from piling up.
-        let first = if run.len() > stride {
-            index * stride / 5 % stride
+fn count_pages(parts: &[Part]) -> usize {
+    parts.iter().map(|part| part.layout.pages()).sum()
+}
+
+fn numbered(notes: &str, page: usize, pages: usize) -> String {
+    format!("page {page} of {pages}; {notes}")
+        .trim_end_matches("; ")
+        .into()
+}
+
+impl Chart<'_> {
+    fn notes(&self, is_cut_off: bool) -> String {
+        let figure = &self.plot.figure;
+        let mut notes = figure.notes.clone();
+        let intervals = notes::of_intervals(figure);
+        if self.plot.arrangement.is_shaded() {
+            notes.push(format!(
+                "{} values, of which the legend lists some",
+                self.styles.len()
+            ));
+            notes.extend(intervals.map(|_| "intervals not drawn".into()));
+        } else if let Some(intervals) = intervals {
+            notes.push(format!(
+                "{intervals}{}",
+                if is_cut_off { ", some cut off" } else { "" }
+            ));
+        }
+        notes.join("; ")
+    }
+
+    fn cuts_intervals_off(&self, layout: &Layout) -> bool {
+        let figure = &self.plot.figure;
+        let points = figure.points().filter(|point| figure.x.holds(point.x));
+        let mut ends = points
+            .filter_map(|point| figure.interval(point))
+            .flat_map(<[f64; 2]>::from);
+        self.has_intervals && ends.any(|end| !layout.y().holds(end))
+    }
+
+    fn parts(&self, notes: &str) -> Vec<Part> {
+        let batches = self.plot.arrangement.batches().into_iter();
+        batches.map(|lines| self.part(lines, notes)).collect()
+    }
+
+    fn part(&self, lines: Range<usize>, notes: &str) -> Part {
+        let Plot {
+            figure,
+            arrangement,
+        } = self.plot;
+        let listed: Vec<usize> = if arrangement.is_shaded() {
+            (0..SHADES_LISTED)
+                .map(|step| step * (lines.len() - 1) / (SHADES_LISTED - 1))
+                .collect()
+        } else if arrangement.lines.iter().all(Vec::is_empty) {
+            Vec::new()
         } else {
-            0
+            lines.clone().collect()
         };
-        if run.len() > 1 {
-            page.canvas
-                .dashed(run.clone(), style.colour(), LINE_WIDTH, style.dash());
-        }
-        for at in run.into_iter().skip(first).step_by(stride) {
-            marks::marker(&mut page.canvas, at, style.marker(), style.colour());
+        let legend = self
+            .plot
+            .captions(listed.iter().map(|line| &arrangement.lines[*line]));
+        let count = arrangement.panels.len();
+        let is_exact = self.looks.size.is_some();
+        let frame = Frame {
+            size: self.looks.size.unwrap_or(usual_size(arrangement)),
+            is_exact,
+            heading: self
+                .looks
+                .has_title
+                .then_some((&figure.title, &figure.subtitle)),
+            x_label: &figure.x.label,
+            y_label: &figure.y.label,
+            has_names: figure.has_bars(),
+            legend: &legend,
+            sample_height: 0.0,
+            titles: &self.titles,
+            panels: grid::Panels {
+                count,
+                natural_columns: arrangement.natural_columns(),
+                most_on_a_page: if is_exact { count } else { MOST_PANELS },
+            },
+            notes,
+            least_height: 0.0,
+        };
+        let layout = frame.lay_out(
+            |width| scales::x(figure, width, frame.font()),
+            |height| scales::y(figure, self.has_intervals, height),
+        );
+        Part {
+            lines,
+            listed,
+            layout,
         }
     }
-}
 
-fn bars(page: &mut Page, figure: &Figure, styles: &[Style]) {
-    let pitch = (0.8 / figure.series.len() as f64).min(0.5);
-    for (index, (series, style)) in figure.series.iter().zip(styles).enumerate() {
-        for point in &series.points {
-            let x = point.x + (index as f64 + 0.5 - figure.series.len() as f64 / 2.0) * pitch;
-            let (middle, base) = page.at(x, 0.0);
-            match (point.y, &point.gap) {
-                (Some(y), _) if page.y.can_show(y) => {
-                    let (left, end) = page.at(x - pitch * 0.45, y);
-                    let (right, _) = page.at(x + pitch * 0.45, y);
-                    marks::bar(
-                        &mut page.canvas,
-                        Rect {
-                            left,
-                            top: end.min(base),
-                            right,
-                            bottom: end.max(base),
-                        },
-                        *style,
-                    );
-                    for interval in figure.interval(point).into_iter() {
-                        whisker(page, x, interval, BLACK);
-                    }
+    fn page(&self, part: &Part, index: usize, notes: &str) -> Result<String> {
+        let Plot {
+            figure,
+            arrangement,
+        } = self.plot;
+        let mut page = part.layout.page(index, notes);
+        for (panel_index, panel) in &page.panels {
+            let mut lines = Vec::new();
+            for (series, place) in figure.series.iter().zip(&arrangement.places) {
+                if place.panel == *panel_index && part.lines.contains(&place.line) {
+                    let index = place.line - part.lines.start;
+                    lines.push(Line {
+                        series,
+                        style: self.styles[place.line],
+                        index,
+                    });
                 }
-                (_, Some(gap)) => {
-                    page.canvas.text(
-                        gap,
-                        (middle, base - 3.0),
-                        6.5,
-                        Align::UpStart,
-                        style.colour(),
-                    );
-                }
-                _ => {}
+            }
+            lines.sort_by_key(|line| line.index);
+            if figure.is_signed {
+                panel.draw_zero(&mut page.canvas);
+            }
+            let mut painter = Painter {
+                canvas: &mut page.canvas,
+                panel,
+                figure,
+                has_intervals: self.has_intervals,
+            };
+            if figure.has_bars() {
+                painter.bars(&lines, part.lines.len());
+            } else {
+                painter.lines(&lines);
             }
         }
+        for (at, line) in page.samples.iter().zip(&part.listed) {
+            series::sample(&mut page.canvas, *at, self.styles[*line], figure.has_bars());
+        }
+        page.into_svg()
     }
 }

@@ -2,8 +2,17 @@
 
 pub mod canvas;
 pub mod chart;
+mod clip;
 pub mod convert;
 pub mod font;
 pub mod frame;
-pub mod marks;
+pub mod grid;
+mod legend;
+mod marks;
+pub mod misfit;
+pub mod panel;
+mod paragraph;
 pub mod scale;
+mod scales;
+pub mod series;
+mod tick_labels;

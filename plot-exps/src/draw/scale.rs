@@ -80,29 +80,78 @@ impl Scale {
         }
     }
 
-    /// Whether the axis has a place for `value`.
+    /// The same scale for values that are `factor` times smaller than its labels say.
+    pub fn for_values_times(mut self, factor: f64) -> Self {
+        let divided = |end: f64| {
+            if self.log {
+                end - factor.log10()
+            } else {
+                end / factor
+            }
+        };
+        (self.low, self.high) = (divided(self.low), divided(self.high));
+        for (value, _) in &mut self.ticks {
+            *value /= factor;
+        }
+        self
+    }
+
+    /// Moves the ends that are given to exactly these values.
+    pub fn fix(&mut self, low: Option<f64>, high: Option<f64>) {
+        self.low = low.map_or(self.low, |low| self.warped(low));
+        self.high = high.map_or(self.high, |high| self.warped(high));
+        let mut ticks = std::mem::take(&mut self.ticks);
+        ticks.retain(|(value, _)| self.holds(*value));
+        self.ticks = ticks;
+    }
+
+    fn warped(&self, value: f64) -> f64 {
+        if self.log {
+            value.max(f64::MIN_POSITIVE).log10()
+        } else {
+            value
+        }
+    }
+
+    /// Whether the axis has a place for `value`, if it were long enough.
     pub fn can_show(&self, value: f64) -> bool {
         !self.log || value > 0.0
     }
 
     pub fn holds(&self, value: f64) -> bool {
-        (self.low..=self.high).contains(&if self.log { value.log10() } else { value })
+        (-1e-9..=1.0 + 1e-9).contains(&self.share(value))
     }
 
-    /// Where `value` lies, from 0 to 1. What is out of range lies at an end.
+    /// Where `value` lies: from 0 to 1 if it is in range.
     pub fn share(&self, value: f64) -> f64 {
-        let value = if self.log {
-            value.max(f64::MIN_POSITIVE).log10()
-        } else {
-            value
-        };
-        ((value - self.low) / (self.high - self.low)).clamp(0.0, 1.0)
+        ((self.warped(value) - self.low) / (self.high - self.low)).clamp(-1e9, 1e9)
     }
 
-    /// Ends the range at 0, as bars need.
-    pub fn stand_on_zero(&mut self) {
-        self.low = 0.0;
-        self.ticks.retain(|(value, _)| *value >= 0.0);
+    /// The ticks that have a label.
+    pub fn labelled(&self) -> impl Iterator<Item = &(f64, String)> {
+        self.ticks.iter().filter(|(_, label)| !label.is_empty())
+    }
+
+    /// The least distance between two labels, on an axis of this length.
+    pub fn slot(&self, length: f64) -> f64 {
+        let places: Vec<f64> = self
+            .labelled()
+            .map(|(value, _)| self.share(*value) * length)
+            .collect();
+        places
+            .windows(2)
+            .map(|pair| (pair[1] - pair[0]).abs())
+            .fold(length, f64::min)
+    }
+
+    /// Keeps the label of every so many ticks.
+    pub fn thin(&mut self, stride: usize) {
+        let labels = self.ticks.iter_mut().filter(|(_, label)| !label.is_empty());
+        for (index, (_, label)) in labels.enumerate() {
+            if index % stride != 0 {
+                label.clear();
+            }
+        }
     }
 }
 
@@ -135,18 +184,20 @@ pub fn round_ticks(low: f64, high: f64, most: usize, whole: bool) -> Vec<(f64, S
         .collect()
 }
 
-fn scientific(mantissa: f64, power: i32, decimals: usize) -> String {
+pub fn superscript(power: i32) -> String {
     let raised = |c: char| {
-        c.to_digit(10)
-            .and_then(|digit| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(digit as usize))
-            .unwrap_or('⁻')
+        let digit = c
+            .to_digit(10)
+            .and_then(|digit| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(digit as usize));
+        digit.unwrap_or('⁻')
     };
+    power.to_string().chars().map(raised).collect()
+}
+
+fn scientific(mantissa: f64, power: i32, decimals: usize) -> String {
     let factor = format!("{mantissa:.decimals$}×").replace('-', "−");
-    format!(
-        "{}10{}",
-        if factor == "1×" { "" } else { &factor },
-        power.to_string().chars().map(raised).collect::<String>()
-    )
+    let factor = if factor == "1×" { "" } else { &factor };
+    format!("{factor}10{}", superscript(power))
 }
 
 #[cfg(test)]
@@ -156,12 +207,7 @@ mod tests {
     use super::*;
 
     fn labels(scale: &Scale) -> Vec<&str> {
-        scale
-            .ticks
-            .iter()
-            .map(|(_, label)| label.as_str())
-            .filter(|label| !label.is_empty())
-            .collect()
+        scale.labelled().map(|(_, label)| label.as_str()).collect()
     }
 
     #[test]

@@ -1,104 +1,92 @@
-"use strict";
 // Chooses which plots to show. The choice is kept in the address, so it can be bookmarked.
 
 const PICKERS = ["field", "param", "stats"];
-const HEADLINES = ["schedulable", "miss-ratio", "max-tard", "avg-response", "RELEASE_LATENCY", "SCHED", "CXS", "speedup", "wall-time", "max-rss"];
-const [FEW, MOST] = [6, 60];
-const byId = (id) => document.getElementById(id);
-const address = (path) => "./" + path.split("/").map(encodeURIComponent).join("/");
+const MOST = 60;
+// Before a parameter's name in the address: the value that is picked.
+const WHERE = "where.";
 
-function element(parent, tag, text, className) {
-  const node = parent.appendChild(document.createElement(tag));
-  node.textContent = text ?? "";
-  if (className) node.className = className;
-  return node;
+// The name that the files have, and what it means.
+function facetInWords({ facets, subtitle, x, y }, facet) {
+  const isDistribution = facets[1] === "distribution";
+  const words = [isDistribution ? x.name : y.name, isDistribution ? "" : x.name, subtitle][facet];
+  return words && words !== facets[facet] ? `${facets[facet]}: ${words}` : facets[facet];
 }
 
-function statisticsInWords(plot) {
-  return plot.figure.facets[2] + (plot.figure.subtitle ? ": " + plot.figure.subtitle : "");
+// Gives a picker its options, the first of which picks nothing, and returns what is picked.
+function fill(picker, first, options, picked) {
+  picker.replaceChildren(new Option(first, ""), ...[...options].map(([value, text]) => new Option(text, value)));
+  picker.value = options.has(picked) ? picked : "";
+  return picker.value;
 }
 
-// The usual fields first, on average, and only those that show a difference.
-function headlines(plots) {
-  const isFlat = ({ figure }) => new Set(figure.series.flatMap((series) => series.points.map((point) => point.y))).size < 2;
-  const rank = (plot) => (HEADLINES.indexOf(plot.figure.facets[0]) + 1 || 99) + (isFlat(plot) ? 200 : 0);
-  const averages = plots.filter((plot) => plot.figure.facets[2] === "Avg/Avg");
-  return [...(averages.length ? averages : plots)].sort((a, b) => rank(a) - rank(b)).slice(0, FEW);
-}
-
-function hover(svg, targets) {
-  const tip = byId("tip");
-  const ring = shape(svg, "circle", { r: 6, fill: "none", stroke: "#1d2430", visibility: "hidden" });
-  svg.addEventListener("mousemove", (event) => {
-    const at = new DOMPoint(event.clientX, event.clientY).matrixTransform(svg.getScreenCTM().inverse());
-    const distance = (target) => Math.hypot(target.x - at.x, target.y - at.y);
-    const nearest = targets.reduce((a, b) => (distance(b) < distance(a) ? b : a));
-    const coinciding = targets.filter((target) => Math.hypot(target.x - nearest.x, target.y - nearest.y) < 0.5);
-    tip.textContent = coinciding.slice(0, 4).map((target) => target.words).join("\n\n");
-    tip.hidden = false;
-    tip.style.left = Math.min(event.clientX + 14, innerWidth - tip.offsetWidth - 8) + "px";
-    tip.style.top = Math.min(event.clientY + 14, innerHeight - tip.offsetHeight - 8) + "px";
-    Object.entries({ cx: nearest.x, cy: nearest.y, visibility: "visible" }).forEach((pair) => ring.setAttribute(...pair));
-  });
-  svg.addEventListener("mouseleave", () => {
-    tip.hidden = true;
-    ring.setAttribute("visibility", "hidden");
-  });
-}
-
-function card(plot) {
-  const { figure, lines, files } = plot;
-  const node = element(byId("plots"), "figure");
-  element(node, "h2", figure.title);
-  element(node, "p", figure.subtitle, "sub");
-  const svg = shape(node, "svg", { class: "chart", viewBox: "0 0 480 270", role: "img", "aria-label": figure.title });
-  hover(svg, chart(svg, plot));
-  const legend = element(node, "ul");
-  for (const line of lines.filter((own) => own.legend)) {
-    const item = element(legend, "li");
-    const sample = shape(item, "svg", { width: 28, height: 12 });
-    if (figure.categories.length) shape(sample, "rect", { x: 10, y: 1, width: 18, height: 10, fill: line.style[0] });
-    else [shape(sample, "polyline", { points: "0,6 28,6", ...stroke(line.style) }), marker(sample, 14, 6, line.style)];
-    item.append(line.legend);
+// The pickers of lines and values, for the parameters of the plots that are shown.
+function arrangement(shown, choice) {
+  const parameters = new Map();
+  for (const { key, name, values } of shown.flatMap((plot) => plot.parameters)) {
+    if (!parameters.has(key)) parameters.set(key, { name, values: new Map() });
+    // The mark lets a value be empty.
+    for (const [value, text] of values) parameters.get(key).values.set("=" + value, text);
   }
-  element(node, "p", figure.notes.join("; "), "notes");
-  const links = element(node, "p", "", "links");
-  for (const kind of files) element(links, "a", kind === "gp" ? "gnuplot" : kind.toUpperCase()).href = address(`${figure.name}.${kind}`);
-  for (const line of lines.filter((own) => own.csv)) element(links, "a", line.csv.split("/").at(-1)).href = address(line.csv);
+  const varying = [...parameters].filter(([, { values }]) => values.size > 1);
+  byId("arrange").hidden = !varying.length;
+  const options = new Map([...varying.map(([key, { name }]) => [key, name]), [TOGETHER, "all in one panel"]]);
+  const view = { lines: fill(byId("lines"), "as in the PDF", options, choice.get("lines")), values: new Map() };
+  byId("values").replaceChildren();
+  for (const [key, { name, values }] of varying) {
+    const picker = element(element(byId("values"), "label", name + " "), "select");
+    picker.name = WHERE + key;
+    const picked = fill(picker, "all", values, choice.get(picker.name));
+    if (picked) view.values.set(key, picked.slice(1));
+  }
+  return view;
 }
 
-function show(plots) {
-  const choice = new URLSearchParams(location.hash.slice(1));
-  let matching = plots;
-  PICKERS.forEach((id, facet) => {
-    const options = new Map(matching.filter((plot) => plot.figure.facets[facet]).map((plot) => [plot.figure.facets[facet], facet === 2 ? statisticsInWords(plot) : plot.figure.facets[facet]]));
-    const picker = byId(id);
-    picker.replaceChildren(new Option(facet === 0 && !choice.size ? "the main ones" : "all", ""), ...[...options].map(([value, text]) => new Option(text, value)));
-    picker.value = options.has(choice.get(id)) ? choice.get(id) : "";
-    matching = matching.filter((plot) => !picker.value || plot.figure.facets[facet] === picker.value);
-  });
-  const shown = matching.length === plots.length ? headlines(plots) : matching.slice(0, MOST);
-  byId("count").textContent = `${shown.length} of ${plots.length} plots`;
-  byId("plots").replaceChildren();
-  byId("plots").className = shown.length === 1 ? "one" : "";
-  shown.forEach(card);
-
+function origin(shown) {
   const places = new Map();
   for (const [place, count] of shown.flatMap((plot) => Object.entries(plot.figure.origin.places))) {
     places.set(place, Math.max(count, places.get(place) ?? 0));
   }
   const origins = [...places].map(([place, count]) => `${count} experiment${count === 1 ? "" : "s"} on ${place}`);
-  byId("origin").textContent = origins.length ? `From ${origins.join("; ")}.` : "These files do not say where they were measured.";
+  return origins.length ? `From ${origins.join("; ")}.` : "These files do not say where they were measured.";
+}
+
+function show(plots, overview) {
+  const choice = new URLSearchParams(location.hash.slice(1));
+  const isFirstView = !PICKERS.some((id) => choice.get(id));
+  let matching = plots;
+  PICKERS.forEach((id, facet) => {
+    const figures = matching.map((plot) => plot.figure).filter((figure) => figure.facets[facet]);
+    const options = new Map(figures.map((figure) => [figure.facets[facet], facetInWords(figure, facet)]));
+    const picked = fill(byId(id), facet === 0 && isFirstView ? "the main ones" : "all", options, choice.get(id));
+    matching = matching.filter((plot) => !picked || plot.figure.facets[facet] === picked);
+  });
+  const shown = isFirstView ? overview.first.map((index) => plots[index]) : matching.slice(0, MOST);
+  const view = arrangement(shown, choice);
+  byId("count").textContent = `${shown.length} of ${plots.length} plots`;
+  byId("origin").textContent = origin(shown.length ? shown : plots);
+  byId("zero").textContent = isFirstView && overview.zero.length ? `Left out here because they are 0 everywhere: ${overview.zero.join(", ")}.` : "";
+  byId("plots").replaceChildren();
+  byId("plots").className = shown.length === 1 ? "one" : "";
+  for (const plot of shown) card(plot, view, overview.palette);
 }
 
 addEventListener("DOMContentLoaded", () => {
-  const plots = JSON.parse(byId("data").textContent);
-  for (const id of PICKERS) {
-    byId(id).addEventListener("change", () => {
-      location.hash = new URLSearchParams(PICKERS.map((own) => [own, byId(own).value]).filter(([, value]) => value));
-      show(plots);
-    });
-  }
-  addEventListener("hashchange", () => show(plots));
-  show(plots);
+  const [plots, overview] = ["data", "overview"].map((id) => JSON.parse(byId(id).textContent));
+  let drawn = null;
+  const refresh = () => {
+    if (drawn === location.hash) return;
+    drawn = location.hash;
+    const focused = document.activeElement.name;
+    show(plots, overview);
+    if (focused) document.getElementsByName(focused)[0]?.focus();
+  };
+  const header = document.querySelector("header");
+  const onChange = () => {
+    const pairs = [...header.querySelectorAll("select")].map((picker) => [picker.id || picker.name, picker.value]);
+    location.hash = new URLSearchParams(pairs.filter(([, value]) => value));
+    refresh();
+  };
+  header.addEventListener("change", onChange, { capture: true });
+  addEventListener("hashchange", refresh);
+  refresh();
 });

@@ -4,13 +4,15 @@ use anyhow::Result;
 use exps_common::stored;
 use exps_common::tree::{DISTRIBUTION_FILE, Distribution, Distributions};
 
-use super::{Place, words};
+use super::Place;
+use crate::figure::axis::Axis;
 use crate::figure::{Figure, Point, Series};
+use crate::wording::{Renames, Wording, capitalized};
 
 /// Samples that span more than this factor get a logarithmic axis.
 const WIDE: f64 = 20.0;
 
-pub fn figures(place: &Place) -> Result<Vec<Figure>> {
+pub fn figures(place: &Place, renames: &Renames) -> Result<Vec<Figure>> {
     let stored: Distributions = stored::read(&place.dir.join(DISTRIBUTION_FILE))?;
     let lowest = stored
         .lines
@@ -23,6 +25,11 @@ pub fn figures(place: &Place) -> Result<Vec<Figure>> {
         .filter_map(|line| line.steps.last())
         .map(|(value, _)| *value)
         .fold(0.0, f64::max);
+    let wording = Wording {
+        is_real_time: true,
+        renames: renames.clone(),
+    };
+    let name = wording.field(&stored.field).unwrap_or(stored.field.clone());
     let figure = |is_tail: bool| {
         let kind = if is_tail { "tail" } else { "cdf" };
         let series = |line: &Distribution| Series {
@@ -34,21 +41,30 @@ pub fn figures(place: &Place) -> Result<Vec<Figure>> {
             name: place.figure_name(Some(kind)),
             source: place.dir.clone(),
             title: format!(
-                "{} {}",
-                stored.field,
+                "{}: {}",
+                capitalized(&name),
                 if is_tail { "tail" } else { "distribution" }
             ),
             subtitle: format!(
                 "{}, with trials pooled",
                 if is_tail { "complementary CDF" } else { "CDF" }
             ),
-            x_label: words::with_unit(&stored.field, "µs", &[]),
-            y_label: format!(
-                "share of samples {}",
-                if is_tail { "above" } else { "at or below" }
-            ),
-            log_x: highest > lowest * WIDE,
-            log_y: is_tail,
+            x: Axis {
+                log: highest > lowest * WIDE,
+                ..Axis::new(&name, "µs")
+            },
+            y: Axis {
+                log: is_tail,
+                ..Axis::new(
+                    if is_tail {
+                        "share of samples above"
+                    } else {
+                        "share of samples at or below"
+                    },
+                    "",
+                )
+            },
+            wording: wording.clone(),
             is_share: true,
             series: stored.lines.iter().map(series).collect(),
             facets: [stored.field.clone(), "distribution".into(), kind.into()],

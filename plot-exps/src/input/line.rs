@@ -3,10 +3,23 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
-use exps_common::command::runs::Outcome;
 use exps_common::text::locale::{self, Mark};
 use exps_common::text::table::{self, Row, Table};
 use exps_common::{text, ui};
+
+use super::cells::{NO_VALUE, cell, gap_code, is_number};
+use super::columns::{self, Column, Picked, Wanted};
+use super::header;
+
+/// What a file holds.
+#[derive(Debug, Default)]
+pub struct Sheet {
+    /// The first column's.
+    pub x_heading: Option<String>,
+    pub columns: Picked,
+    /// For each column that is drawn.
+    pub entries: Vec<Vec<Entry>>,
+}
 
 #[derive(Debug, PartialEq)]
 pub struct Entry {
@@ -18,71 +31,34 @@ pub struct Entry {
     pub gap: Option<String>,
 }
 
-const NO_VALUE: [&str; 9] = ["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-"];
-
 /// With `named`, x is known to be a name whatever it looks like.
-pub fn read(path: &Path, named: bool) -> Result<Vec<Entry>> {
-    let (entries, doubts) =
-        entries(table::read(path, true)?, named).with_context(|| path.display().to_string())?;
+pub fn read(path: &Path, named: bool, wanted: &Wanted) -> Result<Sheet> {
+    let mut doubts = Vec::new();
+    let sheet = sheet(table::read(path, true)?, named, wanted, &mut doubts);
     for doubt in &doubts {
         ui::warn(format_args!("{}: {doubt}", path.display()));
     }
-    Ok(entries)
+    sheet.with_context(|| path.display().to_string())
 }
 
-fn gap_code(cell: &str) -> Option<&'static str> {
-    Outcome::GAPS
-        .map(Outcome::code)
-        .into_iter()
-        .find(|code| code.eq_ignore_ascii_case(cell))
-}
-
-fn is_number(cell: &str) -> bool {
-    locale::read(cell, None).is_some()
-}
-
-fn cell(row: &Row, column: usize) -> &str {
-    row.cells.get(column).map_or("", String::as_str)
-}
-
-/// The entries, and a remark on each row that was passed over although it might be data.
-fn entries(
-    Table {
+/// `doubts` gets a remark on each row that was passed over although it might be data.
+fn sheet(
+    mut table: Table,
+    named: bool,
+    wanted: &Wanted,
+    doubts: &mut Vec<String>,
+) -> Result<Sheet> {
+    let mut header = header::take(&mut table, wanted)?;
+    let Table {
         separator,
         mut rows,
-    }: Table,
-    named: bool,
-) -> Result<(Vec<Entry>, Vec<String>)> {
-    let mut doubts = Vec::new();
-    let is_data = |row: &Row| {
-        is_number(cell(row, 0)) || is_number(cell(row, 1)) || gap_code(cell(row, 1)).is_some()
-    };
-    let is_title = |row: &Row| {
-        !is_data(row)
-            || (separator == ' '
-                && row.cells.len() > 2
-                && !is_number(cell(row, 0))
-                && !is_number(cell(row, 2)))
-    };
-    let heading = rows.iter().take_while(|row| is_title(row)).count();
-    ensure!(
-        heading < rows.len() || heading < 2,
-        "no row has a number in its first two columns; write rows of x,y"
-    );
-    let header = rows.drain(..heading).next_back();
-    // pandas and R write their row numbers first, under an empty name.
-    if header
-        .as_ref()
-        .is_some_and(|header| header.cells.len() > 2 && header.cells[0].is_empty())
-    {
-        for row in &mut rows {
-            drop(row.cells.remove(0));
-        }
+    } = table;
+    if let Some(header) = &mut header {
+        header::drop_row_numbers(header, &mut rows);
     }
     rows.retain(|row| {
-        let lacks_x = !named
-            && NO_VALUE.contains(&cell(row, 0).to_lowercase().as_str())
-            && !cell(row, 0).eq_ignore_ascii_case("none");
+        let x = cell(row, 0).to_lowercase();
+        let lacks_x = !named && NO_VALUE.contains(&x.as_str()) && x != "none";
         if lacks_x {
             doubts.push(format!("line {} has no x and is left out", row.line));
         }
@@ -91,41 +67,60 @@ fn entries(
     let numbered = rows.iter().filter(|row| is_number(cell(row, 0))).count();
     let numeric = !named && numbered * 2 > rows.len();
     if numeric && !is_number(cell(&rows[0], 0)) {
-        doubts.push(format!(
-            "line {} is taken for a heading",
-            rows.remove(0).line
-        ));
+        let first = rows.remove(0);
+        doubts.push(format!("line {} is taken for a heading", first.line));
+        // As in `size,1,2,4`.
+        if first.cells.len() > 2 && header.is_none() {
+            header = Some(first);
+        }
     }
-    ensure!(
-        rows.is_empty() || rows.iter().any(|row| row.cells.len() > 1),
-        "it has one column; write rows of x,y"
-    );
+    let width = rows.iter().map(|row| row.cells.len()).max();
+    ensure!(width != Some(1), "it has one column; write rows of x,y");
     if separator == ',' {
         check_commas(&rows, header.as_ref())?;
     }
-    let mark = decimal_mark(&rows, numeric, separator)?;
-    let entry = |row: &Row| {
-        let number = |column| {
-            let line = row.line;
-            let text = cell(row, column);
-            locale::read(text, mark).filter(|n| n.abs() < 1e300).with_context(|| {
-                format!(
-                    "line {line}: `{text}` is not a number; correct it, or start the line with #"
-                )
-            })
-        };
-        let gap = gap_code(cell(row, 1));
-        let has_y = gap.is_none() && !NO_VALUE.contains(&cell(row, 1).to_lowercase().as_str());
-        let x = numeric.then(|| number(0)).transpose()?;
-        let y = has_y.then(|| number(1)).transpose()?;
-        Ok(Entry {
-            x_text: cell(row, 0).into(),
-            x,
-            y,
-            gap: gap.map(String::from),
+    // The words of a title are no headings.
+    let header = header.filter(|header| match separator {
+        ' ' => rows.iter().any(|row| row.cells.len() == header.cells.len()),
+        _ => header.cells.iter().skip(1).any(|cell| !cell.is_empty()),
+    });
+    let columns = wanted.pick(columns::find(header.as_ref(), &rows));
+    let y_columns = columns.drawn.iter().map(|column| column.index);
+    let numbers: Vec<usize> = numeric.then_some(0).into_iter().chain(y_columns).collect();
+    let mark = decimal_mark(&rows, &numbers, separator)?;
+    let mut entries = Vec::new();
+    for column in &columns.drawn {
+        let of_rows = rows.iter().map(|row| entry(row, column, numeric, mark));
+        entries.push(of_rows.collect::<Result<_>>()?);
+    }
+    Ok(Sheet {
+        x_heading: header
+            .map(|header| cell(&header, 0).to_owned())
+            .filter(|name| !name.is_empty()),
+        columns,
+        entries,
+    })
+}
+
+fn entry(row: &Row, column: &Column, numeric: bool, mark: Option<Mark>) -> Result<Entry> {
+    let number = |text: &str| {
+        let number = locale::read(text, mark).filter(|number| number.abs() < 1e300);
+        number.with_context(|| {
+            format!(
+                "line {}: `{text}` is not a number; correct it, or start the line with #",
+                row.line
+            )
         })
     };
-    Ok((rows.iter().map(entry).collect::<Result<_>>()?, doubts))
+    let [x, y] = [0, column.index].map(|index| cell(row, index));
+    let gap = gap_code(y);
+    let has_y = gap.is_none() && !NO_VALUE.contains(&y.to_lowercase().as_str());
+    Ok(Entry {
+        x_text: x.into(),
+        x: numeric.then(|| number(x)).transpose()?,
+        y: has_y.then(|| number(y)).transpose()?,
+        gap: gap.map(String::from),
+    })
 }
 
 /// `4,0,25` may be three columns, or 4 and 0.25. Refuses the files that hint at the second.
@@ -162,10 +157,12 @@ fn check_commas(rows: &[Row], header: Option<&Row>) -> Result<()> {
     Ok(())
 }
 
-fn decimal_mark(rows: &[Row], numeric: bool, separator: char) -> Result<Option<Mark>> {
+fn decimal_mark(rows: &[Row], columns: &[usize], separator: char) -> Result<Option<Mark>> {
     let cells = || {
         rows.iter().flat_map(|row| {
-            (usize::from(!numeric)..2).map(move |column| (row.line, cell(row, column)))
+            columns
+                .iter()
+                .map(move |column| (row.line, cell(row, *column)))
         })
     };
     let marks: Vec<Mark> = cells()
@@ -191,14 +188,66 @@ fn decimal_mark(rows: &[Row], numeric: bool, separator: char) -> Result<Option<M
 mod tests {
     use super::*;
 
-    fn points(bytes: impl AsRef<[u8]>) -> Result<Vec<(f64, Option<f64>)>> {
+    fn read_text(bytes: impl AsRef<[u8]>, wanted: &[&str]) -> Result<Sheet> {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, bytes).unwrap();
-        Ok(entries(table::read(file.path(), true)?, false)?
-            .0
-            .into_iter()
+        let wanted = Wanted(wanted.iter().map(|name| name.to_string()).collect());
+        sheet(
+            table::read(file.path(), true)?,
+            false,
+            &wanted,
+            &mut Vec::new(),
+        )
+    }
+
+    fn points(bytes: impl AsRef<[u8]>) -> Result<Vec<(f64, Option<f64>)>> {
+        let entries = read_text(bytes, &[])?.entries.into_iter().flatten();
+        Ok(entries
             .map(|entry| (entry.x.unwrap_or(f64::NAN), entry.y))
             .collect())
+    }
+
+    #[test]
+    fn columns_are_found_by_name_or_number_however_the_table_was_saved() {
+        for (text, wanted) in [
+            ("threads,gcc,clang\n1,5.0,4.5\n", "clang,gcc"),
+            ("threads;gcc;clang;\n1;5;4,5;\n", "CLANG, 2"),
+            ("My runs\nthreads gcc clang\n1 5 4.5\n", "3,gcc,gcc"),
+            (",threads,gcc,clang\n0,1,5.0,4.5\n", "clang,gcc"),
+            ("threads,clang,note,gcc\n1,4.5,fine,5\n", "all"),
+            ("threads,kind,clang,gcc\none,a,4.5,5\n", "all"),
+        ] {
+            let sheet = read_text(text, &[wanted]).unwrap();
+            let names: Vec<_> = sheet.columns.drawn.iter().map(Column::name).collect();
+            let ys: Vec<_> = sheet.entries.iter().map(|entries| entries[0].y).collect();
+            assert_eq!(sheet.x_heading.as_deref(), Some("threads"), "{text:?}");
+            assert_eq!(names, ["clang", "gcc"], "{text:?}");
+            assert_eq!(ys, [Some(4.5), Some(5.0)], "{text:?}");
+        }
+    }
+
+    #[test]
+    fn a_row_of_units_joins_the_header() {
+        let sheet = read_text("n,gcc,clang\n-,[s],ms\n1,2.5,3\n", &["clang,gcc"]).unwrap();
+        let names: Vec<_> = sheet.columns.drawn.iter().map(Column::name).collect();
+        assert_eq!(sheet.x_heading.as_deref(), Some("n"));
+        assert_eq!(names, ["clang (ms)", "gcc (s)"]);
+    }
+
+    #[test]
+    fn a_title_is_no_header_and_named_rows_keep_their_names() {
+        for text in [
+            "Results of today\n1 2\n",
+            "Results,\n1,2\n",
+            "Results\n1;2\n",
+        ] {
+            assert_eq!(read_text(text, &[]).unwrap().x_heading, None, "{text:?}");
+        }
+        let sheet = read_text(",gcc,clang\nsort,1.5,2\n", &[]).unwrap();
+        assert_eq!(
+            (sheet.entries[0][0].x_text.as_str(), sheet.entries[0][0].y),
+            ("sort", Some(1.5))
+        );
     }
 
     #[test]
@@ -264,12 +313,11 @@ mod tests {
                 "4 .1\n8\t.2\n",
             ],
             |text| {
-                assert!(
-                    points(text)
-                        .unwrap_or_default()
-                        .iter()
-                        .all(|(_, y)| y.is_none_or(f64::is_finite))
-                );
+                for wanted in [&[][..], &["all"], &["3,y"]] {
+                    let sheet = read_text(text, wanted).unwrap_or_default();
+                    let mut entries = sheet.entries.iter().flatten();
+                    assert!(entries.all(|entry| entry.y.is_none_or(f64::is_finite)));
+                }
             },
         );
     }

@@ -1,30 +1,37 @@
 //! The figure of one directory of line files.
 
 use std::collections::HashMap;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use anyhow::Result;
-use exps_common::names::{self, Underscores};
 use exps_common::text::table;
 use exps_common::tree::{self, Label};
-use exps_common::{stats, text, ui};
+use exps_common::{names, stats, text};
 
-use super::line::{self, Entry};
-use super::{Place, words};
+use super::line::Entry;
+use super::metadata::Metadata;
+use super::{Options, Place, tables, words};
 use crate::figure::{Figure, Point, Series};
+use crate::wording::{COLUMN, Wording};
 
 /// A directory whose files are all empty has no figure.
 pub fn figure(
     place: &Place,
     files: &[PathBuf],
-    axis: Option<&tree::Axis>,
+    metadata: Option<&Metadata>,
+    options: &Options,
 ) -> Result<Option<Figure>> {
     let mut figure = Figure {
         name: place.figure_name(None),
         source: place.dir.clone(),
+        wording: Wording {
+            renames: options.renames.clone(),
+            ..Wording::default()
+        },
         ..Figure::default()
     };
-    let within = words::describe(&mut figure, place, axis);
+    let within = words::describe(&mut figure, place, metadata);
+    let axis = metadata.map(|metadata| &metadata.axis);
     let is_proportion = axis.is_some_and(words::is_proportion)
         && within.as_deref().is_some_and(|stat| stat != "Var");
     let known: HashMap<&str, &tree::Line> = axis
@@ -33,25 +40,19 @@ pub fn figure(
         .map(|line| (line.file.as_str(), line))
         .collect();
     figure.categories = axis.map(|axis| axis.categories.clone()).unwrap_or_default();
-    let mut read = Vec::new();
-    for file in files {
-        let entries = line::read(file, !figure.categories.is_empty())?;
-        if entries.is_empty() {
-            ui::warn(format_args!("{} has no points", file.display()));
-        } else {
-            read.push((file, entries));
-        }
-    }
-    let named = !figure.categories.is_empty()
-        || read
-            .iter()
-            .flat_map(|(_, entries)| entries)
-            .any(|entry| entry.x.is_none());
+    let read = tables::read(&mut figure, files, &options.columns)?;
+    let mut entries = read.iter().flat_map(|line| &line.entries);
+    let named = figure.has_bars() || entries.any(|entry| entry.x.is_none());
     let mut xs = Positions::new(named.then_some(&mut figure.categories));
     let mut unfiled = known.clone();
-    for (file, entries) in read {
-        let described = unfiled.remove(&*names::of(file));
-        let label = described.map_or_else(|| label(file, files.len()), |line| line.label.clone());
+    for tables::Line {
+        file,
+        label,
+        entries,
+    } in read
+    {
+        let described = unfiled.remove(&*names::of(&file));
+        let label = described.map_or(label, |line| line.label.clone());
         let mut points: Vec<Point> = entries.into_iter().map(|entry| xs.point(entry)).collect();
         if let Some(line) = described {
             annotate(&mut points, line, within.as_deref(), &mut xs);
@@ -61,7 +62,7 @@ pub fn figure(
         }
         figure.series.push(Series {
             label,
-            file: Some(file.clone()),
+            file: Some(file),
             points,
         });
     }
@@ -87,22 +88,18 @@ pub fn figure(
         .zip(0..)
         .collect();
     let rank = |series: &Series| order.get(&series.label).copied().unwrap_or(usize::MAX);
+    // A table's columns stay in the order in which they were asked for.
+    let name = |series: &Series| {
+        let mut label = series.label.clone();
+        label.retain(|(key, _)| key != COLUMN);
+        Wording::default().caption(&label).text()
+    };
     figure.series.sort_by(|a, b| {
         rank(a)
             .cmp(&rank(b))
-            .then_with(|| names::natural_order(&a.legend(), &b.legend()))
+            .then_with(|| names::natural_order(&name(a), &name(b)))
     });
     Ok((!figure.series.is_empty()).then_some(figure))
-}
-
-/// What a file's name says about its line.
-fn label(file: &Path, files: usize) -> Label {
-    let stem = file.file_stem().unwrap_or_default().to_string_lossy();
-    match names::split(&stem, Underscores::InKeys) {
-        _ if stem.eq_ignore_ascii_case("line") && files == 1 => Vec::new(),
-        pairs if pairs.is_empty() => vec![(String::new(), stem.into())],
-        pairs => pairs,
-    }
 }
 
 /// Adds the gaps and intervals that the tree's metadata knows of.
@@ -123,6 +120,9 @@ fn annotate(points: &mut Vec<Point>, line: &tree::Line, within: Option<&str>, xs
                 point.half = interval
                     .filter(|(mean, _)| point.y == Some(*mean))
                     .map(|(_, half)| *half);
+                if point.half.is_some() && within != Some("Var") {
+                    point.ends = known.wilson;
+                }
             }
             None if known.gap.is_some() => {
                 points.push(Point {

@@ -1,10 +1,13 @@
 //! Titles and axis labels, from a tree's metadata or else from the names of its directories.
 
-use exps_common::names;
-use exps_common::tree::{self, Axis, Over};
+use exps_common::tree::{self, DIFFERENCE, Over};
+use exps_common::{names, text};
 
 use super::Place;
+use super::metadata::Metadata;
 use crate::figure::Figure;
+use crate::figure::axis::Axis;
+use crate::wording::{Wording, capitalized, vocabulary};
 
 /// A statistic's directory name in words.
 fn statistic(name: &str) -> Option<String> {
@@ -34,29 +37,47 @@ fn statistic(name: &str) -> Option<String> {
     })
 }
 
-pub fn capitalized(text: &str) -> String {
-    let mut chars = text.chars();
-    chars
-        .next()
-        .into_iter()
-        .flat_map(char::to_uppercase)
-        .chain(chars)
-        .collect()
+/// Each variance among `stats` squares the unit.
+fn y_axis(name: &str, unit: &str, stats: &[String]) -> Axis {
+    let variances = stats.iter().filter(|stat| *stat == "Var").count();
+    Axis {
+        power: 1 << variances.min(2),
+        ..Axis::new(name, unit)
+    }
 }
 
-/// `name (unit)`. Each variance among `stats` squares the unit.
-pub fn with_unit(name: &str, unit: &str, stats: &[String]) -> String {
-    let power = ["", "²", "⁴"][stats.iter().filter(|stat| *stat == "Var").count().min(2)];
-    match unit {
-        "" => name.into(),
-        _ if unit.contains(' ') && !power.is_empty() => format!("{name} ({unit}){power}"),
-        _ => format!("{name} ({unit}{power})"),
+/// The words for our own ratios and shares say that already.
+fn shown_unit<'a>(field: &str, unit: &'a str) -> &'a str {
+    if unit == "ratio" && is_of_task_sets(field) {
+        ""
+    } else {
+        unit
     }
+}
+
+fn x_axis(wording: &Wording, parameter: &str, unit: &str) -> Axis {
+    let name = wording.parameter(parameter).unwrap_or(parameter.into());
+    Axis {
+        is_typed: true,
+        ..Axis::new(&name, unit)
+    }
+}
+
+fn title(y: &str, x: &str) -> String {
+    if x.is_empty() {
+        capitalized(y)
+    } else {
+        format!("{} against {x}", capitalized(y))
+    }
+}
+
+fn is_of_task_sets(field: &str) -> bool {
+    tree::is_verdict(field) || vocabulary::of_traces(field).is_some()
 }
 
 /// Fills in the figure's words. Returns its WITHIN statistic if it is an average across
 /// experiments, and so can have intervals.
-pub fn describe(figure: &mut Figure, place: &Place, axis: Option<&Axis>) -> Option<String> {
+pub fn describe(figure: &mut Figure, place: &Place, metadata: Option<&Metadata>) -> Option<String> {
     let real = place.dir.canonicalize().unwrap_or_default();
     let mut tail: Vec<String> = real
         .iter()
@@ -66,13 +87,13 @@ pub fn describe(figure: &mut Figure, place: &Place, axis: Option<&Axis>) -> Opti
         .collect();
     tail.reverse();
     let is_tree = tail.len() == 4 && tail[2..].iter().all(|name| statistic(name).is_some());
-    if let Some(axis) = axis.filter(|_| is_tree) {
-        let (across, within) = if axis.within_first {
+    if let Some(metadata) = metadata.filter(|_| is_tree) {
+        let (across, within) = if metadata.axis.within_first {
             (&tail[3], &tail[2])
         } else {
             (&tail[2], &tail[3])
         };
-        from_metadata(figure, axis, across, within);
+        from_metadata(figure, metadata, across, within);
         return (across == "Avg").then(|| within.clone());
     }
     let parts = match place.parts.len() {
@@ -82,49 +103,122 @@ pub fn describe(figure: &mut Figure, place: &Place, axis: Option<&Axis>) -> Opti
         _ => place.parts.clone(),
     };
     let parts: Vec<String> = parts.iter().map(|part| names::unescape(part)).collect();
-    let field = &parts[0];
-    let param = parts.get(1).cloned().unwrap_or_default();
-    let rest = parts.get(2..).unwrap_or_default();
-    figure.title = if param.is_empty() {
-        capitalized(field)
-    } else {
-        format!("{} by {param}", capitalized(field))
-    };
-    // Without metadata, nothing says which statistic is across task sets and which within.
-    figure.subtitle = rest
-        .iter()
-        .map(|name| statistic(name).unwrap_or(name.clone()))
-        .collect::<Vec<_>>()
-        .join(", ");
-    // The Python scripts divide these two by the clock frequency, so they have no unit.
-    let unit = tree::field_unit(field)
-        .filter(|_| !field.ends_with("_LATENCY"))
-        .unwrap_or_default();
-    figure.y_label = if place.parts.is_empty() && !is_tree {
-        String::new()
-    } else {
-        with_unit(field, unit, rest)
-    };
-    figure.x_label.clone_from(&param);
-    figure.facets = [field.clone(), param, rest.join("/")];
+    from_directories(figure, &parts);
+    if place.parts.is_empty() && !is_tree {
+        // The name of someone's folder says little of what is in it.
+        figure.y = Axis::default();
+    }
     None
 }
 
-fn from_metadata(figure: &mut Figure, axis: &Axis, across: &str, within: &str) {
+fn from_directories(figure: &mut Figure, parts: &[String]) {
+    let field = &parts[0];
+    let parameter = parts.get(1).cloned().unwrap_or_default();
+    let rest = parts.get(2..).unwrap_or_default();
+    figure.wording.is_real_time = is_of_task_sets(field);
+    let name = figure.wording.field(field).unwrap_or(field.clone());
+    // The Python scripts divide these two by the clock frequency, so they have no unit.
+    let unit = tree::field_unit(field).filter(|_| !field.ends_with("_LATENCY"));
+    figure.y = y_axis(&name, shown_unit(field, unit.unwrap_or_default()), rest);
+    figure.x = x_axis(&figure.wording, &parameter, "");
+    figure.title = title(&name, &figure.x.name);
+    // Without metadata, nothing says which statistic is across task sets and which within.
+    let statistics = rest
+        .iter()
+        .map(|name| statistic(name).unwrap_or(name.clone()));
+    figure.subtitle = statistics.collect::<Vec<_>>().join(", ");
+    figure.facets = [field.clone(), parameter, rest.join("/")];
+}
+
+fn from_metadata(figure: &mut Figure, metadata: &Metadata, across: &str, within: &str) {
+    let Metadata { axis, treatment } = metadata;
+    let compared = axis
+        .field
+        .strip_prefix(DIFFERENCE)
+        .filter(|_| treatment.baseline.is_some());
+    let field = compared.unwrap_or(&axis.field);
+    figure.is_paired = compared.is_some();
+    figure.is_signed = figure.is_paired || field.starts_with("overhead");
+    figure.is_share = axis.unit == "ratio" && !figure.is_paired;
+    figure.wording.is_real_time = match axis.over {
+        Over::Tasks | Over::Samples => true,
+        Over::Experiment => is_of_task_sets(ratio_parts(field).map_or(field, |(_, of)| of)),
+        Over::Runs => false,
+    };
+    let stats = [across.to_owned(), within.to_owned()];
+    figure.facets = [axis.field.clone(), axis.param.clone(), stats.join("/")];
+    figure.origin = axis.origin.clone();
+    figure.subtitle = statistics_in_words(axis, across, within);
+    figure.x = x_axis(&figure.wording, &axis.param, &axis.param_unit);
+
+    let is_verdict = tree::is_verdict(field) && axis.over == Over::Experiment;
+    let renamed = figure.wording.renames.of_name(field);
+    let mut name = match renamed {
+        None if is_verdict => claim(axis, field).0,
+        _ => field_in_words(&figure.wording, axis, field),
+    };
+    if is_verdict && across == "Avg" && within != "Var" {
+        figure.subtitle = claim(axis, field).1.into();
+    }
+    let baseline = treatment
+        .baseline
+        .as_deref()
+        .and_then(|typed| typed.split_once('='));
+    if let Some((key, value)) = baseline {
+        let baseline = figure.wording.part(key, value).text;
+        if figure.is_paired {
+            name = format!("{name}: difference from {baseline}");
+        } else {
+            figure.notes.push(format!("baseline: {baseline}"));
+        }
+    }
+    if let Some(new) = figure.wording.renames.of_name(&axis.field) {
+        name = new.into();
+    }
+    figure.y = y_axis(&name, shown_unit(field, &axis.unit), &stats);
+    let comma = if is_verdict || figure.is_paired {
+        ","
+    } else {
+        ""
+    };
+    figure.title = title(&format!("{name}{comma}"), &figure.x.name);
+    if treatment.unpaired > 0 {
+        let sets = text::count(treatment.unpaired, "task set");
+        figure
+            .notes
+            .push(format!("{sets} without a partner left out"));
+    }
+    if let Some(width) = treatment.bin_width {
+        let width = format!("{} {}", text::exact(width), axis.param_unit);
+        figure.notes.push(format!("bins of {}", width.trim_end()));
+    }
+}
+
+/// `speedup` or `overhead`, and the field that it is of.
+fn ratio_parts(field: &str) -> Option<(&str, &str)> {
+    let parts = field.split_once('-');
+    parts.filter(|(kind, _)| matches!(*kind, "speedup" | "overhead"))
+}
+
+fn field_in_words(wording: &Wording, axis: &tree::Axis, field: &str) -> String {
+    let words = |field: &str| wording.field(field).unwrap_or(field.into());
+    match ratio_parts(field) {
+        Some((kind, of)) if axis.over == Over::Experiment => format!("{kind} in {}", words(of)),
+        _ => words(field),
+    }
+}
+
+fn statistics_in_words(axis: &tree::Axis, across: &str, within: &str) -> String {
     let [across_words, within_words] =
         [across, within].map(|name| statistic(name).unwrap_or_default());
-    let has_trials = axis
-        .lines
-        .iter()
-        .flat_map(|line| &line.points)
-        .any(|point| point.count > 1);
-    figure.title = format!("{} by {}", capitalized(&axis.field), axis.param);
+    let mut points = axis.lines.iter().flat_map(|line| &line.points);
+    let has_trials = points.any(|point| point.count > 1);
     let runs = if axis.pools_samples && within != "Avg" {
         "the samples of all runs"
     } else {
         "runs"
     };
-    figure.subtitle = match axis.over {
+    match axis.over {
         Over::Tasks => format!("{across_words} across task sets of the {within_words} over tasks"),
         Over::Samples => {
             format!("{across_words} across task sets of the {within_words} over samples")
@@ -136,28 +230,14 @@ fn from_metadata(figure: &mut Figure, axis: &Axis, across: &str, within: &str) {
         Over::Experiment => {
             format!("{across_words} across experiments of the {within_words} within each")
         }
-    };
-    let stats = [across.to_owned(), within.to_owned()];
-    figure.y_label = with_unit(&axis.field, &axis.unit, &stats);
-    figure.x_label = with_unit(&axis.param, &axis.param_unit, &[]);
-    figure.is_share = axis.unit == "ratio";
-    figure.facets = [axis.field.clone(), axis.param.clone(), stats.join("/")];
-    figure.origin = axis.origin.clone();
-    if is_proportion(axis) {
-        let (claim, subtitle) = claim(axis);
-        figure.title = format!("{}, by {}", capitalized(&claim), axis.param);
-        figure.y_label = claim;
-        if across == "Avg" && within != "Var" {
-            figure.subtitle = subtitle.into();
-        }
     }
 }
 
 /// What a 1 says of a task set, and what their average is.
-fn claim(axis: &Axis) -> (String, &'static str) {
+fn claim(axis: &tree::Axis, field: &str) -> (String, &'static str) {
     const SHARE: &str = "share of task sets";
     let origin = &axis.origin;
-    match axis.field.strip_prefix("schedulable-") {
+    match field.strip_prefix("schedulable-") {
         Some("soft") => ("tardiness proved bounded".into(), SHARE),
         Some(test) => (format!("proved schedulable by {test}"), SHARE),
         None if origin.analysed == 0 => (
@@ -170,6 +250,6 @@ fn claim(axis: &Axis) -> (String, &'static str) {
 }
 
 /// Whether each experiment is a 1 or a 0.
-pub fn is_proportion(axis: &Axis) -> bool {
+pub fn is_proportion(axis: &tree::Axis) -> bool {
     tree::is_verdict(&axis.field) && axis.over == Over::Experiment
 }

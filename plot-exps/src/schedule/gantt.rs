@@ -8,14 +8,20 @@ use plotters::style::{Color, HSLColor};
 
 use super::window::{self, Row, Window};
 use crate::draw::canvas::{BLACK, Canvas, GREY, Rect, WHITE, Xy};
-use crate::draw::frame::{Frame, Page};
+use crate::draw::chart::Drawing;
+use crate::draw::frame::Frame;
+use crate::draw::grid;
+use crate::draw::panel::Panel;
 use crate::draw::scale::{self, Scale};
 use crate::looks::{Looks, Size};
 use crate::style::{COLOURS, Colour};
+use crate::wording::caption::Caption;
 
 const ROW: f64 = 22.0;
 /// Half the height of a bar.
 const BAR: f64 = 4.0;
+/// Of an arrow in the legend, with some room around it.
+const SIGN_HEIGHT: f64 = 14.0;
 const MISS: Colour = [200, 0, 0];
 
 type Sign = fn(&mut Canvas, Xy);
@@ -33,101 +39,126 @@ const SIGNS: [(&str, Sign); 5] = [
     }),
 ];
 
-pub fn svg(window: &Window, name: &str, notes: &[String], looks: &Looks) -> Result<String> {
-    let cpus: BTreeSet<u8> = window
-        .rows
-        .iter()
-        .flat_map(|row| &row.runs)
-        .map(|run| run.cpu)
-        .collect();
+/// What is written on the chart. Each that is absent has its usual words.
+#[derive(Clone, Debug, Default)]
+pub struct Words {
+    pub title: Option<String>,
+    pub subtitle: Option<String>,
+    pub x_label: Option<String>,
+    pub y_label: Option<String>,
+}
+
+pub fn draw(
+    window: &Window,
+    name: &str,
+    notes: &[String],
+    words: &Words,
+    looks: &Looks,
+) -> Result<Drawing> {
+    let runs = window.rows.iter().flat_map(|row| &row.runs);
+    let cpus: BTreeSet<u8> = runs.map(|run| run.cpu).collect();
     let count = window.rows.len() as f64;
-    let size = looks.size.unwrap_or(Size {
-        width: 648.0,
-        height: count * ROW,
-    });
-    let notes = [
-        notes,
-        &Vec::from_iter(
-            (!window.has_switches).then(|| "context switches were not recorded".to_owned()),
-        ),
-    ]
-    .concat();
+    let mut notes = notes.to_vec();
+    if !window.has_switches {
+        notes.push("context switches were not recorded".into());
+    }
     let mut signs = SIGNS.to_vec();
     if window.inversion.is_some() {
         signs.push(("inversion", |canvas, (x, y)| {
             inverted(canvas, x - 8.0, x + 8.0, y)
         }));
     }
-    let frame = Frame {
-        size,
-        heading: (looks.has_title).then_some(("Schedule", name)),
-        x_label: "time since the synchronous release (ms)",
-        y_label: "task (cost/period in ms)",
-        legend: cpus
-            .iter()
-            .map(|cpu| format!("CPU {cpu}"))
-            .chain(signs.iter().map(|(word, _)| word.to_string()))
-            .collect(),
-        notes: &notes,
-        least_height: count * ROW,
-    };
-    let rows = window
-        .rows
+    let mut legend: Vec<Caption> = cpus
         .iter()
-        .enumerate()
-        .map(|(index, row)| (-(index as f64), row.label.replace("task ", "")))
+        .map(|cpu| Caption::plain(&format!("CPU {cpu}")))
         .collect();
-    let margin = (window.to_ms - window.from_ms) / 150.0;
-    let ticks = |width: f64| {
-        scale::round_ticks(window.from_ms, window.to_ms, (width / 55.0) as usize, false)
+    legend.extend(signs.iter().map(|(word, _)| Caption::plain(word)));
+    let usual_subtitle = if words.title.is_some() { "" } else { name };
+    let heading = (
+        words.title.as_deref().unwrap_or("Schedule"),
+        words.subtitle.as_deref().unwrap_or(usual_subtitle),
+    );
+    let frame = Frame {
+        size: looks.size.unwrap_or(Size {
+            width: 648.0,
+            height: count * ROW,
+        }),
+        is_exact: looks.size.is_some(),
+        heading: looks.has_title.then_some(heading),
+        x_label: words
+            .x_label
+            .as_deref()
+            .unwrap_or("time since the synchronous release (ms)"),
+        y_label: words
+            .y_label
+            .as_deref()
+            .unwrap_or("task (cost/period in ms)"),
+        has_names: false,
+        legend: &legend,
+        sample_height: SIGN_HEIGHT,
+        titles: &[],
+        panels: grid::Panels {
+            count: 1,
+            natural_columns: None,
+            most_on_a_page: 1,
+        },
+        notes: &notes.join("; "),
+        least_height: count * ROW + 6.0,
     };
-    let mut page = frame.draw(Scale::exact(0.5 - count, 0.5, rows), |width| {
-        Scale::exact(window.from_ms - margin, window.to_ms + margin, ticks(width))
-    });
+    let layout = frame.lay_out(|width| time_scale(window, width), |_| task_scale(window));
+    let mut page = layout.page(0, frame.notes);
+    let (_, panel) = &page.panels[0];
+    let squeeze = (panel.area.height() / count / ROW).min(1.0);
     for (index, row) in window.rows.iter().enumerate() {
-        draw_row(&mut page, window, row, -(index as f64));
+        let (_, y) = panel.at(0.0, -(index as f64));
+        let mut own = Canvas::default();
+        draw_row(&mut own, panel, window, row, y);
+        page.canvas.add_squeezed(own, y, squeeze);
     }
-    let samples = page.samples.clone();
-    for (cpu, (x, y)) in cpus.iter().zip(&samples) {
-        page.canvas.fill(
-            Rect {
-                left: x - 8.0,
-                top: y - BAR,
-                right: x + 8.0,
-                bottom: y + BAR,
-            }
-            .corners(),
-            colour(*cpu),
-            1.0,
-        );
-    }
-    for ((word, draw), (x, y)) in signs.iter().zip(&samples[cpus.len()..]) {
-        // Arrows stand above a row's middle.
-        draw(
-            &mut page.canvas,
-            (
-                *x,
-                y + if matches!(*word, "pending" | "blocked" | "inversion") {
-                    0.0
-                } else {
-                    2.5
-                },
-            ),
-        );
-    }
-    page.into_svg()
+    draw_samples(&mut page.canvas, &page.samples, &cpus, &signs);
+    Ok(Drawing {
+        pages: vec![page.into_svg()?],
+        misfits: layout.misfits.clone(),
+    })
 }
 
-fn draw_row(page: &mut Page, window: &Window, row: &Row, level: f64) {
-    let area = page.area;
-    let scale = page.x.clone();
-    let y = page.at(0.0, level).1;
+fn draw_samples(canvas: &mut Canvas, samples: &[Xy], cpus: &BTreeSet<u8>, signs: &[(&str, Sign)]) {
+    let mut samples = samples.iter();
+    for (cpu, (x, y)) in cpus.iter().zip(samples.by_ref()) {
+        let rect = Rect {
+            left: x - 8.0,
+            top: y - BAR,
+            right: x + 8.0,
+            bottom: y + BAR,
+        };
+        canvas.fill(rect.corners(), colour(*cpu), 1.0);
+    }
+    for ((_, draw), at) in signs.iter().zip(samples) {
+        let mut own = Canvas::default();
+        draw(&mut own, *at);
+        canvas.add_squeezed(own, at.1, 0.7);
+    }
+}
+
+fn time_scale(window: &Window, width: f64) -> Scale {
+    let margin = (window.to_ms - window.from_ms) / 150.0;
+    let ticks = scale::round_ticks(window.from_ms, window.to_ms, (width / 55.0) as usize, false);
+    Scale::exact(window.from_ms - margin, window.to_ms + margin, ticks)
+}
+
+/// The first task is at the top, at 0.
+fn task_scale(window: &Window) -> Scale {
+    let tick = |(index, row): (usize, &Row)| (-(index as f64), row.label.replace("task ", ""));
+    let ticks = window.rows.iter().enumerate().map(tick).collect();
+    Scale::exact(0.5 - window.rows.len() as f64, 0.5, ticks)
+}
+
+fn draw_row(canvas: &mut Canvas, panel: &Panel, window: &Window, row: &Row, y: f64) {
     let x = |time: Nanos| {
-        area.left
-            + scale.share(window.ms(time).clamp(window.from_ms, window.to_ms))
-                * (area.right - area.left)
+        panel
+            .at(window.ms(time).clamp(window.from_ms, window.to_ms), 0.0)
+            .0
     };
-    let canvas = &mut page.canvas;
     if let Some(inversion) = window
         .inversion
         .filter(|inversion| inversion.pid == row.pid)

@@ -5,7 +5,7 @@ mod perfetto;
 mod window;
 
 use std::collections::BTreeSet;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use exps_common::meta::Run;
@@ -18,13 +18,42 @@ use exps_common::trace::{Kind, TraceFile};
 use exps_common::tree::Origin;
 use exps_common::{atomic, host, names, params, ui};
 
+pub use self::gantt::Words;
 pub use self::window::Focus;
 use self::window::Overview;
-use crate::draw::convert;
-use crate::figure;
+use crate::draw::{convert, misfit};
+use crate::figure::notes;
 use crate::looks::{Format, Looks};
 
-pub fn plot(dir: &Path, focus: &Focus, looks: &Looks, out_dir: &Path) -> Result<()> {
+pub struct Options {
+    /// That of one result.
+    pub dir: PathBuf,
+    pub focus: Focus,
+    pub words: Words,
+    pub looks: Looks,
+    pub out_dir: PathBuf,
+    /// In place of the one made of the result's.
+    pub name: Option<String>,
+}
+
+impl Options {
+    /// That of its files, without an extension.
+    pub fn file_stem(&self) -> String {
+        let result = names::of(&self.dir.canonicalize().unwrap_or(self.dir.clone()));
+        self.name
+            .clone()
+            .unwrap_or(format!("{}_schedule", names::shorten(result)))
+    }
+}
+
+pub fn plot(options: &Options) -> Result<()> {
+    let Options {
+        dir,
+        focus,
+        looks,
+        out_dir,
+        ..
+    } = options;
     host::allow_many_files();
     let files = traces(dir)?;
     let name = names::of(&dir.canonicalize()?);
@@ -33,7 +62,7 @@ pub fn plot(dir: &Path, focus: &Focus, looks: &Looks, out_dir: &Path) -> Result<
     let run = Run::load(dir)?.unwrap_or_default();
     let plan = Plan::new(&params, schedule.as_ref());
     let mut overview = Overview::read(&files, &plan).with_context(|| dir.display().to_string())?;
-    let mut notes = figure::origin_notes(&Origin {
+    let mut notes = notes::of_origin(&Origin {
         experiments: 1,
         simulated: params::is_simulated(&params).into(),
         reservation_scale: run.reservation_scale,
@@ -55,6 +84,8 @@ pub fn plot(dir: &Path, focus: &Focus, looks: &Looks, out_dir: &Path) -> Result<
             notes.push(words);
         }
     }
+    let stem = options.file_stem();
+    let mut misfits = misfit::Misfits::new();
     for format in &looks.formats {
         let is_trace = *format == Format::Perfetto;
         let window = overview
@@ -63,14 +94,12 @@ pub fn plot(dir: &Path, focus: &Focus, looks: &Looks, out_dir: &Path) -> Result<
         let bytes = if is_trace {
             perfetto::json(&window, &name, &notes).into_bytes()
         } else {
-            convert::convert(&gantt::svg(&window, &name, &notes, looks)?, *format)?
+            let drawing = gantt::draw(&window, &name, &notes, &options.words, looks)?;
+            misfits.extend(drawing.misfits);
+            convert::convert(&drawing.pages, *format)?
         };
-        let path = out_dir.join(format!(
-            "{}_schedule.{}",
-            names::shorten(name.clone()),
-            format.extension()
-        ));
-        atomic::create_dir(out_dir)?;
+        let path = out_dir.join(format!("{stem}.{}", format.extension()));
+        atomic::create_dir(atomic::parent(&path))?;
         atomic::write(&path, bytes)?;
         ui::summary(format_args!(
             "Wrote {}: {} to {} ms.",
@@ -79,6 +108,7 @@ pub fn plot(dir: &Path, focus: &Focus, looks: &Looks, out_dir: &Path) -> Result<
             window.to_ms
         ));
     }
+    misfit::warn([(stem.as_str(), &misfits)]);
     Ok(())
 }
 

@@ -1,6 +1,10 @@
 //! `plot_exps` as its users meet it.
 
 mod docs;
+mod figure_files;
+mod layout;
 mod page;
 mod pipeline;
 mod plots;
+mod svg;
+mod words;

@@ -1,5 +1,6 @@
 use serde_json::json;
 
+use crate::layout::with_lines;
 use crate::plots::with_tree;
 use testkit::assert_has;
 use testkit::browser::Browser;
@@ -23,8 +24,8 @@ fn the_index_opens_on_a_few_plots_and_leads_to_any_other() {
     assert_eq!(
         browser.texts("h2")[..2],
         [
-            "No miss observed in 3 s at 96–112% of cost, by tasks",
-            "Miss-ratio by tasks"
+            "No miss observed in 3 s at 96–112% of cost, against number of tasks",
+            "Deadline-miss ratio against number of tasks"
         ]
     );
     assert_eq!(browser.texts("h2").len(), 6);
@@ -42,8 +43,11 @@ fn the_index_opens_on_a_few_plots_and_leads_to_any_other() {
     for (id, value) in [("field", "CXS"), ("param", "tasks"), ("stats", "Max/Max")] {
         pick(id, value);
     }
-    assert_eq!(browser.texts("h2"), ["CXS by tasks"]);
-    browser.hover("all('svg.chart polygon')[0]");
+    assert_eq!(
+        browser.texts("h2"),
+        ["Context-switch overhead against number of tasks"]
+    );
+    browser.hover("all('svg.chart > polygon')[0]");
     let value: f64 = scratch
         .read("parse-data/CXS/tasks/Max/Max/scheduler=GSN-EDF.csv")
         .lines()
@@ -53,7 +57,7 @@ fn the_index_opens_on_a_few_plots_and_leads_to_any_other() {
         .unwrap();
     assert_has(
         &browser.texts("#tip")[0],
-        &["GSN-EDF", "tasks: 4", &value.to_string()[..3]],
+        &["GSN-EDF", "tasks: 4", &format!("(ms): {:.4}", value / 1e3)],
     );
 
     let links_exist = || {
@@ -77,4 +81,45 @@ fn the_index_opens_on_a_few_plots_and_leads_to_any_other() {
         (browser.eval("all('img, b').length"), browser.errors()),
         (json!(0), json!([]))
     );
+}
+
+#[test]
+fn a_reader_arranges_panels_picks_values_and_switches_lines_off() {
+    let scratch = with_lines(3);
+    scratch.write("t/nothing/line.csv", "1,0\n2,0\n");
+    scratch.ok("plot_exps t");
+    let url = format!("file://{}", scratch.path("plot-data/index.html").display());
+    let Some(browser) = Browser::open(&scratch, &url) else {
+        return;
+    };
+    let lines = || browser.eval("all('polyline.line').length");
+    let pick = |selector: &str, value: &str| {
+        let picker = format!("all('{selector}')[0]");
+        browser.eval(&format!(
+            "({picker}.value = '{value}', {picker}.dispatchEvent(new Event('change')))"
+        ))
+    };
+    assert_eq!(browser.texts("h2"), ["M"]);
+    assert_has(&browser.texts("#zero")[0], &["0 everywhere: nothing"]);
+    assert_eq!(browser.texts("li"), ["GSN-EDF", "P-FP", "PSN-EDF"]);
+    assert_eq!((browser.texts("h3").len(), lines()), (6, json!(18)));
+
+    browser.click("all('li button')[1]");
+    assert_eq!(lines(), 12);
+    pick("#lines", "tasks");
+    pick("[name=\"where.cpus\"]", "=4");
+    assert_eq!(browser.texts("li"), ["tasks=1", "tasks=2", "tasks=3"]);
+    assert_eq!(
+        browser.texts("h3"),
+        ["GSN-EDF, cpus=4", "P-FP, cpus=4", "PSN-EDF, cpus=4"]
+    );
+    browser.hover("all('svg.chart > polygon').at(-1)");
+    assert_has(
+        &browser.texts("#tip")[0],
+        &["PSN-EDF, cpus=4, tasks=3", "122"],
+    );
+
+    pick("#field", "nothing");
+    assert_eq!(browser.texts("h2"), ["Nothing"]);
+    assert_eq!(browser.errors(), json!([]));
 }

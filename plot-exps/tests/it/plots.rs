@@ -68,9 +68,9 @@ fn a_pdf_has_embedded_selectable_text_with_units_and_statistics_in_words() {
     assert_has(
         &facts,
         &[
-            "CXS by tasks",
+            "Context-switch overhead against number of tasks",
             "maximum across task sets of the variance over samples",
-            "CXS (µs²)",
+            "(µs²)",
             "PSN-EDF",
             "yes yes yes",
             "239.76 x 172.8 pts",
@@ -84,7 +84,7 @@ fn a_pdf_has_embedded_selectable_text_with_units_and_statistics_in_words() {
     assert!(
         !scratch
             .ok("pdftotext split/SCHED/tasks_Var_Max.pdf -")
-            .contains("by tasks")
+            .contains("against")
     );
 }
 
@@ -149,7 +149,7 @@ fn bands_are_students_interval_across_trials() {
     );
     assert_has(
         &scratch.read("plot-data/CXS_tail.svg"),
-        &["PSN-EDF, tasks=8"],
+        &["PSN-EDF, 8 tasks"],
     );
 }
 
@@ -166,7 +166,7 @@ fn gnuplot_draws_our_scripts_and_runs_no_name() {
     scratch.ok("plot_exps --gnuplot --only 'CXS_*' --only 'it*'; for script in plot-data/*.gp; do gnuplot \"$script\"; done; cd plot-data; gnuplot CXS_cdf.gp");
     assert_has(
         &scratch.ok("pdftotext plot-data/CXS_tasks_Avg_Avg.gnuplot.pdf -"),
-        &["CXS by tasks", "GSN-EDF", "PSN-EDF"],
+        &["Context-switch overhead against", "GSN-EDF", "PSN-EDF"],
     );
     assert_has(
         &scratch.ok("pdftotext plot-data/it?s.gnuplot.pdf -"),

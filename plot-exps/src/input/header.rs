@@ -1,0 +1,70 @@
+//! The rows above a table's data.
+
+use anyhow::{Result, ensure};
+use exps_common::text::table::{Row, Table};
+use exps_common::text::units;
+
+use super::cells::{cell, gap_code, is_number};
+use super::columns::Wanted;
+
+/// Removes the titles, and returns the last of them, which may name the columns. A row of units
+/// joins the names above it.
+pub fn take(table: &mut Table, wanted: &Wanted) -> Result<Option<Row>> {
+    let is_data = |row: &Row| {
+        is_number(cell(row, 0)) || is_number(cell(row, 1)) || gap_code(cell(row, 1)).is_some()
+    };
+    let is_title = |row: &&Row| {
+        let is_sentence = table.separator == ' '
+            && row.cells.len() > 2
+            && !is_number(cell(row, 0))
+            && !is_number(cell(row, 2));
+        !is_data(row) || is_sentence
+    };
+    let mut titles = table.rows.iter().take_while(is_title).count();
+    if titles == table.rows.len() && !wanted.0.is_empty() {
+        let lacks_numbers = |row: &&Row| !row.cells.iter().any(|cell| is_number(cell));
+        titles = table.rows.iter().take_while(lacks_numbers).count();
+    }
+    ensure!(
+        titles < table.rows.len() || titles < 2,
+        "no row has a number in its first two columns; write rows of x,y, or name the column of y with --columns"
+    );
+    let mut titles: Vec<Row> = table.rows.drain(..titles).collect();
+    let last = titles.pop();
+    Ok(match (titles.pop(), last) {
+        (Some(names), Some(units)) if are_units(&units, &names) => Some(with_units(names, &units)),
+        (_, last) => last,
+    })
+}
+
+/// Empty for a placeholder, or for a rule below the names.
+fn bare_unit(cell: &str) -> &str {
+    cell.trim_matches(['(', ')', '[', ']', '-', '=', ':', '–'])
+}
+
+fn are_units(row: &Row, names: &Row) -> bool {
+    let is_unit = |cell: &String| {
+        let bare = bare_unit(cell);
+        cell.starts_with(['(', '[']) || ["", "%", "count"].contains(&bare) || units::is_known(bare)
+    };
+    row.cells.len() == names.cells.len() && row.cells.iter().all(is_unit)
+}
+
+fn with_units(mut names: Row, units: &Row) -> Row {
+    for (name, unit) in names.cells.iter_mut().zip(&units.cells) {
+        if !bare_unit(unit).is_empty() {
+            *name += &format!(" ({})", bare_unit(unit));
+        }
+    }
+    names
+}
+
+/// pandas and R write their row numbers first, under an empty name.
+pub fn drop_row_numbers(header: &mut Row, rows: &mut [Row]) {
+    let is_numbered = rows.iter().all(|row| cell(row, 0).parse::<u64>().is_ok());
+    if header.cells.len() > 2 && header.cells[0].is_empty() && is_numbered {
+        for row in rows.iter_mut().chain([header]) {
+            row.cells.remove(0);
+        }
+    }
+}

@@ -1,0 +1,180 @@
+//! The files of one directory: the lines that they give, and what their headers say.
+
+use std::path::{Path, PathBuf};
+
+use anyhow::{Result, bail};
+use exps_common::names::{self, Underscores};
+use exps_common::tree::Label;
+use exps_common::{text, ui};
+
+use super::columns::{Column, Wanted};
+use super::line::{self, Entry, Sheet};
+use crate::figure::Figure;
+use crate::figure::axis::Axis;
+use crate::wording::{COLUMN, FILE};
+
+/// One column of one file.
+pub struct Line {
+    pub file: PathBuf,
+    /// What the file's name and the column's heading say.
+    pub label: Label,
+    pub entries: Vec<Entry>,
+}
+
+/// Reads the files, and gives `figure` the labels and the notes that they call for.
+pub fn read(figure: &mut Figure, files: &[PathBuf], wanted: &Wanted) -> Result<Vec<Line>> {
+    let mut sheets = Vec::new();
+    for file in files {
+        let sheet = line::read(file, figure.has_bars(), wanted)?;
+        if sheet.columns.known.is_empty() {
+            ui::warn(format_args!("{} has no points", file.display()));
+        } else {
+            sheets.push((file.as_path(), sheet));
+        }
+    }
+    check_missing(&sheets)?;
+    tell_of_unused(figure, &sheets, wanted);
+    let columns_are_lines = label_axes(figure, &sheets, wanted);
+    let mut lines = Vec::new();
+    for (file, sheet) in sheets {
+        let stem = file.file_stem().unwrap_or_default().to_string_lossy();
+        let pairs = names::split(&stem, Underscores::InKeys);
+        let says_nothing_new =
+            columns_are_lines || stem.eq_ignore_ascii_case("line") || stem == figure.field();
+        let of_file = if !pairs.is_empty() || (files.len() == 1 && says_nothing_new) {
+            pairs
+        } else {
+            vec![(FILE.into(), stem.into())]
+        };
+        for (column, entries) in sheet.columns.drawn.iter().zip(sheet.entries) {
+            let mut label = of_file.clone();
+            if columns_are_lines {
+                let heading = column.heading.clone();
+                label.push((
+                    COLUMN.into(),
+                    heading.unwrap_or(format!("column {}", column.name())),
+                ));
+            }
+            lines.push(Line {
+                file: file.into(),
+                label,
+                entries,
+            });
+        }
+    }
+    Ok(lines)
+}
+
+/// Returns whether the columns are lines, whose headings then go to the legend and not to y.
+fn label_axes(figure: &mut Figure, sheets: &[(&Path, Sheet)], wanted: &Wanted) -> bool {
+    let has_several = sheets.iter().any(|(_, sheet)| sheet.entries.len() > 1);
+    let y_headings = distinct(
+        sheets
+            .iter()
+            .flat_map(|(_, sheet)| &sheet.columns.drawn)
+            .filter_map(|column| column.heading.clone()),
+    );
+    let columns_are_lines = has_several || (y_headings.len() > 1 && !wanted.0.is_empty());
+    let x_headings = distinct(
+        sheets
+            .iter()
+            .filter_map(|(_, sheet)| sheet.x_heading.clone()),
+    );
+    let axis = |headings: &[String]| {
+        let renamed = |heading: &String| {
+            figure
+                .wording
+                .renames
+                .of_name(heading)
+                .unwrap_or(heading)
+                .to_owned()
+        };
+        Axis::new(
+            &headings.iter().map(renamed).collect::<Vec<_>>().join(" / "),
+            "",
+        )
+    };
+    if !x_headings.is_empty() {
+        figure.x = axis(&x_headings);
+    }
+    if !y_headings.is_empty() && !columns_are_lines {
+        figure.y = axis(&y_headings);
+    }
+    if let [only] = &x_headings[..] {
+        figure.x_heading = Some(only.clone());
+    }
+    figure.headings = [x_headings, y_headings].concat();
+    columns_are_lines
+}
+
+fn distinct(names: impl Iterator<Item = String>) -> Vec<String> {
+    let mut seen = std::collections::HashSet::new();
+    names.filter(|name| seen.insert(name.clone())).collect()
+}
+
+/// A column that no file has is an error, and one that only some have is worth a warning.
+fn check_missing(sheets: &[(&Path, Sheet)]) -> Result<()> {
+    for (file, sheet) in sheets {
+        let known = &sheet.columns.known;
+        for name in &sheet.columns.missing {
+            let problem = format!("{} has no column `{name}`", file.display());
+            if sheets
+                .iter()
+                .any(|(_, other)| !other.columns.missing.contains(name))
+            {
+                ui::warn(problem);
+                continue;
+            }
+            let others = format!("after the first, which is x, it has {}", known.join(", "));
+            let hint = text::did_you_mean(name, known.iter().map(String::as_str), &others);
+            bail!("--columns: {problem}; {hint}");
+        }
+    }
+    Ok(())
+}
+
+fn tell_of_unused(figure: &mut Figure, sheets: &[(&Path, Sheet)], wanted: &Wanted) {
+    let mut with_unused = sheets
+        .iter()
+        .filter(|(_, sheet)| !sheet.columns.unused.is_empty());
+    let Some((file, sheet)) = with_unused.next() else {
+        return;
+    };
+    let place = match with_unused.count() {
+        0 => file.display().to_string(),
+        others => format!(
+            "{} and {}",
+            file.display(),
+            text::count(others, "other file")
+        ),
+    };
+    let unused = || sheets.iter().flat_map(|(_, sheet)| &sheet.columns.unused);
+    let fix = if wanted.0.is_empty() {
+        let mut usable = sheet
+            .columns
+            .drawn
+            .iter()
+            .chain(&sheet.columns.unused)
+            .collect::<Vec<_>>();
+        usable.retain(|column| column.has_numbers);
+        let list: Vec<String> = usable.into_iter().map(Column::name).collect();
+        format!(
+            "choose with --columns {}, or --columns all",
+            text::shell_join([list.join(",").as_str()])
+        )
+    } else {
+        "--columns all takes only those with numbers".into()
+    };
+    let names = distinct(unused().map(Column::name)).join(", ");
+    ui::warn(format_args!("{place}: columns not drawn: {names}; {fix}"));
+    let of_numbers = distinct(
+        unused()
+            .filter(|column| column.has_numbers)
+            .map(Column::name),
+    );
+    if !of_numbers.is_empty() {
+        figure
+            .notes
+            .push(format!("columns not drawn: {}", of_numbers.join(", ")));
+    }
+}
