@@ -221,7 +221,7 @@ fn input_digests(schedule: &Schedule, dir: &Path) -> Result<BTreeMap<String, Str
             if let Some((name, path)) = found
                 && !digests.contains_key(name)
             {
-                digests.insert(name.to_owned(), digest_of(&path)?);
+                digests.insert(name.to_owned(), fingerprint_of(&path)?);
             }
         }
     }
@@ -260,15 +260,18 @@ fn beside(dir: &Path, word: &str) -> Option<PathBuf> {
         .filter(|path| path.is_file())
 }
 
-fn digest_of(path: &Path) -> Result<String> {
+/// What tells an input from another: its digest, or its size if it is too large to be saved.
+fn fingerprint_of(path: &Path) -> Result<String> {
     let size = path.metadata()?.len();
     if size > INPUT_BYTES {
         return Ok(format!("{size} bytes"));
     }
-    Ok(digest::hex(
-        std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?,
-        16,
-    ))
+    digest_of(path)
+}
+
+fn digest_of(path: &Path) -> Result<String> {
+    let bytes = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
+    Ok(digest::hex(bytes, 16))
 }
 
 impl RealTime<'_> {

@@ -5,7 +5,9 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use exps_common::command::template;
 use exps_common::params::Params;
-use exps_common::{Value, atomic, digest};
+use exps_common::{Value, atomic};
+
+use super::digest_of;
 
 /// Its copy, in a result that rests on it.
 const SAVED: &str = "inputs/overheads.csv";
@@ -26,11 +28,6 @@ pub fn name(params: &Params) -> Option<String> {
         .to_string();
     (!typed.eq_ignore_ascii_case("none"))
         .then(|| template::word(&typed, &template::values(params, "")))
-}
-
-fn digest_of(path: &Path) -> Result<String> {
-    let bytes = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
-    Ok(digest::hex(bytes, 16))
 }
 
 impl File {
