@@ -1,6 +1,7 @@
 //! The scales, ranges and ticks.
 
 use super::quote::quoted;
+use crate::draw::scale::{self, Scale};
 use crate::figure::Figure;
 use crate::figure::axis::Axis;
 use crate::plot::Plot;
@@ -23,7 +24,7 @@ pub fn commands(plot: &Plot) -> Vec<String> {
     } else {
         x(figure, is_shared)
     });
-    lines.push(y(figure, is_shared));
+    lines.push(range("y", &figure.y, usual_y_ends(figure, is_shared)));
     lines
 }
 
@@ -68,7 +69,27 @@ fn x(figure: &Figure, is_shared: bool) -> String {
     )
 }
 
-fn y(figure: &Figure, is_shared: bool) -> String {
+/// Up to about `most` ticks for the y axis of panels, since gnuplot crowds a low one. Each has a label
+/// about as wide as gnuplot's. There are none if the values give the axis no range.
+pub fn shared_y_ticks(figure: &Figure, most: usize) -> Vec<(f64, String)> {
+    let axis = &figure.y;
+    let [low, high] = usual_y_ends(figure, true);
+    let (Some(low), Some(high)) = (axis.low.or(low), axis.high.or(high)) else {
+        return Vec::new();
+    };
+    let low = low * axis.factor;
+    let high = high * axis.factor;
+    if low >= high {
+        // The user has fixed one end beyond all the values.
+        Vec::new()
+    } else if axis.log {
+        Scale::log(low, high, most).labelled().cloned().collect()
+    } else {
+        scale::round_ticks(low, high, most, false)
+    }
+}
+
+fn usual_y_ends(figure: &Figure, is_shared: bool) -> [Option<f64>; 2] {
     let mut ys: Vec<f64> = figure.points().filter_map(|point| point.y).collect();
     for (low, high) in figure.points().filter_map(|point| figure.interval(point)) {
         ys.extend([low, high]);
@@ -79,13 +100,25 @@ fn y(figure: &Figure, is_shared: bool) -> String {
         low = Some(0.0);
         high = high.or(ys.iter().all(|y| *y == 0.0).then_some(1.0));
     }
-    range("y", &figure.y, [low, high])
+    [low, high]
 }
 
 /// `usual` has the ends for where the user has fixed none. Without one, gnuplot chooses.
 fn range(name: &str, axis: &Axis, usual: [Option<f64>; 2]) -> String {
-    let [low, high] = [axis.low.or(usual[0]), axis.high.or(usual[1])]
-        .map(|end| end.map_or("*".into(), |end| format!("{:?}", end * axis.factor)));
+    let mut ends = [axis.low.or(usual[0]), axis.high.or(usual[1])];
+    // One end is fixed beyond the values. gnuplot would turn the axis round, or refuse an empty one.
+    if let [Some(low), Some(high)] = ends
+        && low >= high
+    {
+        let reach = |end: f64| if end == 0.0 { 1.0 } else { end.abs() / 2.0 };
+        if axis.high.is_none() {
+            ends[1] = Some(low + reach(low));
+        } else {
+            ends[0] = Some(high - reach(high));
+        }
+    }
+    let [low, high] =
+        ends.map(|end| end.map_or("*".into(), |end| format!("{:?}", end * axis.factor)));
     format!("set {name}range [{low}:{high}]")
 }
 

@@ -7,9 +7,9 @@ mod quote;
 
 use exps_common::text;
 
-use self::captions::Key;
+use self::captions::{Key, Labels, TEXT_SIZE};
 use self::page::Page;
-use self::quote::{quoted, quoted_lines};
+use self::quote::quoted;
 use crate::draw::{chart, font};
 use crate::figure::Figure;
 use crate::looks::Looks;
@@ -60,16 +60,13 @@ pub fn script(plot: &Plot, styles: &[Style], looks: &Looks) -> String {
         "data = here.name.'.dat'".into(),
         "# From the units of the data to those of the labels.".into(),
         format!("xunit = {:?}\nyunit = {:?}", figure.x.factor, figure.y.factor),
-        format!("set terminal pdfcairo noenhanced font 'DejaVu Sans,9' size {:.2}in,{:.2}in", size.width / 72.0, size.height / 72.0),
+        "# At this fontscale, the size of a font is in points.".into(),
+        format!("set terminal pdfcairo noenhanced font 'DejaVu Sans,{TEXT_SIZE}' fontscale 0.75 size {:.2}in,{:.2}in", size.width / 72.0, size.height / 72.0),
         "set output here.name.'.gnuplot.pdf'".into(),
-        format!("set key below title {}", quoted_lines(&key.title)),
+        format!("set key below title {}", key.title.quoted),
         "set grid ytics\nset border 3\nset tics nomirror out".into(),
     ];
-    let mut title = vec![figure.title.clone()];
-    if !figure.subtitle.is_empty() {
-        title.push(format!("({})", figure.subtitle));
-    }
-    let title = looks.has_title.then(|| quoted_lines(&title));
+    let labels = Labels::new(figure, looks.has_title, size);
     lines.extend(axes::commands(plot));
     for batch in arrangement.batches() {
         let page = Page {
@@ -79,15 +76,13 @@ pub fn script(plot: &Plot, styles: &[Style], looks: &Looks) -> String {
             batch,
         };
         if arrangement.panels.len() > 1 {
-            lines.extend(page.panels(size, title.as_deref()));
+            lines.extend(page.panels(size, &labels));
             continue;
         }
         lines.push(format!(
-            "set xlabel {}\nset ylabel {}",
-            quoted(&figure.x.label),
-            quoted(&figure.y.label)
+            "set xlabel {}\nset ylabel {}\nset title {}",
+            labels.x.quoted, labels.y.quoted, labels.title.quoted
         ));
-        lines.extend(title.iter().map(|title| format!("set title {title}")));
         lines.push(page.plot_command(0, true));
     }
     lines.join("\n") + "\n"

@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use super::captions::{self, Key};
+use super::axes;
+use super::captions::{self, Key, Labels, ROW, TEXT_SIZE, Wrapped};
 use super::quote::quoted;
 use crate::draw::grid::{self, Grid};
-use crate::draw::{chart, series};
+use crate::draw::{chart, font, series};
 use crate::looks::Size;
 use crate::plot::Plot;
 use crate::style::{MARKERS, Style};
@@ -13,8 +14,9 @@ use crate::style::{MARKERS, Style};
 /// gnuplot's point types that come nearest to our markers.
 const POINT_TYPES: [usize; MARKERS] = [6, 4, 8, 12, 2, 10, 1, 14, 9, 11, 3];
 
-/// The height of a row of small text.
-const ROW: f64 = 10.0;
+/// The gap between two rows of panels, which holds the titles of the lower one.
+const ROW_GAP: f64 = 22.0;
+const MOST_Y_TICKS: usize = 6;
 
 pub struct Page<'a> {
     pub plot: &'a Plot,
@@ -25,20 +27,19 @@ pub struct Page<'a> {
 }
 
 impl Page<'_> {
-    pub fn panels(&self, size: Size, title: Option<&str>) -> Vec<String> {
-        let Plot {
-            figure,
-            arrangement,
-        } = self.plot;
+    pub fn panels(&self, size: Size, labels: &Labels) -> Vec<String> {
+        let arrangement = &self.plot.arrangement;
         let count = arrangement.panels.len();
         let panels = grid::Panels {
             count,
             natural_columns: arrangement.natural_columns(),
             most_on_a_page: chart::MOST_PANELS,
         };
-        let left = 48.0 / size.width;
-        let bottom = (60.0 + ROW * self.key.title.len().max(1) as f64) / size.height;
-        let mut top = if title.is_some() { 48.0 } else { 20.0 } / size.height;
+        let key_rows = self.key.rows(self.batch.len(), size.width);
+        let key_height = self.key.title.height + ROW * key_rows as f64;
+        let left = (labels.y.height + self.y_ticks_width()) / size.width;
+        let bottom = (key_height + labels.x.height + 2.0 * ROW) / size.height;
+        let mut top = (labels.title.height + 1.5 * ROW) / size.height;
         let room = Size {
             width: size.width * (1.0 - left),
             height: size.height * (1.0 - bottom - top),
@@ -46,28 +47,31 @@ impl Page<'_> {
         let grid = Grid::new(panels, room);
         // The first panel of a page draws what all of them share.
         let mut shared = vec![
-            "set key on at screen 0.5,0.01 center bottom horizontal maxrows 2 font ',8'".to_owned(),
+            format!("set key on at screen 0.5,0.01 center bottom vertical maxrows {key_rows}"),
             format!(
                 "set label 1 {} at screen 0.55,{:.3} center",
-                quoted(&figure.x.label),
-                bottom - 22.0 / size.height
+                labels.x.quoted,
+                bottom - 2.0 * ROW / size.height
             ),
             format!(
                 "set label 2 {} at screen {:.3},0.55 center rotate by 90",
-                quoted(&figure.y.label),
-                left / 6.0
+                labels.y.quoted,
+                0.7 * ROW / size.width
             ),
         ];
-        let mut lines = Vec::new();
+        let panel_height = (room.height + ROW_GAP) / grid.rows as f64 - ROW_GAP;
+        let mut lines = Vec::from_iter(self.y_ticks(panel_height));
         let panel_width = room.width / grid.columns as f64;
         let titles = captions::fitted(&self.plot.captions(&arrangement.panels), panel_width);
         if !titles.heading.is_empty() {
+            let heading = format!("panels: {}", titles.heading);
+            let heading = Wrapped::new(&[&heading], size.width * 0.8);
             shared.push(format!(
-                "set label 3 {} at screen 0.55,{:.3} center font ',8'",
-                quoted(&format!("panels: {}", titles.heading)),
-                1.0 - top + ROW / size.height
+                "set label 3 {} at screen 0.55,{:.3} center",
+                heading.quoted,
+                1.0 - top + 0.5 * ROW / size.height
             ));
-            top += ROW / size.height;
+            top += heading.height / size.height;
         }
         for first in (0..count).step_by(grid.cells()) {
             lines.push(format!(
@@ -76,14 +80,14 @@ impl Page<'_> {
                 grid.columns,
                 1.0 - top,
                 14.0 / size.width,
-                22.0 / size.height,
-                title.unwrap_or("''")
+                ROW_GAP / size.height,
+                labels.title.quoted
             ));
             let end = count.min(first + grid.cells());
             for (panel, caption) in titles.entries.iter().enumerate().take(end).skip(first) {
                 let format = |is_at_edge: bool| if is_at_edge { "'%g'" } else { "''" };
                 lines.push(format!(
-                    "set title {} font ',8' offset 0,-0.8\nset format x {}\nset format y {}",
+                    "set title {} offset 0,-0.8\nset format x {}\nset format y {}",
                     quoted(caption),
                     format(panel + grid.columns >= end),
                     format((panel - first) % grid.columns == 0)
@@ -98,6 +102,20 @@ impl Page<'_> {
             lines.push("unset multiplot".into());
         }
         lines
+    }
+
+    /// The room that the labels of the y ticks need, with the ticks.
+    fn y_ticks_width(&self) -> f64 {
+        let ticks = axes::shared_y_ticks(&self.plot.figure, MOST_Y_TICKS);
+        let widest = font::widest(ticks.iter().map(|(_, label)| label), TEXT_SIZE);
+        widest.max(2.0 * ROW) + 1.5 * ROW
+    }
+
+    fn y_ticks(&self, panel_height: f64) -> Option<String> {
+        let most = ((panel_height / ROW) as usize).clamp(2, MOST_Y_TICKS);
+        let ticks = axes::shared_y_ticks(&self.plot.figure, most);
+        let places: Vec<String> = ticks.iter().map(|(y, _)| format!("{y:?}")).collect();
+        (places.len() > 1).then(|| format!("set ytics ({})", places.join(", ")))
     }
 
     pub fn plot_command(&self, panel: usize, has_key: bool) -> String {

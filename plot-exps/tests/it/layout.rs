@@ -227,53 +227,6 @@ fn a_range_sets_the_ends_and_the_plot_says_what_it_hides() {
 }
 
 #[test]
-fn gnuplot_draws_panels_too() {
-    if !have_programs(&["gnuplot", "pdftotext"]) {
-        return;
-    }
-    let scratch = with_lines(10);
-    let text = scratch.ok("rm t/m/cpus=2_scheduler=P-FP_tasks=1.csv; plot_exps t -q --gnuplot; gnuplot plot-data/m.gp; pdftotext plot-data/m.gnuplot.pdf -");
-    assert_has(&text, &["cpus=2, tasks=1", "cpus=4, tasks=10"]);
-    assert_eq!(
-        text.matches("P-FP").count(),
-        text.matches('\x0c').count(),
-        "once on each page"
-    );
-}
-
-#[test]
-fn gnuplot_says_once_what_long_captions_have_in_common() {
-    if !have_programs(&["gnuplot", "pdftotext"]) {
-        return;
-    }
-    let scratch = Scratch::new();
-    for tool in ["fast", "slow"] {
-        for input in ["web", "mail", "dns", "ssh"] {
-            let tool = format!("experimental-build-of-the-compressor-with-{tool}-matching");
-            let input = format!("captured-on-the-campus-backbone-in-spring-{input}-traffic");
-            scratch.write(&format!("t/m/input={input}_tool={tool}.csv"), "1,1\n2,3\n");
-        }
-    }
-    let text = scratch.ok("plot_exps t -q --panels input --gnuplot; gnuplot plot-data/m.gp; pdftotext plot-data/m.gnuplot.pdf -");
-    assert_has(&text, &["fast", "slow", "web", "ssh"]);
-    for common in ["compressor", "backbone"] {
-        assert_eq!(text.matches(common).count(), 1, "{text}");
-    }
-}
-
-#[test]
-fn gnuplot_leaves_room_for_an_interval_that_reaches_below_0() {
-    let scratch = Scratch::new();
-    scratch.ok(
-        "gen_exps G-EDF P-EDF cpus=2 tasks=4 total_util=0.5,0.8 -n 5 --bundle; run_exps --backend analysis
-        parse_exps --stats Avg --baseline scheduler=GSN-EDF; plot_exps --gnuplot --only '*schedulable'",
-    );
-    let script = |field: &str| scratch.read(&format!("plot-data/{field}_total_util_Avg_Avg.gp"));
-    assert_has(&script("schedulable"), &["set yrange [0.0:*]"]);
-    assert_has(&script("diff-schedulable"), &["set yrange [*:*]"]);
-}
-
-#[test]
 fn where_picks_bars_and_says_that_it_leaves_numbers_alone() {
     let scratch = Scratch::new();
     scratch.write("t/time/tool/threads=1.csv", "gzip,1\nxz,2\nzstd,3\n");

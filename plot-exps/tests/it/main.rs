@@ -2,6 +2,7 @@
 
 mod docs;
 mod figure_files;
+mod gnuplot;
 mod layout;
 mod page;
 mod pipeline;
