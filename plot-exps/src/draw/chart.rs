@@ -17,8 +17,6 @@ use crate::wording::caption::Caption;
 
 /// At the usual size.
 pub const MOST_PANELS: usize = 16;
-/// The legend of shaded lines shows this many of them.
-const SHADES_LISTED: usize = 6;
 
 pub struct Drawing {
     pub pages: Vec<String>,
@@ -120,11 +118,8 @@ impl Chart<'_> {
         let figure = &self.plot.figure;
         let mut notes = figure.notes.clone();
         let intervals = notes::of_intervals(figure);
-        if self.plot.arrangement.is_shaded() {
-            notes.push(format!(
-                "{} values, of which the legend lists some",
-                self.styles.len()
-            ));
+        if let Some(note) = self.plot.arrangement.shading_note() {
+            notes.push(note);
             notes.extend(intervals.map(|_| "intervals not drawn".into()));
         } else if let Some(intervals) = intervals {
             notes.push(format!(
@@ -154,15 +149,7 @@ impl Chart<'_> {
             figure,
             arrangement,
         } = self.plot;
-        let listed: Vec<usize> = if arrangement.is_shaded() {
-            (0..SHADES_LISTED)
-                .map(|step| step * (lines.len() - 1) / (SHADES_LISTED - 1))
-                .collect()
-        } else if arrangement.lines.iter().all(Vec::is_empty) {
-            Vec::new()
-        } else {
-            lines.clone().collect()
-        };
+        let listed = arrangement.listed(&lines);
         let legend = self
             .plot
             .captions(listed.iter().map(|line| &arrangement.lines[*line]));

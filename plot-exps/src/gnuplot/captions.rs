@@ -63,14 +63,10 @@ pub struct Key {
 
 impl Key {
     pub fn new(plot: &Plot, size: Size) -> Self {
-        let labels = &plot.arrangement.lines;
-        let lines = if labels.iter().all(|label| label.is_empty()) {
-            vec![Caption::default(); labels.len()]
-        } else {
-            plot.captions(labels)
-        };
+        let lines = plot.captions(&plot.arrangement.lines);
         let Captions { heading, entries } = fitted(&lines, size.width / 3.0);
         let mut notes = plot.figure.notes.clone();
+        notes.extend(plot.arrangement.shading_note());
         notes.extend(notes::of_intervals(&plot.figure).map(String::from));
         let title = Wrapped::new(&[&notes.join("; "), &heading], size.width * 0.7);
         Self { title, entries }
@@ -82,7 +78,7 @@ impl Key {
         const SAMPLE: f64 = 45.0;
         let entry_width = font::widest(&self.entries, TEXT_SIZE) + SAMPLE;
         let columns = ((width / entry_width) as usize).max(1);
-        entries.div_ceil(columns)
+        entries.div_ceil(columns).max(1)
     }
 }
 

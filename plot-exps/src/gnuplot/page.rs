@@ -35,7 +35,9 @@ impl Page<'_> {
             natural_columns: arrangement.natural_columns(),
             most_on_a_page: chart::MOST_PANELS,
         };
-        let key_rows = self.key.rows(self.batch.len(), size.width);
+        let key_rows = self
+            .key
+            .rows(arrangement.listed(&self.batch).len(), size.width);
         let key_height = self.key.title.height + ROW * key_rows as f64;
         let left = (labels.y.height + self.y_ticks_width()) / size.width;
         let bottom = (key_height + labels.x.height + 2.0 * ROW) / size.height;
@@ -125,11 +127,17 @@ impl Page<'_> {
         } = self.plot;
         let pitch = 0.8 / self.batch.len() as f64;
         let opacity = series::band_opacity(self.batch.len());
+        let listed = arrangement.listed(&self.batch);
         let mut plots = Vec::new();
         for line in self.batch.clone() {
             let style = self.styles[line];
             let colour = format!("lc rgb '{}'", style.hex());
-            let title = quoted(&self.key.entries[line]);
+            let is_listed = listed.contains(&line);
+            let title = quoted(if is_listed {
+                &self.key.entries[line]
+            } else {
+                ""
+            });
             let look = if figure.has_bars() {
                 format!("boxes fs solid {colour}")
             } else {

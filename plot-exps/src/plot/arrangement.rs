@@ -17,6 +17,8 @@ const MOST_NUMBERED_LINES: usize = 12;
 /// More names than this are split over pages, with about so many on each.
 const MOST_NAMED_LINES: usize = 16;
 const LINES_ON_A_PAGE: usize = 10;
+/// The legend of shaded lines shows this many of them.
+const SHADES_LISTED: usize = 6;
 
 /// Words in the name of a parameter that says what is compared.
 const TOOLS: [&str; 20] = [
@@ -251,6 +253,26 @@ impl Arrangement {
         (0..batches)
             .map(|batch| start(batch)..start(batch + 1))
             .collect()
+    }
+
+    /// The lines of a batch that its legend lists.
+    pub fn listed(&self, batch: &Range<usize>) -> Vec<usize> {
+        if self.is_shaded() {
+            (0..SHADES_LISTED)
+                .map(|step| step * (batch.len() - 1) / (SHADES_LISTED - 1))
+                .collect()
+        } else if self.lines.iter().all(Vec::is_empty) {
+            Vec::new()
+        } else {
+            batch.clone().collect()
+        }
+    }
+
+    /// What the footnote must say, if the lines are shaded.
+    pub fn shading_note(&self) -> Option<String> {
+        let count = self.lines.len();
+        self.is_shaded()
+            .then(|| format!("{count} values, of which the legend lists some"))
     }
 
     /// The number of values of the panels' last parameter, if another one can make the rows.

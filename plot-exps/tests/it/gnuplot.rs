@@ -122,6 +122,22 @@ fn gnuplot_keeps_an_axis_the_right_way_round_when_its_range_is_beyond_the_values
 }
 
 #[test]
+fn gnuplot_lists_only_some_of_many_shaded_lines_and_says_so() {
+    if !have_programs(&["gnuplot", "pdftotext"]) {
+        return;
+    }
+    let scratch = with_lines(120);
+    for choice in ["", "--where cpus=2"] {
+        let text = scratch.ok(&format!(
+            "plot_exps t -q --gnuplot --lines tasks --where scheduler=P-FP {choice}
+            gnuplot plot-data/m.gp; pdftotext plot-data/m.gnuplot.pdf -"
+        ));
+        assert_has(&text, &["tasks=120", "120 values, of which the legend"]);
+        assert_eq!(text.matches("tasks=").count(), 6, "{text}");
+    }
+}
+
+#[test]
 fn gnuplot_names_a_line_without_a_label_only_among_others() {
     let scratch = Scratch::new();
     // Where the panels take the only parameter of a line, nothing is left to name it.
