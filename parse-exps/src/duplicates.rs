@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use exps_common::params;
 use exps_common::schedule::Schedule;
 
+use crate::design::{CLOCK, TRIAL};
 use crate::experiment::Experiment;
 
 /// What it ran, if repeating that makes no new trial. Repeats of someone's own schedule are trials
@@ -14,7 +15,7 @@ fn content(experiment: &Experiment) -> Option<String> {
     if experiment.is_command() {
         return experiment.is_generated.then(|| experiment.work.clone());
     }
-    let is_numbered = experiment.params.contains_key("trial");
+    let is_numbered = experiment.params.contains_key(TRIAL);
     if !(experiment.is_generated || is_numbered || experiment.is_simulated()) {
         return None;
     }
@@ -31,7 +32,7 @@ fn content(experiment: &Experiment) -> Option<String> {
 fn mark_those_in_bundles(experiments: &mut [Experiment]) -> Vec<String> {
     let point = |experiment: &Experiment| {
         let mut chosen = experiment.params.clone();
-        chosen.retain(|name, _| name != "trial" && !experiment.derived.contains(name));
+        chosen.retain(|name, _| name != TRIAL && !experiment.derived.contains(name));
         Some((experiment.seed?, params::identity(&chosen, false)))
     };
     let mut bundles: Vec<usize> = (0..experiments.len())
@@ -49,7 +50,7 @@ fn mark_those_in_bundles(experiments: &mut [Experiment]) -> Vec<String> {
         };
         let trial = experiments[index]
             .params
-            .get("trial")
+            .get(TRIAL)
             .and_then(exps_common::Value::whole)
             .unwrap_or(0);
         if bundle != index && trial < experiments[bundle].size() && !experiments[index].is_duplicate
@@ -72,7 +73,7 @@ pub fn mark(experiments: &mut [Experiment]) -> Vec<String> {
         let mut chosen = experiment.params.clone();
         if !experiment.is_command() {
             // It is measured anew for each batch.
-            chosen.remove("clock-frequency");
+            chosen.remove(CLOCK);
         }
         let identity = exps_common::digest::hex(params::identity(&chosen, true), 32);
         namesakes.entry(identity).or_default().push(index);

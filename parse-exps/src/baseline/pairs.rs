@@ -6,7 +6,7 @@ use exps_common::schedule::Schedule;
 use exps_common::time::Nanos;
 use exps_common::{Value, params, text, ui};
 
-use crate::design::{Design, Dimension, TRIAL};
+use crate::design::{CLOCK, Design, Dimension, TRIAL};
 use crate::experiment::{Experiment, Pairing};
 
 /// An experiment and its partner. One of the baseline is its own.
@@ -84,7 +84,7 @@ fn drop_shared_partners(pairs: &mut Vec<Pair>, experiments: &[Experiment]) {
         let is_unnumbered = !own.contains_key(TRIAL) && pair.own != pair.partner;
         is_unnumbered.then(|| {
             let mut chosen = own.clone();
-            chosen.remove("clock-frequency");
+            chosen.remove(CLOCK);
             (pair.partner, params::identity(&chosen, false))
         })
     };

@@ -7,7 +7,7 @@ use exps_common::text::units;
 use exps_common::tree::Over;
 use exps_common::{stats, ui};
 
-use crate::design::{Design, Dimension};
+use crate::design::{Design, Dimension, TRIAL};
 use crate::experiment::{self, Experiment};
 use crate::summary::{Field, Stat};
 
@@ -84,7 +84,7 @@ fn of_the_same_trial(peers: &[usize], index: usize, experiments: &[Experiment]) 
     let trial = |index: usize| {
         experiments[index]
             .params
-            .get("trial")
+            .get(TRIAL)
             .cloned()
             .unwrap_or(0.into())
     };

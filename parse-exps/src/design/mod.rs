@@ -19,7 +19,7 @@ use crate::experiment::Experiment;
 
 pub const TRIAL: &str = "trial";
 /// It is measured with each batch of traces, and is not chosen.
-const CLOCK: &str = "clock-frequency";
+pub const CLOCK: &str = "clock-frequency";
 
 fn parameter_names(experiments: &[Experiment]) -> BTreeSet<&str> {
     experiments

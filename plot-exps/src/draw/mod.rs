@@ -13,6 +13,6 @@ pub mod misfit;
 pub mod panel;
 mod paragraph;
 pub mod scale;
-mod scales;
+pub mod scales;
 pub mod series;
 mod tick_labels;

@@ -10,7 +10,8 @@ use crate::figure::axis::Axis;
 /// With more values than this, round numbers are better ticks than those that were swept.
 const MOST_SWEPT: usize = 12;
 
-fn range(values: impl IntoIterator<Item = f64>) -> Option<(f64, f64)> {
+/// The least and the greatest.
+pub fn range(values: impl IntoIterator<Item = f64>) -> Option<(f64, f64)> {
     let pairs = values.into_iter().map(|value| (value, value));
     pairs.reduce(|(low, high), (value, _)| (low.min(value), high.max(value)))
 }

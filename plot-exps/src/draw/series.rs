@@ -9,7 +9,7 @@ use crate::figure::{Figure, Point, Series};
 use crate::style::{Colour, Style};
 
 /// A line with more points than this marks only some.
-const MOST_MARKERS: usize = 24;
+pub const MOST_MARKERS: usize = 24;
 
 pub struct Line<'a> {
     pub series: &'a Series,

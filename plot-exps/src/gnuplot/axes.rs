@@ -2,6 +2,7 @@
 
 use super::quote::quoted;
 use crate::draw::scale::{self, Scale};
+use crate::draw::scales;
 use crate::figure::Figure;
 use crate::figure::axis::Axis;
 use crate::plot::Plot;
@@ -124,6 +125,8 @@ fn range(name: &str, axis: &Axis, usual: [Option<f64>; 2]) -> String {
 
 /// The least and the greatest of some values, if they differ.
 fn ends(values: &[f64]) -> [Option<f64>; 2] {
-    let ends = [f64::min, f64::max].map(|pick| values.iter().copied().reduce(pick));
-    if ends[0] < ends[1] { ends } else { [None; 2] }
+    match scales::range(values.iter().copied()) {
+        Some((low, high)) if low < high => [Some(low), Some(high)],
+        _ => [None; 2],
+    }
 }

@@ -172,7 +172,7 @@ impl Page<'_> {
             if has_interval {
                 plots.push(format!("{source} ($1*xunit):($3*yunit):($4*yunit) with filledcurves fs transparent solid {opacity:.2} noborder {colour} notitle"));
             }
-            let every = points.len().div_ceil(24).max(1);
+            let every = points.len().div_ceil(series::MOST_MARKERS).max(1);
             plots.push(format!(
                 "{source} ($1*xunit):($2*yunit) with {look} pi {every} title {title}"
             ));

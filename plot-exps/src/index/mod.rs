@@ -11,6 +11,7 @@ use crate::headlines;
 use crate::looks::Format;
 use crate::output::{self, Output};
 use crate::plot::Plot;
+use crate::plot::arrangement::value_of;
 use crate::style::{Style, Styles};
 
 const PAGE: &str = include_str!("page.html");
@@ -122,11 +123,11 @@ fn card<'a>(plot: &'a Plot, styles: &Styles, output: &Output) -> Card<'a> {
     let styles = styles.of(plot);
     let values = |label: &Label| {
         let index = |parameter: &Parameter| {
-            let (_, value) = label.iter().find(|(key, _)| key == parameter.key)?;
+            let value = value_of(label, parameter.key)?;
             parameter
                 .values
                 .iter()
-                .position(|(other, ..)| other == value)
+                .position(|(other, ..)| *other == value)
         };
         parameters.iter().map(index).collect()
     };

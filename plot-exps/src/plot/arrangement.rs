@@ -87,7 +87,7 @@ pub struct Place {
 /// The labels of a figure's series.
 struct Labels<'a>(Vec<&'a Label>);
 
-fn value_of<'a>(label: &'a Label, key: &str) -> Option<&'a str> {
+pub fn value_of<'a>(label: &'a Label, key: &str) -> Option<&'a str> {
     let (_, value) = label.iter().find(|(other, _)| other == key)?;
     Some(value)
 }
