@@ -190,12 +190,21 @@ mod tests {
         }
         testkit::fuzz::text(&[sample], |text| {
             std::fs::write(&path, text).unwrap();
-            let trials = Reader::open(&path).into_iter().flatten().flatten();
-            assert!(
-                trials
-                    .enumerate()
-                    .all(|(index, trial)| trial.number == index)
-            );
+            let Ok(trials) = Reader::open(&path).and_then(Iterator::collect::<Result<Vec<_>>>)
+            else {
+                return;
+            };
+            // The reader numbers its trials itself, so they are held against the text.
+            let mut lines = text.lines().skip(1).map(str::trim_end);
+            for trial in trials {
+                let heading = lines.next().unwrap().strip_prefix("# trial ").unwrap();
+                assert_eq!(heading.split(' ').next().unwrap().parse(), Ok(trial.number));
+                for line in trial.text.split_terminator('\n') {
+                    assert!(!line.starts_with("# trial "), "{text}");
+                    assert_eq!(lines.next(), Some(line), "{text}");
+                }
+            }
+            assert_eq!(lines.next(), Some("# end"), "{text}");
         });
     }
 }

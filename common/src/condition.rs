@@ -5,6 +5,7 @@ use std::str::FromStr;
 use anyhow::{Context, Error, Result};
 
 use crate::Value;
+use crate::identity::{self, Kind};
 use crate::params::{self, Params};
 
 /// A parameter must have one of some values.
@@ -49,6 +50,13 @@ impl Condition {
             _ => value.canonical().to_string() == Value::from(typed).canonical().to_string(),
         };
         is_same(&self.values) || self.values.split(',').any(is_same)
+    }
+
+    /// Whether an experiment meets it, be it by a parameter that its sweep left unstated.
+    pub fn admits(&self, kind: Kind, params: &Params, is_generated: bool) -> bool {
+        let as_typed = kind == Kind::Command;
+        self.is_met_by(params, as_typed)
+            || self.is_met_by(&identity::unstated(kind, params, is_generated), as_typed)
     }
 
     /// Whether `params` has the key, with a value that it [`allows`](Self::allows).

@@ -2,6 +2,7 @@
 //! the command line. `docs/formats.md` describes the files.
 
 pub mod atomic;
+pub mod backend;
 pub mod bundle;
 pub mod cli;
 pub mod command;
@@ -9,7 +10,10 @@ pub mod condition;
 pub mod digest;
 pub mod domains;
 pub mod figures;
+pub mod generator;
 pub mod host;
+pub mod identity;
+pub mod key;
 pub mod limits;
 mod literal;
 pub mod meta;
@@ -29,3 +33,6 @@ pub mod ui;
 mod value;
 
 pub use value::Value;
+
+/// A digest of the source that this library was built from.
+pub const SOURCE_DIGEST: &str = env!("SOURCE_DIGEST");

@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 
+use crate::backend::{self, Backend};
+
 use crate::{Value, atomic, literal, stored, text};
 
 /// A flat map of parameters.
@@ -186,17 +188,17 @@ pub fn load_files(paths: &[PathBuf]) -> Result<Loaded> {
 
 /// Whether these are the parameters of a command, whose names and values mean nothing to us.
 pub fn is_command(params: &Params) -> bool {
-    params.get("backend") == Some(&"command".into())
+    params.get(backend::PARAM) == Some(&backend::OF_COMMANDS.into())
 }
 
 /// Whether these are the parameters of a simulation.
 pub fn is_simulated(params: &Params) -> bool {
-    params.get("backend") == Some(&"sim".into())
+    Backend::of(params) == Some(Backend::Sim)
 }
 
 /// Whether these are the parameters of an analysis, in which nothing ran.
 pub fn is_analysed(params: &Params) -> bool {
-    params.get("backend") == Some(&"analysis".into())
+    Backend::of(params) == Some(Backend::Analysis)
 }
 
 /// The name that a params file has for one that a directory's name or a person may use.
@@ -214,7 +216,8 @@ pub fn is_called(name: &str, typed: &str) -> bool {
     spelled(name) == spelled(typed)
 }
 
-/// Says how `asked` differs from `stored`, one phrase for each key.
+/// Says how `asked` differs from `stored`, one phrase for each key. To compare experiments, use
+/// [`Identity`](crate::identity::Identity), which knows more than their parameters.
 pub fn differences(stored: &Params, asked: &Params) -> Vec<String> {
     compare(stored, asked, is_command(asked))
 }
@@ -224,7 +227,7 @@ pub fn differences_as_typed(stored: &Params, asked: &Params) -> Vec<String> {
     compare(stored, asked, true)
 }
 
-/// The same text for the parameters of the same experiment. One without `trial` is the first.
+/// The same text for the same parameters. Without `trial`, they are the first trial's.
 pub fn identity(params: &Params, as_typed: bool) -> String {
     let mut shown: BTreeMap<&str, String> = [("trial", "0".into())].into();
     for (key, value) in params {
@@ -237,7 +240,8 @@ pub fn identity(params: &Params, as_typed: bool) -> String {
             },
         );
     }
-    format!("{shown:?}")
+    let entry = |(key, value): (&str, String)| (key.to_owned(), Value::Str(value));
+    Value::Map(shown.into_iter().map(entry).collect()).to_python()
 }
 
 /// Each name that is not set while a name of someone's own is very like it, after that name.

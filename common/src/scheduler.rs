@@ -35,7 +35,7 @@ pub const ALL: &[Scheduler] = &[
 ];
 
 /// Where a scheduler lets a task run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
 pub enum Placing {
     /// On any CPU.
     Global,
@@ -46,7 +46,7 @@ pub enum Placing {
 }
 
 /// Which job a scheduler prefers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
 pub enum Ranking {
     /// The one with the earliest deadline.
     Deadline,

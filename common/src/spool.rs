@@ -20,6 +20,17 @@ pub struct Extent {
     words: usize,
 }
 
+impl Extent {
+    /// The one at `index` of so many equal `parts` of it.
+    pub fn part(self, index: usize, parts: usize) -> Self {
+        let words = self.words / parts;
+        Self {
+            offset: self.offset + (index * words * size_of::<u64>()) as u64,
+            words,
+        }
+    }
+}
+
 impl Spool {
     /// Prefers the disk of `dir`, since the system's temporary directory is often in memory.
     pub fn new(dir: &Path) -> Result<Self> {

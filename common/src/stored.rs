@@ -100,7 +100,12 @@ fn with_quoted_numbers(text: &str) -> String {
 
 /// `value` as RON, one field a line.
 pub fn to_ron(value: &impl Serialize) -> Result<String> {
-    let style = ron::ser::PrettyConfig::new().depth_limit(2);
+    to_ron_to_depth(value, 2)
+}
+
+/// What lies deeper than `depth` stays on one line.
+pub(crate) fn to_ron_to_depth(value: &impl Serialize, depth: usize) -> Result<String> {
+    let style = ron::ser::PrettyConfig::new().depth_limit(depth);
     // RON escapes single quotes needlessly, and a saved command line should paste into a shell.
     let parts: Vec<_> = options()
         .to_string_pretty(value, style)?

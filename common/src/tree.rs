@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::stored::Version;
+use crate::stored::{self, Version};
 use crate::text;
 use crate::trace::overhead;
 
@@ -168,6 +168,24 @@ pub struct Axis {
     pub lines: Vec<Line>,
 }
 
+impl Axis {
+    /// Its file, with these `lines` in place of its own. They are taken one at a time, since an
+    /// axis may have a million points.
+    pub fn to_ron_with(&self, lines: impl Iterator<Item = Line>) -> anyhow::Result<String> {
+        let head = stored::to_ron(&Self {
+            lines: Vec::new(),
+            ..self.clone()
+        })?;
+        let mut text = head.trim_end().trim_end_matches("],\n)").to_owned();
+        for line in lines {
+            text += "\n        ";
+            text += stored::to_ron_to_depth(&line, 0)?.trim_end();
+            text.push(',');
+        }
+        Ok(text + "\n    ],\n)\n")
+    }
+}
+
 /// How the experiments of an [`Axis`] were pooled, binned or compared.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -187,6 +205,12 @@ pub struct Treatment {
     /// Experiments with no partner in the baseline, which are left out.
     #[serde(skip_serializing_if = "is_zero")]
     pub unpaired: usize,
+    /// Pairs that are left out because one side has no value, or one that gives no ratio.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub incomparable: usize,
+    /// Experiments that share their partner with another at their point, and count as one with it.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub sharing: usize,
 }
 
 /// One line of an [`Axis`].

@@ -7,18 +7,17 @@ use std::process::{Command, Stdio};
 use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
+use exps_common::generator::{self, Record};
+use exps_common::identity::{GENERATOR, Identity, TRIAL};
 use exps_common::params::{self, Format, Params};
 use exps_common::schedule::{self, Schedule};
-use exps_common::stored::{self, Version};
 use exps_common::{Value, command, digest, meta, names, text};
-use serde::{Deserialize, Serialize};
 
 /// Where a generator may report what it reached.
 const OUTCOMES: &str = "outcomes.json";
 /// Its standard error, if it wrote any.
 const LOG: &str = "generator.log";
-/// Holds a [`Record`].
-pub const RECORD: &str = "generator.ron";
+
 /// Its standard output, until that is known to be a schedule.
 const OUTPUT: &str = ".schedule";
 const SHOWN_LINES: usize = 20;
@@ -26,17 +25,28 @@ const SHOWN_LINES: usize = 20;
 pub struct Program {
     typed: PathBuf,
     path: PathBuf,
-    digest: String,
+    pub digest: String,
+    /// The sorted names of the parameters that its task sets are taken to depend on.
+    pub keys_of_the_set: Vec<String>,
 }
 
 impl Program {
-    pub fn at(typed: &Path) -> Result<Self> {
+    pub fn at(typed: &Path, keys_of_the_set: Vec<String>) -> Result<Self> {
         let bytes = fs::read(typed).with_context(|| format!("cannot read {}", typed.display()))?;
         Ok(Self {
             typed: typed.into(),
             path: std::path::absolute(typed)?,
             digest: digest::hex(bytes, 16),
+            keys_of_the_set,
         })
+    }
+
+    /// The seed of the first trial of a design point.
+    pub fn first_seed(&self, sweep_seed: u64, params: &Params) -> u32 {
+        let pair = |key: &String| Some(format!("{key}={}", params.get(key)?));
+        let pairs: Vec<String> = self.keys_of_the_set.iter().filter_map(pair).collect();
+        let digest = digest::bytes(format!("{sweep_seed}/{}", pairs.join("/")));
+        u32::from_le_bytes(digest.as_chunks().0[0])
     }
 
     pub fn name(&self) -> String {
@@ -52,25 +62,28 @@ pub struct Call {
     pub trial: usize,
 }
 
-/// How an experiment was made.
-#[derive(Serialize, Deserialize)]
-pub struct Record {
-    format: Version,
-    /// Of the generator's file.
-    digest: String,
-    /// The one that it was given.
-    seed: u32,
-    /// The entries of the params that it reported.
-    outcomes: Vec<String>,
+/// Adds the version of the generator that the `params` name, and the seed that it gets.
+pub fn with_record(identity: Identity, params: &Params, record: &Record) -> Identity {
+    let name = params
+        .get(GENERATOR)
+        .map(Value::to_string)
+        .unwrap_or_default();
+    identity
+        .with_input(&format!("{name} has changed"), &record.digest)
+        .with_input(&reseeded(&name), &record.seed.to_string())
 }
 
-/// The params in `dir` that were asked for, without what a generator reported.
-pub fn asked_params(dir: &Path) -> Result<Params> {
-    let mut params = params::load(dir)?.params;
-    if let Some(record) = stored::read_optional::<Record>(&dir.join(RECORD))? {
-        params.retain(|name, _| !record.outcomes.contains(name));
-    }
-    Ok(params)
+/// What to say if a generator would get another seed for the same design point.
+pub fn reseeded(generator: &str) -> String {
+    format!(
+        "{generator} would get another seed, which follows from --seed and from the parameters that are given without -P, defaults too"
+    )
+}
+
+/// The seed of a later trial. It has 31 bits, which every language's generator takes. An odd step
+/// gives each trial of a point another.
+pub fn seed_of_trial(first_seed: u32, trial: usize) -> u32 {
+    first_seed.wrapping_add((trial as u32).wrapping_mul(0x9e37_79b1)) & (u32::MAX >> 1)
 }
 
 impl Call {
@@ -82,12 +95,8 @@ impl Call {
         }
     }
 
-    /// It has 31 bits, which every language's generator takes. An odd step gives each trial of a
-    /// point another.
     fn seed(&self) -> u32 {
-        self.first_seed
-            .wrapping_add((self.trial as u32).wrapping_mul(0x9e37_79b1))
-            & (u32::MAX >> 1)
+        seed_of_trial(self.first_seed, self.trial)
     }
 
     /// Runs the generator for the bundle in `dir`, and returns its schedule and its outcomes.
@@ -95,7 +104,7 @@ impl Call {
         let scratch = dir.join(format!(".trial.{}", std::process::id()));
         exps_common::atomic::create_dir(&scratch)?;
         let made = self.run(params, &scratch).and_then(|outcomes| {
-            let is_ours = |name: &String| [schedule::FILE, OUTCOMES, LOG, RECORD].contains(&name.as_str());
+            let is_ours = |name: &String| [schedule::FILE, OUTCOMES, LOG, generator::FILE].contains(&name.as_str());
             if let Some(name) = names::listed(&scratch).find(|name| !is_ours(name)) {
                 bail!("{} wrote {name}, and a bundle holds only schedules and outcomes; drop --bundle", self.program.name());
             }
@@ -105,26 +114,15 @@ impl Call {
         made
     }
 
-    /// Notes in `dir` that this call made it.
-    pub fn save_record(&self, outcomes: &Params, dir: &Path) -> Result<()> {
-        let record = Record {
-            format: Version,
-            digest: self.program.digest.clone(),
-            seed: self.seed(),
-            outcomes: outcomes.keys().cloned().collect(),
-        };
-        stored::write(&dir.join(RECORD), &record)
-    }
-    /// Whether the experiment in `dir` was made by another version of the generator.
-    pub fn has_changed_since(&self, dir: &Path) -> Result<bool> {
-        let record = stored::read_optional::<Record>(&dir.join(RECORD))?;
-        Ok(record.is_none_or(|record| record.digest != self.program.digest))
+    /// Its record, as far as that is known before it is made.
+    pub fn record(&self) -> Record {
+        Record::new(&self.program.digest, self.seed())
     }
 
     /// Runs the generator in `dir`, which is empty, and returns its outcomes.
     pub fn run(&self, params: &Params, dir: &Path) -> Result<Params> {
         let mut point = params.clone();
-        point.retain(|name, _| name != "trial" && name != "generator");
+        point.retain(|name, _| name != TRIAL && name != GENERATOR);
         let input = serde_json::json!({"params": point, "trial": self.trial, "seed": self.seed()})
             .to_string();
         self.run_with(&input, params, dir)
@@ -161,7 +159,7 @@ impl Call {
             schedule::FILE,
             meta::FILE,
             command::FILE,
-            RECORD,
+            generator::FILE,
             Format::Ron.file_name(),
             Format::Py.file_name(),
         ];
@@ -178,7 +176,9 @@ impl Call {
         if errors.is_empty() {
             let _ = fs::remove_file(dir.join(LOG));
         }
-        self.save_record(&outcomes, dir)?;
+        let mut record = self.record();
+        record.outcomes = outcomes.keys().cloned().collect();
+        record.save(dir)?;
         Ok(outcomes)
     }
 }

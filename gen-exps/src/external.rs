@@ -5,17 +5,17 @@ use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 
-use exps_common::{Value, digest, text};
+use exps_common::{Value, text};
 
 use crate::call::{Call, Program};
-use crate::experiment::{Body, Experiment};
+use crate::experiment::{Body, Experiment, Maker};
 use crate::parameters::{self, Role};
 use crate::points::{self, Axis, Point};
 use crate::request::Request;
 
 pub fn plan(path: &Path, request: &Request) -> Result<Vec<Experiment>> {
-    let program = Arc::new(Program::at(path)?);
     let (axes, keys_of_the_set) = axes(request)?;
+    let program = Arc::new(Program::at(path, keys_of_the_set)?);
     let names_generator = request.has_rivals || !points::is_given(&axes, "scheduler");
     // `run_exps` counts the tasks, and that is an outcome unless it was asked for.
     let derived = if points::is_given(&axes, "tasks") {
@@ -25,11 +25,7 @@ pub fn plan(path: &Path, request: &Request) -> Result<Vec<Experiment>> {
     };
     let mut planned = Vec::new();
     for Point { mut params, trial } in points::all(&axes, request.trials)? {
-        let of_the_set: Vec<String> = keys_of_the_set
-            .iter()
-            .map(|key| format!("{key}={}", params[key]))
-            .collect();
-        let first_seed = seed(request.seed, &of_the_set);
+        let first_seed = program.first_seed(request.seed, &params);
         params.insert("generator".into(), program.name().as_str().into());
         let name = points::name(&params, &axes, names_generator, request);
         let call = Call {
@@ -42,8 +38,7 @@ pub fn plan(path: &Path, request: &Request) -> Result<Vec<Experiment>> {
             name,
             params,
             derived: derived.clone(),
-            body: Body::External(call),
-            bundle: request.bundle,
+            body: Body::of_task_sets(Maker::Own(call), request.bundle),
         });
     }
     Ok(planned)
@@ -109,9 +104,4 @@ fn typed_value(typed: &str) -> Value {
         _ if text::number(typed).is_some() && !is_padded => Value::from(typed).canonical(),
         _ => typed.into(),
     }
-}
-
-fn seed(sweep_seed: u64, of_the_set: &[String]) -> u32 {
-    let digest = digest::bytes(format!("{sweep_seed}/{}", of_the_set.join("/")));
-    u32::from_le_bytes(digest.as_chunks().0[0])
 }

@@ -17,6 +17,7 @@ mod points;
 mod realtime;
 mod request;
 mod task_set;
+mod unbundle;
 mod values;
 
 use std::process::ExitCode;
@@ -53,7 +54,7 @@ fn run(mode: Mode) -> Result<()> {
             words,
             out_dir,
             dry_run,
-        } => bundle::take_out(&bundle, &words, &out_dir, dry_run)?,
+        } => unbundle::take_out(&bundle, &words, &out_dir, dry_run)?,
         Mode::Generate(sweep, output) => generate(&sweep, &output)?,
     }
     Ok(())

@@ -137,7 +137,7 @@ pub fn name(params: &Params, axes: &[Axis], names_generator: bool, request: &Req
             .filter_map(|(name, key)| Some((name, params.get(key)?.to_string()))),
     );
     if request.bundle.is_some() {
-        exps_common::names::shorten(name + crate::bundle::SUFFIX)
+        exps_common::names::shorten(name + experiment::BUNDLE_SUFFIX)
     } else {
         name
     }

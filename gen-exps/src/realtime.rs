@@ -5,7 +5,7 @@ use exps_common::params::Params;
 use exps_common::scheduler::{Placing, Scheduler};
 use exps_common::{Value, host};
 
-use crate::experiment::{Body, Experiment};
+use crate::experiment::{Body, Experiment, Maker};
 use crate::parameters;
 use crate::points::{self, Axis, Point, is_given};
 use crate::request::Request;
@@ -68,8 +68,7 @@ fn experiments(generator: Scheduler, request: &Request, axes: &[Axis]) -> Result
             name,
             params,
             derived,
-            body: Body::RealTime(design.into()),
-            bundle: request.bundle,
+            body: Body::of_task_sets(Maker::BuiltIn(design.into()), request.bundle),
         });
     }
     Ok(experiments)

@@ -242,6 +242,16 @@ fn take_whole(file: &mut Params, key: &str) -> Result<Option<usize>> {
     Ok(Some(whole))
 }
 
+/// Whether any text in `value` has a placeholder for the seed.
+fn names_the_seed(value: &Value) -> bool {
+    match value {
+        Value::Str(text) => text.contains("{seed}") || text.contains("{seed...}"),
+        Value::List(items) => items.iter().any(names_the_seed),
+        Value::Map(map) => map.values().any(names_the_seed),
+        _ => false,
+    }
+}
+
 fn from_file<'a>(
     sweep: &'a Sweep,
     source: Option<&'a str>,
@@ -298,7 +308,7 @@ fn from_file<'a>(
         if let Some(path) = source {
             // A command gets its values as they were typed, and has no use for a seed but as one.
             let mut as_typed = params::read_map_as_typed(Path::new(path))?;
-            let names_seed = format!("{as_typed:?}{template:?}").contains("{seed");
+            let names_seed = as_typed.values().chain(template).any(names_the_seed);
             as_typed.retain(|key, _| file.contains_key(key) || (key == "seed" && names_seed));
             file = as_typed;
         }

@@ -1,115 +1,152 @@
-//! The ACROSS statistics: polars groups the experiments and aggregates each group.
+//! The ACROSS statistics: polars groups the rows and aggregates each group.
+
+use std::ops::Range;
 
 use anyhow::{Context, Result};
-use polars_core::prelude::{Column, DataFrame, GroupPositions, QuantileMethod};
+use polars_core::prelude::{
+    Column, DataFrame, GroupBy, GroupPositions, GroupsType, QuantileMethod,
+};
+use polars_core::series::IsSorted;
 
-use crate::experiment::Experiment;
 use crate::summary::Stat;
 
-/// Experiments grouped by a pair of keys.
+const KEY: &str = "key";
+const VALUE: &str = "value";
+
+/// Rows grouped by a pair of keys.
 pub struct Grouped {
     /// The keys of each group, rising.
     pub keys: Vec<(u32, u32)>,
-    /// The experiments of each group.
-    pub members: Vec<Vec<usize>>,
-    /// The experiments of the groups that have several trials, each with how many it has. Those
-    /// trials are the rows of `positions`.
-    shared: Vec<(usize, usize)>,
-    positions: GroupPositions,
-    /// The index in `keys` of each group in `positions`.
-    targets: Vec<usize>,
+    /// All rows that have keys, group by group.
+    pub rows: Vec<u32>,
+    /// Where each group starts among them, and then their number.
+    starts: Vec<u32>,
+    /// The groups of several rows. A lone row is its own aggregate, and there may be a million.
+    large: GroupPositions,
 }
 
 impl Grouped {
-    /// An experiment without a key is in no group.
-    pub fn new(keys: &[Option<(u32, u32)>], experiments: &[Experiment]) -> Result<Self> {
-        let mut order: Vec<usize> = (0..keys.len())
-            .filter(|experiment| keys[*experiment].is_some())
-            .collect();
-        order.sort_by_key(|experiment| keys[*experiment]);
-        let members: Vec<Vec<usize>> = order
-            .chunk_by(|a, b| keys[*a] == keys[*b])
-            .map(Vec::from)
-            .collect();
-        // A lone experiment is its own aggregate, and a sweep can have ten thousand of them.
-        let mut targets = Vec::new();
-        let mut shared = Vec::new();
-        let mut ids: Vec<u32> = Vec::new();
-        for (group, members) in members.iter().enumerate() {
-            let sized = members
-                .iter()
-                .map(|member| (*member, experiments[*member].size()));
-            let trials: usize = sized.clone().map(|(_, size)| size).sum();
-            if trials > 1 {
-                targets.push(group);
-                shared.extend(sized);
-                ids.resize(ids.len() + trials, group as u32);
-            }
+    /// Of so many `rows`, one without keys is in no group.
+    pub fn new(rows: usize, keys_of: impl Fn(usize) -> Option<(u32, u32)>) -> Result<Self> {
+        let keyed = |row: usize| {
+            keys_of(row).map(|(high, low)| (u64::from(high) << 32 | u64::from(low), row as u32))
+        };
+        let mut keyed: Vec<(u64, u32)> = (0..rows).filter_map(keyed).collect();
+        // The groups must come out rising, and polars finds them much sooner in sorted keys.
+        keyed.sort();
+        let (keys, rows): (Vec<u64>, Vec<u32>) = keyed.into_iter().unzip();
+        let mut column = Column::new(KEY.into(), keys);
+        column.set_sorted_flag(IsSorted::Ascending);
+        let frame = DataFrame::new_infer_height(vec![column])?;
+        let groups = frame.group_by_stable([KEY])?.into_groups();
+        let mut starts = Vec::new();
+        let mut large = Vec::new();
+        for group in groups.iter() {
+            starts.push(group.first());
+            large.extend((group.len() > 1).then_some([group.first(), group.len() as u32]));
         }
-        let mut column = Column::new("group".into(), ids);
-        column.set_sorted_flag(polars_core::series::IsSorted::Ascending);
-        let positions = DataFrame::new_infer_height(vec![column])?
-            .group_by_stable(["group"])?
-            .into_groups();
+        let keys = starts
+            .iter()
+            .filter_map(|start| keys_of(rows[*start as usize] as usize))
+            .collect();
+        starts.push(rows.len() as u32);
         Ok(Self {
-            keys: members
-                .iter()
-                .filter_map(|members| keys[members[0]])
-                .collect(),
-            members,
-            shared,
-            positions,
-            targets,
+            keys,
+            rows,
+            starts,
+            large: GroupsType::new_slice(large, false, true).into_sliceable(),
         })
     }
 
-    /// For each of `stats`, its value in each group that has a `value` for some experiment and trial.
-    pub fn across(
-        &self,
-        stats: &[Stat],
-        value: impl Fn(usize, usize) -> Option<f64>,
-    ) -> Result<Vec<Vec<Option<f64>>>> {
-        let mut values: Vec<Option<f64>> =
-            Vec::with_capacity(self.shared.iter().map(|(_, size)| size).sum());
-        for (experiment, size) in &self.shared {
-            values.extend((0..*size).map(|trial| value(*experiment, trial)));
-        }
-        let whole: Option<Vec<f64>> = values.iter().copied().collect();
-        let column = whole.map_or_else(
-            || Column::new("value".into(), values),
-            |whole| Column::new("value".into(), whole),
-        );
-        let aggregate = |stat: &Stat| {
-            let lone = |members: &Vec<usize>| {
-                value(members[0], 0).map(|value| if *stat == Stat::Var { 0.0 } else { value })
-            };
-            let mut results: Vec<Option<f64>> = self.members.iter().map(lone).collect();
-            if self.targets.is_empty() {
-                return Ok(results);
-            }
-            let groups = &self.positions;
-            // SAFETY: `positions` was made from a column of the same length, so it is in bounds.
-            let aggregated = unsafe {
-                match *stat {
-                    Stat::Min => column.agg_min(groups),
-                    Stat::Max => column.agg_max(groups),
-                    Stat::Avg => column.agg_mean(groups),
-                    Stat::Var => column.agg_var(groups, 0),
-                    Stat::Percentile(percent) => {
-                        column.agg_quantile(groups, percent / 100.0, QuantileMethod::Linear)
-                    }
-                }
-            };
-            for (target, result) in self
-                .targets
-                .iter()
-                .zip(aggregated.f64().context("cannot aggregate")?.iter())
-            {
-                results[*target] = result;
-            }
-            Ok(results)
+    /// The rows of some groups.
+    pub fn rows_of(&self, groups: Range<usize>) -> &[u32] {
+        &self.rows[self.starts[groups.start] as usize..self.starts[groups.end] as usize]
+    }
+
+    /// The rows of each group.
+    pub fn members(&self) -> impl Iterator<Item = &[u32]> {
+        (0..self.keys.len()).map(|group| self.rows_of(group..group + 1))
+    }
+
+    /// Puts the `values` of all rows into the groups. NaN is no value.
+    pub fn with(&self, values: &[f64]) -> Result<Samples<'_>> {
+        let values: Vec<f64> = self.rows.iter().map(|row| values[*row as usize]).collect();
+        let lone = self
+            .members()
+            .zip(&self.starts)
+            .filter(|(rows, _)| rows.len() == 1);
+        let lone = lone.map(|(_, start)| values[*start as usize]).collect();
+        let column = if self.large.is_empty() {
+            Column::new(VALUE.into(), Vec::<f64>::new())
+        } else if values.iter().any(|value| value.is_nan()) {
+            let present = values
+                .into_iter()
+                .map(|value| (!value.is_nan()).then_some(value));
+            Column::new(VALUE.into(), present.collect::<Vec<_>>())
+        } else {
+            Column::new(VALUE.into(), values)
         };
-        stats.iter().map(aggregate).collect()
+        Ok(Samples {
+            grouped: self,
+            frame: DataFrame::new_infer_height(vec![column])?,
+            lone,
+        })
+    }
+}
+
+/// A value for each row of some groups.
+pub struct Samples<'a> {
+    grouped: &'a Grouped,
+    frame: DataFrame,
+    /// Those of the groups of one row.
+    lone: Vec<f64>,
+}
+
+impl Samples<'_> {
+    /// The statistic in each group, or NaN in one that has no value.
+    pub fn across(&self, stat: Stat) -> Result<Vec<f64>> {
+        let mut large = self.of_large_groups(stat)?.into_iter();
+        let mut lone = self.lone.iter().map(|value| match stat {
+            Stat::Var if !value.is_nan() => 0.0,
+            _ => *value,
+        });
+        let next = |rows: &[u32]| {
+            if rows.len() == 1 {
+                lone.next()
+            } else {
+                large.next()
+            }
+        };
+        self.grouped
+            .members()
+            .map(next)
+            .collect::<Option<_>>()
+            .context("cannot aggregate")
+    }
+
+    #[expect(
+        deprecated,
+        reason = "what replaces these is the lazy API, which takes 150 more crates"
+    )]
+    fn of_large_groups(&self, stat: Stat) -> Result<Vec<f64>> {
+        let large = &self.grouped.large;
+        if large.is_empty() {
+            return Ok(Vec::new());
+        }
+        let groups = GroupBy::new(&self.frame, Vec::new(), large.clone(), None);
+        let aggregated = match stat {
+            Stat::Min => groups.min(),
+            Stat::Max => groups.max(),
+            Stat::Avg => groups.mean(),
+            Stat::Var => groups.var(0),
+            Stat::Percentile(percent) => groups.quantile(percent / 100.0, QuantileMethod::Linear),
+        }?;
+        let column = aggregated.columns().first().context("cannot aggregate")?;
+        Ok(column
+            .f64()?
+            .iter()
+            .map(|value| value.unwrap_or(f64::NAN))
+            .collect())
     }
 }
 
@@ -149,7 +186,7 @@ mod tests {
             Stat::Var,
             Stat::Percentile(75.0),
         ];
-        let grouped = Grouped::new(&keys, &vec![Experiment::default(); keys.len()]).unwrap();
+        let grouped = Grouped::new(keys.len(), |row| keys[row]).unwrap();
         assert_eq!(grouped.keys, [(0, 1), (0, 2), (0, 3), (0, 4)]);
         let expected = [
             [7.0, 1.0, 5.0],
@@ -159,11 +196,15 @@ mod tests {
             [7.0, 5.5, 5.0],
         ];
         let expected = expected.map(|[a, b, c]| [Some(a), Some(b), Some(c), None]);
-        assert_eq!(
-            grouped
-                .across(&stats, |experiment, _| values[experiment])
-                .unwrap(),
-            expected
-        );
+        let samples = grouped
+            .with(&values.map(|value| value.unwrap_or(f64::NAN)))
+            .unwrap();
+        for (stat, expected) in stats.into_iter().zip(expected) {
+            let found = samples.across(stat).unwrap().into_iter();
+            assert_eq!(
+                Vec::from_iter(found.map(|value| (!value.is_nan()).then_some(value))),
+                expected
+            );
+        }
     }
 }

@@ -3,7 +3,7 @@
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use exps_common::{atomic, digest};
+use exps_common::{atomic, digest, names};
 use serde::{Deserialize, Serialize};
 
 use crate::discover::Source;
@@ -26,11 +26,16 @@ pub struct Cache {
 
 impl Cache {
     /// `settings` is whatever changes the summary, apart from `files`.
-    pub fn new(source: &Source, settings: &str, files: impl Iterator<Item = PathBuf>) -> Self {
-        let stamps: String = files.map(|file| stamp(&file)).collect();
+    pub fn new(
+        source: &Source,
+        settings: &impl Serialize,
+        files: impl Iterator<Item = PathBuf>,
+    ) -> Self {
+        let stamps: Vec<_> = files.map(|file| (names::of(&file), stamp(&file))).collect();
+        let inputs = serde_json::to_vec(&(settings, stamps)).unwrap_or_default();
         Self {
             path: source.scratch_file("summary", "json"),
-            key: digest::hex(settings.to_owned() + &stamps, 32),
+            key: digest::hex(inputs, 32),
         }
     }
 
@@ -57,8 +62,8 @@ impl Cache {
 }
 
 /// The change time is in it because `cp -p` and `touch` can put the other time back.
-fn stamp(file: &Path) -> String {
-    let times = file.metadata().map(|metadata| {
+fn stamp(file: &Path) -> Option<[i64; 5]> {
+    file.metadata().ok().map(|metadata| {
         [
             metadata.size() as i64,
             metadata.mtime(),
@@ -66,6 +71,5 @@ fn stamp(file: &Path) -> String {
             metadata.ctime(),
             metadata.ctime_nsec(),
         ]
-    });
-    format!("{:?}{:?}", file.file_name(), times.ok())
+    })
 }

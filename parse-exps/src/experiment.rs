@@ -3,66 +3,76 @@
 use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::path::PathBuf;
-use std::sync::Arc;
 
+use anyhow::Result;
 use exps_common::Value;
+use exps_common::backend::Backend;
 use exps_common::command::{Place, metrics};
-use exps_common::meta::{self, Run};
-use exps_common::params::{self, Params};
+use exps_common::identity::{self, Identity, TRIAL};
+use exps_common::meta::{self, Generated, Run};
+use exps_common::params::Params;
 use exps_common::spool::Extent;
 use exps_common::tree::{self, Over};
 
+use crate::bundle::Bundle;
 use crate::spooled_jobs::SpooledTask;
-use crate::summary::{Column, Field, Stat, Summary, Trials};
+use crate::summary::{Field, Summary};
 
-#[derive(Clone, Default)]
 pub struct Experiment {
     pub path: PathBuf,
+    pub identity: Identity,
     pub params: Params,
-    /// Parameters that follow from the others.
+    /// Parameters that were not chosen, and make no axis unless the user asks for one.
     pub derived: Vec<String>,
-    /// Where it ran, as far as its metadata says.
-    pub ran: Option<Ran>,
-    /// Its place in its sweep, if it is a command.
-    pub place: Option<Box<Place>>,
-    /// Of a bundle, this has only an example of each field.
-    pub summary: Summary,
-    /// Those of a bundle.
-    pub trials: Option<Arc<Trials>>,
-    /// That of its sweep.
-    pub seed: Option<u64>,
     /// Parameters that were text such as `3.10`, and are numbers in `params`.
     pub respelled: Params,
     /// Whether `gen_exps` made it.
     pub is_generated: bool,
-    /// Whether it repeats another experiment, and so is no trial of its own.
-    pub is_duplicate: bool,
-    /// Of a command: a digest of what it runs.
-    pub work: String,
-    /// Of a command: its setups and preparation.
+    /// Where it ran, as far as its metadata says.
+    pub ran: Option<Ran>,
+    /// Of a bundle, this has only an example of each field.
+    pub summary: Summary,
+    pub role: Role,
+    pub kind: Kind,
+}
+
+/// Its part in the study.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Role {
+    Counted,
+    /// It repeats another experiment, and so is no trial of its own.
+    Duplicate,
+    /// It only holds a mean over other experiments.
+    Mean,
+    /// `--where` rules it out, so only its parameters count.
+    RuledOut,
+}
+
+pub enum Kind {
+    Command(Box<Command>),
+    TaskSet(Spooled),
+    Bundle(Box<Bundle>),
+}
+
+#[derive(Clone, Default)]
+pub struct Command {
+    /// Where it stands in its sweep.
+    pub place: Place,
+    /// Its setups and preparation.
     pub built_by: String,
-    /// Of a command: the commits that its runs were made at.
+    /// The commits that its runs were made at.
     pub commits: BTreeSet<String>,
-    /// Of a command: the metrics of which more is better.
+    /// The metrics of which more is better.
     pub higher: Vec<String>,
+}
+
+/// What is kept of a task set's traces besides its summary.
+#[derive(Default)]
+pub struct Spooled {
     /// With `--jobs`.
     pub jobs: Vec<SpooledTask>,
     /// With `--equal-samples`: each overhead's name, histogram and divisor.
     pub histograms: Vec<(&'static str, Extent, f64)>,
-    /// Whether it only holds a mean over other experiments.
-    pub is_mean: bool,
-    /// Whether `--where` rules it out, so that only its parameters were read.
-    pub is_unread: bool,
-    /// Of a task set, with `--baseline`.
-    pub pairing: Option<Pairing>,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Pairing {
-    /// It is of the baseline, and so its own partner.
-    Baseline,
-    Paired,
-    Unpaired,
 }
 
 #[derive(Clone, Default)]
@@ -88,7 +98,7 @@ impl Ran {
         let asked = params
             .get("cpus")
             .and_then(Value::whole)
-            .filter(|_| run.backend == "litmus");
+            .filter(|_| run.backend == Backend::Litmus.name());
         let cpus = run.machine.cpus;
         Self {
             host: run.machine.host,
@@ -114,6 +124,32 @@ impl Ran {
 }
 
 impl Experiment {
+    /// One that is not read yet. `generated` is absent unless `gen_exps` made it.
+    pub fn new(
+        path: PathBuf,
+        kind: identity::Kind,
+        params: Params,
+        generated: Option<Generated>,
+    ) -> Self {
+        Self {
+            path,
+            identity: Identity::new(kind, &params, generated.as_ref()),
+            params,
+            is_generated: generated.is_some(),
+            derived: generated
+                .map(|generated| generated.derived)
+                .unwrap_or_default(),
+            respelled: Params::new(),
+            ran: None,
+            summary: Summary::default(),
+            role: Role::Counted,
+            kind: match kind {
+                identity::Kind::Command => Kind::Command(Box::default()),
+                _ => Kind::TaskSet(Spooled::default()),
+            },
+        }
+    }
+
     /// Whether records are missing of those that a field of this kind is made from.
     pub fn lacks_records(&self, over: Over) -> bool {
         let ran = self.ran.as_ref();
@@ -134,98 +170,122 @@ impl Experiment {
             .into()
     }
 
-    pub fn is_command(&self) -> bool {
-        self.place.is_some()
-    }
-
-    pub fn is_simulated(&self) -> bool {
-        !self.is_command() && params::is_simulated(&self.params)
-    }
-
-    pub fn is_analysed(&self) -> bool {
-        !self.is_command() && params::is_analysed(&self.params)
-    }
-
-    /// Whether it has this parameter, and with the same value in every trial if it is a bundle.
-    pub fn has_as_a_whole(&self, typed: &str) -> bool {
-        let mut chosen = self
-            .params
-            .keys()
-            .filter(|name| !self.derived.contains(name));
-        chosen.any(|name| params::is_called(name, typed))
-    }
-
-    /// How many task sets it stands for.
-    pub fn size(&self) -> usize {
-        self.trials.as_ref().map_or(1, |trials| trials.len())
-    }
-
-    /// The field `name` of each of those.
-    pub fn per_trial(&self, name: &str) -> PerTrial<'_> {
-        match &self.trials {
-            _ if self.is_duplicate => PerTrial::None,
-            Some(trials) => trials.column(name).map_or(PerTrial::None, PerTrial::Many),
-            None => self
-                .summary
-                .field(name)
-                .map_or(PerTrial::None, PerTrial::One),
+    pub fn command(&self) -> Option<&Command> {
+        match &self.kind {
+            Kind::Command(command) => Some(command),
+            Kind::TaskSet(_) | Kind::Bundle(_) => None,
         }
     }
 
-    /// Itself, or else each trial of its bundle as the experiment that that would have been.
-    pub fn unbundled<'a>(&'a self, stats: &'a [Stat]) -> impl Iterator<Item = Cow<'a, Self>> {
-        (0..self.size()).map(move |number| {
-            let Some(trials) = &self.trials else {
-                return Cow::Borrowed(self);
-            };
-            let mut trial = Self {
-                trials: None,
-                path: self.path.join(format!("trial={number}")),
-                ..self.clone()
-            };
-            let outcomes = trials.outcomes(number);
-            trial.derived.extend(outcomes.keys().cloned());
-            trial.params.extend(outcomes);
-            trial.params.insert("trial".into(), number.into());
-            trial.summary.fields = trials.fields(number, stats);
-            // What was added up over the bundle is told once.
-            if number > 0 {
-                trial.summary.health = Default::default();
+    /// A command has none, whatever its parameters are called.
+    pub fn backend(&self) -> Option<Backend> {
+        match self.kind {
+            Kind::Command(_) => None,
+            Kind::TaskSet(_) | Kind::Bundle(_) => Backend::of(&self.params),
+        }
+    }
+
+    pub fn is_simulated(&self) -> bool {
+        self.backend() == Some(Backend::Sim)
+    }
+
+    pub fn is_analysed(&self) -> bool {
+        self.backend() == Some(Backend::Analysis)
+    }
+
+    /// How many trials it stands for.
+    pub fn size(&self) -> usize {
+        match &self.kind {
+            Kind::Bundle(bundle) => bundle.numbers.len(),
+            Kind::Command(_) | Kind::TaskSet(_) => 1,
+        }
+    }
+
+    /// The names of its parameters, and of those that only its trials have.
+    pub fn param_names(&self) -> impl Iterator<Item = &str> {
+        let of_trials = match &self.kind {
+            Kind::Bundle(bundle) => Some(bundle.param_names()),
+            Kind::Command(_) | Kind::TaskSet(_) => None,
+        };
+        self.params
+            .keys()
+            .map(String::as_str)
+            .chain(of_trials.into_iter().flatten())
+    }
+
+    /// Whether its trials may differ in a parameter.
+    pub fn varies_in(&self, name: &str) -> bool {
+        matches!(&self.kind, Kind::Bundle(bundle) if bundle.param_names().any(|own| own == name))
+    }
+
+    /// A parameter of its trial at `place`.
+    pub fn param(&self, name: &str, place: usize) -> Option<Cow<'_, Value>> {
+        if let Kind::Bundle(bundle) = &self.kind
+            && let Some(value) = bundle.param(name, place)
+        {
+            return Some(value);
+        }
+        let first = || (name == TRIAL).then_some(Cow::Owned(Value::Int(0)));
+        self.params.get(name).map(Cow::Borrowed).or_else(first)
+    }
+
+    /// Its trial at `place` as an experiment by itself, with no fields.
+    pub fn trial(&self, place: usize) -> Self {
+        let mut trial = Self {
+            path: self.path.clone(),
+            identity: self.identity.clone(),
+            params: self.params.clone(),
+            derived: self.derived.clone(),
+            respelled: Params::new(),
+            ran: self.ran.clone(),
+            summary: Summary::default(),
+            kind: Kind::TaskSet(Spooled::default()),
+            ..*self
+        };
+        match &self.kind {
+            Kind::Command(command) => trial.kind = Kind::Command(command.clone()),
+            Kind::TaskSet(_) => {}
+            Kind::Bundle(bundle) => {
+                let number = bundle.numbers[place] as usize;
+                trial.path.push(format!("{TRIAL}={number}"));
+                trial.identity = self.identity.of_trial(number);
+                for name in bundle.param_names() {
+                    let value = bundle.param(name, place).map(Cow::into_owned);
+                    trial
+                        .params
+                        .extend(value.map(|value| (name.to_owned(), value)));
+                }
             }
-            Cow::Owned(trial)
-        })
+        }
+        trial
+    }
+
+    /// Calls `visit` with itself, or else with each trial of its bundle.
+    pub fn for_each_trial(&self, mut visit: impl FnMut(&Self) -> Result<()>) -> Result<()> {
+        let Kind::Bundle(bundle) = &self.kind else {
+            return visit(self);
+        };
+        let mut cursor = bundle.columns.cursor();
+        for place in 0..self.size() {
+            let mut trial = self.trial(place);
+            trial.summary.fields = cursor.fields(place)?;
+            visit(&trial)?;
+        }
+        Ok(())
+    }
+
+    /// Puts one statistic of a field into `values`, for each of its trials that has the field.
+    pub fn fill(&self, name: &str, stat: usize, values: &mut [f64]) -> Result<()> {
+        match (&self.kind, self.summary.field(name)) {
+            (_, None) => {}
+            (Kind::Bundle(bundle), _) => bundle.columns.fill(name, stat, values)?,
+            (_, Some(field)) => values.fill(field.stats[stat]),
+        }
+        Ok(())
     }
 
     pub fn reservation_scale(&self) -> Option<f64> {
         self.ran.as_ref()?.reservation_scale
-    }
-}
-
-/// One field of an experiment, or of each trial of a bundle.
-#[derive(Clone, Copy)]
-pub enum PerTrial<'a> {
-    None,
-    One(&'a Field),
-    Many(&'a Column),
-}
-
-impl PerTrial<'_> {
-    /// The statistic at `index`.
-    pub fn get(self, trial: usize, index: usize) -> Option<f64> {
-        match self {
-            Self::None => None,
-            Self::One(field) => Some(field.stats[index]),
-            Self::Many(column) => column.get(trial, index),
-        }
-    }
-
-    /// How many have the field.
-    pub fn present(self) -> usize {
-        match self {
-            Self::None => 0,
-            Self::One(_) => 1,
-            Self::Many(column) => column.present(),
-        }
     }
 }
 

@@ -5,7 +5,8 @@ use exps_common::text::{self, count};
 use exps_common::tree::Over;
 use exps_common::ui;
 
-use crate::experiment::{self, Experiment};
+use crate::duplicates::Findings;
+use crate::experiment::{self, Experiment, Role};
 use crate::summary::{Dropped, Health, Loss};
 use crate::tree::Axis;
 use crate::versions;
@@ -73,14 +74,16 @@ fn some(number: u64, noun: &str) -> Option<String> {
     (number > 0).then(|| count(number, noun))
 }
 
-pub fn report(experiments: &[Experiment], axes: &[Axis], duplicates: Vec<String>, verbose: bool) {
+pub fn report(experiments: &[Experiment], axes: &[Axis], repeats: Findings, verbose: bool) {
     let report = Report {
         experiments,
         verbose,
     };
     report.warn_listing(
-        "duplicate experiments are not independent trials, and are left out of all that is taken across trials",
-        duplicates,
+        "duplicate experiments are not independent trials, and are left out of all that is taken across trials", repeats.duplicates);
+    report.warn_listing(
+        "results of several seeds are pooled as trials; if some are left from an earlier sweep, remove them",
+        repeats.seeds,
     );
     facts(&report);
     missing_records(&report);
@@ -138,7 +141,7 @@ pub fn report(experiments: &[Experiment], axes: &[Axis], duplicates: Vec<String>
     report.warn_of("nothing could be measured", |experiment| {
         is_empty(experiment).then(|| "no counted job, sample or metric".into())
     });
-    let mixed = axes.iter().flat_map(|axis| axis.mixed_lines(experiments));
+    let mixed = axes.iter().flat_map(|axis| axis.mixed_lines());
     report.warn_listing(
         "lines join experiments from different kernels or hosts",
         mixed.collect(),
@@ -175,7 +178,10 @@ pub fn report(experiments: &[Experiment], axes: &[Axis], duplicates: Vec<String>
 pub fn warn_of_unknown_metrics(experiments: &[Experiment], asked: &Treatment) {
     let fields = experiment::fields(experiments);
     let known = || fields.iter().map(|(name, _)| *name);
-    let higher = experiments.iter().flat_map(|experiment| &experiment.higher);
+    let higher = experiments
+        .iter()
+        .filter_map(Experiment::command)
+        .flat_map(|command| &command.higher);
     let named = higher
         .map(|name| ("--higher", name))
         .chain(asked.all_samples.iter().map(|name| ("--all-samples", name)));
@@ -281,7 +287,7 @@ fn facts(report: &Report) {
         let counted = report
             .experiments
             .iter()
-            .filter(|experiment| is_counted(experiment));
+            .filter(|experiment| experiment.role == Role::Counted && is_counted(experiment));
         counted.map(Experiment::size).sum::<usize>()
     };
     let simulated = total(Experiment::is_simulated);

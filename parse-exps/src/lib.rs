@@ -2,6 +2,7 @@
 
 mod aggregate;
 mod baseline;
+mod bundle;
 mod cache;
 mod cli;
 mod design;
@@ -17,9 +18,11 @@ mod report;
 mod selection;
 mod spooled_jobs;
 mod st_show;
+mod study;
 mod summary;
 mod tree;
 mod units;
+mod unstated;
 mod versions;
 
 use std::path::PathBuf;
@@ -110,7 +113,7 @@ fn read_all(reading: &Reading, sources: &[Source]) -> Vec<Experiment> {
         .as_ref()
         .map(|root| measure::samples::dirs(root, sources));
     let progress = Progress::new("Parsing", sources.len());
-    let mut results: Vec<Option<Experiment>> = vec![None; sources.len()];
+    let mut results: Vec<Option<Experiment>> = sources.iter().map(|_| None).collect();
     // Unlike a parallel iterator, the bridge never starts more experiments than there are threads.
     sources
         .iter()
@@ -127,5 +130,5 @@ fn read_all(reading: &Reading, sources: &[Source]) -> Vec<Experiment> {
         });
     // Unlike `flatten`, this reuses the vector's memory.
     results.retain(Option::is_some);
-    results.into_iter().map(Option::unwrap_or_default).collect()
+    results.into_iter().map_while(|result| result).collect()
 }

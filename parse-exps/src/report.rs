@@ -3,16 +3,17 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use exps_common::condition::Condition;
+
 use exps_common::ui;
 
 use crate::design::{self, Design};
-use crate::experiment::Experiment;
+use crate::experiment::{Experiment, Role};
 use crate::export::{self, terminal};
 use crate::measure::Reading;
+use crate::study::Study;
 use crate::summary::{Stat, Stats};
 use crate::tree::{self, Axis};
-use crate::{baseline, duplicates, health, selection, units};
+use crate::{baseline, duplicates, health, selection, units, unstated};
 
 pub struct Options {
     pub design: design::Options,
@@ -38,80 +39,65 @@ pub enum Target {
 
 pub fn write(options: &Options, reading: &Reading, mut experiments: Vec<Experiment>) -> Result<()> {
     let held = &options.stats.held;
-    let conditions = &reading.options.conditions;
-    if needs_each_trial(options, conditions, &experiments) {
-        let trials = experiments
-            .iter()
-            .flat_map(|experiment| experiment.unbundled(held));
-        experiments = trials.map(std::borrow::Cow::into_owned).collect();
-    }
     design::warn_of_unknown_names(&experiments, &options.design);
     design::restore_labels(&mut experiments, &options.design);
+    let baseline_key = options
+        .baseline
+        .as_ref()
+        .and_then(|typed| Some(typed.split_once('=')?.0));
+    unstated::complete(&mut experiments, &options.design, baseline_key);
     // The whole study shows best what was drawn.
     let drawn = design::drawn::find(&experiments);
-    selection::apply(conditions, &mut experiments)?;
+    selection::apply(&reading.options.conditions, &mut experiments)?;
     units::unify(&mut experiments, held);
-    let duplicates = duplicates::mark(&mut experiments);
-    let means = match &options.baseline {
-        Some(typed) => baseline::apply(typed, &options.design, &drawn, held, &mut experiments)
-            .context("--baseline")?,
-        None => String::new(),
+    let repeats = duplicates::mark(&mut experiments);
+    let mut study = Study::new(experiments);
+    let compare = |typed: &String| {
+        baseline::apply(typed, &options.design, &drawn, &mut study).context("--baseline")
     };
-    let mut design = Design::new(&experiments, &options.design, &drawn)?;
-    design.baseline.clone_from(&options.baseline);
+    let comparison = options.baseline.as_ref().map(compare).transpose()?;
+    let design = Design::new(&study, &options.design, &drawn)?;
     design.explain(&options.design);
     let mut axes = Vec::new();
-    for x in design.axes(&experiments, &options.design)? {
+    for x in design.axes(&study, &options.design)? {
         axes.push(Axis::new(
             x,
             &design,
-            &experiments,
+            &study,
+            comparison.as_ref(),
             options.design.collapse,
         )?);
     }
+    let tables = comparison
+        .as_ref()
+        .map_or(&[][..], |comparison| &comparison.tables);
+    let experiments = &study.experiments;
+
     if let Some(path) = &options.table {
-        export::table::write(path, &experiments, held)?;
+        export::table::write(path, experiments, held)?;
     }
     if let Some((path, spool)) = options.jobs.as_ref().zip(reading.spool.as_ref()) {
-        export::jobs::write(path, &experiments, spool)?;
+        export::jobs::write(path, experiments, spool)?;
     }
     if let Some((dir, stats)) = &options.overhead_table {
-        export::overhead_table::write(dir, stats, held, &experiments, &design)?;
+        export::overhead_table::write(dir, stats, held, &study, &design)?;
     }
     match &options.target {
-        Target::Json => export::json::print(&experiments, held),
+        Target::Json => export::json::print(experiments, held)?,
         Target::Map(path) => {
-            print(options, &experiments, &axes, &means);
-            export::map::write(path, &options.stats, &experiments, &design)?;
+            print(options, &study, &axes, tables)?;
+            export::map::write(path, &options.stats, &study, &design, comparison.as_ref())?;
         }
         Target::Tree(tree) => {
-            tree::size::check(tree, &options.stats, &experiments, &design, &axes)?;
+            tree::size::check(tree, &options.stats, &study, &design, &axes)?;
             warn_of_missing_lines(&design, &axes);
-            print(options, &experiments, &axes, &means);
-            tree::write(tree, &options.stats, &experiments, &design, &axes)?;
+            print(options, &study, &axes, tables)?;
+            tree::write(tree, &options.stats, &study, &design, &axes)?;
         }
     }
-    health::warn_of_unknown_metrics(&experiments, &reading.options.treatment);
-    health::report(&experiments, &axes, duplicates, options.verbose);
+    health::warn_of_unknown_metrics(experiments, &reading.options.treatment);
+    health::report(experiments, &axes, repeats, options.verbose);
     Ok(())
-}
-
-/// Whether bundles must be taken apart: to pair their trials, or for a parameter that only a
-/// trial has. That takes the memory of as many experiments.
-fn needs_each_trial(
-    options: &Options,
-    conditions: &[Condition],
-    experiments: &[Experiment],
-) -> bool {
-    let keys = conditions.iter().map(|condition| &condition.key);
-    let design = &options.design;
-    let named: Vec<&String> = keys.chain(&design.axis).chain(&design.keep).collect();
-    let mut bundles = experiments
-        .iter()
-        .filter(|experiment| experiment.trials.is_some());
-    bundles.any(|bundle| {
-        options.baseline.is_some() || !named.iter().all(|typed| bundle.has_as_a_whole(typed))
-    })
 }
 
 fn warn_of_missing_lines(design: &Design, axes: &[Axis]) {
@@ -131,27 +117,29 @@ fn warn_of_missing_lines(design: &Design, axes: &[Axis]) {
     }
 }
 
-/// Prints the results that no file will show well, and then `means`.
-fn print(options: &Options, experiments: &[Experiment], axes: &[Axis], means: &str) {
+/// Prints the results that no file will show well, and then the `tables`.
+fn print(options: &Options, study: &Study, axes: &[Axis], tables: &[String]) -> Result<()> {
     let is_map = matches!(options.target, Target::Map(_));
     let has_curves = is_map
         || axes
             .iter()
             .any(|axis| axis.is_numeric() && axis.has_a_line());
-    for experiment in experiments.iter().filter(|experiment| !experiment.is_mean) {
-        if options.verbose || (!has_curves && (axes.is_empty() || !experiment.is_command())) {
-            let show = if experiment.trials.is_some() {
-                terminal::averages
-            } else {
-                terminal::results
-            };
-            ui::result(show(experiment, &options.stats.held, &options.stats.asked));
+    let Stats { held, asked } = &options.stats;
+    for experiment in study
+        .experiments
+        .iter()
+        .filter(|experiment| experiment.role != Role::Mean)
+    {
+        let is_in_a_table = experiment.command().is_some() && !axes.is_empty();
+        if options.verbose || !(has_curves || is_in_a_table) {
+            ui::result(terminal::results(experiment, held, asked)?);
         }
     }
-    if let Some(table) = terminal::commands(experiments) {
+    if let Some(table) = terminal::commands(&study.experiments) {
         ui::summary(table);
     }
-    if !means.is_empty() {
-        ui::summary(format_args!("\n{means}"));
+    for table in tables {
+        ui::summary(format_args!("\n{table}"));
     }
+    Ok(())
 }

@@ -4,12 +4,14 @@ use std::collections::{BTreeMap, HashSet};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use exps_common::stored::{self, Version};
-use exps_common::{atomic, digest, names};
+use exps_common::{atomic, digest, names, ui};
 use serde::{Deserialize, Serialize};
 
 const FILE: &str = ".plots.ron";
+/// The extension of a gnuplot script.
+pub const SCRIPT: &str = "gp";
 
 #[derive(Default, Serialize, Deserialize)]
 struct Record {
@@ -27,6 +29,9 @@ pub struct Entry {
     digest: String,
     /// The file's size and time, which show whether it has been touched since.
     stamp: (u64, i64, i64),
+    /// A digest of its bytes, which shows whether that has changed it. Older records have none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    written: Option<String>,
 }
 
 pub struct Output {
@@ -54,6 +59,32 @@ pub fn page_extension(extension: &str, page: usize) -> String {
         1 => extension.into(),
         _ => format!("page{page}.{extension}"),
     }
+}
+
+/// Deals with a file that was edited by hand, and returns whether its place is free for `fresh`.
+/// A script is meant to be edited, and stays. Any other file must show today's data, and moves aside.
+fn make_way(path: &Path, fresh: &[u8], request: &Request) -> Result<bool> {
+    if request.extension == SCRIPT {
+        let beside = path.with_added_extension("new");
+        atomic::write(&beside, fresh)?;
+        ui::warn(format_args!(
+            "{} was edited and is kept; the one that exps would write is {}",
+            path.display(),
+            beside.display()
+        ));
+        return Ok(false);
+    }
+    let ending = path.extension().unwrap_or_default().display();
+    let mut names = (1..).map(|number| path.with_extension(format!("edited-{number}.{ending}")));
+    let aside = names.find(|name| !name.exists()).unwrap_or_default();
+    std::fs::rename(path, &aside)
+        .with_context(|| format!("cannot move {} aside", path.display()))?;
+    ui::warn(format_args!(
+        "{} was edited, and is kept as {}",
+        path.display(),
+        aside.display()
+    ));
+    Ok(true)
 }
 
 fn stamp(path: &Path) -> Option<(u64, i64, i64)> {
@@ -99,7 +130,11 @@ impl Output {
             return Ok(None);
         }
         atomic::create_dir(atomic::parent(&path))?;
-        atomic::write(&path, make()?)?;
+        let bytes = make()?;
+        if self.is_edited(&name, &bytes, request) && !make_way(&path, &bytes, request)? {
+            return Ok(None);
+        }
+        atomic::write(&path, &bytes)?;
         let source = self.way_to(request.source).to_string_lossy().into();
         Ok(Some((
             name,
@@ -108,8 +143,28 @@ impl Output {
                 source,
                 digest,
                 stamp: stamp(&path).unwrap_or_default(),
+                written: Some(digest::hex(bytes, 24)),
             },
         )))
+    }
+
+    /// Whether the file holds someone's own work, which writing `fresh` would destroy.
+    fn is_edited(&self, name: &str, fresh: &[u8], request: &Request) -> bool {
+        let entry = self.record.files.get(name);
+        if entry.is_some_and(|entry| self.is_untouched(name, entry)) {
+            return false;
+        }
+        let bytes = std::fs::read(self.dir.join(name)).unwrap_or_default();
+        // A power cut may leave a file empty.
+        if bytes.is_empty() || bytes == fresh {
+            return false;
+        }
+        let found = digest::hex(bytes, 24);
+        match entry.and_then(|entry| entry.written.as_ref()) {
+            Some(written) => *written != found,
+            // A script is its own recipe.
+            None => request.extension == SCRIPT && entry.is_none_or(|entry| entry.digest != found),
+        }
     }
 
     pub fn remember(&mut self, written: Vec<(String, Entry)>) -> Result<()> {

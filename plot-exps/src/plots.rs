@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow};
+use exps_common::key::Key;
 use exps_common::text;
 use exps_common::ui::{self, Progress};
 use rayon::prelude::*;
@@ -213,11 +214,11 @@ fn write(item: &Item, styles: &Styles, output: &Output) -> Result<Drawn> {
             .map(|entry| written.extend(entry))
     };
     // A change too small to move a pixel still makes the plot stale.
-    let recipe = format!(
-        "{}{:?}",
-        drawing.pages.concat(),
-        figure.points().collect::<Vec<_>>()
-    );
+    let mut recipe = drawing.pages.concat();
+    for point in figure.points() {
+        let (low, high) = figure.interval(point).unzip();
+        recipe += &[Some(point.x), point.y, low, high].key();
+    }
     for format in &job.looks.formats {
         let pages_in_a_file = if *format == Format::Pdf {
             drawing.pages.len()
@@ -231,7 +232,7 @@ fn write(item: &Item, styles: &Styles, output: &Output) -> Result<Drawn> {
     }
     if job.gnuplot {
         for (extension, text) in [
-            ("gp", gnuplot::script(plot, &styles, &job.looks)),
+            (output::SCRIPT, gnuplot::script(plot, &styles, &job.looks)),
             ("dat", gnuplot::data(figure)),
         ] {
             write(extension, &text, &|| Ok(text.clone().into_bytes()))?;

@@ -50,7 +50,7 @@ fn helper(args: &[String]) -> Result<()> {
         ("gate", _) => backend::linux::task::gate(args),
         ("log", [device]) => backend::litmus::copy_log(device.as_ref()),
         ("drain", [device]) => backend::litmus::drain(device.as_ref()),
-        ("load", [kind, argument]) => backend::load::run(kind, argument),
+        ("load", [kind, argument]) => backend::shared::load::run(kind, argument),
         ("watchdog", []) => system::session::watchdog(),
         ("launcher", []) => backend::command::launcher::serve(),
         ("agent", _) => remote::agent::serve(args, mode::backend_options),

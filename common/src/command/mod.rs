@@ -79,6 +79,33 @@ pub struct Work {
 }
 
 impl Work {
+    /// The texts that are filled in for each run.
+    pub fn texts_of_a_run(&self) -> Vec<&str> {
+        let mut texts: Vec<&str> = match &self.run {
+            Line::Args(args) => args.iter().map(String::as_str).collect(),
+            Line::Shell(script) => vec![script],
+        };
+        let around = [&self.prepare, &self.cleanup, &self.stdin, &self.ok_status];
+        texts.extend(around.into_iter().filter_map(Option::as_deref));
+        texts.extend(self.env.values().map(String::as_str));
+        texts
+    }
+
+    /// All the texts in which a placeholder may stand.
+    pub fn texts(&self) -> Vec<&str> {
+        let mut texts = self.texts_of_a_run();
+        for setup in &self.setup {
+            texts.push(&setup.run);
+            texts.extend(setup.creates.as_deref());
+        }
+        texts
+    }
+
+    /// Whether it has a placeholder for the parameter `name`.
+    pub fn uses(&self, name: &str) -> bool {
+        self.texts().iter().any(|text| template::uses(text, name))
+    }
+
     /// The exit statuses that mean success, with these values in their placeholders.
     pub fn ok_statuses(&self, values: &Values) -> Result<Vec<i32>> {
         let Some(template) = &self.ok_status else {

@@ -88,7 +88,7 @@ mod tests {
     fn numbers_in_every_locale_read_back() {
         testkit::fuzz::cases(2000, |rng| {
             let whole = rng.random_range(0..10u64.pow(10)) >> rng.random_range(0..34);
-            let cents = rng.random_range(0..100);
+            let cents = rng.random_range(0..100u64);
             let (group, decimal) =
                 [(",", "."), (".", ","), ("\u{202f}", ","), ("'", ".")][rng.random_range(0..4)];
             let digits = whole.to_string().into_bytes();
@@ -97,12 +97,21 @@ mod tests {
                 .rev()
                 .map(|three| str::from_utf8(three).unwrap())
                 .collect();
-            let typed = format!("{}{decimal}{cents:02}", groups.join(group));
-            assert_eq!(
-                read(&typed, None),
-                format!("{whole}.{cents:02}").parse().ok(),
-                "{typed}"
-            );
+            let grouped = groups.join(group);
+            let typed = format!("{grouped}{decimal}{cents:02}");
+            let value = (whole * 100 + cents) as f64 / 100.0;
+            // Two decimals show the mark, so the one that is given must not count.
+            for mark in [None, Some(Mark::Point), Some(Mark::Comma)] {
+                assert_eq!(read(&typed, mark), Some(value), "{typed}");
+            }
+            // Without decimals, or with three, it may take the mark to decide.
+            let mark = Some(if decimal == "," {
+                Mark::Comma
+            } else {
+                Mark::Point
+            });
+            assert_eq!(read(&grouped, mark), Some(whole as f64), "{grouped}");
+            assert_eq!(read(&format!("{typed}0"), mark), Some(value), "{typed}0");
         });
     }
 }

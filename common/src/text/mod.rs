@@ -13,7 +13,7 @@ mod words;
 pub use self::decode::read;
 pub(crate) use self::decode::{LFS_POINTER, plain, plain_char};
 use self::number::comma_number;
-pub use self::number::{could_be_thousands, exact, number, rounded, seconds};
+pub use self::number::{could_be_thousands, exact, number, rounded, seconds, tidy};
 pub use self::shell::{shell_join, shell_quote, shell_split};
 pub use self::terminal::without_escapes;
 pub use self::words::{count, did_you_mean, duration, is_slip_for, near, nearest};

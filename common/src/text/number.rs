@@ -47,6 +47,11 @@ pub fn rounded(number: f64) -> String {
     exact(format!("{number:.3e}").parse().unwrap_or(number))
 }
 
+/// Without the error of binary fractions, by which 0.3 / 0.1 is below 3.
+pub fn tidy(number: f64) -> f64 {
+    format!("{number:.13e}").parse().unwrap_or(number)
+}
+
 /// Reads a length of time that an experiment or a run may take.
 pub fn seconds(typed: &str) -> Result<f64> {
     number(typed)

@@ -111,11 +111,11 @@ pub fn convert(value: f64, from: &str, to: &str) -> Option<f64> {
         return (value == 0.0 && from.is_empty()).then_some(0.0);
     }
     // 1e-3 / 1e-6 is not quite 1000, and 0.001 is not exact, so the factor is kept above 1.
-    let rounded = |ratio: f64| format!("{ratio:.13e}").parse().unwrap_or(ratio);
+
     if from_size < to_size {
-        return Some(value / rounded(to_size / from_size));
+        return Some(value / super::tidy(to_size / from_size));
     }
-    Some(value * rounded(from_size / to_size))
+    Some(value * super::tidy(from_size / to_size))
 }
 
 /// The unit to bring `units` into: the smallest of the kind that most of them are.

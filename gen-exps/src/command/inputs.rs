@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
+use exps_common::key::Key;
 use exps_common::text::{self, table};
 use exps_common::ui;
 
@@ -130,7 +131,7 @@ fn factor(
             .collect();
         names = narrowed(&names, INPUT.into());
     }
-    let rows = crate::values::distinct(rows, |row| format!("{row:?}"));
+    let rows = crate::values::distinct(rows, Key::key);
     let tells_apart = |key: &usize| {
         rows.iter()
             .map(|row| &row[..*key])

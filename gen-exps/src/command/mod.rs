@@ -12,7 +12,9 @@ use std::collections::BTreeMap;
 
 use anyhow::{Result, ensure};
 use exps_common::command::{Command, Work, template};
-use exps_common::{Value, limits, ui};
+use exps_common::identity::TRIAL;
+use exps_common::key::Key;
+use exps_common::{Value, backend, limits, ui};
 
 use self::settings::Settings;
 use self::space::Space;
@@ -49,9 +51,9 @@ fn experiments(settings: Settings, trials: usize) -> Result<Vec<Experiment>> {
         values::too_many()
     );
     if let Some(table) = &settings.inputs {
-        let run = format!("{:?}", settings.command.work.run);
         ensure!(
-            !uses(&run, inputs::INPUT) || space.names().any(|name| name == inputs::INPUT),
+            !settings.command.work.uses(inputs::INPUT)
+                || space.names().any(|name| name == inputs::INPUT),
             "{}: it has no column `default` for {{input}}; choose one with --input-set",
             table.display()
         );
@@ -70,7 +72,9 @@ fn experiments(settings: Settings, trials: usize) -> Result<Vec<Experiment>> {
                 .iter()
                 .map(|(key, name)| (key.to_string(), Value::from(name.as_str()))),
         );
-        params.entry("backend".into()).or_insert("command".into());
+        params
+            .entry(backend::PARAM.into())
+            .or_insert(backend::OF_COMMANDS.into());
         settings
             .command
             .work
@@ -81,7 +85,7 @@ fn experiments(settings: Settings, trials: usize) -> Result<Vec<Experiment>> {
             ..settings.command.clone()
         };
         command.place.chain =
-            exps_common::digest::hex(format!("{:?}{}", command.work.run, command.place.chain), 16);
+            exps_common::digest::hex(command.work.run.key() + &command.place.chain, 16);
         let program = command
             .work
             .run
@@ -98,7 +102,10 @@ fn experiments(settings: Settings, trials: usize) -> Result<Vec<Experiment>> {
         for trial in 0..trials {
             let numbered = (trials > 1).then_some(trial);
             let mut params = params.clone();
-            params.extend(numbered.map(|trial| ("trial".into(), trial.into())));
+            // A sweep of one trial does not number it, unless the command wants to know.
+            if numbered.is_some() || command.work.uses(TRIAL) {
+                params.entry(TRIAL.into()).or_insert(trial.into());
+            }
             let name = experiment::name(
                 pairs
                     .iter()
@@ -110,7 +117,6 @@ fn experiments(settings: Settings, trials: usize) -> Result<Vec<Experiment>> {
                 params,
                 derived: space.derived.clone(),
                 body: Body::Command(Box::new(command.clone())),
-                bundle: None,
             });
         }
     }
@@ -130,19 +136,9 @@ fn uses(text: &str, name: &str) -> bool {
 
 /// Points out sweeps that run, but would not measure what they seem to.
 fn warn_of_slips(work: &Work, space: &Space) {
-    let around = (
-        &work.prepare,
-        &work.cleanup,
-        &work.env,
-        &work.stdin,
-        &work.ok_status,
-    );
-    let each_run = format!("{:?}{around:?}{}", work.run, space.table_text());
-    let once = format!("{:?}", work.setup);
-    for name in space
-        .varying_alone()
-        .filter(|name| !uses(&each_run, name) && !uses(&once, name))
-    {
+    let each_run = work.texts_of_a_run().join("\n") + &space.table_text();
+    let anywhere = work.texts().join("\n") + &space.table_text();
+    for name in space.varying_alone().filter(|name| !uses(&anywhere, name)) {
         ui::warn(format_args!(
             "{{{name}}} is nowhere in the command, so all its values run the same thing"
         ));

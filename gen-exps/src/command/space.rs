@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use anyhow::{Result, ensure};
 use exps_common::command::template::{self, Values};
 use exps_common::command::{Layout, Place};
+use exps_common::key::Key;
 use exps_common::params::Params;
 use exps_common::{Value, text};
 
@@ -41,7 +42,7 @@ impl Space {
             key: 1,
             is_table: false,
         };
-        let templates = format!("{:?}", settings.command.work);
+        let templates = settings.command.work.texts().join("\n");
         let table = settings
             .inputs
             .as_ref()
@@ -93,9 +94,7 @@ impl Space {
         space.relate_factors();
         space.decides = space.ties();
         // A value may be listed twice to pair it with two others, but a point counts once.
-        space.points = values::distinct(space.points.clone(), |point| {
-            format!("{:?}", space.params(point))
-        });
+        space.points = values::distinct(space.points.clone(), |point| space.params(point).key());
         Ok(space)
     }
 
@@ -290,7 +289,7 @@ impl Space {
                 .collect(),
             layout: self.layout.clone(),
             decides: self.decides.clone(),
-            chain: format!("{chain:?}"),
+            chain: chain.key(),
             rank: self
                 .ranks
                 .iter()

@@ -256,7 +256,7 @@ mod tests {
                 return;
             };
             assert_eq!(
-                values::distinct(points.clone(), |point| format!("{point:?}")),
+                values::distinct(points.clone(), exps_common::key::Key::key),
                 points
             );
             assert!((0..3).all(

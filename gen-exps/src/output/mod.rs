@@ -3,10 +3,11 @@
 mod calls;
 mod staging;
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use exps_common::command::{self, Command, template};
 use exps_common::meta::{self, Generated, Meta};
 use exps_common::params::{Format, Params};
@@ -17,9 +18,8 @@ use self::staging::Staging;
 use crate::bundle;
 use crate::carried::Copies;
 use crate::existing;
-use crate::experiment::{Body, Experiment};
+use crate::experiment::{Body, Experiment, Maker};
 use crate::task_set::Overloads;
-use std::sync::Mutex;
 
 /// Where and how experiments are written.
 pub struct Options {
@@ -35,56 +35,52 @@ pub struct Options {
 pub fn write(experiments: Vec<Experiment>, options: &Options) -> Result<()> {
     let mut experiments = without_repeats(experiments)?;
     let out = &options.dir;
-    let mut doomed = Vec::new();
-    if options.force {
-        doomed = existing::deletable(out)?;
+    let (doomed, is_new) = if options.force {
+        let doomed = existing::deletable(out)?;
+        existing::check_room(&experiments, &doomed, out)?;
+        (doomed, vec![true; experiments.len()])
     } else {
-        existing::adopt_names(&mut experiments, out);
-    }
-    let mut fresh = HashSet::new();
-    for experiment in &experiments {
-        let dir = out.join(&experiment.name);
-        if dir.symlink_metadata().is_ok() && doomed.binary_search(&dir).is_err() {
-            existing::check_same(experiment, &dir)
-                .with_context(|| format!("{} exists already", dir.display()))?;
-        } else {
-            fresh.insert(experiment.name.clone());
-        }
-    }
+        (Vec::new(), existing::reconcile(&mut experiments, out)?)
+    };
     if options.dry_run {
         return show(&experiments, doomed.len(), out);
     }
 
     atomic::create_dir(out)?;
     tie_to_their_directory(&mut experiments, out)?;
-    let (new, old): (Vec<_>, Vec<_>) = experiments
-        .iter()
-        .partition(|experiment| fresh.contains(&experiment.name));
+    let those = |are_new: bool| {
+        let chosen = experiments
+            .iter()
+            .zip(&is_new)
+            .filter(|(_, is_new)| **is_new == are_new);
+        Vec::from_iter(chosen.map(|(experiment, _)| experiment))
+    };
+    let (new, old) = (those(true), those(false));
     let mut overloads = create(&new, Staging::new(out, doomed)?, options)?;
-    for experiment in old {
-        if let Body::Command(command) = &experiment.body {
-            update(&out.join(&experiment.name).join(command::FILE), command)?;
-        } else if let Some(count) = experiment.bundle {
-            bundle::fill(
-                experiment,
-                count,
-                &out.join(&experiment.name),
-                &mut overloads,
-            )?;
+    for experiment in &old {
+        let dir = out.join(&experiment.name);
+        match &experiment.body {
+            Body::Command(command) => update(&dir.join(command::FILE), command)?,
+            Body::Bundle(maker, count) => {
+                bundle::fill(experiment, maker, *count, &dir, &mut overloads)?
+            }
+            Body::TaskSet(_) => {}
         }
     }
     overloads.warn();
-    let bundled: usize = experiments
-        .iter()
-        .filter_map(|experiment| experiment.bundle)
-        .sum();
+    let mut bundled = 0;
+    for experiment in &experiments {
+        if let Body::Bundle(_, count) = experiment.body {
+            bundled += count;
+        }
+    }
     if bundled > 0 {
         ui::status(format_args!(
             "The bundles hold {}.",
             text::count(bundled, "task set")
         ));
     }
-    let kept = experiments.len() - fresh.len();
+    let kept = old.len();
     let kept = if kept > 0 {
         format!(", and kept {kept} that existed")
     } else {
@@ -92,7 +88,7 @@ pub fn write(experiments: Vec<Experiment>, options: &Options) -> Result<()> {
     };
     ui::summary(format_args!(
         "Generated {} in {}{kept}.",
-        text::count(fresh.len(), "experiment"),
+        text::count(new.len(), "experiment"),
         out.display()
     ));
     Ok(())
@@ -116,34 +112,37 @@ fn tie_to_their_directory(experiments: &mut [Experiment], out: &Path) -> Result<
     Ok(())
 }
 
+/// Two generators or sweep files may ask for the same experiment, but not for different ones in
+/// the same place.
 fn without_repeats(experiments: Vec<Experiment>) -> Result<Vec<Experiment>> {
     let mut kept: Vec<Experiment> = Vec::new();
-    let mut by_name = BTreeMap::new();
-    let mut by_identity = BTreeMap::new();
+    let mut by_name = HashMap::new();
+    let mut by_slot = HashMap::new();
     for experiment in experiments {
         let identity = experiment.identity();
-        let Some(&index) = by_identity.get(&identity).or(by_name.get(&experiment.name)) else {
-            by_identity.insert(identity, kept.len());
+        let slot = identity.slot();
+        let Some(&index) = by_slot.get(&slot).or(by_name.get(&experiment.name)) else {
+            by_slot.insert(slot, kept.len());
             by_name.insert(experiment.name.clone(), kept.len());
             kept.push(experiment);
             continue;
         };
         let first: &Experiment = &kept[index];
-        let mut differences = experiment.differences_from(&first.params);
-        match (&first.body, &experiment.body) {
-            (Body::Command(a), Body::Command(b)) if a.work != b.work => {
-                differences.push("their commands differ".into());
-            }
-            _ if first.seed() != experiment.seed() => {
-                differences.push("their seeds differ".into());
-            }
-            _ => {}
+        if let (Some(Maker::Own(one)), Some(Maker::Own(other))) =
+            (first.body.maker(), experiment.body.maker())
+        {
+            let name = one.program.name();
+            ensure!(
+                name != other.program.name() || one.program.digest == other.program.digest,
+                "two generators are called {name}, and their experiments could not be told apart; rename one"
+            );
         }
+        let changes = identity.changes_since(&first.identity());
         ensure!(
-            differences.is_empty(),
+            changes.is_empty(),
             "two experiments would be named {} ({}); put both values in one list, or use another -o for each",
             first.name,
-            differences.join("; ")
+            changes.join("; ")
         );
     }
     Ok(kept)
@@ -172,15 +171,11 @@ fn create(
     for experiment in experiments {
         let dir = root.join(&experiment.name);
         match &experiment.body {
-            Body::External(_) => {
+            Body::TaskSet(Maker::Own(_)) | Body::Bundle(..) => {
                 slow.push(*experiment);
                 continue;
             }
-            Body::RealTime(_) if experiment.bundle.is_some() => {
-                slow.push(*experiment);
-                continue;
-            }
-            Body::RealTime(design) => {
+            Body::TaskSet(Maker::BuiltIn(design)) => {
                 let drawn = design.draw()?;
                 overloads.add(&drawn, &experiment.name);
                 describe(experiment, Params::new(), &dir, options.params_format)?;
@@ -225,13 +220,15 @@ fn make_slow(experiment: &Experiment, dir: &Path, params_format: Format) -> Resu
     atomic::create_dir(dir)?;
     let mut overloads = Overloads::default();
     let mut outcomes = Params::new();
-    if let Some(count) = experiment.bundle {
-        bundle::fill(experiment, count, dir, &mut overloads)?;
-    }
     match &experiment.body {
-        Body::External(call) if experiment.bundle.is_some() => call.save_record(&outcomes, dir)?,
-        Body::External(call) => outcomes = call.run(&experiment.params, dir)?,
-        _ => {}
+        Body::Bundle(maker, count) => {
+            bundle::fill(experiment, maker, *count, dir, &mut overloads)?;
+            if let Maker::Own(call) = maker {
+                call.record().save(dir)?;
+            }
+        }
+        Body::TaskSet(Maker::Own(call)) => outcomes = call.run(&experiment.params, dir)?,
+        Body::TaskSet(Maker::BuiltIn(_)) | Body::Command(_) => {}
     }
     describe(experiment, outcomes, dir, params_format)?;
     Ok(overloads)
@@ -257,8 +254,8 @@ fn describe(
     params_format.save(dir, &params)?;
     let generated = Generated {
         command_line: meta::command_line("gen_exps"),
-        seed: experiment.seed(),
         derived,
+        ..experiment.generated()
     };
     Meta {
         generated: Some(generated),
@@ -269,14 +266,15 @@ fn describe(
 
 fn show(experiments: &[Experiment], doomed: usize, out: &Path) -> Result<()> {
     let mut overloads = Overloads::default();
-    let mut setups = std::collections::HashSet::new();
+    let mut setups = HashSet::new();
     for experiment in experiments {
         match &experiment.body {
-            Body::RealTime(design) => {
-                overloads.add(&design.draw()?, &experiment.name);
+            Body::TaskSet(maker) | Body::Bundle(maker, _) => {
+                if let Maker::BuiltIn(design) = maker {
+                    overloads.add(&design.draw()?, &experiment.name);
+                }
                 ui::result(out.join(&experiment.name).display());
             }
-            Body::External(_) => ui::result(out.join(&experiment.name).display()),
             Body::Command(command) => {
                 let values = template::values(&experiment.params, "OUTDIR");
                 for setup in &command.work.setup {

@@ -27,6 +27,8 @@ pub enum Allowed {
     Protocol,
     /// One of the words, or any other text.
     Text(Words),
+    /// Text with commas is a sweep of these words. A list is one value, which any of its items meets.
+    OneOrSwept(Words),
     /// One value, whatever commas it holds.
     PassedThrough,
 }
@@ -69,7 +71,7 @@ impl Allowed {
                     .or(word(typed, words))
                     .or(shape.map(|shape| Value::Str(shape.to_string())))
             }
-            Self::Word(words) => word(typed, words),
+            Self::Word(words) | Self::OneOrSwept(words) => word(typed, words),
             Self::Bool if word(typed, &["true", "yes", "1"]).is_some() => Some(Value::Bool(true)),
             Self::Bool => word(typed, &["false", "no", "0"]).map(|_| Value::Bool(false)),
             Self::Plugin => is_one_word(typed).then(|| {
@@ -116,7 +118,7 @@ impl Allowed {
                 "{}, or of such numbers uni-LOW-HIGH, log-LOW-HIGH or a set A+B+C",
                 number(least, most)
             ),
-            Self::Word(words) => return words.join(", "),
+            Self::Word(words) | Self::OneOrSwept(words) => return words.join(", "),
             Self::Bool => "true, false".into(),
             Self::Plugin => "the name of any plugin".into(),
             Self::Protocol => "the name of a protocol, such as FMLP, MPCP or SRP".into(),

@@ -3,6 +3,7 @@
 mod allowed;
 
 use anyhow::{Result, bail, ensure};
+use exps_common::backend::Backend;
 use exps_common::scheduler::{self, Placing, Ranking, Scheduler};
 use exps_common::{Value, host, limits, params, text};
 
@@ -92,7 +93,7 @@ pub const ALL: &[Parameter] = &[
     parameter("uname", "", Allowed::PassedThrough, "A regular expression that the kernel release must match.").for_role(Role::Running),
     parameter("tracers", "", Allowed::PassedThrough, "Exactly these of sched, overhead, log and kernelshark must run.").for_role(Role::Running),
     parameter("config-options", "", Allowed::PassedThrough, "Kernel options that must be set, as in RELEASE_MASTER=y,HZ=1000.").for_role(Role::Running),
-    parameter("backend", "", Allowed::PassedThrough, "The backend that must run it: litmus, linux, sim or analysis. A comma list is swept.").for_role(Role::Running),
+    parameter("backend", "", Allowed::OneOrSwept(&Backend::NAMES), "The backend that must run it.").for_role(Role::Running),
     parameter("overheads", "", Allowed::Text(&["none"]), "For the analysis: a table of overheads to charge. {scheduler} may stand in its path.").for_role(Role::Running),
     parameter("cache_delay", "", Allowed::Number(0.0, 1e6), "For the analysis: the cache-related delay of a preemption, in microseconds.").for_role(Role::Running),
     parameter("wait-for", "", Allowed::Whole(0, usize::MAX >> 1), "On litmus, the threads that wait for the release, if programs have several.").for_role(Role::Running),
@@ -122,7 +123,10 @@ impl Parameter {
     }
 
     pub fn is_swept(&self) -> bool {
-        !matches!(self.allowed, Allowed::PassedThrough)
+        !matches!(
+            self.allowed,
+            Allowed::PassedThrough | Allowed::OneOrSwept(_)
+        )
     }
 
     pub fn default(&self) -> Vec<Value> {
@@ -135,8 +139,8 @@ impl Parameter {
 
     /// Checks what was given, and brings each value into its one spelling.
     pub fn values(&self, given: &Value) -> Result<Vec<Value>> {
-        if self.name == "backend" {
-            return backends(given);
+        if let Allowed::OneOrSwept(words) = self.allowed {
+            return one_or_swept(self.name, words, given);
         } else if !self.is_swept() {
             return Ok(vec![allowed::passed_through(self.name, given)?]);
         }
@@ -157,11 +161,10 @@ impl Parameter {
     }
 }
 
-/// Text is a sweep. A list is one value, which any of its backends meets.
-fn backends(given: &Value) -> Result<Vec<Value>> {
+fn one_or_swept(name: &str, words: &'static [&'static str], given: &Value) -> Result<Vec<Value>> {
     match given {
         Value::Str(typed) if typed.contains(',') => {
-            let allowed = Allowed::Word(&["litmus", "linux", "sim", "analysis"]);
+            let allowed = Allowed::Word(words);
             let names = typed
                 .split(',')
                 .map(|name| allowed.value(name.trim()))
@@ -170,7 +173,7 @@ fn backends(given: &Value) -> Result<Vec<Value>> {
         }
         Value::List(names) if names.len() > 1 => {
             exps_common::ui::warn_once(format_args!(
-                "any one backend of {given} may run each experiment; to compare them, write them as one text with commas"
+                "any one {name} of {given} may run each experiment; to compare them, write them as one text with commas"
             ));
         }
         _ => {}

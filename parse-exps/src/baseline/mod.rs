@@ -1,27 +1,43 @@
 //! `--baseline`: each experiment against the one that differs only in the baseline's parameter.
 
-mod differences;
 mod means;
 mod pairs;
-mod ratios;
+mod relations;
+mod relative;
+mod sharing;
+mod table;
 pub mod tango;
+mod task_sets;
+
+use std::collections::BTreeMap;
 
 use anyhow::{Context, Result, ensure};
-use exps_common::{Value, text, ui};
+use exps_common::Value;
 
+use self::pairs::Partners;
+pub use self::sharing::Sharing;
 use crate::design::{self, Design};
-use crate::experiment::{self, Experiment};
-use crate::summary::Stat;
+use crate::study::Study;
 
-/// Adds the fields, and an experiment for each geometric mean. Returns tables to print.
+/// How a study was compared with its baseline.
+pub struct Comparison {
+    /// `PARAM=VALUE`.
+    pub baseline: String,
+    pub partners: Partners,
+    /// The fields that it has added. With each, the rows that have a partner and yet lack it.
+    pub fields: BTreeMap<String, Vec<u32>>,
+    /// For the terminal.
+    pub tables: Vec<String>,
+}
+
+/// Adds the fields, and an experiment for each geometric mean.
 pub fn apply(
     baseline: &str,
     options: &design::Options,
     drawn: &[String],
-    stats: &[Stat],
-    experiments: &mut Vec<Experiment>,
-) -> Result<String> {
-    let design = Design::new(experiments, options, drawn)?;
+    study: &mut Study,
+) -> Result<Comparison> {
+    let design = Design::new(study, options, drawn)?;
     let (name, pattern) = baseline
         .split_once('=')
         .context("write it as PARAM=VALUE, such as opt=O1")?;
@@ -38,47 +54,18 @@ pub fn apply(
         "no experiment has {baseline}; {name} is one of {}",
         key.levels.join(", ")
     );
-
-    // CPU times are often 0, and say little that the elapsed time does not.
-    let mut compared: Vec<String> = experiment::fields(experiments)
-        .into_iter()
-        .map(|(name, _)| name.to_owned())
-        .collect();
-    compared.retain(|name| name != "user-time" && name != "sys-time");
-    let before: Vec<usize> = experiments
-        .iter()
-        .map(|experiment| experiment.summary.fields.len())
-        .collect();
-    let nothing_ignored = design::Options {
-        ignore: Vec::new(),
-        ..options.clone()
-    };
-    let in_full = Design::new(experiments, &nothing_ignored, drawn)?;
-    let pairs = pairs::find(&design, &in_full, key, &bases, experiments);
-    differences::add(&pairs, experiments);
-    ratios::add(&design, key, &bases, &compared, stats, experiments);
-    let mut alone = Vec::new();
-    for (experiment, before) in experiments.iter().zip(before) {
-        let has_gained = experiment.summary.fields.len() > before;
-        if before > 0 && !has_gained && experiment.is_command() {
-            alone.push(experiment.name());
-        }
-    }
-    if let Some(first) = alone.first() {
-        ui::warn(format_args!(
-            "no baseline with a result for {}, such as {first}",
-            text::count(alone.len(), "experiment")
-        ));
-    }
-    let tables = [
-        differences::table(baseline, &design, &pairs, experiments),
-        means::add(&design, key, &compared, experiments, stats),
-    ];
-    let tables: Vec<_> = tables
-        .into_iter()
-        .filter(|table| !table.is_empty())
-        .collect();
-    Ok(tables.join("\n\n"))
+    let partners = pairs::find(study, key, &bases, options, drawn)?;
+    let plan = relative::Plan::new(study)?;
+    relative::add(&plan, &partners, study)?;
+    let fields = relative::left_out(&plan, key, &partners, study)?;
+    let differences = table::of_differences(baseline, &design, &partners, study)?;
+    let means = means::add(&design, key, &plan, study)?;
+    Ok(Comparison {
+        baseline: baseline.into(),
+        partners,
+        fields,
+        tables: differences.into_iter().chain(means).collect(),
+    })
 }
 
 /// The level that `level` is compared with. For `*_native`, the one with the same prefix.

@@ -14,6 +14,11 @@ pub fn suits(field: &str, over: Over) -> bool {
     over == Over::Experiment && field.strip_prefix(DIFFERENCE).is_some_and(tree::is_verdict)
 }
 
+/// The mean of trials that share a partner may lie between those. NaN is no value.
+pub fn can_take(mut values: impl Iterator<Item = f64>) -> bool {
+    values.all(|value| value.is_nan() || value.fract() == 0.0)
+}
+
 /// The ends, from the mean and the population variance of the differences of `count` pairs.
 pub fn interval(mean: f64, variance: f64, count: usize) -> (f64, f64) {
     let total = count as f64;

@@ -1,7 +1,7 @@
 //! `--bin`: near values of a parameter become one.
 
 use anyhow::{Context, Result, ensure};
-use exps_common::text;
+use exps_common::text::{self, tidy};
 
 use super::dimension::Dimension;
 
@@ -63,11 +63,6 @@ fn middle(value: f64, width: f64, are_whole: bool) -> f64 {
         width
     };
     tidy(start + span / 2.0)
-}
-
-/// Without the error of binary fractions, by which 0.3 / 0.1 is below 3.
-fn tidy(number: f64) -> f64 {
-    format!("{number:.13e}").parse().unwrap_or(number)
 }
 
 #[cfg(test)]

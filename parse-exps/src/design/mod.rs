@@ -4,10 +4,12 @@ mod bins;
 mod dimension;
 pub mod drawn;
 mod options;
+mod partition;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use anyhow::{Context, Result, ensure};
+use exps_common::identity::{CLOCK, TRIAL};
 use exps_common::params::is_called;
 use exps_common::tree::Label;
 use exps_common::{Value, names, text, ui};
@@ -15,16 +17,14 @@ use exps_common::{Value, names, text, ui};
 pub use self::dimension::Dimension;
 use self::options::is_listed;
 pub use self::options::{Binning, Options};
+use self::partition::Partition;
 use crate::experiment::Experiment;
-
-pub const TRIAL: &str = "trial";
-/// It is measured with each batch of traces, and is not chosen.
-pub const CLOCK: &str = "clock-frequency";
+use crate::study::Study;
 
 fn parameter_names(experiments: &[Experiment]) -> BTreeSet<&str> {
     experiments
         .iter()
-        .flat_map(|experiment| experiment.params.keys().map(String::as_str))
+        .flat_map(Experiment::param_names)
         .collect()
 }
 
@@ -60,35 +60,68 @@ pub fn restore_labels(experiments: &mut [Experiment], options: &Options) {
 pub struct Design {
     /// By name.
     pub dimensions: Vec<Dimension>,
-    experiments: usize,
+    rows: usize,
     /// Pairs of names, of which a sweep ties the second to the first.
     ties: BTreeSet<(String, String)>,
     /// The parameters that were taken for drawn, and are pooled.
     pub drawn: Vec<String>,
-    /// What differences and ratios are taken against, as `PARAM=VALUE`.
-    pub baseline: Option<String>,
 }
 
-/// Experiments that agree on some dimensions.
-pub struct Groups {
-    pub labels: Vec<Label>,
-    /// The group of each experiment.
+/// Rows that agree on some dimensions.
+pub struct Groups<'a> {
+    dimensions: Vec<&'a Dimension>,
+    /// The group of each row.
     pub of: Vec<u32>,
+    /// A row of each group.
+    pub examples: Vec<u32>,
+}
+
+impl Groups<'_> {
+    pub fn count(&self) -> usize {
+        self.examples.len()
+    }
+
+    pub fn label(&self, group: usize) -> Label {
+        let row = self.examples[group] as usize;
+        let pair = |dimension: &&Dimension| {
+            Some((dimension.name.clone(), dimension.label(row)?.to_owned()))
+        };
+        self.dimensions.iter().filter_map(pair).collect()
+    }
+
+    pub fn labels(&self) -> Vec<Label> {
+        (0..self.count()).map(|group| self.label(group)).collect()
+    }
+
+    /// A group's label for the terminal.
+    pub fn shown(&self, group: usize) -> String {
+        let pairs = self
+            .label(group)
+            .into_iter()
+            .map(|(name, value)| format!("{name}={value}"));
+        pairs.collect::<Vec<_>>().join(" ")
+    }
 }
 
 impl Design {
     /// `drawn` is what [`drawn::find`] gave.
-    pub fn new(experiments: &[Experiment], options: &Options, drawn: &[String]) -> Result<Self> {
-        let has_traces = !experiments.iter().all(Experiment::is_command);
+    pub fn new(study: &Study, options: &Options, drawn: &[String]) -> Result<Self> {
+        let experiments = &study.experiments;
+        let has_traces = study.has_task_sets();
         let is_pooled = |name: &str| {
             (name == TRIAL && !options.asks_for(name))
                 || (name == CLOCK && has_traces)
-                || is_listed(&options.ignore, name)
+                || options.ignores(name)
         };
         let considered = parameter_names(experiments)
             .into_iter()
             .filter(|name| !is_pooled(name));
-        let all = considered.map(|name| Dimension::new(name, experiments, options));
+        let all = considered.map(|name| Dimension::new(name, experiments, &study.rows, options));
+        let all = all.filter(|dimension| match dimension.levels.len() {
+            0 => false,
+            1 => dimension.of.contains(&None),
+            _ => true,
+        });
         let (pooled, all): (Vec<_>, Vec<_>) = all.partition(|dimension| {
             drawn.contains(&dimension.name) && !options.asks_for(&dimension.name)
         });
@@ -106,18 +139,17 @@ impl Design {
         // A parameter with one value still sets apart those that lack it, unless it simply comes
         // with a kind of experiment, as `level` comes with C-EDF.
         let sets_apart = |dimension: &Dimension| {
-            !dimension.levels.is_empty()
-                && dimension.of.contains(&None)
-                && !dimensions
-                    .iter()
-                    .any(|other| !other.numeric && other.decides(dimension))
+            !dimensions
+                .iter()
+                .any(|other| !other.numeric && other.decides(dimension))
         };
         let partial: Vec<_> = single.into_iter().filter(sets_apart).collect();
         dimensions.extend(partial);
         dimensions.sort_by(|a, b| a.name.cmp(&b.name));
         let tied = experiments
             .iter()
-            .flat_map(|experiment| experiment.place.iter().flat_map(|place| &place.decides));
+            .filter_map(Experiment::command)
+            .flat_map(|command| &command.place.decides);
         let ties = tied
             .flat_map(|(from, tied)| tied.iter().map(move |to| (from.clone(), to.clone())))
             .collect();
@@ -134,9 +166,9 @@ impl Design {
         }
         Ok(Self {
             dimensions,
-            experiments: experiments.len(),
+            rows: study.rows.len(),
             ties,
-            baseline: None,
+
             drawn: pooled
                 .into_iter()
                 .filter(|dimension| dimension.levels.len() > 1)
@@ -199,7 +231,7 @@ impl Design {
 
     /// The dimensions that go on the x axis. Schedulers and the like are lines instead, as long
     /// as there is a number to plot them against.
-    pub fn axes(&self, experiments: &[Experiment], options: &Options) -> Result<Vec<&Dimension>> {
+    pub fn axes(&self, study: &Study, options: &Options) -> Result<Vec<&Dimension>> {
         for typed in &options.axis {
             let names: Vec<_> = self
                 .dimensions
@@ -218,8 +250,7 @@ impl Design {
                 .iter()
                 .filter(|dimension| dimension.levels.len() > 1)
         };
-        let numbers_only = !experiments.iter().any(Experiment::is_command)
-            && varying().any(|dimension| dimension.numeric);
+        let numbers_only = !study.has_commands() && varying().any(|dimension| dimension.numeric);
         let wanted = |dimension: &&Dimension| match &options.axis[..] {
             [] => dimension.numeric || !numbers_only,
             asked => asked.iter().any(|typed| is_called(&dimension.name, typed)),
@@ -237,40 +268,22 @@ impl Design {
             .filter(move |other| other.name != x.name && !other.is_only_an_axis && !in_step(other))
     }
 
-    /// Groups the experiments by their levels in `dimensions`, in the order of those levels.
-    pub fn groups<'a>(&self, dimensions: impl IntoIterator<Item = &'a Dimension>) -> Groups {
+    /// Groups the rows by their levels in `dimensions`, in the order of those levels.
+    pub fn groups<'a>(&self, dimensions: impl IntoIterator<Item = &'a Dimension>) -> Groups<'a> {
         let dimensions: Vec<_> = dimensions.into_iter().collect();
-        let mut members: BTreeMap<Vec<Option<u32>>, Vec<usize>> = BTreeMap::new();
-        for experiment in 0..self.experiments {
-            members
-                .entry(
-                    dimensions
-                        .iter()
-                        .map(|dimension| dimension.of[experiment])
-                        .collect(),
-                )
-                .or_default()
-                .push(experiment);
+        let mut groups = Partition::new(std::iter::repeat_n((), self.rows));
+        for dimension in &dimensions {
+            groups = Partition::new(groups.of.into_iter().zip(dimension.of.iter().copied()));
         }
-        let mut groups = Groups {
-            labels: Vec::new(),
-            of: vec![0; self.experiments],
-        };
-        for (members, group) in members.into_values().zip(0..) {
-            let pair = |dimension: &&Dimension| {
-                Some((
-                    dimension.name.clone(),
-                    dimension.label(members[0])?.to_owned(),
-                ))
-            };
-            groups
-                .labels
-                .push(dimensions.iter().filter_map(pair).collect());
-            for experiment in members {
-                groups.of[experiment] = group;
-            }
+        let mut examples = vec![0; groups.count];
+        for (row, group) in groups.of.iter().enumerate().rev() {
+            examples[*group as usize] = row as u32;
         }
-        groups
+        Groups {
+            dimensions,
+            of: groups.of,
+            examples,
+        }
     }
 
     /// What to leave out with `-i` when every line has one point: those with the most levels.

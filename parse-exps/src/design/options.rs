@@ -57,6 +57,19 @@ pub fn is_listed(list: &[String], name: &str) -> bool {
 }
 
 impl Options {
+    /// Those under which all that was chosen, and nothing else, sets experiments apart.
+    pub fn without_pooling(&self) -> Self {
+        Self {
+            keep: self.keep.clone(),
+            categories: self.categories.clone(),
+            ..Self::default()
+        }
+    }
+
+    pub fn ignores(&self, name: &str) -> bool {
+        is_listed(&self.ignore, name)
+    }
+
     /// Whether the user has brought back a parameter that would be pooled.
     pub fn asks_for(&self, name: &str) -> bool {
         is_listed(&self.axis, name) || is_listed(&self.keep, name)

@@ -7,7 +7,7 @@ use exps_common::spool::Spool;
 use exps_common::time::Nanos;
 
 use super::rows::{self, Cell, Type};
-use crate::experiment::Experiment;
+use crate::experiment::{Experiment, Kind};
 use crate::spooled_jobs::{SpooledTask, WORDS};
 
 const COLUMNS: [(&str, Type); 14] = [
@@ -32,9 +32,12 @@ pub fn write(path: &Path, experiments: &[Experiment], spool: &Spool) -> Result<(
         path,
         &COLUMNS.map(|(name, kind)| (name.to_owned(), kind)),
         |sink| {
-            for experiment in experiments.iter().filter(|experiment| !experiment.is_mean) {
+            for experiment in experiments {
+                let Kind::TaskSet(spooled) = &experiment.kind else {
+                    continue;
+                };
                 let path = experiment.path.to_string_lossy();
-                for task in &experiment.jobs {
+                for task in &spooled.jobs {
                     for extent in &task.extents {
                         for words in spool.get(*extent)?.as_chunks().0 {
                             sink.push(&row(&path, task, *words))?;

@@ -1,32 +1,41 @@
 //! `--json`: one entry for each experiment.
 
+use anyhow::Result;
 use exps_common::tree::Over;
 use exps_common::ui;
 use serde_json::{Map, Value, json};
 
-use crate::experiment::Experiment;
+use crate::experiment::{Experiment, Role};
 use crate::summary::{Field, Stat};
 
-pub fn print(experiments: &[Experiment], stats: &[Stat]) {
-    let measured = experiments.iter().filter(|experiment| !experiment.is_mean);
-    let mut measured = measured
-        .flat_map(|experiment| experiment.unbundled(stats))
-        .peekable();
+pub fn print(experiments: &[Experiment], stats: &[Stat]) -> Result<()> {
     ui::result("[");
-    while let Some(experiment) = measured.next() {
-        let fields: Map<_, _> = experiment
-            .summary
-            .fields
-            .iter()
-            .map(|(name, values)| (name.clone(), field(values, stats)))
-            .collect();
-        let entry = json!({"path": experiment.path.to_string_lossy(), "params": experiment.params, "fields": fields});
-        ui::result(format_args!(
-            "{entry}{}",
-            if measured.peek().is_some() { "," } else { "" }
-        ));
+    // Each waits for the next, which shows whether it needs a comma.
+    let mut waiting = None;
+    for experiment in experiments
+        .iter()
+        .filter(|experiment| experiment.role != Role::Mean)
+    {
+        experiment.for_each_trial(|trial| {
+            if let Some(entry) = waiting.replace(entry(trial, stats)) {
+                ui::result(format_args!("{entry},"));
+            }
+            Ok(())
+        })?;
+    }
+    if let Some(entry) = waiting {
+        ui::result(entry);
     }
     ui::result("]");
+    Ok(())
+}
+
+fn entry(trial: &Experiment, stats: &[Stat]) -> Value {
+    let fields = trial.summary.fields.iter();
+    let fields: Map<_, _> = fields
+        .map(|(name, values)| (name.clone(), field(values, stats)))
+        .collect();
+    json!({"path": trial.path.to_string_lossy(), "params": trial.params, "fields": fields})
 }
 
 fn field(field: &Field, stats: &[Stat]) -> Value {

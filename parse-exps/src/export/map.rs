@@ -7,43 +7,42 @@ use anyhow::{Result, ensure};
 use exps_common::{Value, atomic, ui};
 
 use crate::aggregate::Grouped;
+use crate::baseline::{Comparison, Sharing};
 use crate::design::Design;
-use crate::experiment::{self, Experiment};
+use crate::experiment;
+use crate::study::Study;
 use crate::summary::{Stat, Stats};
 
 pub fn write(
     path: &Path,
     stats: &Stats,
-    experiments: &[Experiment],
+    study: &Study,
     design: &Design,
+    comparison: Option<&Comparison>,
 ) -> Result<()> {
     ensure!(
         !path.is_dir(),
         "-m writes a file, and {} is a directory; name the file with -o",
         path.display()
     );
-    let groups = design
-        .groups(&design.dimensions)
-        .of
-        .into_iter()
-        .zip(experiments);
-    let keys: Vec<_> = groups
-        .map(|(group, experiment)| (!experiment.is_duplicate).then_some((group, 0)))
-        .collect();
-    let grouped = Grouped::new(&keys, experiments)?;
+    let groups = design.groups(&design.dimensions);
+    let grouped = Grouped::new(study.rows.len(), |row| Some((groups.of[row], 0)))?;
+    let sharing = comparison
+        .map(|comparison| Sharing::new(&grouped, &comparison.partners))
+        .unwrap_or_default();
     let mut rows: Vec<BTreeMap<String, BTreeMap<String, Value>>> =
         vec![BTreeMap::new(); grouped.keys.len()];
-    for (name, _) in experiment::fields(experiments) {
+    for (name, _) in experiment::fields(&study.experiments) {
         for (index, within) in stats.shown() {
-            let means = grouped
-                .across(&[Stat::Avg], |member, trial| {
-                    experiments[member].per_trial(name).get(trial, index)
-                })?
-                .concat();
+            let mut values = study.values(name, index)?;
+            if comparison.is_some_and(|comparison| comparison.fields.contains_key(name)) {
+                sharing.merge(&mut values);
+            }
+            let means = grouped.with(&values)?.across(Stat::Avg)?;
             for (row, mean) in rows
                 .iter_mut()
                 .zip(means)
-                .filter_map(|(row, mean)| Some((row, mean?)))
+                .filter(|(_, mean)| !mean.is_nan())
             {
                 row.entry(name.into())
                     .or_default()
@@ -59,15 +58,10 @@ pub fn write(
             .collect(),
     );
     let mut text = format!("{{'columns': {},\n 'rows': {{\n", columns.to_python());
-    for (members, row) in grouped.members.iter().zip(rows) {
-        let value = |name: &String| {
-            experiments[members[0]]
-                .params
-                .get(name)
-                .unwrap_or(&Value::None)
-                .to_python()
-                + ","
-        };
+    for (members, row) in grouped.members().zip(rows) {
+        let example = study.trial(members[0] as usize);
+        let value =
+            |name: &String| example.params.get(name).unwrap_or(&Value::None).to_python() + ",";
         let key: Vec<_> = design
             .dimensions
             .iter()

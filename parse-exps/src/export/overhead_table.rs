@@ -8,7 +8,8 @@ use exps_common::tree::Over;
 use exps_common::{Value, atomic, names, text, ui};
 
 use crate::design::Design;
-use crate::experiment::Experiment;
+use crate::experiment::{Experiment, Role};
+use crate::study::Study;
 use crate::summary::{Field, Stat};
 
 /// Each column, with the fields that it is the sum of.
@@ -28,13 +29,13 @@ pub fn write(
     dir: &Path,
     wanted: &[Stat],
     held: &[Stat],
-    experiments: &[Experiment],
+    study: &Study,
     design: &Design,
 ) -> Result<()> {
     let mut schedulers: BTreeMap<String, ByTaskCount> = BTreeMap::new();
     let mut measured = Vec::new();
-    for (index, experiment) in experiments.iter().enumerate() {
-        if experiment.is_duplicate
+    for (index, experiment) in study.experiments.iter().enumerate() {
+        if experiment.role != Role::Counted
             || experiment
                 .summary
                 .fields
@@ -63,7 +64,7 @@ pub fn write(
             .entry(tasks)
             .or_default()
             .push(experiment);
-        measured.push(index);
+        measured.extend(study.rows_of(index));
     }
     ensure!(
         !schedulers.is_empty(),

@@ -7,7 +7,7 @@ use anyhow::Result;
 use exps_common::Value;
 
 use super::rows::{self, Cell, Type};
-use crate::experiment::{self, Experiment};
+use crate::experiment::{self, Experiment, Role};
 use crate::summary::Stat;
 
 pub fn write(path: &Path, experiments: &[Experiment], stats: &[Stat]) -> Result<()> {
@@ -18,17 +18,20 @@ pub fn write(path: &Path, experiments: &[Experiment], stats: &[Stat]) -> Result<
     ];
     fixed.extend(stats.iter().map(|stat| (stat.to_string(), Type::Float)));
     let measured = || {
-        let measured = experiments.iter().filter(|experiment| !experiment.is_mean);
-        measured.flat_map(|experiment| experiment.unbundled(stats))
+        experiments
+            .iter()
+            .filter(|experiment| experiment.role != Role::Mean)
     };
     let mut kinds: BTreeMap<String, Option<Type>> = BTreeMap::new();
-    for experiment in experiments
-        .iter()
-        .flat_map(|experiment| experiment.unbundled(stats))
-    {
-        for (name, value) in &experiment.params {
-            let known = kinds.entry(name.clone()).or_default();
-            *known = known.iter().copied().chain(kind(value)).reduce(wider);
+    for experiment in measured() {
+        for name in experiment.param_names() {
+            let known = kinds.entry(name.into()).or_default();
+            let values = (0..experiment.size()).filter_map(|place| experiment.param(name, place));
+            *known = known
+                .iter()
+                .copied()
+                .chain(values.filter_map(|value| kind(&value)))
+                .reduce(wider);
         }
     }
     let params: Vec<(&String, Type)> = kinds
@@ -51,7 +54,7 @@ pub fn write(path: &Path, experiments: &[Experiment], stats: &[Stat]) -> Result<
     );
 
     rows::write(path, &columns, |sink| {
-        for experiment in measured() {
+        let mut add = |experiment: &Experiment| {
             let path = experiment.path.to_string_lossy();
             let texts: Vec<_> = params
                 .iter()
@@ -75,8 +78,9 @@ pub fn write(path: &Path, experiments: &[Experiment], stats: &[Stat]) -> Result<
                 row.extend(field.stats.iter().map(|value| Cell::Float(*value)));
                 sink.push(&row)?;
             }
-        }
-        Ok(())
+            Ok(())
+        };
+        measured().try_for_each(|experiment| experiment.for_each_trial(&mut add))
     })
 }
 

@@ -1,38 +1,38 @@
 //! Results for a person at a terminal.
 
+use anyhow::Result;
 use exps_common::command::runs::Outcome;
 use exps_common::text::rounded;
-use exps_common::{tree, ui};
+use exps_common::tree::{self, Over};
+use exps_common::{stats, ui};
 
-use crate::experiment::{self, Experiment};
-use crate::summary::{Field, Stat};
+use crate::experiment::{self, Experiment, Kind, Role};
+use crate::summary::{Field, Fields, Stat};
 
 /// The fields of a bundle, each averaged across its trials.
-pub fn averages(bundle: &Experiment, stats: &[Stat], asked: &[Stat]) -> String {
-    let mut averaged = Experiment {
-        trials: None,
-        ..bundle.clone()
-    };
-    averaged.path = format!(
-        "{}, average of {} trials",
-        bundle.path.display(),
-        bundle.size()
-    )
-    .into();
-    for (name, field) in &mut averaged.summary.fields {
-        let per_trial = bundle.per_trial(name);
-        for (index, value) in field.stats.iter_mut().enumerate() {
-            let sum: f64 = (0..bundle.size())
-                .filter_map(|trial| per_trial.get(trial, index))
-                .sum();
-            *value = sum / per_trial.present() as f64;
+fn averages(bundle: &Experiment) -> Result<Fields> {
+    let mut fields = bundle.summary.fields.clone();
+    for (name, field) in &mut fields {
+        for (stat, value) in field.stats.iter_mut().enumerate() {
+            let mut values = vec![f64::NAN; bundle.size()];
+            bundle.fill(name, stat, &mut values)?;
+            values.retain(|value| !value.is_nan());
+            *value = stats::mean(&values);
         }
     }
-    results(&averaged, stats, asked)
+    Ok(fields)
 }
 
 /// Every field of an experiment.
-pub fn results(experiment: &Experiment, stats: &[Stat], asked: &[Stat]) -> String {
+pub fn results(experiment: &Experiment, stats: &[Stat], asked: &[Stat]) -> Result<String> {
+    let mut title = experiment.path.display().to_string();
+    let fields = match &experiment.kind {
+        Kind::Bundle(bundle) => {
+            title += &format!(", average of {} trials", bundle.numbers.len());
+            &averages(experiment)?
+        }
+        Kind::Command(_) | Kind::TaskSet(_) => &experiment.summary.fields,
+    };
     let observation = experiment.summary.observation;
     let seconds = observation.seconds.map(|seconds| (seconds, seconds));
     let observed = match experiment.is_analysed() {
@@ -59,24 +59,20 @@ pub fn results(experiment: &Experiment, stats: &[Stat], asked: &[Stat]) -> Strin
         [format!("  {name}:")]
             .into_iter()
             .chain(values)
-            .chain([if tree::is_verdict(name) && !experiment.is_command() {
+            .chain([if tree::is_verdict(name) && field.over != Over::Runs {
                 observed.clone()
             } else {
                 experiment::unit(name, field).into()
             }])
             .collect()
     };
-    let rows: Vec<Vec<String>> = experiment.summary.fields.iter().map(row).collect();
+    let rows: Vec<Vec<String>> = fields.iter().map(row).collect();
     let simulated = if experiment.is_simulated() {
         " (simulated)"
     } else {
         ""
     };
-    format!(
-        "{}{simulated}\n{}",
-        experiment.path.display(),
-        ui::columns(&rows)
-    )
+    Ok(format!("{title}{simulated}\n{}", ui::columns(&rows)))
 }
 
 /// A row for each command: its runs, and the mean and 95% interval of its main fields.
@@ -84,7 +80,7 @@ pub fn commands(experiments: &[Experiment]) -> Option<String> {
     const MOST_FIELDS: usize = 6;
     let commands: Vec<_> = experiments
         .iter()
-        .filter(|experiment| experiment.is_command() && !experiment.is_mean)
+        .filter(|experiment| experiment.command().is_some() && experiment.role != Role::Mean)
         .collect();
     let is_minor = |name: &str| {
         matches!(name, "user-time" | "sys-time")

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::Reading;
 use super::traces::overhead_field;
-use crate::experiment::Experiment;
+use crate::experiment::{Experiment, Kind};
 use crate::overheads::Histogram;
 
 pub fn equalize(reading: &Reading, experiments: &mut [Experiment]) -> Result<()> {
@@ -23,7 +23,10 @@ pub fn equalize(reading: &Reading, experiments: &mut [Experiment]) -> Result<()>
     };
     let mut fewest = BTreeMap::new();
     for experiment in experiments.iter() {
-        for (name, ..) in &experiment.histograms {
+        let Kind::TaskSet(spooled) = &experiment.kind else {
+            continue;
+        };
+        for (name, ..) in &spooled.histograms {
             let count = experiment
                 .summary
                 .field(name)
@@ -43,7 +46,10 @@ pub fn equalize(reading: &Reading, experiments: &mut [Experiment]) -> Result<()>
         counts.join(", ")
     ));
     experiments.par_iter_mut().try_for_each(|experiment| {
-        for (name, extent, divisor) in std::mem::take(&mut experiment.histograms) {
+        let Kind::TaskSet(spooled) = &mut experiment.kind else {
+            return Ok(());
+        };
+        for (name, extent, divisor) in std::mem::take(&mut spooled.histograms) {
             let histogram = Histogram(
                 spool
                     .get(extent)?

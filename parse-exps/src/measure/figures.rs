@@ -1,52 +1,118 @@
 //! The summary of an experiment that has figures in place of traces: an analysis, or a bundle.
 
 use std::fs::File;
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Lines};
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use exps_common::figures::{Figures, Header, Proof};
+use exps_common::condition::Condition;
+use exps_common::figures::{FILE, Figures, Header, Proof};
+use exps_common::identity::{self, TRIAL};
 use exps_common::time::Nanos;
 use exps_common::tree::{Over, SCHEDULABLE};
 use exps_common::{Value, ui};
 
 use super::Reading;
 use super::task_fields::{self, Standing};
-use crate::experiment::Experiment;
-use crate::summary::{Field, Stat, Summary, Trials};
+use crate::bundle::Bundle;
+use crate::experiment::{Experiment, Kind, Role};
+use crate::selection;
+use crate::summary::{Columns, Field, Stat, Summary};
 
-pub fn read(reading: &Reading, path: &Path, experiment: &mut Experiment) -> Result<()> {
+const AGAIN: &str = "run the experiment again with -f";
+
+/// The header, and the lines after it.
+fn open(path: &Path) -> Result<(Header, Lines<BufReader<File>>)> {
+    let mut lines = BufReader::new(File::open(path)?).lines();
+    let first = lines
+        .next()
+        .with_context(|| format!("it is empty; {AGAIN}"))??;
+    Ok((serde_json::from_str(&first).context("line 1")?, lines))
+}
+
+pub fn kind(dir: &Path) -> Result<identity::Kind> {
+    let path = dir.join(FILE);
+    let (header, _) = open(&path).with_context(|| path.display().to_string())?;
+    Ok(header
+        .trials
+        .map_or(identity::Kind::TaskSet, |_| identity::Kind::Bundle))
+}
+
+/// The trials of a bundle must meet the `conditions`.
+pub fn read(
+    reading: &Reading,
+    dir: &Path,
+    conditions: &[&Condition],
+    experiment: &mut Experiment,
+) -> Result<()> {
     if reading.options.keeps_jobs || reading.options.inversions.is_some() {
         ui::warn_once(
             "bundles and analyses have no traces, and so no jobs or inversions; to get those, take a trial out with `gen_exps --unbundle`",
         );
     }
-    read_lines(reading.stats, path, experiment).with_context(|| path.display().to_string())
+    let path = dir.join(FILE);
+    let seconds = experiment.params.get("duration").and_then(Value::number);
+    let read = if experiment.identity.kind() == identity::Kind::Bundle {
+        read_bundle(reading, &path, seconds, conditions, experiment)
+    } else {
+        for_each_line(&path, |_, figures| {
+            experiment.summary = summarize(&figures, seconds, reading.stats);
+            Ok(())
+        })
+    };
+    read.with_context(|| path.display().to_string())
 }
 
-fn read_lines(stats: &[Stat], path: &Path, experiment: &mut Experiment) -> Result<()> {
-    const AGAIN: &str = "run the experiment again with -f";
-    let mut lines = BufReader::new(File::open(path)?).lines();
-    let first = lines
-        .next()
-        .with_context(|| format!("it is empty; {AGAIN}"))??;
-    let header: Header = serde_json::from_str(&first).context("line 1")?;
-    let seconds = experiment.params.get("duration").and_then(Value::number);
-    let mut trials = Trials::default();
-    for (line, number) in lines.zip(2..) {
-        let figures: Figures = serde_json::from_str(&line?)
-            .with_context(|| format!("line {number} is damaged; {AGAIN}"))?;
-        let summary = summarize(&figures, seconds, stats);
-        trials.add(summary, figures.outcomes, &mut experiment.summary);
+/// Calls `visit` with the number and the figures of each task set.
+fn for_each_line(path: &Path, mut visit: impl FnMut(usize, Figures) -> Result<()>) -> Result<()> {
+    let (header, lines) = open(path)?;
+    let mut count = 0;
+    for line in lines {
+        let damaged = || format!("line {} is damaged; {AGAIN}", count + 2);
+        visit(count, serde_json::from_str(&line?).with_context(damaged)?)?;
+        count += 1;
     }
     let expected = header.trials.unwrap_or(1);
     ensure!(
-        trials.len() == expected,
-        "it has the figures of {} task sets, and not of {expected}; {AGAIN}",
-        trials.len()
+        count == expected,
+        "it has the figures of {count} task sets, and not of {expected}; {AGAIN}"
     );
-    trials.shrink();
-    experiment.trials = header.trials.map(|_| trials.into());
+    Ok(())
+}
+
+fn read_bundle(
+    reading: &Reading,
+    path: &Path,
+    seconds: Option<f64>,
+    conditions: &[&Condition],
+    experiment: &mut Experiment,
+) -> Result<()> {
+    let mut bundle = Bundle::new(Columns::new(reading.trial_spool()?));
+    for_each_line(path, |number, figures| {
+        if !conditions.is_empty() {
+            let mut own_params = figures.outcomes.clone();
+            own_params.insert(TRIAL.into(), number.into());
+            if !selection::keeps_trial(conditions, &own_params, experiment) {
+                bundle.rule_out(own_params);
+                return Ok(());
+            }
+        }
+        let summary = summarize(&figures, seconds, reading.stats);
+        experiment
+            .summary
+            .absorb(&summary, bundle.numbers.is_empty());
+        bundle.add(number, figures.outcomes);
+        bundle.columns.push(summary.fields)
+    })?;
+    experiment.summary.fields = bundle.columns.finish()?;
+    let outcomes = bundle
+        .param_names()
+        .filter(|name| *name != TRIAL && !experiment.params.contains_key(*name));
+    experiment.derived.extend(outcomes.map(String::from));
+    if bundle.numbers.is_empty() {
+        experiment.role = Role::RuledOut;
+    }
+    experiment.kind = Kind::Bundle(bundle.into());
     Ok(())
 }
 

@@ -12,12 +12,14 @@ mod traces;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
 
 use anyhow::{Result, ensure};
 use exps_common::Value;
 use exps_common::command::metrics::Treatment;
 use exps_common::condition::Condition;
-use exps_common::meta::{Meta, Status};
+use exps_common::identity;
+use exps_common::meta::{Generated, Meta, Status};
 use exps_common::names::{self, Underscores};
 use exps_common::params::{self, Params};
 use exps_common::spool::Spool;
@@ -25,9 +27,9 @@ use exps_common::trace::inversions::NamedPolicy;
 
 use crate::cache::Cache;
 use crate::discover::{Content, Source};
-use crate::experiment::{Experiment, Ran};
-use crate::selection;
+use crate::experiment::{Experiment, Ran, Role};
 use crate::summary::{Stat, Summary};
+use crate::{selection, versions};
 
 /// What is to be read from each experiment.
 pub struct Options {
@@ -60,7 +62,10 @@ pub struct Reading<'a> {
     pub options: &'a Options,
     /// What each field's statistics are.
     pub stats: &'a [Stat],
+    /// For jobs and histograms, if they are kept.
     pub spool: Option<Spool>,
+    /// For the fields of bundles, once there is one.
+    trial_spool: OnceLock<Arc<Spool>>,
 }
 
 impl<'a> Reading<'a> {
@@ -73,56 +78,45 @@ impl<'a> Reading<'a> {
             options,
             stats,
             spool,
+            trial_spool: OnceLock::new(),
         })
     }
 
     /// `samples` is where this experiment's raw samples go.
     pub fn read(&self, source: &Source, samples: Option<&Path>) -> Result<Experiment> {
         let meta = Meta::load(&source.dir)?.unwrap_or_default();
-        let loaded = params::load(&source.dir)?;
-        let mut experiment = Experiment {
-            path: source.path.clone(),
-            params: loaded.params,
-            ..Experiment::default()
-        };
-        experiment.is_generated = meta.generated.is_some();
-        experiment.seed = meta.generated.as_ref().and_then(|generated| generated.seed);
-        experiment.derived = meta
-            .generated
-            .map(|generated| generated.derived)
-            .unwrap_or_default();
-        complete_params(source, !loaded.formats.is_empty(), &mut experiment)?;
-        let may_be_a_bundle = matches!(source.content, Content::Figures);
-        if selection::rules_out(&self.options.conditions, &experiment, may_be_a_bundle) {
-            experiment.is_unread = true;
+        let mut experiment = describe(source, meta.generated)?;
+        let Some(conditions) = selection::left_for_trials(&self.options.conditions, &experiment)
+        else {
+            experiment.role = Role::RuledOut;
             return Ok(experiment);
-        }
+        };
         if let Some(run) = meta.run {
             ensure!(
                 run.status == Status::Done,
                 "its run did not finish, so its files are incomplete; run it again"
             );
-            if matches!(source.content, Content::Runs) {
-                experiment.commits.extend(run.git_commit.clone());
-            }
             experiment.ran = Some(Ran::new(run, &experiment.params));
         }
         match &source.content {
             Content::Traces { files, .. } => {
                 traces::read(self, source, files, samples, &mut experiment)?;
             }
-            Content::Figures => {
-                figures::read(
-                    self,
-                    &source.dir.join(exps_common::figures::FILE),
-                    &mut experiment,
-                )?;
-            }
+            Content::Figures => figures::read(self, &source.dir, &conditions, &mut experiment)?,
             Content::Runs => runs::read_command(self, source, &mut experiment)?,
             Content::Execution => runs::read_execution(self, source, &mut experiment)?,
         }
+        versions::add_that_of_the_generator(&source.dir, &mut experiment)?;
         experiment.summary.fields.shrink_to_fit();
         Ok(experiment)
+    }
+
+    fn trial_spool(&self) -> Result<Arc<Spool>> {
+        if let Some(spool) = self.trial_spool.get() {
+            return Ok(spool.clone());
+        }
+        let spool = Spool::new(&self.options.scratch_dir)?;
+        Ok(self.trial_spool.get_or_init(|| spool.into()).clone())
     }
 
     /// The cached summary if `usable` accepts it, else what `make` gives.
@@ -146,37 +140,43 @@ impl<'a> Reading<'a> {
     }
 }
 
-/// Adds the parameters that are not in a params file, and gives each number one form.
-fn complete_params(source: &Source, has_file: bool, experiment: &mut Experiment) -> Result<()> {
-    match &source.content {
+/// The experiment with all its parameters, be they in a params file or not.
+fn describe(source: &Source, generated: Option<Generated>) -> Result<Experiment> {
+    let params::Loaded {
+        mut params,
+        formats,
+    } = params::load(&source.dir)?;
+    let kind = match &source.content {
         Content::Traces { pairs, .. } => {
-            if !has_file {
-                experiment.params.extend(from_name(&source.dir));
+            if formats.is_empty() {
+                params.extend(from_name(&source.dir));
             }
             for (key, value) in pairs {
-                experiment.params.insert(key.clone(), value.as_str().into());
+                params.insert(key.clone(), value.as_str().into());
             }
-            for (name, value) in &mut experiment.params {
-                let typed = std::mem::replace(value, value.canonical());
-                if matches!(typed, Value::Str(_)) && typed.to_string() != value.to_string() {
-                    experiment.respelled.insert(name.clone(), typed);
-                }
-            }
+            identity::Kind::TaskSet
         }
-        Content::Figures => {
-            for value in experiment.params.values_mut() {
-                *value = value.canonical();
-            }
-        }
-        Content::Runs => experiment.place = Some(Box::default()),
+        Content::Figures => figures::kind(&source.dir)?,
+        Content::Runs => identity::Kind::Command,
         Content::Execution => {
-            experiment
-                .params
-                .extend(runs::options_of_execution(source)?);
-            experiment.place = Some(Box::default());
+            params.extend(runs::options_of_execution(source)?);
+            identity::Kind::Command
+        }
+    };
+    let mut experiment = Experiment::new(source.path.clone(), kind, params, generated);
+    if kind != identity::Kind::Command {
+        give_each_number_one_form(&mut experiment);
+    }
+    Ok(experiment)
+}
+
+fn give_each_number_one_form(experiment: &mut Experiment) {
+    for (name, value) in &mut experiment.params {
+        let typed = std::mem::replace(value, value.canonical());
+        if matches!(typed, Value::Str(_)) && typed.to_string() != value.to_string() {
+            experiment.respelled.insert(name.clone(), typed);
         }
     }
-    Ok(())
 }
 
 /// The parameters in a directory's name, under the names that a params file would give them.

@@ -1,5 +1,6 @@
 //! For how long and under what demand jobs were observed, which is all that `schedulable` rests on.
 
+use exps_common::backend::Backend;
 use exps_common::params::Params;
 use exps_common::schedule::Schedule;
 use exps_common::{Value, stats};
@@ -19,7 +20,7 @@ pub struct Traced {
 }
 
 pub fn observe(params: &Params, schedule: Option<&Schedule>, traced: &Traced) -> Observation {
-    let backend = params.get("backend").map(Value::to_string);
+    let backend = Backend::of(params);
     let duration = params.get("duration").and_then(Value::number);
     // `run_exps` publishes only whole runs, so a short trace of its own is a loss instead.
     let is_short = |seconds: &f64| {
@@ -28,8 +29,8 @@ pub fn observe(params: &Params, schedule: Option<&Schedule>, traced: &Traced) ->
     };
     let short = traced.seconds.filter(is_short);
     // What `rtspin` spins for depends on its release, so only our own tasks are taken at their word.
-    let demand = match backend.as_deref() {
-        Some("sim" | "linux") => {
+    let demand = match backend {
+        Some(backend) if backend.has_our_tasks() => {
             schedule.and_then(|schedule| schedule.demand().or_else(|| measured_demand(traced)))
         }
         _ => measured_demand(traced),

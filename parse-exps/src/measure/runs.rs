@@ -11,12 +11,12 @@ use exps_common::meta::Run;
 use exps_common::params::Params;
 use exps_common::text::units;
 use exps_common::tree::Over;
-use exps_common::{Value, digest, names, stored, text};
+use exps_common::{Value, names, stored, text};
 
 use super::Reading;
 use crate::cache::Cache;
 use crate::discover::{OPTIONS_MAP, Source};
-use crate::experiment::Experiment;
+use crate::experiment::{self, Experiment, Kind};
 use crate::summary::{Field, Health, Stat, Summary};
 
 pub fn read_command(reading: &Reading, source: &Source, experiment: &mut Experiment) -> Result<()> {
@@ -33,15 +33,20 @@ pub fn read_command(reading: &Reading, source: &Source, experiment: &mut Experim
     };
     let treatment = command.treatment.with(&reading.options.treatment);
     experiment.summary = summarize(reading, source, &dirs, command.metrics, &treatment, status)?;
-    experiment.higher = treatment.higher;
-    experiment.built_by = built_by(&command.work, &experiment.params);
-    experiment.work = digest::hex(format!("{:?}", command.work), 16);
-    experiment.place = Some(command.place.into());
+    experiment.identity = experiment.identity.clone().with_work(&command.work);
+    let built_by = built_by(&command.work, &experiment.params);
     // Each batch of runs that was added has a record of its own.
-    for dir in names::listed(&source.dir).filter(|name| name.starts_with("added-")) {
-        let commit = Run::load(&source.dir.join(dir))?.and_then(|run| run.git_commit);
-        experiment.commits.extend(commit);
+    let added = names::listed(&source.dir).filter(|name| name.starts_with("added-"));
+    let mut commits = BTreeSet::new();
+    for dir in added.chain([String::new()]) {
+        commits.extend(Run::load(&source.dir.join(dir))?.and_then(|run| run.git_commit));
     }
+    experiment.kind = Kind::Command(Box::new(experiment::Command {
+        place: command.place,
+        built_by,
+        commits,
+        higher: treatment.higher,
+    }));
     Ok(())
 }
 
@@ -92,7 +97,10 @@ pub fn read_execution(
     let treatment = &reading.options.treatment;
     let dirs = std::slice::from_ref(&source.dir);
     experiment.summary = summarize(reading, source, dirs, BTreeMap::new(), treatment, status)?;
-    experiment.higher.clone_from(&treatment.higher);
+    experiment.kind = Kind::Command(Box::new(experiment::Command {
+        higher: treatment.higher.clone(),
+        ..Default::default()
+    }));
     Ok(())
 }
 
@@ -113,20 +121,14 @@ fn summarize(
         .collect();
     files.retain(|file| !file.ends_with("tmp"));
     files.sort();
-    let cache = Cache::new(
-        source,
-        &format!(
-            "{:?}",
-            (
-                &patterns,
-                options.decimal_comma,
-                reading.stats,
-                &options.extract,
-                treatment
-            )
-        ),
-        files.into_iter(),
+    let settings = (
+        &patterns,
+        options.decimal_comma,
+        reading.stats,
+        &options.extract,
+        treatment,
     );
+    let cache = Cache::new(source, &settings, files.into_iter());
     // What a script prints may depend on anything, so it is never taken from the cache.
     let is_usable = |_: &Summary| options.extract.is_empty();
     reading.cached(&cache, is_usable, || {

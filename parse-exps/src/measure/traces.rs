@@ -3,6 +3,9 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
+use exps_common::backend::Backend;
+use exps_common::identity::CLOCK;
+use exps_common::params::Params;
 use exps_common::schedule::{self, Schedule};
 use exps_common::trace::inversions::Setting;
 use exps_common::trace::jobs::Plan;
@@ -15,12 +18,11 @@ use super::samples::SampleFiles;
 use super::{Reading, inversions, observation, tasks};
 use crate::cache::Cache;
 use crate::discover::Source;
-use crate::experiment::Experiment;
+use crate::experiment::{self, Experiment, Spooled};
 use crate::overheads::{self, Histogram, SampleSink};
+use crate::spooled_jobs::SpooledTask;
 use crate::st_show;
 use crate::summary::{Field, Stat, Summary};
-
-const CLOCK: &str = "clock-frequency";
 
 pub fn read(
     reading: &Reading,
@@ -35,6 +37,7 @@ pub fn read(
     });
     let clock = clock.transpose()?;
     let policies = reading.options.inversions.as_ref();
+
     let domains = experiment.ran.as_ref().map(|ran| &ran.domains);
     let settings = (
         &experiment.params,
@@ -47,16 +50,13 @@ pub fn read(
         .iter()
         .map(|(name, _)| name.as_str())
         .chain([schedule::FILE]);
-    let cache = Cache::new(
-        source,
-        &format!("{settings:?}"),
-        names.map(|name| source.dir.join(name)),
-    );
+    let cache = Cache::new(source, &settings, names.map(|name| source.dir.join(name)));
     let needs_records = reading.spool.is_some() || samples.is_some();
     let same_clock =
         |assumed: f64| host::clock_mhz().is_some_and(|local| (local / assumed - 1.0).abs() < 1e-3);
     let usable =
         |summary: &Summary| !needs_records && summary.health.assumed_clock.is_none_or(same_clock);
+    let mut spooled = Spooled::default();
     let summary = reading.cached(&cache, usable, || {
         let open = |wanted| {
             let matching = files.iter().filter(|(_, kind)| *kind == wanted);
@@ -77,12 +77,21 @@ pub fn read(
                 .truncated
                 .push((names::of(file.path()), file.leftover()));
         }
-        add_jobs(reading, source, &schedule, &mut summary, experiment)?;
-        add_overheads(reading, &overhead, clock, samples, &mut summary, experiment)?;
+        spooled.jobs = add_jobs(reading, source, &schedule, &mut summary, experiment)?;
+        add_overheads(
+            reading,
+            &overhead,
+            clock,
+            samples,
+            &experiment.params,
+            &mut summary,
+            &mut spooled,
+        )?;
         st_show::save_if_small(source, &schedule);
         Ok(summary)
     })?;
     experiment.summary = summary;
+    experiment.kind = experiment::Kind::TaskSet(spooled);
     Ok(())
 }
 
@@ -91,10 +100,10 @@ fn add_jobs(
     source: &Source,
     files: &[TraceFile],
     summary: &mut Summary,
-    experiment: &mut Experiment,
-) -> Result<()> {
+    experiment: &Experiment,
+) -> Result<Vec<SpooledTask>> {
     if files.is_empty() {
-        return Ok(());
+        return Ok(Vec::new());
     }
     let schedule = Schedule::of_result(&source.dir);
     let schedule = schedule.as_ref();
@@ -119,8 +128,7 @@ fn add_jobs(
             summary,
         )?;
     }
-    experiment.jobs = tasks.spooled;
-    Ok(())
+    Ok(tasks.spooled)
 }
 
 /// The cycles from the first timestamp of a file to its last.
@@ -143,8 +151,8 @@ fn span(file: &TraceFile) -> Result<u64> {
 
 /// The seconds that the records span, if they are far fewer than `run_exps` ran them for. That
 /// gives away a `clock-frequency` which is the CPU's where the trace counts a slower timer.
-fn short_span(files: &[TraceFile], mhz: f64, experiment: &Experiment) -> Result<Option<f64>> {
-    if experiment.params.get("backend") != Some(&"litmus".into()) {
+fn short_span(files: &[TraceFile], mhz: f64, params: &Params) -> Result<Option<f64>> {
+    if Backend::of(params) != Some(Backend::Litmus) {
         return Ok(None);
     }
     let mut cycles = 0;
@@ -152,8 +160,7 @@ fn short_span(files: &[TraceFile], mhz: f64, experiment: &Experiment) -> Result<
         cycles = span(file)?.max(cycles);
     }
     let seconds = cycles as f64 / mhz / 1e6;
-    let duration = experiment
-        .params
+    let duration = params
         .get("duration")
         .and_then(Value::number)
         .unwrap_or(0.0);
@@ -165,8 +172,9 @@ fn add_overheads(
     files: &[TraceFile],
     clock: Option<f64>,
     samples: Option<&Path>,
+    params: &Params,
     summary: &mut Summary,
-    experiment: &mut Experiment,
+    spooled: &mut Spooled,
 ) -> Result<()> {
     if files.is_empty() {
         return Ok(());
@@ -174,7 +182,7 @@ fn add_overheads(
     let known_mhz = clock.or_else(host::clock_mhz);
     // Latencies are in nanoseconds, and need no clock.
     let mhz = known_mhz.unwrap_or(f64::NAN);
-    summary.health.short_overhead_span = short_span(files, mhz, experiment)?;
+    summary.health.short_overhead_span = short_span(files, mhz, params)?;
     let mut sink = samples.map(|dir| SampleFiles::new(dir, mhz));
     let read = overheads::read(
         files,
@@ -219,9 +227,7 @@ fn add_overheads(
                 .iter()
                 .flat_map(|(value, count)| [*value, *count])
                 .collect();
-            experiment
-                .histograms
-                .push((name, spool.put(&words)?, divisor));
+            spooled.histograms.push((name, spool.put(&words)?, divisor));
         }
     }
     Ok(())

@@ -1,18 +1,18 @@
 //! What is kept of one experiment once its files are read.
 
 mod bins;
+mod columns;
 mod health;
 mod stat;
-mod trials;
 
 use exps_common::stats;
 use exps_common::tree::Over;
 use serde::{Deserialize, Serialize};
 
 pub use self::bins::Bins;
+pub use self::columns::{Columns, Cursor};
 pub use self::health::{Dropped, Health, Loss};
 pub use self::stat::{Stat, Stats};
-pub use self::trials::{Column, Trials};
 
 /// The confidence of every interval that is shown.
 pub const CONFIDENCE: f64 = 0.95;
@@ -37,7 +37,20 @@ pub struct Field {
     pub pools_samples: bool,
 }
 
+/// By name, in the order in which they are shown.
+pub type Fields = Vec<(String, Field)>;
+
+pub fn find<'a>(fields: &'a [(String, Field)], name: &str) -> Option<&'a Field> {
+    let found = fields.iter().find(|(field_name, _)| field_name == name);
+    found.map(|(_, field)| field)
+}
+
 impl Field {
+    /// The place of [`Stat::Avg`] among its statistics.
+    pub const AVG: usize = 2;
+    /// That of [`Stat::Var`].
+    pub const VAR: usize = 3;
+
     /// No values make no field.
     pub fn new(over: Over, mut values: Vec<f64>, wanted: &[Stat]) -> Option<Self> {
         values.sort_by(f64::total_cmp);
@@ -69,7 +82,7 @@ impl Field {
             wanted,
         )?;
         let mut pooled = Self::new(Over::Runs, runs.concat(), wanted)?;
-        pooled.stats[2] = means.avg();
+        pooled.stats[Self::AVG] = means.avg();
         Some(Self {
             half_width: means.half_width,
             pools_samples: true,
@@ -98,13 +111,13 @@ impl Field {
     }
 
     pub fn avg(&self) -> f64 {
-        self.stats[2]
+        self.stats[Self::AVG]
     }
 }
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Summary {
-    pub fields: Vec<(String, Field)>,
+    pub fields: Fields,
     pub health: Health,
     pub observation: Observation,
 }
@@ -126,10 +139,24 @@ pub fn widen(a: (f64, f64), b: (f64, f64)) -> (f64, f64) {
 
 impl Summary {
     pub fn field(&self, name: &str) -> Option<&Field> {
-        self.fields
-            .iter()
-            .find(|(field_name, _)| field_name == name)
-            .map(|(_, field)| field)
+        find(&self.fields, name)
+    }
+
+    /// Takes in what bears on one more trial of a bundle.
+    pub fn absorb(&mut self, trial: &Self, is_first: bool) {
+        let health = &mut self.health;
+        health.unfinished_jobs = health
+            .unfinished_jobs
+            .saturating_add(trial.health.unfinished_jobs);
+        health.given_up += trial.health.given_up;
+        health.starved.extend(&trial.health.starved);
+        health.starved.sort_unstable();
+        health.starved.dedup();
+        if is_first {
+            self.observation = trial.observation;
+        }
+        let demands = self.observation.demand.zip(trial.observation.demand);
+        self.observation.demand = demands.map(|(so_far, next)| widen(so_far, next));
     }
 
     pub fn add(&mut self, name: &str, field: Option<Field>) {

@@ -1,33 +1,38 @@
 //! The line files of one parameter.
 
 use std::collections::BTreeSet;
+use std::ops::Range;
 use std::path::PathBuf;
 
 use anyhow::Result;
 use exps_common::text::{self, table};
-use exps_common::tree::{self, Label, Origin, Over, Point, Treatment};
-use exps_common::{names, stats, stored};
+use exps_common::tree::{self, Label, Origin, Over, Treatment};
+use exps_common::{names, stored};
 
-use super::File;
-use super::Options;
+use super::points::Points;
 use super::values::Values;
+use super::{File, Options};
 use crate::aggregate::Grouped;
-use crate::baseline::tango;
+use crate::baseline::{Comparison, Sharing};
 use crate::design::{Design, Dimension};
-use crate::experiment::{Experiment, Pairing};
-use crate::summary::{CONFIDENCE, Stat, Stats};
+use crate::experiment::Experiment;
+use crate::study::Study;
+use crate::summary::{Stat, Stats};
 use crate::versions;
 
-/// A parameter on the x axis, with the experiments sorted into lines and points.
+/// A parameter on the x axis, with the rows sorted into lines and points.
 pub struct Axis<'a> {
     pub x: &'a Dimension,
     design: &'a Design,
+    study: &'a Study,
+    comparison: Option<&'a Comparison>,
     /// The dimensions that set its lines apart.
     pub beside: Vec<&'a Dimension>,
     labels: Vec<Label>,
     stems: Vec<String>,
     /// Keyed by line and by level of `x`.
     points: Grouped,
+    sharing: Sharing,
     /// The lines that join several versions of what was measured, and those versions.
     pub mixed_versions: Vec<String>,
 }
@@ -36,7 +41,8 @@ impl<'a> Axis<'a> {
     pub fn new(
         x: &'a Dimension,
         design: &'a Design,
-        experiments: &[Experiment],
+        study: &'a Study,
+        comparison: Option<&'a Comparison>,
         collapse: bool,
     ) -> Result<Self> {
         let beside: Vec<_> = design
@@ -44,31 +50,32 @@ impl<'a> Axis<'a> {
             .filter(|other| !(collapse && other.numeric))
             .collect();
         let lines = design.groups(beside.iter().copied());
-        let keys: Vec<_> = lines
-            .of
-            .iter()
-            .zip(&x.of)
-            .map(|(line, level)| Some((*line, (*level)?)))
-            .collect();
+        let labels = lines.labels();
+        let points = Grouped::new(study.rows.len(), |row| Some((lines.of[row], x.of[row]?)))?;
+        let sharing = comparison.map(|comparison| Sharing::new(&points, &comparison.partners));
         let mut axis = Self {
             x,
             design,
+            study,
+            comparison,
             beside,
-            stems: super::stems(&lines.labels, "line"),
-            labels: lines.labels,
-            points: Grouped::new(&keys, experiments)?,
+            stems: super::stems(&labels, "line"),
+            labels,
+            points,
+            sharing: sharing.unwrap_or_default(),
             mixed_versions: Vec::new(),
         };
-        let mixed = |(line, points): (usize, std::ops::Range<usize>)| {
-            let members = axis.points.members[points]
-                .iter()
-                .flatten()
-                .map(|index| &experiments[*index]);
-            let mix = versions::mixed(members.filter(|experiment| !experiment.is_duplicate))?;
+        let mixed = |(line, points): (usize, Range<usize>)| {
+            let mix = versions::mixed(axis.experiments(points))?;
             Some(format!("{}/{}: {mix}", x.name, axis.stems[line]))
         };
         axis.mixed_versions = axis.lines().filter_map(mixed).collect();
         Ok(axis)
+    }
+
+    /// Those at some points.
+    fn experiments(&self, points: Range<usize>) -> impl Iterator<Item = &Experiment> {
+        self.study.experiments_of(self.points.rows_of(points))
     }
 
     pub fn is_numeric(&self) -> bool {
@@ -83,7 +90,7 @@ impl<'a> Axis<'a> {
     }
 
     /// Each line's points, as a range of groups.
-    fn lines(&self) -> impl Iterator<Item = (usize, std::ops::Range<usize>)> {
+    fn lines(&self) -> impl Iterator<Item = (usize, Range<usize>)> {
         self.points
             .keys
             .chunk_by(|a, b| a.0 == b.0)
@@ -94,22 +101,17 @@ impl<'a> Axis<'a> {
     }
 
     /// How many of its lines hold an experiment that passes `test`.
-    pub fn count_lines(&self, test: impl Fn(usize) -> bool) -> usize {
-        let holds_one = |(_, points): &(usize, std::ops::Range<usize>)| {
-            let mut members = self.points.members[points.clone()].iter().flatten();
-            members.any(|index| test(*index))
-        };
-        self.lines().filter(holds_one).count()
+    pub fn count_lines(&self, test: impl Fn(&Experiment) -> bool) -> usize {
+        self.lines()
+            .filter(|(_, points)| self.experiments(points.clone()).any(&test))
+            .count()
     }
 
     /// The lines that join measurements from several hosts or kernels, and those places.
-    pub fn mixed_lines(&self, experiments: &[Experiment]) -> Vec<String> {
-        let mixed = |(line, points): (usize, std::ops::Range<usize>)| {
-            let members = self.points.members[points]
-                .iter()
-                .flatten()
-                .map(|index| &experiments[*index]);
-            let measured = members
+    pub fn mixed_lines(&self) -> Vec<String> {
+        let mixed = |(line, points): (usize, Range<usize>)| {
+            let measured = self
+                .experiments(points)
                 .filter(|experiment| !experiment.is_simulated() && !experiment.is_analysed())
                 .filter_map(|experiment| experiment.ran.as_ref());
             let places: BTreeSet<_> = measured.map(|ran| (&ran.host, &ran.kernel)).collect();
@@ -129,159 +131,117 @@ impl<'a> Axis<'a> {
         self.lines().filter_map(mixed).collect()
     }
 
-    pub fn files(&self, field: &Values, stats: &Stats, options: &Options) -> Result<Vec<File>> {
+    /// Hands each of a field's files to `add`.
+    pub fn write(
+        &self,
+        field: &Values,
+        stats: &Stats,
+        options: &Options,
+        add: &(impl Fn(File) -> Result<()> + Sync),
+    ) -> Result<()> {
+        if !self
+            .points
+            .rows
+            .iter()
+            .any(|row| field.is_in(*row as usize))
+        {
+            return Ok(());
+        }
         let dir = PathBuf::from(names::escape(&self.x.name));
         let cells: Vec<String> = self.x.levels.iter().map(|level| cell(level)).collect();
-        let mut points: Vec<Point> = (0..self.points.keys.len())
-            .map(|group| self.point(field, group))
-            .collect();
-        let mut files = Vec::new();
-        let mut computed = Vec::new();
-        for stat in stats.asked.iter().chain(&[Stat::Avg, Stat::Var]) {
-            if !computed.contains(stat) {
-                computed.push(*stat);
-            }
-        }
+        let comparison = self
+            .comparison
+            .filter(|comparison| comparison.fields.contains_key(field.key));
+        let mut points = None;
         for (index, within) in stats.shown() {
-            let results = self.points.across(&computed, |experiment, trial| {
-                field.per_trial[experiment].get(trial, index)
-            })?;
-            let result = |wanted: Stat| {
-                computed
-                    .iter()
-                    .zip(&results)
-                    .find(|(stat, _)| **stat == wanted)
-                    .map(|(_, values)| values)
-            };
-            if let (Some(means), Some(variances)) = (result(Stat::Avg), result(Stat::Var)) {
-                for (group, point) in points.iter_mut().enumerate() {
-                    self.add_interval(point, field, group, *within, means[group], variances[group]);
-                }
+            let mut values = field.of_stat(index)?;
+            if comparison.is_some() {
+                self.sharing.merge(&mut values);
             }
-            for (across, values) in computed
-                .iter()
-                .zip(&results)
-                .filter(|(stat, _)| stats.asked.contains(stat))
-            {
+            let samples = self.points.with(&values)?;
+            let (means, variances) = (samples.across(Stat::Avg)?, samples.across(Stat::Var)?);
+            let points =
+                points.get_or_insert_with(|| Points::new(field, &self.points, comparison, &values));
+            points.add_intervals(*within, &values, &means, &variances);
+            for (_, across) in stats.shown() {
+                let results = match across {
+                    Stat::Avg => &means,
+                    Stat::Var => &variances,
+                    _ => &samples.across(*across)?,
+                };
                 let (outer, inner) = if options.python_layout {
                     (within, across)
                 } else {
                     (across, within)
                 };
                 let dir = dir.join(outer.to_string()).join(inner.to_string());
-                for (line, groups) in self.lines() {
-                    let mut rows = String::new();
-                    for (group, value) in groups.filter_map(|group| Some((group, values[group]?))) {
-                        rows.extend([
-                            &cells[self.points.keys[group].1 as usize],
-                            ",",
-                            &text::exact(value),
-                            "\n",
-                        ]);
-                    }
-                    if !rows.is_empty() {
-                        files.push((dir.join(format!("{}.csv", self.stems[line])), rows));
+                for (line, points) in self.lines() {
+                    let text = self.rows(points, &cells, results);
+                    if !text.is_empty() {
+                        add((dir.join(format!("{}.csv", self.stems[line])), text))?;
                     }
                 }
             }
         }
-        if files.is_empty() {
-            return Ok(files);
-        }
-        let metadata = self.metadata(field, points, options);
-        files.push((dir.join(tree::AXIS_FILE), stored::to_ron(&metadata)?));
-        let treatment = self.treatment(field);
+        let lines = points
+            .iter()
+            .flat_map(|points| self.lines().filter_map(|line| self.line(line, points)));
+        add((
+            dir.join(tree::AXIS_FILE),
+            self.metadata(field, options).to_ron_with(lines)?,
+        ))?;
+        let treatment = self.treatment(field, comparison);
         if treatment != Treatment::default() {
-            files.push((dir.join(tree::TREATMENT_FILE), stored::to_ron(&treatment)?));
+            add((dir.join(tree::TREATMENT_FILE), stored::to_ron(&treatment)?))?;
         }
-        Ok(files)
+        Ok(())
     }
 
-    fn treatment(&self, field: &Values) -> Treatment {
+    /// The text of a line file. `cells` are by level, and `results` by point.
+    fn rows(&self, points: Range<usize>, cells: &[String], results: &[f64]) -> String {
+        let mut rows = String::new();
+        for point in points.filter(|point| !results[*point].is_nan()) {
+            let x = &cells[self.points.keys[point].1 as usize];
+            rows.extend([x, ",", &text::exact(results[point]), "\n"]);
+        }
+        rows
+    }
+
+    fn line(&self, (line, range): (usize, Range<usize>), points: &Points) -> Option<tree::Line> {
+        let x = |point: usize| &self.x.levels[self.points.keys[point].1 as usize];
+        let points: Vec<_> = range
+            .filter_map(|point| points.get(point, x(point)))
+            .collect();
+        (!points.is_empty()).then(|| tree::Line {
+            file: format!("{}.csv", self.stems[line]),
+            label: self.labels[line].clone(),
+            points,
+        })
+    }
+
+    /// `comparison` is the one that made the field, if any did.
+    fn treatment(&self, field: &Values, comparison: Option<&Comparison>) -> Treatment {
         let mut treatment = Treatment::default();
         treatment.drawn.clone_from(&self.design.drawn);
         treatment.bin_width = self.x.bin_width;
-        treatment.baseline = self.design.baseline.clone().filter(|_| field.is_relative());
-        treatment.unpaired = field.unpaired(self.points.members.iter().flatten().copied());
+        if let Some(comparison) = comparison {
+            let rows = self.points.rows.iter();
+            let left_out = comparison.fields[field.key].iter();
+            treatment.baseline = Some(comparison.baseline.clone());
+            treatment.unpaired = rows
+                .filter(|row| comparison.partners.is_lacking(**row as usize))
+                .count();
+            treatment.incomparable = left_out
+                .filter(|row| self.x.of[**row as usize].is_some())
+                .count();
+            treatment.sharing = self.sharing.rows();
+        }
         treatment
     }
 
-    /// `mean` and `variance` are those of the statistic `within`, across the point's experiments.
-    fn add_interval(
-        &self,
-        point: &mut Point,
-        field: &Values,
-        group: usize,
-        within: Stat,
-        mean: Option<f64>,
-        variance: Option<f64>,
-    ) {
-        let Some(mean) = mean else { return };
-        if tree::is_verdict(field.name) && field.over == Over::Experiment {
-            if within != Stat::Var {
-                point.wilson = stats::wilson(mean, point.count, CONFIDENCE).or(point.wilson);
-            }
-            return;
-        }
-        let is_compared =
-            |member: &usize| field.experiments[*member].pairing == Some(Pairing::Paired);
-        if tango::suits(field.name, field.over)
-            && within != Stat::Var
-            && self.points.members[group].iter().any(is_compared)
-        {
-            let (low, high) = tango::interval(mean, variance.unwrap_or(0.0), point.count);
-            point.wilson = Some((low, high));
-            let half = (high - low) / 2.0;
-            point.intervals.insert(within.to_string(), (mean, half));
-            return;
-        }
-        let mut half =
-            variance.and_then(|variance| stats::half_width(variance, point.count, CONFIDENCE));
-        if half.is_none() && within == Stat::Avg {
-            // One experiment has no spread across trials, but its runs have theirs.
-            let only = self.points.members[group]
-                .iter()
-                .find_map(|member| field.fields[*member]);
-            half = only.and_then(|only| only.half_width);
-        }
-        if let Some(half) = half {
-            point.intervals.insert(within.to_string(), (mean, half));
-        }
-    }
-
-    fn point(&self, field: &Values, group: usize) -> Point {
-        let members = &self.points.members[group];
-        let count = members
-            .iter()
-            .map(|experiment| field.present[*experiment])
-            .sum();
-        let gap = members
-            .iter()
-            .filter(|_| count == 0)
-            .find_map(|experiment| field.experiments[*experiment].summary.health.gap());
-        let x = self.x.levels[self.points.keys[group].1 as usize].clone();
-        Point {
-            x,
-            count,
-            gap: gap.map(|outcome| outcome.code().into()),
-            ..Point::default()
-        }
-    }
-
-    fn metadata(&self, field: &Values, points: Vec<Point>, options: &Options) -> tree::Axis {
-        let mut points = points.into_iter();
-        let line = |(line, groups): (usize, std::ops::Range<usize>)| {
-            let points: Vec<_> = points
-                .by_ref()
-                .take(groups.len())
-                .filter(|point| point.count > 0 || point.gap.is_some())
-                .collect();
-            (!points.is_empty()).then(|| tree::Line {
-                file: format!("{}.csv", self.stems[line]),
-                label: self.labels[line].clone(),
-                points,
-            })
-        };
+    /// All but the lines.
+    fn metadata(&self, field: &Values, options: &Options) -> tree::Axis {
+        let example = |experiment: &'a Experiment| experiment.summary.field(field.key);
         let is_real_time = field.over != Over::Runs;
         tree::Axis {
             field: field.name.into(),
@@ -304,14 +264,14 @@ impl<'a> Axis<'a> {
             within_first: options.python_layout,
             origin: Origin {
                 lines_of_mixed_versions: self.mixed_versions.len(),
-                ..field.origin(self.points.members.iter().flatten().copied())
+                ..field.origin(&self.points.rows)
             },
-            pools_samples: field
-                .fields
+            pools_samples: self
+                .study
+                .experiments
                 .iter()
-                .flatten()
+                .filter_map(example)
                 .any(|field| field.pools_samples),
-            lines: self.lines().filter_map(line).collect(),
             ..tree::Axis::default()
         }
     }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use anyhow::Result;
 use exps_common::stored;
-use exps_common::tree::{DISTRIBUTION_FILE, Distribution, Distributions};
+use exps_common::tree::{DISTRIBUTION_FILE, Distribution, Distributions, Over};
 
 use super::File;
 use super::values::Values;
@@ -15,17 +15,18 @@ use crate::summary::{Bins, Field};
 const MOST_LINES: usize = 200;
 
 pub fn file(field: &Values, configurations: &Groups) -> Result<Option<File>> {
-    let has_samples = field
-        .fields
-        .iter()
-        .flatten()
-        .any(|field| field.bins.is_some());
-    if !has_samples || configurations.labels.len() > MOST_LINES {
+    let rows = 0..configurations.of.len();
+    let has_samples = field.over == Over::Samples
+        && rows
+            .clone()
+            .filter_map(|row| field.field(row))
+            .any(|field| field.bins.is_some());
+    if !has_samples || configurations.count() > MOST_LINES {
         return Ok(None);
     }
-    let mut members: Vec<Vec<&Field>> = vec![Vec::new(); configurations.labels.len()];
-    for (measured, group) in field.fields.iter().zip(&configurations.of) {
-        members[*group as usize].extend(measured);
+    let mut members: Vec<Vec<&Field>> = vec![Vec::new(); configurations.count()];
+    for row in rows.clone() {
+        members[configurations.of[row] as usize].extend(field.field(row));
     }
     let line = |(label, members): (_, Vec<&Field>)| {
         let min = members
@@ -56,11 +57,10 @@ pub fn file(field: &Values, configurations: &Groups) -> Result<Option<File>> {
     };
     let distributions = Distributions {
         field: field.name.into(),
-        origin: field.origin(0..field.fields.len()),
+        origin: field.origin(&Vec::from_iter(rows.map(|row| row as u32))),
         lines: configurations
-            .labels
-            .iter()
-            .cloned()
+            .labels()
+            .into_iter()
             .zip(members)
             .filter_map(line)
             .collect(),

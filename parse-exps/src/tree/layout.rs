@@ -9,18 +9,20 @@ use exps_common::{stats, ui};
 use super::File;
 use super::values::Values;
 use crate::design::{Design, Dimension, Groups};
+use crate::experiment::{Experiment, Role};
 
-/// The experiments in each line and column of one table.
-type Cells = BTreeMap<(u32, u32), Vec<usize>>;
+/// The rows in each line and column of one table.
+type Cells = BTreeMap<(u32, u32), Vec<u32>>;
 /// How the user has laid out parameters, by name.
 type Marks<'a> = BTreeMap<&'a String, &'a Layout>;
 
 pub fn files(field: &Values, design: &Design) -> Vec<File> {
-    let places = field
+    let commands = field
+        .study
         .experiments
         .iter()
-        .filter_map(|experiment| experiment.place.as_ref());
-    let marks: Marks = places.flat_map(|place| &place.layout).collect();
+        .filter_map(Experiment::command);
+    let marks: Marks = commands.flat_map(|command| &command.place.layout).collect();
     if marks.is_empty() {
         return Vec::new();
     }
@@ -28,14 +30,16 @@ pub fn files(field: &Values, design: &Design) -> Vec<File> {
     let lines = groups(design, &marks, Layout::Line);
     let columns = groups(design, &marks, Layout::Column);
     let mut tables: BTreeMap<u32, Cells> = BTreeMap::new();
-    for index in (0..field.fields.len()).filter(|index| !field.experiments[*index].is_mean) {
+    for index in
+        (0..files.of.len()).filter(|row| field.study.experiment_of(*row).role != Role::Mean)
+    {
         let cells = tables.entry(files.of[index]).or_default();
         cells
             .entry((lines.of[index], columns.of[index]))
             .or_default()
-            .push(index);
+            .push(index as u32);
     }
-    let stems = super::stems(&files.labels, "");
+    let stems = super::stems(&files.labels(), "");
     let mut written = Vec::new();
     for (file, cells) in tables {
         let name = format!("table_{}", stems[file as usize]);
@@ -47,7 +51,7 @@ pub fn files(field: &Values, design: &Design) -> Vec<File> {
 }
 
 /// The experiments, grouped by the parameters that are laid out as `wanted`.
-fn groups(design: &Design, marks: &Marks, wanted: Layout) -> Groups {
+fn groups<'a>(design: &'a Design, marks: &Marks, wanted: Layout) -> Groups<'a> {
     design.groups(
         design
             .dimensions
@@ -88,7 +92,7 @@ fn about(field: &Values, cells: &Cells) -> String {
         format!(" ({})", field.unit)
     };
     let places: Vec<_> = field
-        .origin(cells.values().flatten().copied())
+        .origin(&Vec::from_iter(cells.values().flatten().copied()))
         .places
         .into_keys()
         .collect();
@@ -101,15 +105,15 @@ fn about(field: &Values, cells: &Cells) -> String {
 
 fn rows(field: &Values, lines: &Groups, columns: &Groups, cells: &Cells) -> Vec<Vec<String>> {
     let (used_lines, used_columns): (BTreeSet<u32>, BTreeSet<u32>) = cells.keys().copied().unzip();
-    let keys: BTreeSet<&str> = lines
-        .labels
+    let labels = lines.labels();
+    let keys: BTreeSet<&str> = labels
         .iter()
         .flatten()
         .map(|(name, _)| name.as_str())
         .collect();
     let mut heading: Vec<String> = keys.iter().map(|key| word(key)).collect();
     for column in &used_columns {
-        let label = &columns.labels[*column as usize];
+        let label = columns.label(*column as usize);
         let pairs: Vec<_> = label
             .iter()
             .map(|(name, value)| format!("{name}={value}"))
@@ -125,9 +129,7 @@ fn rows(field: &Values, lines: &Groups, columns: &Groups, cells: &Cells) -> Vec<
     for line in used_lines {
         let mut row = Vec::new();
         for key in &keys {
-            let pair = lines.labels[line as usize]
-                .iter()
-                .find(|(name, _)| name == key);
+            let pair = labels[line as usize].iter().find(|(name, _)| name == key);
             row.push(word(pair.map_or("", |(_, value)| value)));
         }
         for column in &used_columns {
@@ -142,15 +144,16 @@ fn rows(field: &Values, lines: &Groups, columns: &Groups, cells: &Cells) -> Vec<
 }
 
 /// gnuplot takes any word in a number's place for a missing value.
-fn result(field: &Values, members: &[usize]) -> String {
+fn result(field: &Values, members: &[u32]) -> String {
     let means: Vec<f64> = members
         .iter()
-        .filter_map(|index| Some(field.fields[*index]?.avg()))
+        .filter_map(|index| Some(field.field(*index as usize)?.avg()))
         .collect();
     let gap = || {
-        members
-            .iter()
-            .find_map(|index| field.experiments[*index].summary.health.gap())
+        field
+            .study
+            .experiments_of(members)
+            .find_map(|experiment| experiment.summary.health.gap())
             .map_or("NaN", |outcome| outcome.code())
     };
     if means.is_empty() {

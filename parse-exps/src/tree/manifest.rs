@@ -3,10 +3,11 @@
 use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use anyhow::{Result, bail, ensure};
 use exps_common::stored::{self, Version};
-use exps_common::{atomic, names};
+use exps_common::{atomic, names, ui};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -20,30 +21,87 @@ struct Manifest {
     files: BTreeSet<String>,
 }
 
-pub struct Writer<'a> {
+/// Files wait until there are this many bytes of them, so that the list is rarely written and a
+/// tree of any size takes little memory.
+const WAITING_BYTES: usize = 8 << 20;
+
+/// Takes files from several threads.
+pub struct Writer<'a>(Mutex<Tree<'a>>);
+
+struct Tree<'a> {
     out: &'a Path,
     /// Holds what earlier runs wrote too, until the end.
     manifest: Manifest,
     current: BTreeSet<String>,
+    waiting: Vec<File>,
+    waiting_bytes: usize,
 }
 
 impl<'a> Writer<'a> {
-    /// With nothing to write and nothing to clear away, there is no writer.
-    pub fn open(out: &'a Path, will_write: bool) -> Result<Option<Self>> {
-        let manifest = stored::read_optional(&out.join(FILE))?;
+    pub fn open(out: &'a Path) -> Result<Self> {
         ensure!(
-            !will_write || !out.is_file(),
+            !out.is_file(),
             "{} is a file, perhaps from -m; move it away, or use -o",
             out.display()
         );
-        Ok((will_write || manifest.is_some()).then(|| Self {
+        Ok(Self(Mutex::new(Tree {
             out,
-            manifest: manifest.unwrap_or_default(),
+            manifest: stored::read_optional(&out.join(FILE))?.unwrap_or_default(),
             current: BTreeSet::new(),
-        }))
+            waiting: Vec::new(),
+            waiting_bytes: 0,
+        })))
     }
 
-    pub fn write(&mut self, files: Vec<File>) -> Result<()> {
+    /// For a run that writes no tree: an earlier one stays, and must not be taken for this run's.
+    pub fn tell_if_kept(out: &Path) {
+        if out.join(FILE).exists() {
+            ui::summary(format_args!(
+                "The tree in {} is from an earlier run, and is left as it is.",
+                out.display()
+            ));
+        }
+    }
+
+    fn tree(&self) -> MutexGuard<'_, Tree<'a>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn add(&self, file: File) -> Result<()> {
+        let mut tree = self.tree();
+        tree.waiting_bytes += file.1.len();
+        tree.waiting.push(file);
+        // Work that waits for other threads must not hold the lock that they may want.
+        if tree.waiting_bytes > WAITING_BYTES {
+            tree.write(usize::MAX)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Writes what is waiting, on all threads. No other may be adding files.
+    pub fn flush(&self) -> Result<()> {
+        self.tree().write(1)
+    }
+
+    /// Removes what is stale, unless nothing took its place. Returns how many line files there
+    /// are, and how many were removed.
+    pub fn finish(self) -> Result<(usize, usize)> {
+        let tree = self.0.into_inner().unwrap_or_else(PoisonError::into_inner);
+        if tree.current.is_empty() {
+            Ok((0, 0))
+        } else {
+            tree.remove_the_stale()
+        }
+    }
+}
+
+impl Tree<'_> {
+    /// A thread takes at least `share` of the waiting files, or of their directories.
+    fn write(&mut self, share: usize) -> Result<()> {
+        let mut files = std::mem::take(&mut self.waiting);
+        self.waiting_bytes = 0;
+        files.sort_unstable_by(|a, b| a.0.as_os_str().cmp(b.0.as_os_str()));
         let check = |(path, text): &File| {
             let name = path.to_string_lossy().into_owned();
             let path = self.out.join(path);
@@ -57,8 +115,11 @@ impl<'a> Writer<'a> {
                 _ => Ok((name, true)),
             }
         };
-        let (names, changed): (Vec<String>, Vec<bool>) =
-            files.par_iter().map(check).collect::<Result<_>>()?;
+        let (names, changed): (Vec<String>, Vec<bool>) = files
+            .par_iter()
+            .with_min_len(share)
+            .map(check)
+            .collect::<Result<_>>()?;
         let known = self.manifest.files.len();
         self.manifest.files.extend(names.iter().cloned());
         self.current.extend(names);
@@ -73,8 +134,11 @@ impl<'a> Writer<'a> {
             .filter(|(_, changed)| *changed)
             .map(|((path, text), _)| (self.out.join(path), text))
             .collect();
-        changed
-            .par_chunk_by(|a, b| a.0.parent() == b.0.parent())
+        let dirs: Vec<_> = changed
+            .chunk_by(|a, b| a.0.parent() == b.0.parent())
+            .collect();
+        dirs.into_par_iter()
+            .with_min_len(share)
             .try_for_each(|siblings| {
                 atomic::create_dir(atomic::parent(&siblings[0].0))?;
                 for (path, text) in siblings {
@@ -84,8 +148,8 @@ impl<'a> Writer<'a> {
             })
     }
 
-    /// Removes what is stale, and returns how many line files there are.
-    pub fn finish(self) -> Result<usize> {
+    fn remove_the_stale(self) -> Result<(usize, usize)> {
+        let mut removed = 0;
         let stale: Vec<PathBuf> = self
             .manifest
             .files
@@ -100,7 +164,10 @@ impl<'a> Writer<'a> {
                         self.out.join(path).display()
                     )
                 }
-                _ => {}
+                Err(_) => {}
+                Ok(()) => {
+                    removed += usize::from(path.extension().is_some_and(|ending| ending == "csv"))
+                }
             }
             // Only empty directories go.
             for dir in path
@@ -127,6 +194,6 @@ impl<'a> Writer<'a> {
                 },
             )?;
         }
-        Ok(lines)
+        Ok((lines, removed))
     }
 }

@@ -4,6 +4,8 @@ mod axis;
 mod distribution;
 mod layout;
 mod manifest;
+mod origin;
+mod points;
 pub mod size;
 mod values;
 
@@ -11,14 +13,16 @@ use std::collections::HashSet;
 use std::path::PathBuf;
 
 use anyhow::Result;
-use exps_common::tree::{Label, Origin, Over};
+use exps_common::key::Key;
+use exps_common::tree::Label;
 use exps_common::{names, text, ui};
 use rayon::prelude::*;
 
 pub use self::axis::Axis;
 use self::manifest::Writer;
 use crate::design::Design;
-use crate::experiment::{self, Experiment};
+use crate::experiment;
+use crate::study::Study;
 use crate::summary::Stats;
 
 /// A file's place in the tree, and its text.
@@ -36,18 +40,16 @@ pub struct Options {
 pub fn write(
     options: &Options,
     stats: &Stats,
-    experiments: &[Experiment],
+    study: &Study,
     design: &Design,
     axes: &[Axis],
 ) -> Result<()> {
-    let Some(mut writer) = Writer::open(&options.dir, !axes.is_empty())? else {
+    if axes.is_empty() {
+        Writer::tell_if_kept(&options.dir);
         return Ok(());
-    };
-    let fields = if axes.is_empty() {
-        Vec::new()
-    } else {
-        experiment::fields(experiments)
-    };
+    }
+    let writer = Writer::open(&options.dir)?;
+    let fields = experiment::fields(&study.experiments);
     let configurations = design.groups(&design.dimensions);
     for (name, example) in &fields {
         let shown = match *name {
@@ -57,32 +59,37 @@ pub fn write(
             "max-block" if options.python_layout => "block-max",
             name => name,
         };
-        let field = values::Values::new(experiments, name, shown, example);
-        // One field at a time keeps a tree of any size within a little memory.
-        let planned = axes
-            .par_iter()
-            .map(|axis| axis.files(&field, stats, options))
-            .collect::<Result<Vec<_>>>()?;
-        let mut files: Vec<File> = planned.into_iter().flatten().collect();
-        files.extend(distribution::file(&field, &configurations)?);
-        files.extend(layout::files(&field, design));
+        let field = values::Values::new(study, name, shown, example)?;
         let dir = PathBuf::from(names::escape(shown));
-        writer.write(
-            files
-                .into_iter()
-                .map(|(path, text)| (dir.join(path), text))
-                .collect(),
-        )?;
+        let add = |(path, text): File| writer.add((dir.join(path), text));
+        axes.par_iter()
+            .try_for_each(|axis| axis.write(&field, stats, options, &add))?;
+        distribution::file(&field, &configurations)?
+            .into_iter()
+            .try_for_each(add)?;
+        layout::files(&field, design)
+            .into_iter()
+            .try_for_each(add)?;
+        writer.flush()?;
     }
-    let lines = writer.finish()?;
-    if lines > 0 {
-        ui::summary(format_args!(
-            "Wrote {} of {} to {}.",
-            text::count(lines, "csv file"),
-            text::count(fields.len(), "field"),
-            options.dir.display()
-        ));
+    let (lines, removed) = writer.finish()?;
+    if lines == 0 {
+        Writer::tell_if_kept(&options.dir);
+        return Ok(());
     }
+    let removed = match removed {
+        0 => String::new(),
+        _ => format!(
+            ", and removed {} of an earlier tree",
+            text::count(removed, "csv file")
+        ),
+    };
+    ui::summary(format_args!(
+        "Wrote {} of {} to {}{removed}.",
+        text::count(lines, "csv file"),
+        text::count(fields.len(), "field"),
+        options.dir.display()
+    ));
     Ok(())
 }
 
@@ -98,87 +105,8 @@ fn stems(labels: &[Label], fallback: &str) -> Vec<String> {
         if taken.insert(plain.clone()) {
             plain
         } else {
-            names::tagged(&plain, &format!("{label:?}"))
+            names::tagged(&plain, &label.key())
         }
     };
     labels.iter().map(stem).collect()
-}
-
-/// Where the numbers of a field of this kind come from. Each experiment has its number of task sets.
-fn origin<'a>(experiments: impl Iterator<Item = (&'a Experiment, usize)>, over: Over) -> Origin {
-    let mut observations = Vec::new();
-    let mut origin = Origin::default();
-    let mut places = std::collections::BTreeMap::new();
-    for (experiment, count) in
-        experiments.filter(|(experiment, _)| !experiment.is_mean && !experiment.is_duplicate)
-    {
-        origin.runs_with_killed_work += experiment.summary.health.runs_with_killed_work;
-        origin.experiments += count;
-        if experiment.is_analysed() {
-            origin.analysed += count;
-            origin.given_up += experiment.summary.health.given_up;
-            if experiment
-                .ran
-                .as_ref()
-                .is_some_and(|ran| ran.is_extrapolated)
-            {
-                origin.extrapolated += count;
-            }
-            continue;
-        }
-        origin.incomplete += usize::from(experiment.lacks_records(over));
-        if let Some(ran) = &experiment.ran {
-            origin.throttled_jobs += ran.throttled_jobs as usize;
-            origin.on_other_cpus += usize::from(ran.other_cpus.is_some());
-        }
-        observations.push(experiment.summary.observation);
-        origin.simulated += if experiment.is_simulated() { count } else { 0 };
-        origin.reservation_scale = origin
-            .reservation_scale
-            .into_iter()
-            .chain(experiment.reservation_scale())
-            .reduce(f64::min);
-        let failed = experiment
-            .summary
-            .health
-            .runs
-            .iter()
-            .filter(|(outcome, _)| outcome.is_failure());
-        origin.failed_runs += failed.map(|(_, count)| count).sum::<usize>();
-        let ran = experiment
-            .ran
-            .as_ref()
-            .map(|ran| (&ran.host, &ran.kernel, &ran.cpu_model));
-        *places
-            .entry((!experiment.is_simulated()).then_some(ran))
-            .or_default() += count;
-    }
-    if over == Over::Experiment {
-        let spans = observations
-            .iter()
-            .map(|seen| seen.seconds.map(|seconds| (seconds, seconds)));
-        origin.observed_seconds = range_of_all(spans);
-        origin.demand = range_of_all(observations.iter().map(|seen| seen.demand));
-    }
-    let place = |ran| match ran {
-        None => "the simulator".to_owned(),
-        Some(None) => "a machine that the data does not name".to_owned(),
-        Some(Some((host, kernel, cpu))) => format!("{host} (kernel {kernel}, {cpu})"),
-    };
-    origin.places = places
-        .into_iter()
-        .map(|(ran, count)| (place(ran), count))
-        .collect();
-    if origin.analysed > 0 {
-        origin.places.insert("the analysis".into(), origin.analysed);
-    }
-    origin
-}
-
-/// The range that holds all of `ranges`, unless one is unknown.
-fn range_of_all(ranges: impl Iterator<Item = Option<(f64, f64)>>) -> Option<(f64, f64)> {
-    ranges
-        .collect::<Option<Vec<_>>>()?
-        .into_iter()
-        .reduce(crate::summary::widen)
 }

@@ -6,20 +6,19 @@ use exps_common::text;
 use super::{Axis, Options};
 use crate::design::{Design, Dimension};
 use crate::experiment::{self, Experiment};
+use crate::study::Study;
 use crate::summary::Stats;
 
 pub fn check(
     options: &Options,
     stats: &Stats,
-    experiments: &[Experiment],
+    study: &Study,
     design: &Design,
     axes: &[Axis],
 ) -> Result<()> {
     let mut lines = 0;
-    for (name, _) in experiment::fields(experiments) {
-        let has_field = |index: usize| {
-            !experiments[index].is_duplicate && experiments[index].summary.field(name).is_some()
-        };
+    for (name, _) in experiment::fields(&study.experiments) {
+        let has_field = |experiment: &Experiment| experiment.summary.field(name).is_some();
         for axis in axes {
             lines += axis.count_lines(has_field) as u64;
         }
@@ -73,7 +72,7 @@ fn to_blame<'a>(design: &'a Design, axes: &[Axis], share: f64) -> Vec<&'a Dimens
         let mut lines = 0;
         for axis in axes.iter().filter(|axis| stays(&axis.x)) {
             let beside = axis.beside.iter().copied().filter(stays);
-            lines += design.groups(beside).labels.len();
+            lines += design.groups(beside).count();
         }
         lines as f64
     };

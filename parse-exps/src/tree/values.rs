@@ -1,88 +1,90 @@
-//! One field, in every experiment.
+//! One field, in every row.
 
-use exps_common::tree::{self, Origin, Over};
+use std::collections::BTreeMap;
 
-use crate::experiment::{self, Experiment, Pairing, PerTrial};
+use anyhow::Result;
+use exps_common::tree::{Origin, Over};
+
+use super::origin;
+use crate::experiment::{self, Role};
+use crate::study::Study;
 use crate::summary::Field;
 
 pub struct Values<'a> {
-    pub experiments: &'a [Experiment],
-    pub fields: Vec<Option<&'a Field>>,
-    pub per_trial: Vec<PerTrial<'a>>,
-    /// How many task sets of each experiment have the field.
-    pub present: Vec<usize>,
+    pub study: &'a Study,
+    /// Its name in the experiments.
+    pub key: &'a str,
+    /// Its name in the tree.
     pub name: &'a str,
     pub unit: &'a str,
     pub over: Over,
+    /// Its average in each row, or NaN where a row lacks it.
+    pub averages: Vec<f64>,
 }
 
 impl<'a> Values<'a> {
-    pub fn new(
-        experiments: &'a [Experiment],
-        name: &str,
-        shown: &'a str,
-        example: &'a Field,
-    ) -> Self {
-        let field = |experiment: &'a Experiment| {
-            experiment
-                .summary
-                .field(name)
-                .filter(|_| !experiment.is_duplicate)
-        };
-        let fields = experiments.iter().map(field).collect();
-        let per_trial: Vec<_> = experiments
-            .iter()
-            .map(|experiment| experiment.per_trial(name))
-            .collect();
-        Self {
-            experiments,
-            fields,
-            present: per_trial.iter().map(|field| field.present()).collect(),
-            per_trial,
-            name: shown,
-            unit: experiment::unit(name, example),
+    pub fn new(study: &'a Study, key: &'a str, name: &'a str, example: &'a Field) -> Result<Self> {
+        Ok(Self {
+            study,
+            key,
+            name,
+            unit: experiment::unit(key, example),
             over: example.over,
+            averages: study.values(key, Field::AVG)?,
+        })
+    }
+
+    /// The statistic at this place among a field's, in each row.
+    pub fn of_stat(&self, stat: usize) -> Result<Vec<f64>> {
+        match stat {
+            Field::AVG => Ok(self.averages.clone()),
+            _ => self.study.values(self.key, stat),
         }
     }
 
-    fn is_difference(&self) -> bool {
-        self.over != Over::Runs && self.name.starts_with(tree::DIFFERENCE)
+    pub fn is_in(&self, row: usize) -> bool {
+        !self.averages[row].is_nan()
     }
 
-    /// Whether `--baseline` made it.
-    pub fn is_relative(&self) -> bool {
-        let is_ratio = ["speedup", "overhead"]
-            .iter()
-            .any(|kind| self.name.starts_with(kind));
-        self.is_difference() || (is_ratio && self.over == Over::Experiment)
+    /// All of it in a row. Of a bundle's trial, this is only an example.
+    pub fn field(&self, row: usize) -> Option<&'a Field> {
+        self.study
+            .experiment_of(row)
+            .summary
+            .field(self.key)
+            .filter(|_| self.is_in(row))
     }
 
-    /// How many of `members` lack this difference for want of a partner.
-    pub fn unpaired(&self, members: impl Iterator<Item = usize>) -> usize {
-        if !self.is_difference() {
-            return 0;
+    /// Where those of `rows` come from that have the field, or that failed to get it.
+    pub fn origin(&self, rows: &[u32]) -> Origin {
+        let study = self.study;
+        let experiment = |row: &u32| study.rows[*row as usize].experiment();
+        // For each experiment, its rows and how many of them have the field.
+        let mut counts: BTreeMap<usize, (usize, usize)> = BTreeMap::new();
+        for rows in rows.chunk_by(|a, b| experiment(a) == experiment(b)) {
+            let (all, present) = counts.entry(experiment(&rows[0])).or_default();
+            *all += rows.len();
+            *present += rows.iter().filter(|row| self.is_in(**row as usize)).count();
         }
-        members
-            .filter(|index| self.experiments[*index].pairing == Some(Pairing::Unpaired))
-            .count()
-    }
-
-    /// Where those of `members` come from that have the field, or that failed to get it.
-    pub fn origin(&self, members: impl Iterator<Item = usize>) -> Origin {
         let mut involved = Vec::new();
         let mut unbounded = 0;
-        for index in members {
-            let experiment = &self.experiments[index];
-            if self.fields[index].is_some() || experiment.summary.health.gap().is_some() {
-                involved.push((experiment, self.present[index].max(1)));
+        for (index, (all, present)) in counts {
+            let experiment = &study.experiments[index];
+            if experiment.role != Role::Mean
+                && (present > 0 || experiment.summary.health.gap().is_some())
+            {
+                involved.push((experiment, present.max(1)));
             }
-            if self.name == "max-response" && experiment.is_analysed() && !experiment.is_duplicate {
-                unbounded += experiment.size() - self.present[index];
+            if self.key == "max-response"
+                && experiment.role != Role::Mean
+                && experiment.is_analysed()
+            {
+                unbounded += all - present;
             }
         }
         Origin {
             unbounded,
-            ..super::origin(involved.into_iter(), self.over)
+            ..origin::of(&involved, self.over)
         }
     }
 }

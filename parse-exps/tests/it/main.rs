@@ -3,6 +3,7 @@
 mod commands;
 mod exports;
 mod hard_traces;
+mod pairs;
 mod studies;
 mod traces;
 mod tree;

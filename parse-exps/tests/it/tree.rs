@@ -103,14 +103,22 @@ fn a_rerun_removes_its_own_stale_files_and_no_others() {
         rows(&scratch, "CXS/tasks/Avg/Avg/line")[1].1,
         all.as_flattened().iter().sum::<f64>() / 4.0,
     );
+    let count = || {
+        scratch
+            .ok("find parse-data -name '*.csv' | wc -l")
+            .trim()
+            .parse::<usize>()
+            .unwrap()
+    };
+    let whole = count();
     assert_has(
         &scratch.ok("parse_exps sweep/*GSN*=4_trial=0"),
-        &["Too little data", "miss-ratio:", "Avg:"],
+        &["Too little data", "miss-ratio:", "Avg:", "left as it is"],
     );
-    assert_eq!(
-        scratch.ok("find parse-data -name '*.csv'"),
-        "parse-data/CXS/tasks/Max/Max/mine.csv\n"
-    );
+    assert_eq!(count(), whole);
+    let said = scratch.ok("parse_exps -i scheduler --stats Avg sweep");
+    assert_has(&said, &[&format!("removed {} csv files", whole - count())]);
+    assert_eq!(scratch.list("parse-data/CXS/tasks/Max/Max"), ["mine.csv"]);
     scratch.write(
         "parse-data/miss-ratio/tasks/Max/Max/scheduler=GSN-EDF.csv",
         "theirs",

@@ -122,8 +122,7 @@ pub fn x(figure: &Figure, width: f64, font: f64) -> Scale {
 
 /// Without the last digits, which a change of unit disturbs.
 fn plain(value: f64) -> String {
-    let rounded = format!("{value:.14e}").parse().unwrap_or(value);
-    text::exact(rounded).replace('-', "−")
+    text::exact(text::tidy(value)).replace('-', "−")
 }
 
 /// Labels each value as it is, or else as a power of two, or else only some.

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use exps_common::backend::Backend;
 use exps_common::text;
 use exps_common::tree::{self, Origin};
 
@@ -75,10 +76,10 @@ fn of_backends(figure: &Figure) -> Option<String> {
     }
     let is_verdict = tree::is_verdict(figure.field());
     let part = |name: &&str| {
-        let kind = match *name {
-            "analysis" if is_verdict => "proved",
-            "analysis" => "proved bound",
-            "sim" => "simulated",
+        let kind = match Backend::named(name) {
+            Some(Backend::Analysis) if is_verdict => "proved",
+            Some(Backend::Analysis) => "proved bound",
+            Some(Backend::Sim) => "simulated",
             _ => "measured",
         };
         format!("{}: {kind}", figure.wording.part("backend", name).value)
@@ -113,12 +114,11 @@ pub fn of_origin(origin: &Origin) -> Vec<String> {
 
 /// Where the numbers rest on less, or on something else, than was asked for.
 fn caveats(origin: &Origin) -> Vec<String> {
-    let sets = |count: usize, words: &str| {
-        (count > 0).then(|| words.replace("{}", &text::count(count, "task set")))
-    };
-    let given_up = sets(origin.given_up, "a test gave up on {}");
-    let unbounded = sets(origin.unbounded, "{} without a bound left out");
-    let extrapolated = sets(origin.extrapolated, "overheads extrapolated for {}");
+    let sets = |count: usize| (count > 0).then(|| text::count(count, "task set"));
+    let given_up = sets(origin.given_up).map(|sets| format!("a test gave up on {sets}"));
+    let unbounded = sets(origin.unbounded).map(|sets| format!("{sets} without a bound left out"));
+    let extrapolated =
+        sets(origin.extrapolated).map(|sets| format!("overheads extrapolated for {sets}"));
     let scaled = origin.reservation_scale.map(|scale| {
         format!(
             "reservations scaled down to as little as {} of demand",

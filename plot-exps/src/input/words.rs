@@ -182,11 +182,29 @@ fn from_metadata(figure: &mut Figure, metadata: &Metadata, across: &str, within:
         ""
     };
     figure.title = title(&format!("{name}{comma}"), &figure.x.name);
-    if treatment.unpaired > 0 {
-        let sets = text::count(treatment.unpaired, "task set");
-        figure
-            .notes
-            .push(format!("{sets} without a partner left out"));
+    let trial = if figure.is_paired {
+        "task set"
+    } else {
+        "trial"
+    };
+    for (count, noun, what) in [
+        (treatment.unpaired, trial, "without a partner left out"),
+        (
+            treatment.incomparable,
+            "pair",
+            "with a missing value or no ratio left out",
+        ),
+        (
+            treatment.sharing,
+            trial,
+            "share partners, and count once for each",
+        ),
+    ] {
+        if count > 0 {
+            figure
+                .notes
+                .push(format!("{} {what}", text::count(count, noun)));
+        }
     }
     if let Some(width) = treatment.bin_width {
         let width = format!("{} {}", text::exact(width), axis.param_unit);

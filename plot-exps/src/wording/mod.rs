@@ -3,6 +3,7 @@
 pub mod caption;
 pub mod vocabulary;
 
+use exps_common::backend::{self, Backend};
 use exps_common::params::is_called;
 use exps_common::tree::Label;
 use exps_common::{Value, text};
@@ -129,7 +130,7 @@ impl Wording {
 
 fn speaks_for_itself(key: &str, value: &str) -> bool {
     match key {
-        "backend" => matches!(value, "analysis" | "sim" | "linux" | "litmus"),
+        backend::PARAM => Backend::named(value).is_some(),
         _ => (key == FILE || leads(key)) && !value.trim().is_empty(),
     }
 }

@@ -162,3 +162,27 @@ fn gnuplot_leaves_room_for_an_interval_that_reaches_below_0() {
     assert_has(&script("schedulable"), &["set yrange [0.0:*]"]);
     assert_has(&script("diff-schedulable"), &["set yrange [*:*]"]);
 }
+
+#[test]
+fn what_was_edited_by_hand_is_never_lost() {
+    let scratch = Scratch::new();
+    let plot = "plot_exps t.csv --gnuplot --format svg";
+    let said = scratch.ok(&format!(
+        "printf 'x,y\\n1,2\\n2,3\\n' > t.csv; {plot}; touch plot-data/*; {plot}"
+    ));
+    assert!(!said.contains("edited"), "{said}");
+    scratch.ok("echo '# mine' >> plot-data/t.gp; echo '<!-- mine -->' >> plot-data/t.svg");
+    for again in [
+        plot.to_owned(),
+        format!("{plot} -f"),
+        format!("echo 3,77 >> t.csv; {plot}"),
+    ] {
+        assert_has(&scratch.ok(&again), &["t.gp was edited and is kept"]);
+    }
+    assert_eq!(
+        scratch.ok("cd plot-data; grep -l mine t.*"),
+        "t.edited-1.svg\nt.gp\n"
+    );
+    assert_has(&scratch.read("plot-data/t.dat"), &["3 77"]);
+    assert_has(&scratch.read("plot-data/t.gp.new"), &["set terminal"]);
+}

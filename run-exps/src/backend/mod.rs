@@ -3,24 +3,16 @@
 mod analysis;
 mod choice;
 pub mod command;
-pub mod hooks;
-mod jobs;
-mod layout;
 pub mod linux;
 pub mod litmus;
-pub mod load;
-mod programs;
-mod recorded;
+pub mod shared;
 mod sim;
-mod spin;
-mod trace_writer;
-pub mod tracer;
 
 use anyhow::{Result, bail};
 use exps_common::figures::Figures;
 
 pub use self::choice::{Chosen, choose};
-pub use self::programs::PROGRAMS;
+pub use self::shared::programs::PROGRAMS;
 
 use crate::experiment::RealTime;
 use crate::experiment::work::Work;
@@ -91,6 +83,13 @@ pub struct Context<'a> {
     pub stop: &'a Stop,
 }
 
+/// What running an experiment will take.
+#[derive(Default)]
+pub struct Forecast {
+    /// About how many bytes of traces a bundle would spare.
+    pub avoidable_bytes: u64,
+}
+
 pub struct Judged {
     pub figures: Figures,
     /// What a reader of them should know.
@@ -104,7 +103,7 @@ pub trait Backend: Send + Sync {
     fn clock_mhz(&self) -> Option<f64>;
 
     /// Refuses what it cannot run, before anything is changed.
-    fn check(&self, experiment: RealTime) -> Result<()>;
+    fn check(&self, experiment: RealTime) -> Result<Forecast>;
 
     fn run(&self, experiment: RealTime, context: &mut Context) -> Result<()>;
 
@@ -116,10 +115,5 @@ pub trait Backend: Send + Sync {
     /// Whether its results depend on an experiment's overhead table.
     fn charges_overheads(&self) -> bool {
         false
-    }
-
-    /// About how many bytes it would write for an experiment that could be bundled instead.
-    fn trace_bytes(&self, _experiment: RealTime) -> u64 {
-        0
     }
 }

@@ -44,9 +44,7 @@ impl Earlier {
             let Ok(Some(run)) = Run::load(dir) else {
                 continue;
             };
-            let is_same = result::differences(experiment, dir, Some(&run))
-                .is_ok_and(|differences| differences.is_empty());
-            let is_usable = is_same
+            let is_usable = result::is_from(experiment, dir, &run)
                 && run.backend == backend
                 && run.version == env!("CARGO_PKG_VERSION")
                 && !results.is_to_replace(Some(&run));
@@ -173,12 +171,8 @@ fn sync(output: &mut BufWriter<File>, path: &Path) -> Result<()> {
 
 /// They are saved before the figures that they are about, which may outlive this try.
 fn keep_notes(notes: Vec<String>, context: &mut Context) -> Result<()> {
-    for note in notes {
-        if !context.work.run.notes.contains(&note) {
-            ui::warn_once(&note);
-            context.work.run.notes.push(note);
-            context.work.save(Status::Running)?;
-        }
+    if context.work.note_for_many(notes) {
+        context.work.save(Status::Running)?;
     }
     Ok(())
 }

@@ -14,11 +14,11 @@ use exps_common::{atomic, ui};
 
 pub use self::options::{Handover, Options};
 use self::tally::Tally;
-use crate::backend::{self, Backend, Kind, command};
+use crate::backend::{self, Backend, Forecast, Kind, command};
 use crate::experiment::board::Board;
 use crate::experiment::environment::unmet;
 use crate::experiment::verdict::Verdict;
-use crate::experiment::{Experiment, environment, find};
+use crate::experiment::{Body, Experiment, environment, find};
 use crate::system::signals;
 
 /// The experiments that the arguments and filters choose.
@@ -81,14 +81,14 @@ pub fn check(
     experiment: &Experiment,
     options: &Options,
     backend: Option<&dyn Backend>,
-) -> Result<()> {
+) -> Result<Forecast> {
     let check_environment = |backend: &str| match options.backend.ignore_environment {
         true => Ok(()),
         false => environment::check(experiment, backend),
     };
     let Some((task_set, backend)) = experiment.real_time().zip(backend) else {
-        check_environment("command")?;
-        return command::check(experiment);
+        check_environment(exps_common::backend::OF_COMMANDS)?;
+        return command::check(experiment).map(|()| Forecast::default());
     };
     let name = backend.kind().name;
     if options.is_shared_node && backend.kind().measures {
@@ -96,7 +96,7 @@ pub fn check(
             "it was submitted as a simulation, to a node that others share, where {name} would measure it; submit it with --backend {name} or --backend sim"
         );
     }
-    if experiment.is_bundle() && backend.kind().measures {
+    if matches!(experiment.body, Body::Bundle(_)) && backend.kind().measures {
         unmet!(
             "it is a bundle, which {name} cannot run; use --backend sim or analysis, or take a trial out with `gen_exps --unbundle`"
         );
@@ -112,6 +112,7 @@ pub fn run(options: &Options, resume_on_boot: bool) -> Result<Outcome> {
     } = choose(options)?;
     let chosen = choose_backends(&experiments, &options.backend)?;
     let tally = Tally::new(&options.listeners, errors);
+    let mut avoidable_bytes = 0.0;
     let pending = tally.select_pending(&experiments, |experiment| {
         if !options.dry_run {
             atomic::recover(&options.results.dir_of(experiment))?;
@@ -119,13 +120,11 @@ pub fn run(options: &Options, resume_on_boot: bool) -> Result<Outcome> {
         let backend = chosen.as_ref().and_then(|chosen| chosen.of(experiment));
         let is_pending = is_to_run(experiment, options, backend.map(Backend::kind))?;
         if is_pending {
-            check(experiment, options, backend)?;
+            avoidable_bytes += check(experiment, options, backend)?.avoidable_bytes as f64;
         }
         Ok(is_pending)
     });
-    if let Some(chosen) = &chosen {
-        warn_of_large_traces(&pending, chosen);
-    }
+    warn_of_large_traces(avoidable_bytes);
     if options.dry_run {
         return tally.finish_dry_run(&pending);
     }
@@ -145,15 +144,9 @@ pub fn run(options: &Options, resume_on_boot: bool) -> Result<Outcome> {
         let board = Board::open(&options.results.dir, &pending)?;
         if let Some(chosen) = &chosen {
             for backend in chosen.all() {
-                for are_bundles in [true, false] {
-                    let mut schedules = pending.clone();
-                    schedules.retain(|experiment| {
-                        chosen.gives(experiment, backend) && experiment.is_bundle() == are_bundles
-                    });
-                    if !schedules.is_empty() {
-                        real_time::run(&schedules, options, backend, &board, &tally);
-                    }
-                }
+                let mut schedules = pending.clone();
+                schedules.retain(|experiment| chosen.gives(experiment, backend));
+                real_time::run(&schedules, options, backend, &board, &tally);
             }
         }
         let mut commands = pending.clone();
@@ -170,13 +163,7 @@ pub fn run(options: &Options, resume_on_boot: bool) -> Result<Outcome> {
     tally.finish(experiments.len())
 }
 
-fn warn_of_large_traces(pending: &[&Experiment], chosen: &backend::Chosen) {
-    let mut bytes = 0.0;
-    for experiment in pending.iter().filter(|experiment| !experiment.is_bundle()) {
-        if let Some((task_set, backend)) = experiment.real_time().zip(chosen.of(experiment)) {
-            bytes += backend.trace_bytes(task_set) as f64;
-        }
-    }
+fn warn_of_large_traces(bytes: f64) {
     if bytes >= 1e9 {
         ui::warn(format_args!(
             "the simulated traces will take at least {:.1} GB; with `gen_exps --bundle`, only their figures are stored",

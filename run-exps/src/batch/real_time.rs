@@ -5,6 +5,7 @@ use std::sync::Mutex;
 use std::time::Instant;
 
 use anyhow::Result;
+use exps_common::identity::CLOCK;
 use exps_common::params::Params;
 use exps_common::ui::Progress;
 use exps_common::{host, text, ui};
@@ -15,10 +16,11 @@ use crate::experiment::board::{Board, Mark};
 use super::Options;
 use super::bundle::{self, Earlier};
 use super::tally::Tally;
-use crate::backend::{Backend, Context, hooks};
+use crate::backend::shared::hooks;
+use crate::backend::{Backend, Context};
 use crate::experiment::verdict::{self, Verdict};
 use crate::experiment::work::{self, Work};
-use crate::experiment::{Experiment, RealTime};
+use crate::experiment::{Body, Experiment, RealTime};
 use crate::system::session::Session;
 use crate::system::signals::{self, Stop};
 use crate::system::{locked, machine};
@@ -41,24 +43,36 @@ pub fn run(
     board: &Board,
     tally: &Tally,
 ) {
-    let mut queue: Vec<RealTime> = experiments
+    let (bundles, task_sets): (Vec<RealTime>, Vec<RealTime>) = experiments
         .iter()
         .filter_map(|experiment| experiment.real_time())
-        .collect();
+        .partition(|task_set| matches!(task_set.experiment.body, Body::Bundle(_)));
+    let at_once = if backend.kind().runs_in_parallel {
+        options.jobs.unwrap_or_else(host::usable_cpus)
+    } else {
+        1
+    };
+    // A bundle has all the threads to itself.
+    for (queue, threads) in [(bundles, 1), (task_sets, at_once)] {
+        if !queue.is_empty() {
+            run_queue(queue, threads, options, backend, board, tally);
+        }
+    }
+}
+
+fn run_queue(
+    mut queue: Vec<RealTime>,
+    threads: usize,
+    options: &Options,
+    backend: &dyn Backend,
+    board: &Board,
+    tally: &Tally,
+) {
     if options.retry {
         // What crashed the kernel before goes after everything else.
         queue.sort_by_cached_key(|task_set| options.attempts(task_set.experiment).count);
     }
-    // A bundle has all the threads to itself.
-    let has_bundles = experiments.iter().any(|experiment| experiment.is_bundle());
-    let threads = if backend.kind().runs_in_parallel && !has_bundles {
-        options
-            .jobs
-            .unwrap_or_else(host::usable_cpus)
-            .min(queue.len())
-    } else {
-        1
-    };
+    let threads = threads.min(queue.len());
     host::allow_many_files();
     let progress = Progress::new("Running", queue.len());
     let total_seconds = queue.iter().map(RealTime::seconds).sum();
@@ -149,8 +163,7 @@ impl<'a> Batch<'a> {
         if self.options.results.has(experiment, Some(kind.name))? {
             return Ok(Verdict::AlreadyDone);
         }
-        let earlier = experiment
-            .is_bundle()
+        let earlier = matches!(experiment.body, Body::Bundle(_))
             .then(|| Earlier::open(experiment, &self.options.results, kind.name));
         let mut work = Work::begin(
             experiment,
@@ -185,7 +198,7 @@ impl<'a> Batch<'a> {
             context.work.run.machine = machine::describe_now();
         }
         self.board.mark(name, Mark::Running, "");
-        if let Some(table) = &task_set.experiment.overheads
+        if let Some(table) = &task_set.named.overheads
             && self.backend.charges_overheads()
         {
             table.save(&context.work.dir)?;
@@ -211,10 +224,10 @@ impl<'a> Batch<'a> {
 fn saved_params(experiment: &Experiment, backend: &dyn Backend) -> Params {
     let mut params = experiment.params.clone();
     params.insert("backend".into(), backend.kind().name.into());
-    if !params.contains_key("clock-frequency")
+    if !params.contains_key(CLOCK)
         && let Some(mhz) = backend.clock_mhz()
     {
-        params.insert("clock-frequency".into(), mhz.into());
+        params.insert(CLOCK.into(), mhz.into());
     }
     params
 }

@@ -9,8 +9,8 @@ use exps_common::command::template;
 use exps_common::{atomic, text, ui};
 
 use super::notify;
-use crate::experiment::Experiment;
 use crate::experiment::verdict::{Verdict, WORDS};
+use crate::experiment::{Body, Experiment};
 use crate::system::signals::{self};
 use crate::system::{locked, machine};
 
@@ -50,7 +50,7 @@ impl<'a> Tally<'a> {
     pub fn select_pending<'e>(
         &self,
         experiments: &'e [Experiment],
-        is_to_run: impl Fn(&Experiment) -> Result<bool>,
+        mut is_to_run: impl FnMut(&Experiment) -> Result<bool>,
     ) -> Vec<&'e Experiment> {
         let keep = |experiment: &&Experiment| {
             let to_run = is_to_run(experiment)
@@ -123,27 +123,24 @@ impl<'a> Tally<'a> {
     /// Ends a dry run.
     pub fn finish_dry_run(&self, pending: &[&Experiment]) -> Result<Outcome> {
         for experiment in pending {
-            match (experiment.real_time(), experiment.command()) {
-                _ if experiment.is_bundle() => {
+            let name = &experiment.name;
+            ui::result(match &experiment.body {
+                Body::Bundle(_) => {
                     let trials =
                         text::count(exps_common::bundle::count(&experiment.file)?, "trial");
-                    ui::result(format_args!("{}: a bundle of {trials}", experiment.name));
+                    format!("{name}: a bundle of {trials}")
                 }
-                (Some(task_set), _) => ui::result(format_args!(
-                    "{}: {}, {}, {} s",
-                    experiment.name,
-                    task_set.scheduler(),
-                    text::count(task_set.schedule.tasks.len(), "task"),
-                    task_set.seconds()
-                )),
-                (_, Some(command)) => ui::result(
-                    command
-                        .work
-                        .run
-                        .shown(&template::values(&experiment.params, "OUTDIR"))?,
-                ),
-                _ => {}
-            }
+                Body::TaskSet(task_set) => {
+                    let tasks = text::count(task_set.schedule.tasks.len(), "task");
+                    let [scheduler, seconds] =
+                        ["scheduler", "duration"].map(|key| &experiment.params[key]);
+                    format!("{name}: {scheduler}, {tasks}, {seconds} s")
+                }
+                Body::Command(command) => command
+                    .work
+                    .run
+                    .shown(&template::values(&experiment.params, "OUTDIR"))?,
+            });
         }
         let [_, failed, done, invalid, ..] = locked(&self.counts).0;
         ui::summary(format_args!(

@@ -20,6 +20,9 @@ pub struct Attempts {
     pub count: usize,
     /// An experiment that has been edited starts afresh.
     digest: String,
+    /// That of its sweep. Older counts do not tell.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    seed: Option<u64>,
     last: String,
     /// Absent without `--retry`.
     #[serde(skip)]
@@ -32,8 +35,12 @@ impl Attempts {
         let path = atomic::hidden_sibling(&results.dir_of(experiment), "tries.ron");
         let digest = experiment.digest();
         let since = results.since.as_ref().unwrap_or(&BEGAN);
-        let still_counts =
-            |saved: &Self| saved.digest == digest && !(results.force && saved.last < *since);
+        let seed = experiment.identity.draw().seed;
+        let still_counts = |saved: &Self| {
+            saved.digest == digest
+                && saved.seed.is_none_or(|saved| saved == seed)
+                && !(results.force && saved.last < *since)
+        };
         let count = stored::read(&path)
             .ok()
             .filter(still_counts)
@@ -41,6 +48,7 @@ impl Attempts {
         Self {
             count,
             digest,
+            seed: Some(seed),
             path: Some(path),
             ..Self::default()
         }

@@ -7,7 +7,6 @@ use std::sync::OnceLock;
 
 use anyhow::{Context, Result, bail};
 use exps_common::Value;
-use exps_common::command::{Command, template};
 
 use super::Experiment;
 use crate::system::machine;
@@ -37,10 +36,9 @@ const OVERRIDE: &str = "use -i to run it anyway";
 pub fn check(experiment: &Experiment, backend: &str) -> Result<()> {
     // A command's parameters are its own, whatever they are called, if it uses them.
     let is_its_own = |key: &str| {
-        let uses = |command: &Command| template::uses(&format!("{:?}", command.work), key);
         experiment
             .command()
-            .is_some_and(|command| key == "backend" || uses(command))
+            .is_some_and(|command| key == "backend" || command.work.uses(key))
     };
     let wanted = |key| {
         experiment

@@ -218,9 +218,10 @@ pub fn is_result(dir: &Path) -> bool {
 impl Selection {
     /// Whether an experiment meets every condition.
     pub fn includes(&self, experiment: &Experiment) -> bool {
-        let as_typed = experiment.command().is_some();
+        let kind = experiment.identity.kind();
+        let is_generated = experiment.generated.is_some();
         self.conditions
             .iter()
-            .all(|condition| condition.is_met_by(&experiment.params, as_typed))
+            .all(|condition| condition.admits(kind, &experiment.params, is_generated))
     }
 }

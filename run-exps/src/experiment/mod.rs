@@ -17,12 +17,15 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use exps_common::command::{self, Command, Repeat};
+use exps_common::generator::Record;
+use exps_common::identity::Identity;
+use exps_common::key::Key;
 use exps_common::meta::{Generated, Meta};
 use exps_common::params::{self, Format, Params};
 use exps_common::schedule::Schedule;
 use exps_common::scheduler::{Ranking, Scheduler};
 use exps_common::time::Nanos;
-use exps_common::{Value, atomic, bundle, digest, rtspin, stored, text, ui};
+use exps_common::{Value, atomic, backend, bundle, digest, rtspin, stored, text, ui};
 
 const DEFAULT_SECONDS: f64 = 30.0;
 /// Files that a schedule names are saved with the result up to this size.
@@ -48,17 +51,30 @@ pub struct Experiment {
     pub params: Params,
     pub formats: Vec<Format>,
     pub generated: Option<Generated>,
+    /// What a generator of the user's left with it.
+    pub record: Option<Record>,
+    pub identity: Identity,
     pub body: Body,
-    /// Digests of the files beside the schedule that it names.
-    pub inputs: BTreeMap<String, String>,
-    /// The table that its params name, if that exists.
-    pub overheads: Option<overheads::File>,
 }
 
 pub enum Body {
-    /// Of a bundle, its first.
-    Schedule(Schedule),
     Command(Box<Command>),
+    TaskSet(TaskSet),
+    /// With its first trial.
+    Bundle(TaskSet),
+}
+
+pub struct TaskSet {
+    pub schedule: Schedule,
+    pub named: Named,
+}
+
+/// The files that a task set names.
+pub struct Named {
+    /// Digests of those beside the schedule that its tasks name.
+    pub inputs: BTreeMap<String, String>,
+    /// The table that its params name, if that exists.
+    pub overheads: Option<overheads::File>,
 }
 
 /// What a real-time backend needs of an experiment.
@@ -66,6 +82,7 @@ pub enum Body {
 pub struct RealTime<'a> {
     pub experiment: &'a Experiment,
     pub schedule: &'a Schedule,
+    pub named: &'a Named,
     /// Which it is, in a bundle.
     pub trial: Option<usize>,
 }
@@ -81,15 +98,19 @@ impl Experiment {
             Some(path) => params::load_files(std::slice::from_ref(path))?,
         };
         let mut params = loaded.params;
-        let mut inputs = BTreeMap::new();
-        let mut overheads = None;
         let body = if found.file.ends_with(command::FILE) {
             Body::Command(load_command(&found.file, &mut params, overrides)?.into())
+        } else if found.file.ends_with(bundle::FILE) {
+            let first = first_trial(&found.file)?;
+            Body::Bundle(load_task_set(first, &found.file, &mut params, overrides)?)
         } else {
-            let schedule = load_schedule(&found.file, &mut params, overrides)?;
-            inputs = input_digests(&schedule, dir)?;
-            overheads = overheads::File::find(&params, dir)?;
-            Body::Schedule(schedule)
+            let schedule = Schedule::read(&found.file)?;
+            Body::TaskSet(load_task_set(
+                schedule,
+                &found.file,
+                &mut params,
+                overrides,
+            )?)
         };
         let formats = if loaded.formats.is_empty() {
             vec![Format::Ron]
@@ -101,12 +122,12 @@ impl Experiment {
             name: found.name.clone(),
             file: found.file.clone(),
             owns_dir: found.owns_dir,
+            identity: result::identity(&body, &params, generated.as_ref()),
+            record: Record::load(dir)?,
             params,
             formats,
             generated,
             body,
-            inputs,
-            overheads,
         })
     }
 
@@ -114,17 +135,21 @@ impl Experiment {
         atomic::parent(&self.file)
     }
 
-    pub fn is_bundle(&self) -> bool {
-        self.file.ends_with(bundle::FILE)
+    /// Digests of the files beside its schedule that its tasks name.
+    pub fn inputs(&self) -> &BTreeMap<String, String> {
+        static NONE: BTreeMap<String, String> = BTreeMap::new();
+        self.real_time()
+            .map_or(&NONE, |task_set| &task_set.named.inputs)
     }
 
     pub fn real_time(&self) -> Option<RealTime<'_>> {
-        let Body::Schedule(schedule) = &self.body else {
+        let (Body::TaskSet(task_set) | Body::Bundle(task_set)) = &self.body else {
             return None;
         };
         Some(RealTime {
             experiment: self,
-            schedule,
+            schedule: &task_set.schedule,
+            named: &task_set.named,
             trial: None,
         })
     }
@@ -136,10 +161,11 @@ impl Experiment {
         Some(command)
     }
 
-    /// Changes whenever what is asked for does.
+    /// The key of its tries and of its job on a host. It changes with all that is asked for but
+    /// the seed, which those must check themselves.
     pub fn digest(&self) -> String {
         let mut body = match &self.body {
-            _ if self.is_bundle() => {
+            Body::Bundle(_) => {
                 let trials = bundle::Reader::open(&self.file)
                     .into_iter()
                     .flatten()
@@ -148,27 +174,33 @@ impl Experiment {
                     digest::hex(so_far + &trial.text, 16)
                 })
             }
-            Body::Schedule(schedule) => format!("{schedule:?}"),
-            Body::Command(command) => format!("{command:?}"),
+            Body::TaskSet(task_set) => task_set.schedule.key(),
+            Body::Command(command) => command.key(),
         };
-        body.extend(self.overheads.iter().map(|table| table.digest.as_str()));
-        digest::hex(format!("{:?}{body}{:?}", self.params, self.inputs), 16)
+        let table = self
+            .real_time()
+            .and_then(|task_set| task_set.named.overheads.as_ref());
+        body.extend(table.map(|table| table.digest.as_str()));
+        digest::hex(self.params.key() + &body + &self.inputs().key(), 16)
     }
 
     /// Writes the schedule or command file and the parameters into `dir`.
     pub fn save(&self, dir: &Path, params: &Params) -> Result<()> {
         match &self.body {
-            _ if self.is_bundle() => {
+            Body::Bundle(_) => {
                 std::fs::copy(&self.file, dir.join(bundle::FILE))
                     .with_context(|| format!("cannot save {}", self.file.display()))?;
             }
-            Body::Schedule(_) => {
+            Body::TaskSet(_) => {
                 atomic::write(
                     &dir.join(exps_common::schedule::FILE),
                     text::read(&self.file)?,
                 )?;
             }
             Body::Command(command) => stored::write(&dir.join(command::FILE), command)?,
+        }
+        if let Some(record) = &self.record {
+            record.save(dir)?;
         }
         for format in &self.formats {
             format.save(dir, params)?;
@@ -182,32 +214,41 @@ fn load_command(file: &Path, params: &mut Params, overrides: &Overrides) -> Resu
     let mut command: Command = stored::read(file)?;
     command.repeat = command.repeat.overridden_by(&overrides.repeat);
     command.repeat.check()?;
-    params.entry("backend".into()).or_insert("command".into());
+    params
+        .entry(backend::PARAM.into())
+        .or_insert(backend::OF_COMMANDS.into());
     command.dir = home::find(&command, params, dir).with_context(|| dir.display().to_string())?;
-    // Its copies, in the result and on a host, follow nothing.
+    // A copy of this file goes into the result or to a host, and must still run from this directory.
     command.way_back = Some(command.dir.clone());
     Ok(command)
 }
 
-fn load_schedule(file: &Path, params: &mut Params, overrides: &Overrides) -> Result<Schedule> {
+fn first_trial(bundle: &Path) -> Result<Schedule> {
+    let shown = bundle.display();
+    let first = bundle::Reader::open(bundle)?.next();
+    let first =
+        first.with_context(|| format!("{shown} has no trial; generate it again with -f"))??;
+    first.schedule().with_context(|| shown.to_string())
+}
+
+fn load_task_set(
+    schedule: Schedule,
+    file: &Path,
+    params: &mut Params,
+    overrides: &Overrides,
+) -> Result<TaskSet> {
     for (typed, meant) in params::near_misses(params) {
         ui::warn_once(format_args!(
             "the parameter `{typed}` is only saved, and {meant} is not set; did you mean {meant}?"
         ));
     }
-    let schedule = if file.ends_with(bundle::FILE) {
-        let first = bundle::Reader::open(file)?.next();
-        let first = first.with_context(|| {
-            format!("{} has no trial; generate it again with -f", file.display())
-        })??;
-        first
-            .schedule()
-            .with_context(|| file.display().to_string())?
-    } else {
-        Schedule::read(file)?
-    };
     complete(params, &schedule, overrides).with_context(|| file.display().to_string())?;
-    Ok(schedule)
+    let dir = atomic::parent(file);
+    let named = Named {
+        inputs: input_digests(&schedule, dir)?,
+        overheads: overheads::File::find(params, dir)?,
+    };
+    Ok(TaskSet { schedule, named })
 }
 
 fn input_digests(schedule: &Schedule, dir: &Path) -> Result<BTreeMap<String, String>> {
@@ -307,7 +348,7 @@ impl RealTime<'_> {
     /// A word of a task as the task is given it. Tasks run in `tmp/`, so files get their full path.
     pub fn resolved(&self, word: &str) -> String {
         for (before, file, after) in [("", word, ""), rtspin::file_part(word)] {
-            if self.experiment.inputs.contains_key(file) {
+            if self.named.inputs.contains_key(file) {
                 return format!(
                     "{before}{}{after}",
                     self.experiment.dir().join(file).display()

@@ -3,12 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-use exps_common::command::{self, Command};
-use exps_common::meta::{Run, Status};
-use exps_common::schedule::{self, Schedule};
-use exps_common::scheduler::Scheduler;
-use exps_common::trace::Kind;
-use exps_common::{Value, bundle, names, params, stored};
+use exps_common::backend::{self, Backend};
+use exps_common::command::Command;
+use exps_common::identity::{Identity, Kind};
+use exps_common::meta::{Generated, Meta, Run, Status};
+use exps_common::params::{self, Params};
+use exps_common::schedule::Schedule;
+use exps_common::{Value, bundle, names, stored, trace};
 
 use super::{Body, Experiment};
 
@@ -55,7 +56,7 @@ impl Results {
         let is_result = run.is_some()
             || names
                 .iter()
-                .any(|name| Kind::of(name).is_some() || name == "exec-out.txt");
+                .any(|name| trace::Kind::of(name).is_some() || name == "exec-out.txt");
         ensure!(
             is_result && paths::real(&dir) != experiment.dir(),
             "{} is in the way and is not a result; move it, or use -o",
@@ -64,8 +65,13 @@ impl Results {
         if self.is_to_replace(run.as_ref()) {
             return Ok(false);
         }
-        let mut differences = differences(experiment, &dir, run.as_ref())?;
-        let backend = run.as_ref().map_or("litmus", |run| run.backend.as_str());
+        let Comparison {
+            mut differences,
+            has_grown,
+        } = compare(experiment, &dir, run.as_ref())?;
+        let backend = run
+            .as_ref()
+            .map_or(Backend::Litmus.name(), |run| run.backend.as_str());
         if let Some(asked) = asked_backend
             && experiment.real_time().is_some()
             && asked != backend
@@ -81,85 +87,102 @@ impl Results {
             dir.display(),
             differences.join("; ")
         );
-        // A bundle that has grown is run for the trials that it has gained.
-        Ok(!experiment.is_bundle()
-            || bundle::count(&dir.join(bundle::FILE))? >= bundle::count(&experiment.file)?)
+        Ok(!has_grown)
     }
 }
 
-/// As far as both bundles go.
-fn have_the_same_trials(saved: &Path, asked: &Path) -> Result<bool> {
-    if !saved.exists() {
-        return Ok(false);
-    }
-    for (saved, asked) in bundle::Reader::open(saved)?.zip(bundle::Reader::open(asked)?) {
-        if saved? != asked? {
-            return Ok(false);
+/// The identity of an experiment, as far as a result must agree with it. Which backend runs a task
+/// set is for the batch to say.
+pub fn identity(body: &Body, params: &Params, generated: Option<&Generated>) -> Identity {
+    let mut params = params.clone();
+    match body {
+        Body::Command(command) => {
+            Identity::new(Kind::Command, &params, generated).with_work(&command.work)
+        }
+        Body::TaskSet(task_set) => {
+            params.remove(backend::PARAM);
+            Identity::new(Kind::TaskSet, &params, generated).with_schedule(&task_set.schedule)
+        }
+        Body::Bundle(_) => {
+            params.remove(backend::PARAM);
+            Identity::new(Kind::Bundle, &params, generated)
         }
     }
-    Ok(true)
 }
 
-/// How what was saved in `dir` differs from `experiment`.
-pub fn differences(experiment: &Experiment, dir: &Path, run: Option<&Run>) -> Result<Vec<String>> {
-    let mut saved = params::load(dir)?.params;
-    let mut asked = experiment.params.clone();
-    if experiment.real_time().is_some() {
-        // These are added to a result, and are no part of the question.
-        asked.remove("backend");
-        // A scheduler that an older release did not know was saved as it was typed.
-        if let Some(name) = saved.get_mut("scheduler")
-            && let Some(known) = Scheduler::named(&name.to_string())
-        {
-            *name = known.plugin.into();
-        }
-        saved.retain(|key, _| {
-            key != "backend" && (key != "clock-frequency" || asked.contains_key(key))
-        });
-    }
+/// An experiment beside what was saved of it.
+pub struct Comparison {
+    pub differences: Vec<String>,
+    /// Whether it is a bundle that has gained trials, which are still to run.
+    pub has_grown: bool,
+}
+
+/// Whether what was saved in `dir` is from this very experiment.
+pub fn is_from(experiment: &Experiment, dir: &Path, run: &Run) -> bool {
+    compare(experiment, dir, Some(run)).is_ok_and(|comparison| comparison.differences.is_empty())
+}
+
+fn compare(experiment: &Experiment, dir: &Path, run: Option<&Run>) -> Result<Comparison> {
+    let mut params = params::load(dir)?.params;
+    let mut generated = Meta::load(dir)?.and_then(|meta| meta.generated);
     if run.is_none() {
-        asked.retain(|key, _| saved.contains_key(key));
-        saved.retain(|key, value| asked.contains_key(key) && *value != Value::None);
+        // The Python scripts save less, and what they do not tell is taken to agree.
+        params.retain(|key, value| experiment.params.contains_key(key) && *value != Value::None);
+        params = experiment
+            .params
+            .clone()
+            .into_iter()
+            .chain(params)
+            .collect();
+        generated.clone_from(&experiment.generated);
     }
-    let mut differences = match experiment.body {
-        Body::Schedule(_) => params::differences(&saved, &asked),
-        Body::Command(_) => params::differences_as_typed(&saved, &asked),
+    let kind = experiment.identity.kind();
+    if kind != Kind::Command {
+        params.remove(backend::PARAM);
+    }
+    let mut saved = Identity::new(kind, &params, generated.as_ref());
+    let mut comparison = Comparison {
+        differences: Vec::new(),
+        has_grown: false,
     };
-    if let Some(table) = experiment
-        .overheads
-        .as_ref()
-        .filter(|table| table.has_changed_since(dir))
-    {
-        differences.push(format!("the overhead table {} has changed", table.name));
-    }
-    let (changed, what) = match &experiment.body {
-        _ if experiment.is_bundle() => (
-            !have_the_same_trials(&dir.join(bundle::FILE), &experiment.file)?,
-            "its task sets have changed",
-        ),
-        Body::Schedule(asked) => {
-            let path = dir.join(schedule::FILE);
-            (
-                if path.exists() {
-                    Schedule::read(&path)? != *asked
-                } else {
-                    run.is_some()
-                },
-                "the schedule has changed",
-            )
+    let path = dir.join(kind.file());
+    match &experiment.body {
+        Body::Command(_) if path.exists() => {
+            saved = saved.with_work(&stored::read::<Command>(&path)?.work)
         }
-        Body::Command(asked) => {
-            let saved = stored::read_optional::<Command>(&dir.join(command::FILE))?;
-            (
-                saved.is_none_or(|saved| saved.work != asked.work),
-                "the command or its limits have changed",
-            )
-        }
-    };
-    if changed {
-        differences.push(what.into());
-    } else if run.is_some_and(|run| run.inputs != experiment.inputs) {
-        differences.push("a file that the schedule names has changed".into());
+        Body::TaskSet(_) if path.exists() => saved = saved.with_schedule(&Schedule::read(&path)?),
+        Body::TaskSet(task_set) if run.is_none() => saved = saved.with_schedule(&task_set.schedule),
+        Body::Command(_) | Body::TaskSet(_) => {}
+        Body::Bundle(_) => comparison = compare_trials(&path, &experiment.file)?,
     }
-    Ok(differences)
+    let differences = &mut comparison.differences;
+    differences.splice(..0, experiment.identity.changes_since(&saved));
+    if let Some(task_set) = experiment.real_time() {
+        let table = task_set.named.overheads.as_ref();
+        if let Some(table) = table.filter(|table| table.has_changed_since(dir)) {
+            differences.push(format!("the overhead table {} has changed", table.name));
+        }
+        if run.is_some_and(|run| run.inputs != task_set.named.inputs) {
+            differences.push("a file that the schedule names has changed".into());
+        }
+    }
+    Ok(comparison)
+}
+
+/// They must agree as far as both bundles go.
+fn compare_trials(saved: &Path, asked: &Path) -> Result<Comparison> {
+    let mut are_same = saved.exists();
+    let mut asked = bundle::Reader::open(asked)?;
+    if are_same {
+        for (saved, asked) in bundle::Reader::open(saved)?.zip(&mut asked) {
+            if saved? != asked? {
+                are_same = false;
+                break;
+            }
+        }
+    }
+    Ok(Comparison {
+        differences: Vec::from_iter((!are_same).then(|| "its task sets have changed".into())),
+        has_grown: asked.next().is_some(),
+    })
 }

@@ -93,7 +93,7 @@ impl Work {
         let mut work = Self::empty(experiment, results)?;
         work.run = Run {
             backend: backend.into(),
-            inputs: experiment.inputs.clone(),
+            inputs: experiment.inputs().clone(),
             command_line: command_line(),
             version: env!("CARGO_PKG_VERSION").into(),
             machine: machine::describe_now(),
@@ -102,7 +102,7 @@ impl Work {
         };
         work.save(Status::Running)?;
         experiment.save(&work.dir, params)?;
-        for name in experiment.inputs.keys() {
+        for name in experiment.inputs().keys() {
             let from = experiment.dir().join(name);
             let to = work.dir.join("inputs");
             if from.metadata()?.len() <= INPUT_BYTES {
@@ -142,6 +142,19 @@ impl Work {
             ui::warn(format_args!("{}: {note}", names::of(&self.target)));
             self.run.notes.push(note);
         }
+    }
+
+    /// Like [`Self::note`], for what holds for many experiments of a batch: each is told once.
+    /// Returns whether any was new to this one.
+    pub fn note_for_many(&mut self, notes: Vec<String>) -> bool {
+        let before = self.run.notes.len();
+        for note in notes {
+            if !self.run.notes.contains(&note) {
+                ui::warn_once(&note);
+                self.run.notes.push(note);
+            }
+        }
+        self.run.notes.len() > before
     }
 
     /// For work that is done in turns or elsewhere, whose time is not the time since it began.

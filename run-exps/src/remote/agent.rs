@@ -27,11 +27,24 @@ const STARTED: &str = "started";
 #[derive(Serialize, Deserialize)]
 pub struct Hello {
     pub version: String,
+    /// Empty from a release that does not tell.
+    #[serde(default)]
+    pub build: String,
     pub architecture: String,
     /// Its name and the reason for it, or why there is none.
     pub backend: Result<(String, String), String>,
     /// The jobs that an earlier connection left.
     pub jobs: Vec<String>,
+}
+
+/// The same for executables from the same source, whatever machine they are for.
+pub fn build() -> String {
+    let version = env!("CARGO_PKG_VERSION");
+    format!(
+        "{version}+{}.{}",
+        env!("SOURCE_DIGEST"),
+        exps_common::SOURCE_DIGEST
+    )
 }
 
 /// Takes a verb, a directory, and what the verb needs. `read_flags` says what flags ask of a backend.
@@ -65,6 +78,7 @@ pub fn serve(args: &[String], read_flags: fn(&[String]) -> Result<backend::Optio
 fn hello(jobs: &Path, options: &backend::Options) -> Hello {
     Hello {
         version: env!("CARGO_PKG_VERSION").into(),
+        build: build(),
         architecture: std::env::consts::ARCH.into(),
         backend: backend::choose(options)
             .map(|chosen| (chosen.backend.kind().name.into(), chosen.reason))

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, bail, ensure};
+use exps_common::key::Key;
 use exps_common::meta::{Meta, Run, Status};
 use exps_common::text::{shell_join, shell_quote};
 use exps_common::{atomic, digest, meta, names, params};
@@ -78,12 +79,13 @@ pub fn job(experiment: &Experiment, options: &Options) -> String {
         .and_then(|dir| dir.modified())
         .ok()
         .filter(|_| !options.results.force);
+    let flags = options.running_flags().key();
     digest::hex(
         format!(
-            "{}{}{:?}{result:?}",
+            "{}{}{flags}{}",
             experiment.name,
             experiment.digest(),
-            options.running_flags()
+            result.key()
         ),
         16,
     )
@@ -100,9 +102,9 @@ impl<'a> Host<'a> {
         // Hosts may share their home directories.
         let batch = digest::hex(
             format!(
-                "{}{:?}{name}",
+                "{}{}{name}",
                 machine::describe().host,
-                paths::real(&options.results.dir)
+                paths::real(&options.results.dir).key()
             ),
             12,
         );
@@ -196,7 +198,7 @@ impl<'a> Host<'a> {
             fs::read(&binary).with_context(|| format!("cannot read {}", binary.display()))?;
         let copy = format!("{HOME}/bin/{}/run_exps", digest::hex(&bytes, 16));
         let theirs = first_line(self.ssh("uname -m", None, &Stop::default())?)?;
-        let is_ours = |hello: &Hello| hello.version == env!("CARGO_PKG_VERSION");
+        let is_ours = |hello: &Hello| hello.build == agent::build();
         for program in [&copy]
             .into_iter()
             .chain(self.access.binary.is_none().then_some(&"run_exps".into()))
@@ -210,7 +212,7 @@ impl<'a> Host<'a> {
             .machine()
             .to_string_lossy()
             .into_owned();
-        let advice = "build run_exps static for that machine, and give it with --remote-binary or put it in the host's PATH";
+        let advice = "build this run_exps static for that machine, and give it with --remote-binary or put it in the host's PATH";
         ensure!(
             self.access.binary.is_some() || theirs == ours,
             "it is {theirs} and this machine is {ours}; {advice}"
@@ -228,7 +230,7 @@ impl<'a> Host<'a> {
         })?;
         ensure!(
             is_ours(&hello),
-            "its run_exps is version {} for {}, and this one is {}; {advice}",
+            "its run_exps, version {} for {}, is built from other source than this one, version {}; {advice}",
             hello.version,
             hello.architecture,
             env!("CARGO_PKG_VERSION")
@@ -255,12 +257,15 @@ impl<'a> Host<'a> {
         let Some(verdict) = reply::<Option<Verdict>>(ran?)? else {
             return Ok(None);
         };
-        if !matches!(verdict, Verdict::Invalid(_)) {
-            self.import(
+        let is_of_this_seed = matches!(verdict, Verdict::Invalid(_))
+            || self.import(
                 experiment,
                 self.agent("fetch", &job, name, None, stop)?,
                 stop,
             )?;
+        if !is_of_this_seed {
+            self.agent("forget", &job, &[], None, stop)?;
+            return self.run(experiment, stop);
         }
         // The result is safe here, and a job that stays there is merely untidy.
         let _ = self.agent("forget", &job, &[], None, &Stop::default());
@@ -298,7 +303,7 @@ impl<'a> Host<'a> {
         };
         for name in siblings
             .filter(|name| !is_replaced(name) && !staged.join(name).exists())
-            .chain(experiment.inputs.keys().cloned())
+            .chain(experiment.inputs().keys().cloned())
         {
             let from = experiment.dir().join(&name);
             let name = name.trim_start_matches("./");
@@ -312,7 +317,8 @@ impl<'a> Host<'a> {
                 archive.append_path_with_name(from, inside.join(name))?;
             }
         }
-        if let Some(table) = &experiment.overheads
+        if let Some(task_set) = experiment.real_time()
+            && let Some(table) = &task_set.named.overheads
             && !table.path.is_absolute()
         {
             let name = table.name.trim_start_matches("./");
@@ -338,15 +344,21 @@ impl<'a> Host<'a> {
     }
 
     /// A finished result is published. Anything else stays in `tmp/`, as a failure here would.
-    fn import(&self, experiment: &Experiment, archive: Output, stop: &Stop) -> Result<()> {
+    /// Returns false for a job of the same name that was started with another seed.
+    fn import(&self, experiment: &Experiment, archive: Output, stop: &Stop) -> Result<bool> {
         let _claim = work::claim(experiment, stop)?;
         let mut work = Work::empty(experiment, &self.options.results)?;
         tar::Archive::new(archive)
             .unpack(&work.dir)
             .context("cannot unpack the result")?;
         let Some(run) = Run::load(&work.dir)? else {
-            return Ok(fs::remove_dir_all(&work.dir)?);
+            fs::remove_dir_all(&work.dir)?;
+            return Ok(true);
         };
+        let seed = Meta::load(&work.dir)?.and_then(|meta| meta.generated?.seed);
+        if seed.unwrap_or(0) != experiment.identity.draw().seed {
+            return Ok(false);
+        }
         let status = run.status;
         work.run = meta::Run {
             source: work.run.source.clone(),
@@ -358,10 +370,11 @@ impl<'a> Host<'a> {
         }
         work.spent(0.0);
         if status == Status::Done {
-            work.publish()
+            work.publish()?;
         } else {
-            work.save(status)
+            work.save(status)?;
         }
+        Ok(true)
     }
 }
 

@@ -8,6 +8,7 @@ use std::sync::{Arc, Weak};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
+use exps_common::key::Key;
 use exps_common::{atomic, digest, host, names};
 use serde::{Deserialize, Serialize};
 
@@ -108,7 +109,7 @@ fn results(server: &Server) -> (Vec<PathBuf>, String) {
     let version = if dirs.is_empty() {
         String::new()
     } else {
-        digest::hex(format!("{dirs:?}{stamps:?}"), 12)
+        digest::hex(dirs.key() + &stamps.key(), 12)
     };
     (dirs, version)
 }

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant, SystemTime};
 
 use anyhow::{Context, Result};
+use exps_common::key::Key;
 use exps_common::{atomic, digest, meta, names, ui};
 use serde::Serialize;
 use serde_json::json;
@@ -155,7 +156,7 @@ impl Table {
             }
         }
         if made > 0 || self.version.is_empty() {
-            self.version = digest::hex(format!("{:?}", SystemTime::now()), 12);
+            self.version = digest::hex(SystemTime::now().key(), 12);
         }
         // However many experiments there are, looking at them takes a small share of the time.
         self.fresh_until = Some(

@@ -234,7 +234,7 @@ fn a_near_miss_in_a_params_file_is_pointed_out() {
     let scratch = Scratch::new();
     scratch.experiment(
         "e",
-        "'scheduler': 'GSN-EDF', 'duraton': 1, 'name': 'x', 'colour': 2",
+        "'scheduler': 'GSN-EDF', 'cpus': 1, 'duraton': 1, 'name': 'x', 'colour': 2",
         "10 1000",
     );
     let said = scratch.ok(SIM);

@@ -8,6 +8,7 @@ mod commands;
 mod crashes;
 mod guest;
 mod guest_cpus;
+mod histories;
 mod identity;
 mod linux;
 mod litmus;

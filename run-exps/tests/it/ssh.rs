@@ -213,3 +213,21 @@ fn bundles_travel_with_their_overhead_table() {
         assert_eq!(scratch.parsed("").len(), 2 * trials);
     }
 }
+
+#[test]
+fn a_run_exps_that_only_has_the_same_version_is_not_used() {
+    let Some((scratch, _)) = with_hosts() else {
+        return;
+    };
+    let version = env!("CARGO_PKG_VERSION");
+    let hello = format!(
+        r#"{{"version":"{version}","architecture":"x86_64","backend":{{"Ok":["sim","sim"]}},"jobs":[]}}"#
+    );
+    scratch.script("other", &format!("echo '{hello}'"));
+    scratch.experiment("e", SHORT, "1 10");
+    let said = scratch.exits(
+        1,
+        "run_exps --ssh-config config --remote-binary other --ssh new",
+    );
+    assert_has(&said, &["built from other source", "no host can be used"]);
+}

@@ -3,11 +3,12 @@
 use std::str::FromStr;
 
 use anyhow::{Context, Error, Result};
+use serde::Serialize;
 
 use crate::scheduler::{Placing, Ranking, Scheduler};
 
 /// How tasks are placed and jobs are ranked.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 pub struct Policy {
     pub(super) placing: Placing,
     pub(super) ranking: Ranking,
@@ -35,7 +36,7 @@ impl Policy {
 }
 
 /// `POLICY` for every scheduler that exps does not know, or `PLUGIN=POLICY` for one.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize)]
 pub struct NamedPolicy {
     plugin: Option<String>,
     policy: Policy,

@@ -6,6 +6,7 @@ use std::fmt;
 use super::changes::Recorder;
 use super::policy::{self, NamedPolicy, Policy};
 use crate::Value;
+use crate::backend::Backend;
 use crate::domains;
 use crate::params::Params;
 use crate::rtspin::{LOWEST_PRIORITY, Line};
@@ -170,7 +171,7 @@ impl Setting<'_> {
             "a trace does not hold priorities; put the experiment's sched.py beside it".into(),
         ))?;
         // `linux` traces only `rtspin`, while LITMUS^RT traces every program.
-        let traces_all = self.params.get("backend") != Some(&"linux".into());
+        let traces_all = Backend::of(self.params) != Some(Backend::Linux);
         let traced = schedule
             .tasks
             .iter()

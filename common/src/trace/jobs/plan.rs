@@ -1,6 +1,7 @@
 //! What the files beside a trace say that the trace itself cannot.
 
 use crate::Value;
+use crate::backend::Backend;
 use crate::params::Params;
 use crate::schedule::Schedule;
 use crate::time::Nanos;
@@ -44,9 +45,7 @@ impl Plan {
             ran_in_full: params.contains_key("backend"),
             long_tasks,
             sporadic_tasks,
-            has_every_release: params
-                .get("backend")
-                .is_some_and(|name| ["sim", "linux"].contains(&name.to_string().as_str())),
+            has_every_release: Backend::of(params).is_some_and(Backend::has_our_tasks),
         }
     }
 

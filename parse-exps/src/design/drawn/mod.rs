@@ -4,19 +4,20 @@
 //! To pool over a chosen parameter would average what must be kept apart. So in doubt, a parameter
 //! counts as chosen.
 
-mod partition;
 #[cfg(test)]
 mod tests;
 
 use std::collections::HashMap;
 
-use exps_common::{Value, text};
+use exps_common::identity::{CLOCK, TRIAL};
+use exps_common::text;
 
-use self::partition::Partition;
 use super::dimension::Dimension;
 use super::options::Options;
-use super::{CLOCK, TRIAL, parameter_names};
+use super::parameter_names;
+use super::partition::Partition;
 use crate::experiment::Experiment;
+use crate::study::Row;
 
 /// With fewer trials at the average design point, they show nothing.
 const LEAST_TRIALS: f64 = 1.5;
@@ -61,12 +62,12 @@ impl Parameter {
         let name = parameter.dimension.name.as_str();
         let spellings = [name.to_owned(), name.replace('_', "-")].map(|name| name + "=");
         let could_be_swept = parameter.could_be_swept();
-        // People name directories after what they sweep, and so does `gen_exps`.
+        // People name directories after what they sweep, and `gen_exps` lists what was not chosen.
         let shows_a_choice = |experiment: &Experiment| {
             let path = experiment.path.to_string_lossy();
             let is_named = spellings.iter().any(|key| path.contains(key));
-            let is_swept = is_named && (experiment.is_generated || could_be_swept);
-            experiment.params.contains_key(name) && (is_swept || experiment.is_command())
+            let is_ours = experiment.is_generated || experiment.command().is_some();
+            experiment.params.contains_key(name) && (is_ours || (is_named && could_be_swept))
         };
         parameter.is_surely_chosen =
             parameter.says_how_it_ran() || experiments.iter().any(shows_a_choice);
@@ -100,25 +101,22 @@ impl Parameter {
 impl Study {
     fn new(experiments: &[Experiment]) -> Self {
         let mut parameters = Vec::new();
+        let rows = Vec::from_iter((0..experiments.len()).map(|index| Row::new(index, 0)));
         for name in parameter_names(experiments) {
             if name == TRIAL || name == CLOCK {
                 continue;
             }
-            let dimension = Dimension::new(name, experiments, &Options::default());
+            let dimension = Dimension::new(name, experiments, &rows, &Options::default());
             let parameter = Parameter::new(dimension, experiments);
             if parameter.values.count > 1 {
                 parameters.push(parameter);
             }
         }
-        let trial = |experiment: &Experiment| {
-            let typed = experiment.params.get(TRIAL);
-            let number = typed.map_or(Some(0), Value::whole);
-            (
-                number,
-                typed.filter(|_| number.is_none()).map(Value::to_string),
-            )
-        };
-        let trials = Partition::new(experiments.iter().map(trial));
+        let trials = Partition::new(
+            experiments
+                .iter()
+                .map(|experiment| &experiment.identity.draw().trial),
+        );
         let mut study = Self {
             parameters,
             trials,

@@ -1,3 +1,5 @@
+use exps_common::Value;
+use exps_common::identity::Kind;
 use rand::RngExt;
 use rand::seq::SliceRandom;
 
@@ -5,10 +7,12 @@ use super::*;
 
 fn experiment(params: &[(&str, f64)]) -> Experiment {
     let entry = |(name, value): &(&str, f64)| (name.to_string(), Value::from(*value));
-    Experiment {
-        params: params.iter().map(entry).collect(),
-        ..Experiment::default()
-    }
+    Experiment::new(
+        "".into(),
+        Kind::TaskSet,
+        params.iter().map(entry).collect(),
+        None,
+    )
 }
 
 /// `a` and `b` crossed, with `more` of each experiment's `a`, `b` and trial.
@@ -86,7 +90,10 @@ fn two_batches_with_the_same_trial_numbers_never_lose_a_chosen_parameter() {
             vec![("reached", a + thousandths / 1e3)]
         };
         let batches = [sweep(shape, &mut reached), sweep(shape, &mut reached)];
-        assert!(find(&batches.concat()).is_empty(), "{shape:?}");
+        assert!(
+            find(&batches.into_iter().flatten().collect::<Vec<_>>()).is_empty(),
+            "{shape:?}"
+        );
     });
 }
 

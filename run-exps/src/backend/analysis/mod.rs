@@ -17,17 +17,19 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
 use anyhow::{Context as _, Result, bail, ensure};
+use exps_common::backend;
 use exps_common::figures::{self, Figures, Header};
 use exps_common::rtspin::{LOWEST_PRIORITY, Line};
-use exps_common::schedule::{self, CLUSTER, RELEASE_MASTER};
+use exps_common::schedule;
 use exps_common::scheduler::Ranking;
-use exps_common::{atomic, limits, ui};
+use exps_common::{atomic, limits};
 
 use self::charge::Charges;
 use self::proof::Domain;
 use self::table::{Overheads, Table};
-use super::layout::{self, Layout};
-use super::recorded::Recorded;
+use super::Forecast;
+use super::shared::layout::{self, Layout};
+use super::shared::recorded::Recorded;
 use super::{Backend, Context, Judged, Kind, Probe};
 use crate::experiment::{RealTime, overheads};
 use crate::system::locked;
@@ -37,7 +39,7 @@ const WHO: &str = "the analysis";
 const PROVED: &str = "Results are proved, and nothing runs.";
 
 pub const KIND: Kind = Kind {
-    name: "analysis",
+    name: backend::Backend::Analysis.name(),
     measures: false,
     needs_the_machine: false,
     runs_in_parallel: true,
@@ -74,14 +76,7 @@ struct Problem {
 impl Analysis {
     fn problem(&self, experiment: RealTime) -> Result<Problem> {
         let scheduler = layout::scheduler(experiment, WHO, Ranking::is_fixed_for_a_job)?;
-        for entry in &experiment.schedule.proc {
-            let file = experiment.experiment.file.display();
-            ensure!(
-                [RELEASE_MASTER, CLUSTER].contains(&entry.path.as_str()),
-                "{file}: {WHO} does not cover the proc entry {}; remove it",
-                entry.path
-            );
-        }
+        layout::check_proc_entries(experiment, WHO)?;
         let mut lines = Vec::new();
         for task in &experiment.schedule.tasks {
             lines.push(covered_line(task, experiment).with_context(|| experiment.place(task))?);
@@ -137,7 +132,7 @@ impl Analysis {
                 })?,
         };
         let overheads = match (
-            &experiment.experiment.overheads,
+            &experiment.named.overheads,
             overheads::name(&experiment.experiment.params),
         ) {
             (Some(file), _) => self.look_up(file, experiment.schedule.tasks.len(), notes)?,
@@ -243,16 +238,13 @@ impl Backend for Analysis {
         None
     }
 
-    fn check(&self, experiment: RealTime) -> Result<()> {
-        self.problem(experiment).map(drop)
+    fn check(&self, experiment: RealTime) -> Result<Forecast> {
+        self.problem(experiment).map(|_| Forecast::default())
     }
 
     fn run(&self, experiment: RealTime, context: &mut Context) -> Result<()> {
         let judged = self.judge(experiment, context.stop)?;
-        for note in judged.notes {
-            ui::warn_once(&note);
-            context.work.run.notes.push(note);
-        }
+        context.work.note_for_many(judged.notes);
         let header = serde_json::to_string(&Header::default())?;
         let line = serde_json::to_string(&judged.figures)?;
         atomic::write(

@@ -13,7 +13,7 @@ use exps_common::command::metrics::Finder;
 use exps_common::command::runs::{self, Outcome, Status, WALL_TIME};
 use exps_common::meta::{self, Run};
 use exps_common::text::units;
-use exps_common::{atomic, names, stats, text};
+use exps_common::{atomic, backend, names, stats, text};
 
 use super::dependencies::Versions;
 use super::{Options, git, run};
@@ -80,9 +80,7 @@ impl<'a> History<'a> {
         let has_result = results.has(experiment, None)?;
         let tmp = work::dir(experiment, results);
         let fits = |run: &Run| {
-            let is_same = result::differences(experiment, &tmp, Some(run))
-                .is_ok_and(|differences| differences.is_empty());
-            is_same
+            result::is_from(experiment, &tmp, run)
                 && tmp.join(ADDITION).exists() == has_result
                 && !results.is_to_replace(Some(run))
         };
@@ -278,7 +276,7 @@ impl<'a> History<'a> {
                 let mut work = Work::begin(
                     self.experiment,
                     self.results,
-                    "command",
+                    backend::OF_COMMANDS,
                     &self.experiment.params,
                 )?;
                 if self.has_result {

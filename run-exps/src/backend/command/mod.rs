@@ -4,6 +4,7 @@ pub mod dependencies;
 mod git;
 pub mod history;
 pub mod launcher;
+mod ledger;
 pub mod run;
 pub mod setup;
 pub mod steps;

@@ -10,6 +10,7 @@ use anyhow::{Result, bail};
 use exps_common::{atomic, ui};
 
 use super::history::History;
+use super::ledger::{Entry, Ledger};
 use super::steps::{self, Step};
 use super::{git, run};
 use crate::experiment::Experiment;
@@ -31,6 +32,8 @@ struct Done {
 
 pub struct Setups<'a> {
     session: &'a Session,
+    /// By working directory.
+    ledgers: HashMap<PathBuf, Ledger>,
     /// The steps that were cut short, or failed, for any experiment.
     suspect: HashMap<String, Vec<PathBuf>>,
     done: HashMap<String, Done>,
@@ -48,15 +51,22 @@ impl<'a> Setups<'a> {
         experiments: impl Iterator<Item = &'e Experiment>,
     ) -> Self {
         let mut suspect: HashMap<_, Vec<_>> = HashMap::new();
-        for step in experiments
-            .flat_map(steps::of)
-            .flatten()
-            .filter(|step| step.unfinished.exists())
-        {
-            suspect.entry(step.key).or_default().push(step.unfinished);
+        let mut entries: HashMap<&Path, Vec<Entry>> = HashMap::new();
+        for experiment in experiments {
+            let Some(command) = experiment.command() else {
+                continue;
+            };
+            for step in steps::of(experiment).unwrap_or_default() {
+                entries.entry(&command.dir).or_default().push(step.entry);
+                if step.unfinished.exists() {
+                    suspect.entry(step.key).or_default().push(step.unfinished);
+                }
+            }
         }
+        let read = |(dir, ours): (&Path, Vec<Entry>)| (dir.into(), Ledger::read(dir, &ours));
         Self {
             session,
+            ledgers: entries.into_iter().map(read).collect(),
             suspect,
             done: HashMap::new(),
             had: HashSet::new(),
@@ -103,17 +113,25 @@ impl<'a> Setups<'a> {
         }
     }
 
-    /// Whether an earlier batch has done the step.
-    fn is_there(&self, step: &Step) -> bool {
+    /// Whether an earlier batch has done the step in `dir`, and nothing has undone it.
+    fn is_there(&self, step: &Step, dir: &Path) -> bool {
         let is_made = match &step.creates {
             Some(path) => path.exists(),
             None => self.had.contains(&step.key),
         };
-        is_made && (self.is_built || !step.is_per_block) && !self.suspect.contains_key(&step.key)
+        let is_overtaken = self
+            .ledgers
+            .get(dir)
+            .is_some_and(|ledger| ledger.is_overtaken(&step.entry));
+        is_made
+            && !is_overtaken
+            && (self.is_built || !step.is_per_block)
+            && !self.suspect.contains_key(&step.key)
     }
 
     pub fn fulfil(&mut self, history: &mut History, board: &Board) -> Result<()> {
         let experiment = history.experiment;
+        let dir = &history.command.dir;
         let steps = steps::of(experiment)?;
         if history.finished() > 0 {
             // Building again between two runs could change what is measured.
@@ -121,11 +139,11 @@ impl<'a> Setups<'a> {
         }
         let last_to_run = steps
             .iter()
-            .rposition(|step| !self.is_there(step) && !self.done.contains_key(&step.key));
+            .rposition(|step| !self.is_there(step, dir) && !self.done.contains_key(&step.key));
         for (index, step) in steps.iter().enumerate() {
             // A later step builds on the state that this one leaves, which may since have changed.
             let is_built_on = step.is_stateful && last_to_run > Some(index);
-            if self.is_there(step) && !is_built_on && !self.done.contains_key(&step.key) {
+            if self.is_there(step, dir) && !is_built_on && !self.done.contains_key(&step.key) {
                 continue;
             }
             let log = history.work()?.dir.join(format!("setup-{}.log", index + 1));
@@ -133,7 +151,10 @@ impl<'a> Setups<'a> {
                 atomic::write(&log, &done.log)?;
             } else {
                 board.mark(&experiment.name, Mark::Preparing, "");
+                // Before, since it may be cut short, and after, since it may clean the directory.
+                step.entry.record(dir);
                 let failure = self.run(step, experiment, &log, board)?;
+                step.entry.record(dir);
                 board.mark(&experiment.name, Mark::Queued, "");
                 let done = Done {
                     log: fs::read(&log)?,

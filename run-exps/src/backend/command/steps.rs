@@ -9,13 +9,17 @@ use std::path::PathBuf;
 use anyhow::Result;
 use exps_common::command::template::{self, Values};
 use exps_common::command::{Setup, Work};
-use exps_common::digest;
+use exps_common::key::Key;
+use exps_common::{atomic, digest, names};
 
+use super::ledger::Entry;
 use crate::experiment::Experiment;
 
 pub struct Step {
     pub script: String,
     pub creates: Option<PathBuf>,
+    /// What the ledger of its directory says of it.
+    pub entry: Entry,
     /// The same for steps that do the same, after the same earlier ones.
     pub key: String,
     /// Is beside the experiment from the step's start to its success, because a step that is cut
@@ -75,6 +79,7 @@ pub fn of(experiment: &Experiment) -> Result<Vec<Step>> {
     let work = &command.work;
     let values = values(experiment);
     let program = work.run.words().first().copied().unwrap_or_default();
+    let sweep = names::relative(atomic::parent(experiment.dir()), &command.dir);
     let mut steps = Vec::new();
     // The scripts of the stateful steps so far, and the parameters in them.
     let mut state = String::new();
@@ -89,12 +94,14 @@ pub fn of(experiment: &Experiment) -> Result<Vec<Step>> {
             .as_ref()
             .is_some_and(|path| has_all(path, &in_state));
         let after = if is_apart { "" } else { &state };
-        let key = digest::hex(format!("{:?}{after}{script}", command.dir), 12);
+        let key = digest::hex(format!("{}{after}{script}", command.dir.key()), 12);
+        let creates = setup
+            .creates
+            .as_ref()
+            .map(|path| template::word(path, &values));
         steps.push(Step {
-            creates: setup
-                .creates
-                .as_ref()
-                .map(|path| command.dir.join(template::word(path, &values))),
+            creates: creates.as_ref().map(|path| command.dir.join(path)),
+            entry: Entry::new(&sweep, &setup.run, &script, creates),
             unfinished: experiment.dir().join(format!(".setup-{key}")),
             key,
             is_stateful,

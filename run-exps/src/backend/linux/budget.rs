@@ -11,8 +11,8 @@
 use exps_common::host;
 use exps_common::time::Nanos;
 
-use crate::backend::layout::Layout;
-use crate::backend::spin::Spin;
+use crate::backend::shared::layout::Layout;
+use crate::backend::shared::spin::Spin;
 use crate::system::machine;
 
 pub const RT_RUNTIME: &str = "/proc/sys/kernel/sched_rt_runtime_us";

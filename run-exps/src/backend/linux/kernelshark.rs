@@ -7,8 +7,9 @@ use std::sync::OnceLock;
 use anyhow::{Context as _, Result};
 use exps_common::host;
 
-use crate::backend::tracer::{Kind, Tracer};
-use crate::backend::{Context, programs};
+use crate::backend::Context;
+use crate::backend::shared::programs;
+use crate::backend::shared::tracer::{Kind, Tracer};
 use crate::experiment::environment::unmet;
 use crate::system::machine;
 

@@ -10,7 +10,7 @@ use exps_common::trace::overhead::{REAL_TIME, RELEASE_LATENCY, Record};
 use super::entry::{Entry, Wake};
 use super::ring::Switch;
 use super::traces::Log;
-use crate::backend::trace_writer::Span;
+use crate::backend::shared::trace_writer::Span;
 
 /// When the kernel woke a job, if that can be told. `moments` are the starts and completions of
 /// all jobs, in order.

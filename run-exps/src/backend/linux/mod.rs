@@ -21,7 +21,8 @@ mod traces;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result};
-use exps_common::domains::{CPU_LIST, show_cpus};
+use exps_common::backend;
+use exps_common::domains::show_cpus;
 use exps_common::schedule::{ProcEntry, RTSPIN};
 use exps_common::time::Nanos;
 
@@ -29,11 +30,14 @@ use self::plan::{Class, Confinement, Plan, SMALL_RESERVATION};
 use self::policy::{Policy, Precedence};
 use self::switches::Recorder;
 use self::throttle::KernelDeadline;
-use super::load::{self, Load};
-use super::spin::{self, Support};
-use super::trace_writer::Span;
-use super::tracer::{self, Kind, Tracer};
-use super::{Backend, Context, Options, Probe, hooks};
+use super::Forecast;
+use super::shared::hooks;
+use super::shared::layout;
+use super::shared::load::{self, Load};
+use super::shared::spin::{self, Support};
+use super::shared::trace_writer::Span;
+use super::shared::tracer::{self, Kind, Tracer};
+use super::{Backend, Context, Options, Probe};
 use crate::experiment::RealTime;
 use crate::system::machine;
 
@@ -47,7 +51,7 @@ const SUPPORT: Support = Support {
 const MEASURED: &str = "These are real measurements.";
 
 pub const KIND: super::Kind = super::Kind {
-    name: "linux",
+    name: backend::Backend::Linux.name(),
     measures: true,
     needs_the_machine: true,
     runs_in_parallel: false,
@@ -99,10 +103,11 @@ impl Backend for Linux {
         exps_common::host::clock_mhz()
     }
 
-    fn check(&self, experiment: RealTime) -> Result<()> {
+    fn check(&self, experiment: RealTime) -> Result<Forecast> {
         Plan::new(experiment)?;
         load::check(experiment)?;
-        tracer::choose(experiment, &tracers(), self.lenient).map(drop)
+        tracer::choose(experiment, &tracers(), self.lenient)?;
+        Ok(Forecast::default())
     }
 
     fn run(&self, experiment: RealTime, context: &mut Context) -> Result<()> {
@@ -150,11 +155,7 @@ fn note_plan(experiment: RealTime, plan: &Plan, context: &mut Context) {
     {
         work.note("only rtspin lines are traced; other programs run under their reservations, with their output saved".into());
     }
-    let is_chosen = experiment
-        .param("cpus")
-        .or(experiment.param(CPU_LIST))
-        .is_some();
-    if !is_chosen && plan.layout.cpus != plan.machine.online {
+    if !layout::has_chosen_cpus(experiment) && plan.layout.cpus != plan.machine.online {
         let cpus = show_cpus(&plan.layout.cpus);
         work.note(format!("it runs on the CPUs {cpus} only; the others are isolated, or outside the cpuset of run_exps"));
     }

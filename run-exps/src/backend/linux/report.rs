@@ -6,7 +6,7 @@ use super::cpuset::Hierarchy;
 use super::plan::SMALL_RESERVATION;
 use super::policy::Policy;
 use super::ring::Ring;
-use crate::backend::tracer;
+use crate::backend::shared::tracer;
 use crate::system::perf::Target;
 
 pub fn rows() -> Vec<(String, String)> {

@@ -21,9 +21,9 @@ use super::SUPPORT;
 use super::entry::{Entry, Wake};
 use super::policy::Policy;
 use super::throttle::KernelDeadline;
-use crate::backend::jobs::{Demands, Releases};
-use crate::backend::load;
-use crate::backend::spin::Spin;
+use crate::backend::shared::jobs::{Demands, Releases};
+use crate::backend::shared::load;
+use crate::backend::shared::spin::Spin;
 
 /// Tells a task to run even if it cannot lock its memory, as an ordinary user may not.
 pub const MAY_SWAP: &str = "may-swap";

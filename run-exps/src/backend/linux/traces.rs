@@ -8,9 +8,9 @@ use exps_common::trace::sched::{self, Event};
 
 use super::entry::Entry;
 use super::ring::Switch;
-use crate::backend::layout::Layout;
-use crate::backend::spin::Spin;
-use crate::backend::trace_writer::{JobId, Records, Span, TraceWriter, Unfinished};
+use crate::backend::shared::layout::Layout;
+use crate::backend::shared::spin::Spin;
+use crate::backend::shared::trace_writer::{JobId, Records, Span, TraceWriter, Unfinished};
 
 /// All that is known of one built-in task.
 pub struct Log {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, anyhow};
 use exps_common::{host, names};
 
-use crate::backend::tracer::Kind;
+use crate::backend::shared::tracer::Kind;
 use crate::system::machine;
 use crate::system::session::Session;
 use crate::system::waiting_tasks::{self, Stats};

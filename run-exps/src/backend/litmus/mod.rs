@@ -12,6 +12,7 @@ use std::sync::Mutex;
 use std::time::Duration;
 
 use anyhow::{Context as _, Result, ensure};
+use exps_common::backend;
 use exps_common::domains::{self, CPU_LIST, show_cpus};
 use exps_common::rtspin::Line;
 use exps_common::schedule::RELEASE_MASTER;
@@ -23,10 +24,12 @@ use self::kernel::{IDLE, Kernel};
 use self::tasks::Tasks;
 
 pub use self::tracers::copy_log;
-use super::load::{self, Load};
-use super::spin::Gaps;
-use super::tracer::{self, Kind, Tracer};
-use super::{Backend, Context, Options, Probe, hooks, programs};
+use super::Forecast;
+use super::shared::load::{self, Load};
+use super::shared::spin::Gaps;
+use super::shared::tracer::{self, Kind, Tracer};
+use super::shared::{hooks, programs};
+use super::{Backend, Context, Options, Probe};
 use crate::experiment::RealTime;
 use crate::experiment::environment::unmet;
 use crate::system::{locked, waiting_tasks};
@@ -37,7 +40,7 @@ const PATIENCE: Duration = Duration::from_secs(15);
 const GRACE: Duration = Duration::from_secs(2);
 
 pub const KIND: super::Kind = super::Kind {
-    name: "litmus",
+    name: backend::Backend::Litmus.name(),
     measures: true,
     needs_the_machine: true,
     runs_in_parallel: false,
@@ -99,7 +102,7 @@ impl Backend for Litmus {
         clock::mhz()
     }
 
-    fn check(&self, experiment: RealTime) -> Result<()> {
+    fn check(&self, experiment: RealTime) -> Result<Forecast> {
         self.plugin(experiment)?;
         self.check_cpus(experiment)?;
         load::check(experiment)?;
@@ -139,7 +142,7 @@ impl Backend for Litmus {
                  put liblitmus's `cycles` in PATH, or give clock-frequency in the params, in MHz"
             );
         }
-        Ok(())
+        Ok(Forecast::default())
     }
 
     fn run(&self, experiment: RealTime, context: &mut Context) -> Result<()> {

@@ -2,7 +2,7 @@
 
 use super::buffer;
 use super::kernel::Kernel;
-use crate::backend::tracer;
+use crate::backend::shared::tracer;
 
 pub fn rows() -> Vec<(String, String)> {
     let name = super::KIND.name;

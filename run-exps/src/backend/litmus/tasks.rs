@@ -11,8 +11,9 @@ use rustix::process::Signal;
 
 use super::kernel::Kernel;
 use super::{GRACE, PATIENCE};
-use crate::backend::tracer::Tracer;
-use crate::backend::{Context, programs};
+use crate::backend::Context;
+use crate::backend::shared::programs;
+use crate::backend::shared::tracer::Tracer;
 use crate::experiment::RealTime;
 use crate::system::child::Child;
 use crate::system::{process_tree, signals};

@@ -7,8 +7,9 @@ use std::process::Command;
 use anyhow::{Context as _, Result};
 
 use super::kernel::Kernel;
-use crate::backend::tracer::{Kind, Tracer};
-use crate::backend::{Context, programs};
+use crate::backend::Context;
+use crate::backend::shared::programs;
+use crate::backend::shared::tracer::{Kind, Tracer};
 use crate::system::child;
 
 /// Pairs of START and END, and single events, that `ftcat` knows by name.

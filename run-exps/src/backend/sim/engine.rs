@@ -11,8 +11,8 @@ use exps_common::trace::sched::Event;
 
 use super::fmlp::Locks;
 use super::task::{Goal, Priority, State, Task};
-use crate::backend::layout::Layout;
-use crate::backend::trace_writer::{JobId, Records, Span, Unfinished};
+use crate::backend::shared::layout::Layout;
+use crate::backend::shared::trace_writer::{JobId, Records, Span, Unfinished};
 use crate::system::signals::Stop;
 
 /// The synchronous release.

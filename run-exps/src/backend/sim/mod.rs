@@ -6,20 +6,23 @@ mod tally;
 mod task;
 
 use anyhow::{Context as _, Result, ensure};
+use exps_common::backend;
 use exps_common::figures::Figures;
-use exps_common::schedule::{CLUSTER, RELEASE_MASTER, RTSPIN, Task};
+use exps_common::schedule::{RTSPIN, Task};
 use exps_common::scheduler::{Ranking, Scheduler};
 
 use self::engine::Engine;
 use self::tally::Tally;
-use super::jobs::{self, Demands, Releases};
-use super::layout::{self, Layout};
-use super::load::Background;
-use super::spin::{self, Spin, Support};
-use super::trace_writer::TraceWriter;
-use super::{Backend, Context, Judged, Kind, Probe, hooks, tracer};
-use crate::experiment::RealTime;
+use super::Forecast;
+use super::shared::jobs::{self, Demands, Releases};
+use super::shared::layout::{self, Layout};
+use super::shared::load::Background;
+use super::shared::spin::{self, Spin, Support};
+use super::shared::trace_writer::TraceWriter;
+use super::shared::{hooks, tracer};
+use super::{Backend, Context, Judged, Kind, Probe};
 use crate::experiment::environment::unmet;
+use crate::experiment::{Body, RealTime};
 use crate::system::signals::Stop;
 
 const WHO: &str = "the simulator";
@@ -30,7 +33,7 @@ const MOST_JOBS: u64 = 1_000_000_000;
 const BYTES_FOR_A_JOB: u64 = 4 * exps_common::trace::sched::BYTES as u64;
 
 pub const KIND: Kind = Kind {
-    name: "sim",
+    name: backend::Backend::Sim.name(),
     measures: false,
     needs_the_machine: false,
     runs_in_parallel: true,
@@ -46,7 +49,7 @@ pub const KIND: Kind = Kind {
     remark_if_asked: "Results are simulated, not measured; --backend linux or litmus gives real measurements.",
     remark_if_auto: "Results are simulated, not measured; for real measurements, use sudo or boot LITMUS^RT.",
     report,
-    is_needed_by: |experiment| experiment.experiment.is_bundle(),
+    is_needed_by: |experiment| matches!(experiment.experiment.body, Body::Bundle(_)),
 };
 
 fn report() -> Vec<(String, String)> {
@@ -67,14 +70,7 @@ struct Sim {
 impl Sim {
     fn plan(&self, experiment: RealTime) -> Result<(Scheduler, Vec<Spin>, Layout)> {
         let scheduler = layout::scheduler(experiment, WHO, Ranking::is_fixed_for_a_job)?;
-        for entry in &experiment.schedule.proc {
-            let file = experiment.experiment.file.display();
-            let path = &entry.path;
-            ensure!(
-                [RELEASE_MASTER, CLUSTER].contains(&path.as_str()),
-                "{file}: {WHO} cannot model the proc entry {path}; remove it, or use a real backend"
-            );
-        }
+        layout::check_proc_entries(experiment, WHO)?;
         let spin = |task: &Task| {
             ensure!(
                 task.program == RTSPIN,
@@ -114,12 +110,19 @@ impl Backend for Sim {
         Some(1000.0)
     }
 
-    fn check(&self, experiment: RealTime) -> Result<()> {
+    fn check(&self, experiment: RealTime) -> Result<Forecast> {
         tracer::choose(experiment, &[tracer::Kind::Sched], self.lenient)?;
         if let Some(what) = left_out(experiment).filter(|_| !self.lenient) {
             unmet!("{WHO} has no {what}; use another backend, or -i to simulate it without");
         }
-        self.plan(experiment).map(drop)
+        let (_, spins, _) = self.plan(experiment)?;
+        let jobs = match experiment.experiment.body {
+            Body::Bundle(_) => 0,
+            _ => spin::count_jobs(&spins, experiment.duration()),
+        };
+        Ok(Forecast {
+            avoidable_bytes: jobs.saturating_mul(BYTES_FOR_A_JOB),
+        })
     }
 
     fn run(&self, experiment: RealTime, context: &mut Context) -> Result<()> {
@@ -127,16 +130,7 @@ impl Backend for Sim {
         spin::note_litmus_refusals(experiment, scheduler, context.work);
         hooks::run(experiment, hooks::PRE_TASKS, context)?;
         context.work.run.domains.clone_from(&layout.domains);
-        context
-            .work
-            .run
-            .notes
-            .extend(layout.note_on_cpus(experiment, "simulated"));
-        if let Some(what) = left_out(experiment) {
-            context
-                .work
-                .note(format!("it is simulated without its {what}"));
-        }
+        context.work.note_for_many(notes(experiment, &layout));
         let trace = TraceWriter::new(&context.work.dir, &layout.cpus, engine::START)?;
         let tasks = tasks(experiment, spins, &layout);
         Engine::new(scheduler, &layout, tasks, experiment.duration(), trace)
@@ -153,25 +147,22 @@ impl Backend for Sim {
             .run(stop)?
             .totals();
         figures.demand = experiment.schedule.demand();
-        let mut notes = Vec::from_iter(layout.note_on_cpus(experiment, "simulated"));
-        notes
-            .extend(left_out(experiment).map(|what| format!("it is simulated without its {what}")));
+        let notes = notes(experiment, &layout);
         Ok(Judged { figures, notes })
     }
+}
 
-    fn trace_bytes(&self, experiment: RealTime) -> u64 {
-        let lines = experiment.schedule.tasks.iter().filter_map(Task::line);
-        let jobs = lines.map(|line| experiment.duration().0.div_ceil(line.gaps().0.0.max(1)));
-        jobs.fold(0, u64::saturating_add)
-            .saturating_mul(BYTES_FOR_A_JOB)
-    }
+fn notes(experiment: RealTime, layout: &Layout) -> Vec<String> {
+    let mut notes = Vec::from_iter(layout.note_on_cpus(experiment, "simulated"));
+    notes.extend(left_out(experiment).map(|what| format!("it is simulated without its {what}")));
+    notes
 }
 
 /// What an experiment asks for that an ideal machine lacks.
 fn left_out(experiment: RealTime) -> Option<&'static str> {
     if Background::of(experiment).is_some() {
         Some("background load")
-    } else if experiment.experiment.overheads.is_some() {
+    } else if experiment.named.overheads.is_some() {
         Some("overheads")
     } else if experiment
         .param("cache_delay")

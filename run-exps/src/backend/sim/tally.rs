@@ -7,7 +7,7 @@ use exps_common::time::Nanos;
 use exps_common::trace::jobs::Job;
 use exps_common::trace::sched::{Event, Record};
 
-use crate::backend::trace_writer::Records;
+use crate::backend::shared::trace_writer::Records;
 
 #[derive(Clone, Default)]
 struct Task {

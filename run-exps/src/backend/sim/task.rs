@@ -2,8 +2,8 @@
 
 use exps_common::time::Nanos;
 
-use crate::backend::jobs::{Demands, Releases};
-use crate::backend::spin::Spin;
+use crate::backend::shared::jobs::{Demands, Releases};
+use crate::backend::shared::spin::Spin;
 
 /// Lower runs first. A tie preempts nothing, and goes to the task that is first in the schedule.
 pub type Priority = (u64, u32);

@@ -3,6 +3,8 @@
 use std::collections::{HashMap, HashSet, VecDeque};
 
 use anyhow::Error;
+use exps_common::identity;
+use exps_common::key::Key;
 
 use crate::backend::command::history::History;
 use crate::backend::command::{Options, steps};
@@ -41,7 +43,7 @@ pub fn load<'a>(
         .iter()
         .map(|experiment| experiment.name.as_str())
         .collect();
-    let points: HashSet<String> = pending.iter().map(|experiment| point(experiment)).collect();
+    let points: HashSet<Point> = pending.iter().map(|experiment| point(experiment)).collect();
     let mut entries = Vec::new();
     for experiment in all
         .iter()
@@ -72,13 +74,11 @@ pub fn load<'a>(
 }
 
 /// The same for the trials of one command, whose runs are averaged.
-pub fn point(experiment: &Experiment) -> String {
-    let mut params = experiment.params.clone();
-    params.remove("trial");
-    format!(
-        "{params:?}{:?}",
-        experiment.command().map(|command| &command.work.run)
-    )
+pub type Point<'a> = (&'a identity::Point, Option<String>);
+
+pub fn point(experiment: &Experiment) -> Point<'_> {
+    let line = experiment.command().map(|command| command.work.run.key());
+    (experiment.identity.point(), line)
 }
 
 /// The open entries by block. Those that share their first steps are neighbours, so that each step

@@ -8,7 +8,7 @@ use exps_common::command::runs::Status;
 use exps_common::ui::Progress;
 use exps_common::{atomic, text, ui};
 
-use super::entries::{self, Entry, is_ranked, point};
+use super::entries::{self, Entry, Point, is_ranked, point};
 use crate::backend::command::Options;
 use crate::backend::command::dependencies::Expected;
 use crate::backend::command::run::Ticket;
@@ -30,7 +30,7 @@ pub struct Queue<'a> {
     /// The blocks that are still to be set up, each with its open entries.
     blocks: VecDeque<(String, Vec<usize>)>,
     /// The entries that differ only in their trial.
-    trials: HashMap<String, Vec<usize>>,
+    trials: HashMap<Point<'a>, Vec<usize>>,
     may_mix: bool,
     /// The open entries of this block, by the runs that they have had and then in order.
     turns: BTreeSet<(usize, usize)>,
@@ -69,7 +69,7 @@ impl<'a> Queue<'a> {
                 .or_default()
                 .push(index);
         }
-        let mut trials: HashMap<String, Vec<usize>> = HashMap::new();
+        let mut trials: HashMap<Point, Vec<usize>> = HashMap::new();
         for (index, entry) in entries.iter().enumerate() {
             trials
                 .entry(point(entry.history.experiment))

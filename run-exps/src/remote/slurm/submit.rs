@@ -158,7 +158,10 @@ pub fn submit(
     let out = paths::real(&options.results.dir);
     let name = format!(
         "exps-{}",
-        digest::hex(format!("{out:?}{}{}", meta::now(), std::process::id()), 8)
+        digest::hex(
+            format!("{}{}{}", out.display(), meta::now(), std::process::id()),
+            8
+        )
     );
     let dir = out.join(DIR).join(&name);
     let list = dir.join("experiments.ron");

@@ -1,7 +1,7 @@
-//! Experiments in numbered groups.
+//! Rows in numbered groups.
 
 pub struct Partition {
-    /// The group of each experiment.
+    /// The group of each row.
     pub of: Vec<u32>,
     pub count: usize,
 }
@@ -11,6 +11,8 @@ impl Partition {
     pub fn new<K: Ord + Clone>(keys: impl Iterator<Item = K>) -> Self {
         let keys: Vec<K> = keys.collect();
         let mut distinct = keys.clone();
+        // Neighbours mostly agree, which leaves little to sort.
+        distinct.dedup();
         distinct.sort_unstable();
         distinct.dedup();
         let group = |key: &K| distinct.partition_point(|other| other < key) as u32;

@@ -40,6 +40,27 @@ pub fn scheduler(experiment: RealTime, who: &str, has: fn(Ranking) -> bool) -> R
     })
 }
 
+/// Refuses the proc entries that only a kernel can act on. `who` stands in for one.
+pub fn check_proc_entries(experiment: RealTime, who: &str) -> Result<()> {
+    for entry in &experiment.schedule.proc {
+        ensure!(
+            [RELEASE_MASTER, CLUSTER].contains(&entry.path.as_str()),
+            "{}: {who} cannot model the proc entry {}; remove it, or use a real backend",
+            experiment.experiment.file.display(),
+            entry.path
+        );
+    }
+    Ok(())
+}
+
+/// Whether the params say which CPUs, or how many, an experiment has.
+pub fn has_chosen_cpus(experiment: RealTime) -> bool {
+    experiment
+        .param("cpus")
+        .or(experiment.param(CPU_LIST))
+        .is_some()
+}
+
 /// What an experiment asks of the CPUs.
 struct Request<'a> {
     experiment: RealTime<'a>,
@@ -98,11 +119,7 @@ impl Layout {
 
     /// What to tell the user if we had to choose how many CPUs it is `treated` on.
     pub fn note_on_cpus(&self, experiment: RealTime, treated: &str) -> Option<String> {
-        let is_chosen = experiment
-            .param("cpus")
-            .or(experiment.param(CPU_LIST))
-            .is_some();
-        (!is_chosen).then(|| {
+        (!has_chosen_cpus(experiment)).then(|| {
             format!(
                 "{treated} on {} CPUs, as the params have no cpus",
                 self.cpus.len()

@@ -3,6 +3,7 @@
 //! Both follow from the task and its seed alone, so they are the same under every scheduler and
 //! backend. They have separate random streams, so that changing one leaves the other as it was.
 
+use exps_common::identity::TRIAL;
 use exps_common::time::Nanos;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -12,12 +13,12 @@ use crate::experiment::RealTime;
 
 /// The seed of a task's random choices.
 pub fn seed(experiment: RealTime, task: usize) -> u64 {
-    let generated = experiment.experiment.generated.as_ref();
-    let sweep = generated.and_then(|generated| generated.seed).unwrap_or(0);
+    let draw = experiment.experiment.identity.draw();
+    let sweep = draw.seed;
     let trial = match experiment.trial {
         Some(trial) => trial.to_string(),
         None => experiment
-            .param("trial")
+            .param(TRIAL)
             .map_or("0".into(), ToString::to_string),
     };
     let digest = exps_common::digest::bytes(format!("{sweep}/{trial}/{task}"));

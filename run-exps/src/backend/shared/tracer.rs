@@ -8,7 +8,7 @@ use anyhow::{Context as _, Result, bail, ensure};
 use exps_common::{names, text};
 use rustix::process::Signal;
 
-use super::Context;
+use crate::backend::Context;
 use crate::experiment::RealTime;
 use crate::experiment::environment::unmet;
 use crate::system::child::Child;

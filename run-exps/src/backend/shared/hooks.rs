@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::{Context as _, Result, ensure};
 use exps_common::{Value, host};
 
-use super::Context;
+use crate::backend::Context;
 use crate::experiment::RealTime;
 use crate::system::child::{self, Child};
 use crate::system::log;

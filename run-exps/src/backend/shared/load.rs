@@ -12,7 +12,8 @@ use exps_common::domains::show_cpus;
 use exps_common::{Value, host};
 use rustix::process::{Pid, Signal};
 
-use super::{Context, hooks};
+use super::hooks;
+use crate::backend::Context;
 use crate::experiment::RealTime;
 use crate::experiment::environment::unmet;
 use crate::system::child::{self, Child};

@@ -7,7 +7,7 @@ use anyhow::{Error, Result, anyhow};
 use exps_common::schedule::Task;
 use exps_common::{host, text};
 
-use super::Context;
+use crate::backend::Context;
 use crate::experiment::RealTime;
 use crate::experiment::environment::unmet;
 use crate::system::log;

@@ -244,14 +244,18 @@ pub fn note_litmus_refusals(experiment: RealTime, scheduler: Scheduler, work: &m
 
 /// Refuses a task set that has more than `most` jobs; `place` says where that limit holds.
 pub fn limit_jobs(spins: &[Spin], duration: Nanos, most: u64, place: &str) -> Result<()> {
-    let jobs = spins.iter().fold(0u64, |jobs, spin| {
-        jobs.saturating_add(spin.expected_jobs(duration))
-    });
+    let jobs = count_jobs(spins, duration);
     ensure!(
         jobs <= most,
         "it has {jobs} jobs, over the limit of {most} {place}; shorten the duration"
     );
     Ok(())
+}
+
+/// About how many jobs the tasks have in all.
+pub fn count_jobs(spins: &[Spin], duration: Nanos) -> u64 {
+    let counts = spins.iter().map(|spin| spin.expected_jobs(duration));
+    counts.fold(0, u64::saturating_add)
 }
 
 #[cfg(test)]
@@ -321,7 +325,7 @@ mod tests {
                 if let Ok(spin) = parse(line) {
                     assert!(
                         spin.wcet <= spin.period
-                            && crate::backend::jobs::Demands::new(0).draw(&spin)
+                            && crate::backend::shared::jobs::Demands::new(0).draw(&spin)
                                 <= spin.wcet.scaled(spin.scale).max(Nanos(1))
                     );
                 }

@@ -1,0 +1,139 @@
+//! The experiments that are there already. One is known by its identity, whatever its name: a name
+//! holds only what varied in the sweep that made it.
+
+mod generators;
+mod order;
+mod stored;
+
+use std::collections::{HashMap, HashSet};
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+use exps_common::identity::{Identity, Slot};
+use exps_common::names;
+
+use self::stored::Stored;
+pub use self::stored::deletable;
+use crate::carried;
+use crate::experiment::{Experiment, Maker};
+
+const WAYS_OUT: &str = "use -f to delete the old experiments, or -o for another directory";
+
+/// Gives each experiment that `out` has already the name that it has there, and each of the others
+/// a free one. Returns whether each is new. Refuses a sweep that is at odds with what is there.
+pub fn reconcile(experiments: &mut [Experiment], out: &Path) -> Result<Vec<bool>> {
+    let stored = Stored::all(out);
+    let by_name: HashMap<&str, &Stored> = stored
+        .iter()
+        .map(|stored| (stored.name.as_str(), stored))
+        .collect();
+    let by_slot: HashMap<Slot, &Stored> = stored
+        .iter()
+        .rev()
+        .map(|stored| (stored.identity.slot(), stored))
+        .collect();
+    let mut is_new = Vec::new();
+    for experiment in experiments.iter_mut() {
+        let slot = experiment.identity().slot();
+        let namesake = by_name.get(experiment.name.as_str());
+        let found = namesake
+            .filter(|stored| stored.identity.slot() == slot)
+            .or(by_slot.get(&slot));
+        if let Some(stored) = found {
+            experiment.name.clone_from(&stored.name);
+            check_same(experiment, &stored.identity, out)?;
+        }
+        is_new.push(found.is_none());
+    }
+
+    // A sweep that has some of the study's experiments is part of that study. Any other is more
+    // likely a second attempt, which must not be mixed with the first.
+    let is_widening = is_new.contains(&false);
+    let mut taken: HashSet<String> = experiments
+        .iter()
+        .map(|experiment| experiment.name.clone())
+        .collect();
+    for (experiment, is_new) in experiments.iter_mut().zip(&mut is_new) {
+        let dir = out.join(&experiment.name);
+        if !*is_new || dir.symlink_metadata().is_err() {
+            continue;
+        }
+        match by_name.get(experiment.name.as_str()) {
+            Some(namesake) if is_widening => {
+                let is_free = |name: &String| {
+                    !taken.contains(name) && out.join(name).symlink_metadata().is_err()
+                };
+                experiment.name = free_name(experiment, &namesake.identity, is_free);
+                taken.insert(experiment.name.clone());
+            }
+            _ => {
+                let namesake =
+                    Stored::read(&dir, experiment.generated()).with_context(|| exists(&dir))?;
+                check_same(experiment, &namesake.identity, out)?;
+                *is_new = false;
+            }
+        }
+    }
+    generators::check(experiments, &stored, out)?;
+    order::keep(experiments, &stored);
+    Ok(is_new)
+}
+
+/// Refuses what would still be in the way once the `doomed` experiments are deleted.
+pub fn check_room(
+    experiments: &[Experiment],
+    doomed: &[std::path::PathBuf],
+    out: &Path,
+) -> Result<()> {
+    for experiment in experiments {
+        let dir = out.join(&experiment.name);
+        let is_free = dir.symlink_metadata().is_err() || doomed.binary_search(&dir).is_ok();
+        ensure!(is_free, "{}: {}", exists(&dir), stored::IN_THE_WAY);
+    }
+    Ok(())
+}
+
+fn exists(dir: &Path) -> String {
+    format!("{} exists already", dir.display())
+}
+
+fn free_name(
+    experiment: &Experiment,
+    namesake: &Identity,
+    is_free: impl Fn(&String) -> bool,
+) -> String {
+    let identity = experiment.identity();
+    let mut name = experiment.longer_name(&identity.point().differing(namesake.point()));
+    while !is_free(&name) {
+        name = names::tagged(&experiment.name, &name);
+    }
+    name
+}
+
+/// Refuses a directory of its name that is not this very experiment.
+fn check_same(experiment: &Experiment, stored: &Identity, out: &Path) -> Result<()> {
+    let dir = out.join(&experiment.name);
+    let asked = experiment.identity();
+    let mut changes = asked.changes_since(stored);
+    if let Some(Maker::BuiltIn(design)) = experiment.body.maker()
+        && design.has_templates()
+    {
+        for name in design.draw()?.files {
+            if carried::has_changed(&name, &dir) {
+                changes.push(format!("{name} has changed"));
+            }
+        }
+    }
+    let to_widen = if asked.point() == stored.point() {
+        ""
+    } else {
+        "to widen the sweep, list the old values beside the new; else "
+    };
+    ensure!(
+        changes.is_empty(),
+        "{}: it has other parameters ({}); {to_widen}{WAYS_OUT}",
+        exists(&dir),
+        changes.join("; ")
+    );
+    Ok(())
+}
