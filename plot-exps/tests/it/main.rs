@@ -4,6 +4,7 @@ mod docs;
 mod figure_files;
 mod gnuplot;
 mod layout;
+mod model;
 mod page;
 mod pipeline;
 mod plots;
