@@ -14,3 +14,6 @@ pub const CPUS: usize = 256;
 pub const TASK_NANOS: u64 = u32::MAX as u64;
 /// Longest experiment, or time limit of a run, in seconds: a year.
 pub const SECONDS: f64 = 365.0 * 86_400.0;
+
+/// The share by which a task set's utilization may differ from its `total_util` without a warning.
+pub const UTILIZATION_TOLERANCE: f64 = 0.01;

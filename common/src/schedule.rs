@@ -15,6 +15,8 @@ pub const RTSPIN: &str = "rtspin";
 pub const RELEASE_MASTER: &str = "release_master";
 /// The proc entry that sets C-EDF's cache level.
 pub const CLUSTER: &str = "plugins/C-EDF/cluster";
+/// The value that `gen_exps` gives [`CLUSTER`] unless `level` says otherwise.
+pub const DEFAULT_LEVEL: &str = "L2";
 
 /// A value to write to a file before the experiment.
 #[derive(Clone, Debug, PartialEq, Eq)]

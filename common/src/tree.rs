@@ -211,6 +211,9 @@ pub struct Treatment {
     /// Experiments that share their partner with another at their point, and count as one with it.
     #[serde(skip_serializing_if = "is_zero")]
     pub sharing: usize,
+    /// What else a reader must know, each with the number of experiments that it holds for.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub caveats: BTreeMap<String, usize>,
 }
 
 /// One line of an [`Axis`].

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::sync::Arc;
 
+use crate::task_set::locks;
 use anyhow::{Context, Result, bail, ensure};
 use exps_common::generator::{self, Record};
 use exps_common::identity::{GENERATOR, Identity, TRIAL};
@@ -149,11 +150,17 @@ impl Call {
             quoted(&errors)
         );
         let printed = text::read(&dir.join(OUTPUT))?;
-        if let Err(error) = Schedule::parse(&printed).and_then(|schedule| check_lines(&schedule)) {
-            bail!(
+        let read = Schedule::parse(&printed)
+            .and_then(|schedule| check_lines(&schedule).map(|()| schedule));
+        let schedule = match read {
+            Ok(schedule) => schedule,
+            Err(error) => bail!(
                 "what it printed is not a schedule: {error:#}{}",
                 quoted(&errors)
-            );
+            ),
+        };
+        if let Some(plugin) = locks::litmus_plugin(params) {
+            locks::warn_if_refused(&plugin, &schedule);
         }
         let ours = [
             schedule::FILE,

@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 use exps_common::params::Params;
 use exps_common::scheduler::{Placing, Scheduler};
-use exps_common::{Value, host};
+use exps_common::{Value, host, ui};
 
 use crate::experiment::{Body, Experiment, Maker};
 use crate::parameters;
@@ -100,10 +100,15 @@ fn complete(params: &mut Params, generator: Scheduler, axes: &[Axis]) -> Vec<Str
         .to_string()
         .strip_prefix('L')
         .and_then(|digit| digit.parse().ok());
+    let sharers = level.and_then(cache_sharers);
+    if level.is_some() && sharers.is_none() {
+        ui::warn_once(
+            "this machine does not tell which CPUs share a cache of that level, so there is one cluster; give clusters",
+        );
+    }
     params.insert(
         "clusters".into(),
-        cpus.div_ceil(level.and_then(cache_sharers).unwrap_or(cpus))
-            .into(),
+        cpus.div_ceil(sharers.unwrap_or(cpus)).into(),
     );
     vec!["clusters".into()]
 }

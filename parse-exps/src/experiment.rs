@@ -7,11 +7,13 @@ use std::path::PathBuf;
 use anyhow::Result;
 use exps_common::Value;
 use exps_common::backend::Backend;
+use exps_common::caveat;
 use exps_common::command::{Place, metrics};
 use exps_common::identity::{self, Identity, TRIAL};
 use exps_common::meta::{self, Generated, Run};
 use exps_common::params::Params;
 use exps_common::spool::Extent;
+use exps_common::trace::jobs::Doubt;
 use exps_common::tree::{self, Over};
 
 use crate::bundle::Bundle;
@@ -80,6 +82,8 @@ pub struct Ran {
     pub host: String,
     pub kernel: String,
     pub cpu_model: String,
+    /// That of `run_exps`.
+    pub version: String,
     pub reservation_scale: Option<f64>,
     /// The CPUs of each scheduling domain, if they were saved.
     pub domains: Vec<Vec<usize>>,
@@ -88,7 +92,10 @@ pub struct Ran {
     pub throttled_jobs: u64,
     /// Whether it was charged overheads beyond the task counts that were measured.
     pub is_extrapolated: bool,
-    pub dropped_schedule_records: u64,
+    /// If the kernel told.
+    pub dropped_schedule_records: Option<u64>,
+    /// What the backend assumed or ignored.
+    pub caveats: Vec<String>,
     pub dropped_overhead_records: u64,
 }
 
@@ -107,6 +114,7 @@ impl Ran {
                 None => run.machine.kernel,
             },
             cpu_model: run.machine.cpu_model,
+            version: run.version,
             reservation_scale: run.reservation_scale,
             domains: run.domains,
             is_extrapolated: run
@@ -117,7 +125,8 @@ impl Ran {
                 .filter(|asked| *asked != cpus && cpus > 0)
                 .map(|_| cpus),
             throttled_jobs: run.throttled_jobs.unwrap_or(0),
-            dropped_schedule_records: run.dropped_schedule_records.unwrap_or(0),
+            dropped_schedule_records: run.dropped_schedule_records,
+            caveats: caveat::headlines(&run.notes).map(String::from).collect(),
             dropped_overhead_records: run.dropped_overhead_records.unwrap_or(0),
         }
     }
@@ -157,11 +166,33 @@ impl Experiment {
             Over::Samples => ran.is_some_and(|ran| ran.dropped_overhead_records > 0),
             Over::Tasks | Over::Experiment => {
                 self.summary.health.loss.is_some()
-                    || ran.is_some_and(|ran| ran.dropped_schedule_records > 0)
+                    || ran.is_some_and(|ran| ran.dropped_schedule_records > Some(0))
             }
             Over::Runs => false,
         }
     }
+
+    /// What a plot of its fields of this kind must say, beside what its `Origin` holds.
+    pub fn caveats(&self, over: Over) -> impl Iterator<Item = &str> {
+        let health = &self.summary.health;
+        let of_jobs = [
+            (!health.merged.is_empty(), Doubt::Merged.footnote()),
+            (health.maybe_merged > 0, Doubt::MaybeMerged.footnote()),
+            (health.maybe_split > 0, Doubt::MaybeSplit.footnote()),
+            (
+                !health.strayed.is_empty(),
+                "tasks ran outside their cluster",
+            ),
+        ];
+        let of_jobs = of_jobs
+            .into_iter()
+            .filter(move |(holds, _)| *holds && over != Over::Samples);
+        let of_run = self.ran.iter().flat_map(|ran| &ran.caveats);
+        of_run
+            .map(String::as_str)
+            .chain(of_jobs.map(|(_, words)| words))
+    }
+
     pub fn name(&self) -> String {
         self.path
             .file_name()

@@ -1,5 +1,8 @@
 //! The short report of whatever bears on trusting the numbers.
 
+use exps_common::caveat;
+use std::collections::BTreeMap;
+
 use exps_common::command::metrics::Treatment;
 use exps_common::text::{self, count};
 use exps_common::tree::Over;
@@ -96,6 +99,25 @@ pub fn report(experiments: &[Experiment], axes: &[Axis], repeats: Findings, verb
     report.warn(
         "tasks that lost over 20% of their jobs' records are excluded from all but record-loss",
         |health| pids(&health.excluded),
+    );
+    report.warn(
+        "late sporadic tasks began jobs without sleeping, so their jobs were merged; they have missed, and enter no ratio, response or tardiness",
+        |health| pids(&health.merged),
+    );
+    report.warn(
+        "sporadic jobs ran far longer than their cost; if the next had arrived meanwhile, each is two, and its response too long",
+        |health| some(health.maybe_merged, "job"),
+    );
+    report.warn(
+        "tasks woke after a deadline, and the kernel then began a new job; if they waited for a lock, those are misses that are not counted. A sched.py with a periodic rtspin line for each settles it",
+        |health| some(health.maybe_split, "job"),
+    );
+    report.warn(
+        &format!(
+            "tasks ran outside their cluster ({})",
+            caveat::LOCAL_LINKING
+        ),
+        |health| pids(&health.strayed),
     );
     report.warn("jobs were past their deadline and unfinished at the end, so tardiness is a lower bound (see unfinished-ratio)", |health| {
         some(health.unfinished_jobs, "job")
@@ -213,7 +235,7 @@ fn missing_records(report: &Report) {
         "the kernel dropped records that it had no room for",
         |experiment| {
             let ran = experiment.ran.as_ref()?;
-            let schedule = some(ran.dropped_schedule_records, "schedule record");
+            let schedule = some(ran.dropped_schedule_records.unwrap_or(0), "schedule record");
             joined(
                 schedule
                     .into_iter()
@@ -248,6 +270,17 @@ fn missing_records(report: &Report) {
 }
 
 fn unlike_what_was_asked(report: &Report) {
+    let mut caveats: BTreeMap<&str, usize> = BTreeMap::new();
+    for experiment in report.experiments {
+        for caveat in experiment.ran.iter().flat_map(|ran| &ran.caveats) {
+            *caveats.entry(caveat).or_default() += experiment.size();
+        }
+    }
+    let line = |(caveat, experiments)| format!("{caveat}, in {}", count(experiments, "experiment"));
+    report.warn_listing(
+        "something other than what was asked for may have run (the notes in meta.ron say more)",
+        caveats.into_iter().map(line).collect(),
+    );
     report.warn(
         "tests gave up, and count as not proving those task sets",
         |health| some(health.given_up as u64, "task set"),

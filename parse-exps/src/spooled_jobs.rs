@@ -16,6 +16,8 @@ pub struct SpooledTask {
     /// Times in the table count from here.
     pub start: Nanos,
     pub has_switches: bool,
+    /// Whether some of its jobs are several, whose arrivals are lost.
+    pub is_merged: bool,
     pub extents: Vec<Extent>,
 }
 
@@ -69,16 +71,8 @@ impl<'a> JobSpooler<'a> {
         self.words.clear();
     }
 
-    pub fn finish(mut self, pid: u16, start: Nanos, has_switches: bool) -> Result<SpooledTask> {
+    pub fn finish(mut self) -> Result<Vec<Extent>> {
         self.flush();
-        self.error.map_or(
-            Ok(SpooledTask {
-                pid,
-                start,
-                has_switches,
-                extents: self.extents,
-            }),
-            Err,
-        )
+        self.error.map_or(Ok(self.extents), Err)
     }
 }

@@ -75,7 +75,7 @@ pub const ALL: &[Parameter] = &[
     parameter("duration", "30", Allowed::Number(0.001, limits::SECONDS), "Length of the experiment, in seconds.").for_role(Role::Running),
     parameter("release_master", "false", Allowed::Bool, "Keep the first CPU for releasing jobs."),
     parameter("partition", "worst-fit", Allowed::Word(&HEURISTICS), "How tasks are placed, by decreasing utilization."),
-    parameter("level", "L2", Allowed::Word(&["L1", "L2", "L3", "ALL"]), "The cache that a cluster shares."),
+    parameter("level", exps_common::schedule::DEFAULT_LEVEL, Allowed::Word(&["L1", "L2", "L3", "ALL"]), "The cache that a cluster shares."),
     parameter("clusters", "", Allowed::Whole(1, limits::CPUS), "Number of clusters. By default from this machine's caches.").for_role(Role::Size),
     parameter("priorities", "", Allowed::Word(&["rate", "deadline"]), "Fixed priorities by rising period, as by default, or by rising deadline."),
     parameter("demand", "", Allowed::Range(0.0, 1000.0, &[]), "The share of its cost that a job uses, or a range drawn for each job. By default rtspin's 0.95."),

@@ -3,6 +3,7 @@
 pub mod behaviour;
 pub mod distribution;
 mod fixed_sum;
+pub mod locks;
 mod overloads;
 pub mod partition;
 pub mod templates;
@@ -14,6 +15,7 @@ use anyhow::{Result, ensure};
 use exps_common::domains::{self, CPU_LIST};
 use exps_common::params::Params;
 use exps_common::rtspin::{LOWEST_PRIORITY, Line};
+use exps_common::schedule::Schedule;
 use exps_common::scheduler::{Placing, Ranking, Scheduler};
 use exps_common::time::Nanos;
 use exps_common::{Value, limits, schedule, text, ui};
@@ -38,7 +40,10 @@ pub struct Design {
     behaviour: Behaviour,
     templates: Option<Box<Templates>>,
     generator: Scheduler,
+    /// The plugin, if it may run on LITMUS^RT.
+    litmus_plugin: Option<String>,
     priorities: Option<Order>,
+
     /// Whether the plugin hands out whole quanta.
     has_quanta: bool,
     /// Its CPU.
@@ -62,6 +67,8 @@ pub struct Drawn {
     pub text: String,
     /// What is overloaded in it, if anything is.
     pub overload: Option<String>,
+    /// Its utilization, if rounding has moved that away from `total_util`.
+    pub off_its_total: Option<String>,
     /// The files below this directory that its tasks name.
     pub files: BTreeSet<String>,
 }
@@ -122,6 +129,7 @@ impl Design {
             behaviour: Behaviour::new(params)?,
             templates: Templates::new(params, trial)?.map(Box::new),
             generator,
+            litmus_plugin: locks::litmus_plugin(params),
             priorities: has_priorities.then_some(order),
             has_quanta,
             release_master,
@@ -172,9 +180,16 @@ impl Design {
                 "PFAIR cuts periods to whole quanta, usually of 1 ms, and some here are not; choose whole periods",
             );
         }
+        if let Some(plugin) = &self.litmus_plugin
+            && text.contains("-X")
+            && let Ok(schedule) = Schedule::parse(&text)
+        {
+            locks::warn_if_refused(plugin, &schedule);
+        }
         Ok(Drawn {
             text,
             overload: self.overload(&tasks, &domains),
+            off_its_total: self.timing.strays(&tasks),
             files,
         })
     }

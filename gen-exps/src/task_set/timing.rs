@@ -2,7 +2,7 @@
 
 use anyhow::{Result, ensure};
 use exps_common::params::Params;
-use exps_common::{Value, text};
+use exps_common::{Value, fraction, limits, text};
 
 use super::distribution::{Distribution, Range, Source};
 use super::fixed_sum;
@@ -67,6 +67,18 @@ impl Timing {
         })
     }
 
+    /// How the utilization of `tasks` differs from the total that was asked for, if it is above
+    /// that or far from it.
+    pub fn strays(&self, tasks: &[Task]) -> Option<String> {
+        let Load::Total(total, _) = self.load else {
+            return None;
+        };
+        let sum: f64 = tasks.iter().map(Task::util).sum();
+        let is_far = (sum - total).abs() > total * limits::UTILIZATION_TOLERANCE;
+        (is_far || exceeds(tasks, total))
+            .then(|| format!("utilization {} for total_util={total}", text::tidy(sum)))
+    }
+
     /// The order of the draws is released, and must stay.
     pub fn draw(&self, source: &mut Source) -> Vec<Task> {
         let mut tasks = Vec::new();
@@ -92,6 +104,7 @@ impl Timing {
                     task.cost = ((util * task.period as f64).round() as u64).clamp(least, most);
                 }
                 trim(&mut tasks, *total, *bounds);
+                trim_exactly(&mut tasks, *total, *bounds);
             }
         }
         if self.constrained {
@@ -138,6 +151,24 @@ fn bounded_utils(count: usize, total: f64, bounds: Range, source: &mut Source) -
         .into_iter()
         .map(|unit| bounds.low + unit * width)
         .collect()
+}
+
+fn exceeds(tasks: &[Task], total: f64) -> bool {
+    let utils = tasks.iter().map(|task| (task.cost, task.period));
+    fraction::compare_sum(utils, fraction::of_decimal(total)).is_gt()
+}
+
+/// Takes off the hair by which [`trim`] may leave a set above `total`, where it weighs least.
+fn trim_exactly(tasks: &mut [Task], total: f64, bounds: Range) {
+    while exceeds(tasks, total) {
+        let can_shrink = tasks
+            .iter_mut()
+            .filter(|task| task.cost > task.costs(bounds).0);
+        match can_shrink.max_by_key(|task| task.period) {
+            Some(task) => task.cost -= 1,
+            None => return,
+        }
+    }
 }
 
 /// Moves costs by a microsecond each until their rounding no longer adds up, and the sum is not

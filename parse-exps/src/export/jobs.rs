@@ -10,7 +10,7 @@ use super::rows::{self, Cell, Type};
 use crate::experiment::{Experiment, Kind};
 use crate::spooled_jobs::{SpooledTask, WORDS};
 
-const COLUMNS: [(&str, Type); 14] = [
+const COLUMNS: [(&str, Type); 15] = [
     ("path", Type::Text),
     ("task", Type::Int),
     ("job", Type::Int),
@@ -25,6 +25,7 @@ const COLUMNS: [(&str, Type); 14] = [
     ("inferred", Type::Bool),
     ("forced", Type::Bool),
     ("unfinished", Type::Bool),
+    ("merged", Type::Bool),
 ];
 
 pub fn write(path: &Path, experiments: &[Experiment], spool: &Spool) -> Result<()> {
@@ -63,6 +64,13 @@ fn row<'a>(path: &'a str, task: &SpooledTask, words: [u64; WORDS]) -> [Cell<'a>;
     let [completed, inferred, forced, cut_off] = [0, 1, 2, 3].map(|bit| flags >> bit & 1 == 1);
     let between = |from: u64, to: u64| Cell::Float((Nanos(to) - Nanos(from)).ms());
     let if_completed = |cell| if completed { cell } else { Cell::Empty };
+    let if_known = |cell| {
+        if task.is_merged {
+            Cell::Empty
+        } else {
+            if_completed(cell)
+        }
+    };
     let counted = |count: u64| {
         if completed && task.has_switches {
             Cell::Int(count as i64)
@@ -77,13 +85,14 @@ fn row<'a>(path: &'a str, task: &SpooledTask, words: [u64; WORDS]) -> [Cell<'a>;
         between(task.start.0, release),
         between(task.start.0, deadline),
         if_completed(between(task.start.0, completion)),
-        if_completed(between(release, completion)),
-        if_completed(between(deadline, completion)),
+        if_known(between(release, completion)),
+        if_known(between(deadline, completion)),
         if_completed(between(0, executed)),
         counted(switches >> 32),
         counted(switches & u64::from(u32::MAX)),
         Cell::Bool(inferred),
         Cell::Bool(forced),
         Cell::Bool(cut_off || !completed),
+        Cell::Bool(task.is_merged),
     ]
 }

@@ -8,6 +8,7 @@ use anyhow::{Context, Result, ensure};
 use exps_common::condition::Condition;
 use exps_common::figures::{FILE, Figures, Header, Proof};
 use exps_common::identity::{self, TRIAL};
+use exps_common::schedule::Schedule;
 use exps_common::time::Nanos;
 use exps_common::tree::{Over, SCHEDULABLE};
 use exps_common::{Value, ui};
@@ -52,15 +53,57 @@ pub fn read(
     }
     let path = dir.join(FILE);
     let seconds = experiment.params.get("duration").and_then(Value::number);
+    let is_void = experiment.is_analysed() && was_proved_despite_overruns(dir, experiment);
+    if let Some(ran) = experiment.ran.as_mut().filter(|_| is_void) {
+        ran.caveats
+            .push("ignored an old proof for jobs that can run longer than their cost".into());
+    }
+    let stats = reading.stats;
+    let summarize = |figures: &mut Figures| {
+        if let Some(proof) = figures.proof.as_mut().filter(|_| is_void) {
+            withdraw(proof);
+        }
+        summarize(figures, seconds, stats)
+    };
     let read = if experiment.identity.kind() == identity::Kind::Bundle {
-        read_bundle(reading, &path, seconds, conditions, experiment)
+        read_bundle(reading, &path, summarize, conditions, experiment)
     } else {
-        for_each_line(&path, |_, figures| {
-            experiment.summary = summarize(&figures, seconds, reading.stats);
+        for_each_line(&path, |_, mut figures| {
+            experiment.summary = summarize(&mut figures);
             Ok(())
         })
     };
     read.with_context(|| path.display().to_string())
+}
+
+/// Version 0.1.0 proved tasks at their cost even if `-s` had their jobs run longer.
+fn was_proved_despite_overruns(dir: &Path, experiment: &Experiment) -> bool {
+    if experiment
+        .ran
+        .as_ref()
+        .is_none_or(|ran| ran.version != "0.1.0")
+    {
+        return false;
+    }
+    let first_trial = || {
+        let mut trials =
+            exps_common::bundle::Reader::open(&dir.join(exps_common::bundle::FILE)).ok()?;
+        trials.next()?.ok()?.schedule().ok()
+    };
+    let schedule = first_trial()
+        .or_else(|| Schedule::of_result(dir))
+        .unwrap_or_default();
+    let mut lines = schedule.tasks.iter().filter_map(|task| task.line());
+    lines.any(|line| line.scale > Some(1.0) && !line.enforced)
+}
+
+fn withdraw(proof: &mut Proof) {
+    proof.schedulable = false;
+    proof.soft = proof.soft.map(|_| false);
+    proof.responses.clear();
+    for (_, is_proved) in &mut proof.tests {
+        *is_proved = false;
+    }
 }
 
 /// Calls `visit` with the number and the figures of each task set.
@@ -83,12 +126,12 @@ fn for_each_line(path: &Path, mut visit: impl FnMut(usize, Figures) -> Result<()
 fn read_bundle(
     reading: &Reading,
     path: &Path,
-    seconds: Option<f64>,
+    summarize: impl Fn(&mut Figures) -> Summary,
     conditions: &[&Condition],
     experiment: &mut Experiment,
 ) -> Result<()> {
     let mut bundle = Bundle::new(Columns::new(reading.trial_spool()?));
-    for_each_line(path, |number, figures| {
+    for_each_line(path, |number, mut figures| {
         if !conditions.is_empty() {
             let mut own_params = figures.outcomes.clone();
             own_params.insert(TRIAL.into(), number.into());
@@ -97,7 +140,7 @@ fn read_bundle(
                 return Ok(());
             }
         }
-        let summary = summarize(&figures, seconds, reading.stats);
+        let summary = summarize(&mut figures);
         experiment
             .summary
             .absorb(&summary, bundle.numbers.is_empty());

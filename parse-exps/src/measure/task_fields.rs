@@ -11,6 +11,10 @@ pub struct Task {
     pub totals: Totals,
     /// Those whose records are missing.
     pub lost: u64,
+    /// Whether its exit was recorded, which counts as a job for `record-loss` alone.
+    pub has_exited: bool,
+    /// Whether the kernel saw several of its jobs as one.
+    pub is_merged: bool,
     /// Those that were overdue at the end, and have no completion.
     pub overdue: u64,
     /// Those that were due but held back by their predecessors.
@@ -26,6 +30,8 @@ pub enum Standing {
     Kept,
     /// It lost too many records for any but `record-loss`.
     Excluded,
+    /// Its arrivals are lost, so it has missed but enters only `record-loss`.
+    Merged,
     /// It has no counted job. It still enters `unfinished-ratio` and `schedulable`, or starving it
     /// would make a system look better.
     Starved,
@@ -37,13 +43,15 @@ impl Task {
     }
 
     pub fn expected(&self) -> u64 {
-        self.counted().saturating_add(self.lost)
+        (self.counted() + u64::from(self.has_exited)).saturating_add(self.lost)
     }
 
     pub fn standing(&self) -> Standing {
         // In whole numbers, so that a loss of exactly 0.2 is not above it.
         if self.counted() == 0 {
             Standing::Starved
+        } else if self.is_merged {
+            Standing::Merged
         } else if self.lost.saturating_mul(5) <= self.expected() {
             Standing::Kept
         } else {
@@ -114,11 +122,13 @@ pub fn add(tasks: &[Task], has_switches: bool, stats: &[Stat], summary: &mut Sum
     }
     let losses = all_but(Standing::Starved).map(|task| task.lost as f64 / task.expected() as f64);
     add("record-loss", Over::Tasks, losses.collect());
-    let ratios = all_but(Standing::Excluded).map(Task::unfinished_ratio);
+    let ratios = all_but(Standing::Excluded)
+        .filter(|task| !task.is_merged)
+        .map(Task::unfinished_ratio);
     add("unfinished-ratio", Over::Tasks, ratios.collect());
     if tasks
         .iter()
-        .any(|task| task.totals.misses > 0 || task.overdue > 0)
+        .any(|task| task.totals.misses > 0 || task.overdue > 0 || task.is_merged)
     {
         add(SCHEDULABLE, Over::Experiment, vec![0.0]);
     } else if !kept.is_empty() {

@@ -1,12 +1,13 @@
 //! Reads the jobs of schedule traces into each task's totals.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use exps_common::figures::{Lengths, Totals};
 use exps_common::time::Nanos;
 use exps_common::trace::TraceFile;
-use exps_common::trace::jobs::{self, Job, Observer, Plan, Task, Trace};
+use exps_common::trace::jobs::{self, Doubt, Job, Observer, Plan, Task, Trace};
+use exps_common::trace::sched::{Event, Record};
 
 use super::Reading;
 use super::observation::Traced;
@@ -22,6 +23,15 @@ struct Counter<'a> {
     inferred: u64,
     /// Overdue at the end, and so not counted.
     overdue: u64,
+    has_exited: bool,
+    is_merged: bool,
+    /// Jobs that may be halves of one.
+    maybe_split: u64,
+    /// Jobs that may be two.
+    maybe_merged: u64,
+    /// Where it ran, if that is to be checked.
+    cpus: Option<BTreeSet<u8>>,
+
     spooler: Option<JobSpooler<'a>>,
 }
 
@@ -41,8 +51,27 @@ impl Observer for Counter<'_> {
         self.inferred += u64::from(job.inferred);
     }
 
+    fn exited(&mut self, _: &Job, _: Nanos) {
+        self.has_exited = true;
+    }
+
+    fn doubt(&mut self, doubt: Doubt) {
+        self.is_merged |= doubt == Doubt::Merged;
+        self.maybe_merged += u64::from(doubt == Doubt::MaybeMerged);
+        self.maybe_split += u64::from(doubt == Doubt::MaybeSplit);
+    }
+
     fn blocked(&mut self, from: Nanos, to: Nanos) {
         self.totals.blocking.add(to - from);
+    }
+
+    fn records(&mut self, records: &[Record]) {
+        if let Some(cpus) = &mut self.cpus {
+            let completions = records
+                .iter()
+                .filter(|record| matches!(record.event(), Event::Completion { .. }));
+            cpus.extend(completions.map(|record| record.cpu));
+        }
     }
 }
 
@@ -55,10 +84,12 @@ pub struct Tasks {
     pub traced: Traced,
 }
 
+/// `clusters` has the CPUs of each domain, if tasks are to be checked against them.
 pub fn read(
     reading: &Reading,
     files: &[TraceFile],
     plan: &Plan,
+    clusters: Option<&[Vec<usize>]>,
     summary: &mut Summary,
 ) -> Result<Tasks> {
     let spool = reading
@@ -67,12 +98,22 @@ pub fn read(
         .filter(|_| reading.options.keeps_jobs);
     let counter = |_| Counter {
         spooler: spool.map(JobSpooler::new),
+        cpus: clusters.map(|_| BTreeSet::new()),
         ..Counter::default()
     };
     let trace = jobs::read_planned(files, plan, counter)?;
     let summed: Vec<_> = trace.tasks.iter().map(sum_up).collect();
     task_fields::add(&summed, trace.has_switches, reading.stats, summary);
     check_health(&trace, &summed, &mut summary.health);
+    for task in &trace.tasks {
+        if let Some((cpus, clusters)) = task.observer.cpus.as_ref().zip(clusters) {
+            let holds_all =
+                |cluster: &Vec<usize>| cpus.iter().all(|cpu| cluster.contains(&usize::from(*cpu)));
+            if !clusters.iter().any(holds_all) {
+                summary.health.strayed.push(task.pid);
+            }
+        }
+    }
     let kept = trace
         .tasks
         .iter()
@@ -86,7 +127,16 @@ pub fn read(
     let mut spooled = Vec::new();
     for task in trace.tasks {
         if let Some(spooler) = task.observer.spooler {
-            spooled.push(spooler.finish(task.pid, start, trace.has_switches)?);
+            let (pid, is_merged) = (task.pid, task.observer.is_merged);
+            let has_switches = trace.has_switches;
+            let extents = spooler.finish()?;
+            spooled.push(SpooledTask {
+                pid,
+                start,
+                has_switches,
+                is_merged,
+                extents,
+            });
         }
     }
     Ok(Tasks {
@@ -102,6 +152,8 @@ fn sum_up(task: &Task<Counter>) -> task_fields::Task {
     task_fields::Task {
         totals,
         lost: task.expected_jobs - totals.response.count(),
+        has_exited: task.observer.has_exited,
+        is_merged: task.observer.is_merged,
         overdue: task.observer.overdue,
         never_released: task.never_released,
         late_at_the_end: task.late_at_the_end,
@@ -113,10 +165,16 @@ fn check_health(trace: &Trace<Counter>, summed: &[task_fields::Task], health: &m
     health.synchronous_releases = trace.synchronous_releases;
     for (task, summed) in trace.tasks.iter().zip(summed) {
         health.inferred_releases += task.observer.inferred;
-        health.unfinished_jobs = health.unfinished_jobs.saturating_add(summed.unfinished());
+        if summed.standing() != Standing::Merged {
+            health.unfinished_jobs = health.unfinished_jobs.saturating_add(summed.unfinished());
+            health.maybe_merged += task.observer.maybe_merged;
+        }
+        health.maybe_split += task.observer.maybe_split;
+
         match summed.standing() {
             Standing::Kept => {}
             Standing::Excluded => health.excluded.push(task.pid),
+            Standing::Merged => health.merged.push(task.pid),
             Standing::Starved => health.starved.push(task.pid),
         }
     }
@@ -147,7 +205,7 @@ fn traced(trace: &Trace<Counter>) -> Traced {
     let ran = trace
         .tasks
         .iter()
-        .filter(|task| task.observer.execution.count() > 0);
+        .filter(|task| task.observer.execution.count() > 0 && !task.observer.is_merged);
     let demands = ran.map(|task| task.observer.execution.mean_ms() / task.wcet.ms());
     let longest_period = trace
         .tasks

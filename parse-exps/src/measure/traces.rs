@@ -41,7 +41,7 @@ pub fn read(
     let domains = experiment.ran.as_ref().map(|ran| &ran.domains);
     let settings = (
         &experiment.params,
-        domains,
+        (domains, dropped_records(experiment)),
         policies,
         reading.options.rt_only,
         reading.stats,
@@ -95,6 +95,10 @@ pub fn read(
     Ok(())
 }
 
+fn dropped_records(experiment: &Experiment) -> Option<u64> {
+    experiment.ran.as_ref()?.dropped_schedule_records
+}
+
 fn add_jobs(
     reading: &Reading,
     source: &Source,
@@ -108,11 +112,13 @@ fn add_jobs(
     let schedule = Schedule::of_result(&source.dir);
     let schedule = schedule.as_ref();
     let params = &experiment.params;
-    let plan = Plan::new(params, schedule);
-    let tasks = tasks::read(reading, files, &plan, summary)?;
+    let plan = Plan::new(params, schedule).with_dropped_records(dropped_records(experiment));
+    let domains = experiment.ran.as_ref().map_or(&[][..], |ran| &ran.domains);
+    let is_clustered = domains.len() > 1 && domains.iter().all(|domain| domain.len() > 1);
+    let may_stray = is_clustered && Backend::of(params) == Some(Backend::Litmus);
+    let tasks = tasks::read(reading, files, &plan, may_stray.then_some(domains), summary)?;
     summary.observation = observation::observe(params, schedule, &tasks.traced);
     if reading.options.inversions.is_some() {
-        let domains = experiment.ran.as_ref().map_or(&[][..], |ran| &ran.domains);
         let setting = Setting {
             params,
             schedule,

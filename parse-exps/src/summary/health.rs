@@ -59,6 +59,14 @@ pub struct Health {
     pub starved: Vec<u16>,
     /// Pids that lost too many records.
     pub excluded: Vec<u16>,
+    /// Pids of which the kernel saw several jobs as one.
+    pub merged: Vec<u16>,
+    /// Jobs that may be the first half of one that missed its deadline.
+    pub maybe_split: u64,
+    /// Sporadic jobs that may be two.
+    pub maybe_merged: u64,
+    /// Pids that ran on CPUs of several domains.
+    pub strayed: Vec<u16>,
     /// File names, with the bytes left over.
     pub truncated: Vec<(String, u64)>,
     /// This machine's clock in MHz, if it stood in for the missing parameter.

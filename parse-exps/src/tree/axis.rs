@@ -224,6 +224,7 @@ impl<'a> Axis<'a> {
         let mut treatment = Treatment::default();
         treatment.drawn.clone_from(&self.design.drawn);
         treatment.bin_width = self.x.bin_width;
+        treatment.caveats = field.caveats(&self.points.rows);
         if let Some(comparison) = comparison {
             let rows = self.points.rows.iter();
             let left_out = comparison.fields[field.key].iter();

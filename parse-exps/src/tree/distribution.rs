@@ -4,7 +4,9 @@ use std::collections::BTreeMap;
 
 use anyhow::Result;
 use exps_common::stored;
-use exps_common::tree::{DISTRIBUTION_FILE, Distribution, Distributions, Over};
+use exps_common::tree::{
+    DISTRIBUTION_FILE, Distribution, Distributions, Over, TREATMENT_FILE, Treatment,
+};
 
 use super::File;
 use super::values::Values;
@@ -14,7 +16,7 @@ use crate::summary::{Bins, Field};
 /// More lines than this make no figure, so a larger sweep has none.
 const MOST_LINES: usize = 200;
 
-pub fn file(field: &Values, configurations: &Groups) -> Result<Option<File>> {
+pub fn files(field: &Values, configurations: &Groups) -> Result<Vec<File>> {
     let rows = 0..configurations.of.len();
     let has_samples = field.over == Over::Samples
         && rows
@@ -22,7 +24,7 @@ pub fn file(field: &Values, configurations: &Groups) -> Result<Option<File>> {
             .filter_map(|row| field.field(row))
             .any(|field| field.bins.is_some());
     if !has_samples || configurations.count() > MOST_LINES {
-        return Ok(None);
+        return Ok(Vec::new());
     }
     let mut members: Vec<Vec<&Field>> = vec![Vec::new(); configurations.count()];
     for row in rows.clone() {
@@ -55,9 +57,10 @@ pub fn file(field: &Values, configurations: &Groups) -> Result<Option<File>> {
             steps: steps.collect(),
         })
     };
+    let rows = Vec::from_iter(rows.map(|row| row as u32));
     let distributions = Distributions {
         field: field.name.into(),
-        origin: field.origin(&Vec::from_iter(rows.map(|row| row as u32))),
+        origin: field.origin(&rows),
         lines: configurations
             .labels()
             .into_iter()
@@ -66,8 +69,11 @@ pub fn file(field: &Values, configurations: &Groups) -> Result<Option<File>> {
             .collect(),
         ..Distributions::default()
     };
-    Ok(Some((
-        DISTRIBUTION_FILE.into(),
-        stored::to_ron(&distributions)?,
-    )))
+    let mut files = vec![(DISTRIBUTION_FILE.into(), stored::to_ron(&distributions)?)];
+    let mut treatment = Treatment::default();
+    treatment.caveats = field.caveats(&rows);
+    if !treatment.caveats.is_empty() {
+        files.push((TREATMENT_FILE.into(), stored::to_ron(&treatment)?));
+    }
+    Ok(files)
 }

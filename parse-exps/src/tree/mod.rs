@@ -28,6 +28,9 @@ use crate::summary::Stats;
 /// A file's place in the tree, and its text.
 type File = (PathBuf, String);
 
+/// Above this many rows, axes are written in turn, as each takes memory for every row.
+const ROWS_FOR_ONE_THREAD: usize = 500_000;
+
 pub struct Options {
     pub dir: PathBuf,
     /// Whether it has the order and the field names of the last Python release.
@@ -51,6 +54,11 @@ pub fn write(
     let writer = Writer::open(&options.dir)?;
     let fields = experiment::fields(&study.experiments);
     let configurations = design.groups(&design.dimensions);
+    let axes_for_a_thread = if study.rows.len() > ROWS_FOR_ONE_THREAD {
+        axes.len()
+    } else {
+        1
+    };
     for (name, example) in &fields {
         let shown = match *name {
             "avg-tard" if options.python_layout => "tard-avg",
@@ -63,8 +71,9 @@ pub fn write(
         let dir = PathBuf::from(names::escape(shown));
         let add = |(path, text): File| writer.add((dir.join(path), text));
         axes.par_iter()
+            .with_min_len(axes_for_a_thread)
             .try_for_each(|axis| axis.write(&field, stats, options, &add))?;
-        distribution::file(&field, &configurations)?
+        distribution::files(&field, &configurations)?
             .into_iter()
             .try_for_each(add)?;
         layout::files(&field, design)

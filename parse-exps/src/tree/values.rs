@@ -55,6 +55,19 @@ impl<'a> Values<'a> {
             .filter(|_| self.is_in(row))
     }
 
+    /// What a plot of `rows` must say beside their origin, each with its number of experiments.
+    pub fn caveats(&self, rows: &[u32]) -> BTreeMap<String, usize> {
+        let mut caveats = BTreeMap::new();
+        let place = |row: &u32| self.study.rows[*row as usize].experiment();
+        for rows in rows.chunk_by(|a, b| place(a) == place(b)) {
+            let experiment = &self.study.experiments[place(&rows[0])];
+            for caveat in experiment.caveats(self.over) {
+                *caveats.entry(caveat.into()).or_default() += rows.len();
+            }
+        }
+        caveats
+    }
+
     /// Where those of `rows` come from that have the field, or that failed to get it.
     pub fn origin(&self, rows: &[u32]) -> Origin {
         let study = self.study;

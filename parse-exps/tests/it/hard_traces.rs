@@ -162,3 +162,73 @@ fn a_clock_frequency_that_is_not_the_traces_is_pointed_out() {
     assert!(!warns("'backend': 'litmus'"));
     assert!(warns("'clock-frequency': 73350"));
 }
+
+#[test]
+fn a_job_that_the_kernel_split_at_a_lock_is_one_job_and_a_miss() {
+    let scratch = with("hard/split-job");
+    let split = entry(&scratch, "split-job");
+    assert_close(stat(&split, "miss-ratio", "Max"), 3.0 / 25.0);
+
+    assert!((stat(&split, "max-block", "Max") - 193.791).abs() < 1e-3);
+    assert_eq!(stat(&split, "record-loss", "Max"), 0.0);
+    assert_eq!(stat(&split, "schedulable", "Avg"), 0.0);
+    let jobs = scratch.jobs("split-job");
+    let is_late = |job: &&Value| job["tardiness_ms"].as_f64() > Some(0.0);
+    assert_eq!(jobs.iter().filter(is_late).count(), 3);
+    let responses = jobs
+        .iter()
+        .filter(is_late)
+        .filter_map(|job| job["response_ms"].as_f64());
+    assert!((responses.fold(0.0, f64::max) - 212.359).abs() < 1e-3);
+    assert!(
+        !scratch
+            .ok("plot_exps --schedule split-job --first-miss")
+            .contains("no deadline was missed")
+    );
+    scratch.ok("rm split-job/sched.py");
+    assert_has(
+        &scratch.ok("parse_exps split-job"),
+        &["if they waited for a lock", "3 jobs"],
+    );
+}
+
+#[test]
+fn merged_jobs_are_a_miss_and_give_no_response() {
+    let scratch = with("hard/merged-jobs");
+    let merged = entry(&scratch, "merged-jobs");
+    assert_eq!(stat(&merged, "schedulable", "Avg"), 0.0);
+    let longest = merged["fields"]["max-response"]["Max"].as_f64();
+    assert!(longest < Some(1000.0));
+    assert_has(
+        &scratch.ok("parse_exps merged-jobs"),
+        &["their jobs were merged"],
+    );
+    let jobs = scratch.jobs("merged-jobs");
+    let long = jobs.iter().find(|job| {
+        job["execution_ms"]
+            .as_f64()
+            .is_some_and(|ms| (219.0..220.0).contains(&ms))
+    });
+    assert_eq!(
+        (&long.unwrap()["merged"], &long.unwrap()["response_ms"]),
+        (&true.into(), &Value::Null)
+    );
+    let chart = scratch.ok("plot_exps --schedule merged-jobs --format svg; cat plot-data/*.svg");
+    assert_has(&chart, &["jobs were merged\n</text>"]);
+}
+
+#[test]
+fn no_more_jobs_are_lost_than_the_kernel_dropped_records() {
+    let scratch = with("hard/lost-tail");
+    let lost = |dropped: u64| {
+        let run = format!("status: Done, backend: \"litmus\", dropped_schedule_records: {dropped}");
+        scratch.write("lost-tail/meta.ron", format!("(format: 1, run: ({run}))"));
+        let said = scratch.ok("parse_exps lost-tail");
+        let (_, report) = said
+            .split_once("(see record-loss):\n    lost-tail: ")
+            .unwrap();
+        report.split(' ').next().unwrap().parse::<u64>().unwrap()
+    };
+    assert!(lost(81_561) > 10_000);
+    assert!(lost(5000) <= 5000);
+}

@@ -46,7 +46,7 @@ fn the_health_report_names_what_was_lost() {
             "st-0.bin (17 bytes left over)",
             "excluded",
             "holes",
-            "221 releases inferred",
+            "215 releases inferred",
             "disturbed by an interrupt",
         ],
     );

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use exps_common::backend::Backend;
 use exps_common::text;
-use exps_common::tree::{self, Origin};
+use exps_common::tree::{self, Origin, Treatment};
 
 use super::Figure;
 
@@ -110,6 +110,13 @@ pub fn of_origin(origin: &Origin) -> Vec<String> {
     }
     notes.extend(caveats(origin));
     notes
+}
+
+/// What was assumed, ignored or doubtful in some experiments.
+pub fn of_treatment(treatment: &Treatment) -> Vec<String> {
+    let note =
+        |(caveat, count): (_, &usize)| format!("{caveat} ({})", text::count(*count, "experiment"));
+    treatment.caveats.iter().map(note).collect()
 }
 
 /// Where the numbers rest on less, or on something else, than was asked for.

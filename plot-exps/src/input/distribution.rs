@@ -2,11 +2,11 @@
 
 use anyhow::Result;
 use exps_common::stored;
-use exps_common::tree::{DISTRIBUTION_FILE, Distribution, Distributions};
+use exps_common::tree::{DISTRIBUTION_FILE, Distribution, Distributions, TREATMENT_FILE};
 
 use super::Place;
 use crate::figure::axis::Axis;
-use crate::figure::{Figure, Point, Series};
+use crate::figure::{Figure, Point, Series, notes};
 use crate::wording::{Renames, Wording, capitalized};
 
 /// Samples that span more than this factor get a logarithmic axis.
@@ -14,6 +14,7 @@ const WIDE: f64 = 20.0;
 
 pub fn figures(place: &Place, renames: &Renames) -> Result<Vec<Figure>> {
     let stored: Distributions = stored::read(&place.dir.join(DISTRIBUTION_FILE))?;
+    let treatment = stored::read_optional(&place.dir.join(TREATMENT_FILE))?.unwrap_or_default();
     let lowest = stored
         .lines
         .iter()
@@ -69,6 +70,7 @@ pub fn figures(place: &Place, renames: &Renames) -> Result<Vec<Figure>> {
             series: stored.lines.iter().map(series).collect(),
             facets: [stored.field.clone(), "distribution".into(), kind.into()],
             origin: stored.origin.clone(),
+            notes: notes::of_treatment(&treatment),
             ..Figure::default()
         }
     };

@@ -7,6 +7,7 @@ use super::Place;
 use super::metadata::Metadata;
 use crate::figure::Figure;
 use crate::figure::axis::Axis;
+use crate::figure::notes;
 use crate::wording::{Wording, capitalized, vocabulary};
 
 /// A statistic's directory name in words.
@@ -206,6 +207,7 @@ fn from_metadata(figure: &mut Figure, metadata: &Metadata, across: &str, within:
                 .push(format!("{} {what}", text::count(count, noun)));
         }
     }
+    figure.notes.extend(notes::of_treatment(treatment));
     if let Some(width) = treatment.bin_width {
         let width = format!("{} {}", text::exact(width), axis.param_unit);
         figure.notes.push(format!("bins of {}", width.trim_end()));

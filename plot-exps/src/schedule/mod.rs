@@ -16,7 +16,7 @@ use exps_common::trace::inversions::{self, Setting, Suffered};
 use exps_common::trace::jobs::Plan;
 use exps_common::trace::{Kind, TraceFile};
 use exps_common::tree::Origin;
-use exps_common::{atomic, host, names, params, ui};
+use exps_common::{atomic, caveat, host, names, params, ui};
 
 pub use self::gantt::Words;
 pub use self::window::Focus;
@@ -60,7 +60,8 @@ pub fn plot(options: &Options) -> Result<()> {
     let params = params::load(dir)?.params;
     let schedule = Schedule::of_result(dir);
     let run = Run::load(dir)?.unwrap_or_default();
-    let plan = Plan::new(&params, schedule.as_ref());
+    let plan =
+        Plan::new(&params, schedule.as_ref()).with_dropped_records(run.dropped_schedule_records);
     let mut overview = Overview::read(&files, &plan).with_context(|| dir.display().to_string())?;
     let mut notes = notes::of_origin(&Origin {
         experiments: 1,
@@ -70,6 +71,10 @@ pub fn plot(options: &Options) -> Result<()> {
         incomplete: overview.lacks_records.into(),
         ..Origin::default()
     });
+    for caveat in caveat::headlines(&run.notes).chain(overview.doubts.iter().copied()) {
+        ui::warn(format_args!("{name}: {caveat}"));
+        notes.push(caveat.into());
+    }
     if let Focus::WorstInversion(policies) = focus {
         let setting = Setting {
             params: &params,

@@ -1,6 +1,7 @@
 //! The part of a trace that is to be shown. A first pass finds where it lies, and a second keeps
 //! only that, so a trace of any length will do.
 
+use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -8,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 use exps_common::time::Nanos;
 use exps_common::trace::TraceFile;
 use exps_common::trace::inversions::{NamedPolicy, Suffered};
-use exps_common::trace::jobs::{self, Job, Observer, Plan, Task};
+use exps_common::trace::jobs::{self, Doubt, Job, Observer, Plan, Task};
 use exps_common::trace::sched::{Event, Record};
 use exps_common::{text, ui};
 
@@ -25,9 +26,14 @@ struct Extremes {
     first_release: Option<Nanos>,
     last: Nanos,
     first_miss: Option<Nanos>,
+    doubts: BTreeSet<&'static str>,
 }
 
 impl Observer for Extremes {
+    fn doubt(&mut self, doubt: Doubt) {
+        self.doubts.insert(doubt.footnote());
+    }
+
     fn job(&mut self, job: &Job) {
         self.first_release.get_or_insert(job.release);
         self.last = self.last.max(job.completion.unwrap_or(job.deadline));
@@ -52,6 +58,8 @@ pub enum Focus {
 pub struct Overview<'a> {
     plan: &'a Plan,
     pub lacks_records: bool,
+    /// Why the jobs may not be what is drawn.
+    pub doubts: BTreeSet<&'static str>,
     /// The inversion to show.
     pub inversion: Option<Suffered>,
     start: Nanos,
@@ -117,6 +125,7 @@ impl<'a> Overview<'a> {
         Ok(Self {
             plan,
             lacks_records: trace.tasks.iter().any(|task| task.lost_stretch.is_some()),
+            doubts: all().flat_map(|task| &task.doubts).copied().collect(),
             inversion: None,
             start,
             length_ms,

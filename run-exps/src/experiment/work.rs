@@ -1,7 +1,9 @@
 //! The directory in which an experiment runs, from its creation to its publication.
 
+use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 use std::time::Instant;
 
 use anyhow::{Context, Error, Result};
@@ -11,6 +13,7 @@ use exps_common::{atomic, names, ui};
 
 use super::result::Results;
 use super::{Experiment, INPUT_BYTES, result};
+use crate::system::locked;
 use crate::system::log;
 use crate::system::signals::{Stop, Stopped};
 use crate::system::{machine, paths};
@@ -140,6 +143,16 @@ impl Work {
     pub fn note(&mut self, note: String) {
         if !self.run.notes.contains(&note) {
             ui::warn(format_args!("{}: {note}", names::of(&self.target)));
+            self.run.notes.push(note);
+        }
+    }
+
+    /// Like [`Self::note`], but only the batch's first note that ends in this `cause` is a warning.
+    pub fn note_once(&mut self, cause: &str, note: String) {
+        static TOLD: Mutex<BTreeSet<String>> = Mutex::new(BTreeSet::new());
+        if locked(&TOLD).insert(cause.into()) {
+            self.note(note);
+        } else if !self.run.notes.iter().any(|kept| kept.ends_with(cause)) {
             self.run.notes.push(note);
         }
     }

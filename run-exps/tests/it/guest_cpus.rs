@@ -135,7 +135,11 @@ fn isolated_cpus_run_partitioned_sets_and_refuse_the_others() {
                 ),
                 ("global", "'scheduler': 'GSN-EDF'", "50 100\n50 100\n50 100"),
                 ("edf", "'scheduler': 'PSN-EDF', 'cpu_list': '2-3'", pair),
-                ("fp", "'scheduler': 'P-FP', 'cpu_list': '2,3'", pair),
+                (
+                    "fp",
+                    "'scheduler': 'P-FP', 'cpu_list': '2,3', 'background': 'echo on $EXPS_CPUS; sleep 600'",
+                    pair,
+                ),
                 (
                     "all",
                     "'scheduler': 'PSN-EDF', 'cpus': 4",
@@ -161,6 +165,10 @@ fn isolated_cpus_run_partitioned_sets_and_refuse_the_others() {
     assert_eq!(cpus_used(&scratch, "global"), "cpu=0 cpu=1\n");
     assert_eq!(cpus_used(&scratch, "edf"), "cpu=2 cpu=3\n");
     assert_eq!(cpus_used(&scratch, "fp"), "cpu=2 cpu=3\n");
+    assert_has(
+        &scratch.read("run-data/fp/background-out.txt"),
+        &["on 2\n", "on 3\n"],
+    );
     assert_eq!(cpus_used(&scratch, "all"), "cpu=0 cpu=1 cpu=2 cpu=3\n");
     assert!(
         !scratch

@@ -406,3 +406,82 @@ fn reservations_are_made_while_the_plugin_is_active() {
         ["active_plugin P-RES", "reservation 7"]
     );
 }
+
+#[test]
+fn locks_that_the_plugin_would_refuse_change_nothing() {
+    let Some(kernel) = StandIn::boot(false) else {
+        return;
+    };
+    let scratch = &kernel.scratch;
+    scratch.experiment("a", SHORT, "-X MPCP 10 20");
+    scratch.experiment(
+        "b",
+        "'scheduler': 'P-FP', 'duration': 0.1",
+        "-p 0 -q 1 -X PCP 1 20\n-p 1 -q 2 -X PCP 1 20",
+    );
+    assert_has(
+        &scratch.exits(1, "run_exps"),
+        &["no lock protocol MPCP", "the PCP is for one CPU"],
+    );
+    assert_eq!(kernel.assert_restored(), [""; 0]);
+    assert_has(
+        &scratch.exits(1, "run_exps -i exps/a"),
+        &["No such device or address"],
+    );
+}
+
+#[test]
+fn recorded_costs_reach_either_rtspin_and_what_one_lacks_is_refused() {
+    let Some(kernel) = StandIn::boot(false) else {
+        return;
+    };
+    let scratch = &kernel.scratch;
+    scratch.experiment("e", SHORT, "-C costs.csv:2 10 20");
+    scratch.write("exps/e/costs.csv", "a,b\n1,2.5\n3,4\n");
+    for old in ["", "yes"] {
+        scratch.ok(&format!("OLD_RTSPIN={old} run_exps -f"));
+        assert_has(
+            &scratch.read("run-data/e/exec-out.txt"),
+            &["costs: 2.5 4\n"],
+        );
+    }
+    for (line, reason) in [
+        ("-m 1 10 20", "one page"),
+        ("-A costs.csv:1 10 20", "no recorded arrivals"),
+    ] {
+        scratch.write("exps/e/sched.py", line);
+        assert_has(
+            &scratch.exits(1, "OLD_RTSPIN=yes run_exps -f"),
+            &["release 2017.1", reason],
+        );
+        scratch.ok("run_exps -f");
+    }
+}
+
+#[test]
+fn an_offline_cpu_in_the_middle_refuses_partitions_and_is_left_out_of_the_domain() {
+    let Some(kernel) = StandIn::boot(false) else {
+        return;
+    };
+    let scratch = &kernel.scratch;
+    kernel
+        .state
+        .lock()
+        .unwrap()
+        .values
+        .insert(ONLINE, "0,2".into());
+    scratch.experiment("global", SHORT, "10 20");
+    scratch.experiment(
+        "parts",
+        "'scheduler': 'PSN-EDF', 'duration': 0.1",
+        "-p 1 10 20",
+    );
+    assert_has(
+        &scratch.exits(1, "run_exps"),
+        &["take only the last CPUs offline", "1 successful"],
+    );
+    assert_has(
+        &scratch.read("run-data/global/meta.ron"),
+        &["domains: [[0, 2]]"],
+    );
+}

@@ -4,6 +4,7 @@ mod analysis;
 mod batch;
 mod bundles;
 mod cancelled;
+mod caveats;
 mod commands;
 mod crashes;
 mod guest;

@@ -307,7 +307,7 @@ fn lines_that_litmus_would_refuse_run_with_a_warning() {
         );
         assert_has(
             &scratch.ok(&format!("{SIM} -f")),
-            &["line 1 runs here, but LITMUS^RT would refuse", reason],
+            &["runs here, but LITMUS^RT would refuse", reason],
         );
     }
 }

@@ -94,6 +94,9 @@ fn a_sites_clusters_limits_and_options_are_respected() {
         &scratch.ok("run_exps --slurm"),
         &["0 submitted, 9 already queued"],
     );
+    // A federation's other cluster has run and finished them.
+    scratch.ok("sed -i s/PENDING/REVOKED/ queue");
+    assert_has(&scratch.ok("run_exps --slurm --dry-run"), &["9 would run"]);
     scratch.ok("rm queue; run_exps --slurm --sbatch='--partition=rt --oversubscribe'");
     assert!(!scratch.read("submitted").contains("--exclusive"));
 }

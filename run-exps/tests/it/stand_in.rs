@@ -32,7 +32,24 @@ const KERNEL_LOG: &str = "dev/kmsg";
 const DOMAINS: &str = "proc/litmus/domains";
 
 const RTSPIN: &str = r#"
+case "$1$OLD_RTSPIN" in -h) echo "  -C FILE[:COLUMN]  load per-job execution times"; exit;; -hyes) echo "  -F FILE  load per-job execution times"; exit;; esac
 echo "$(basename $0) $*"
+option() { echo " $2" | sed -n "s/.* -$1 \([^ ]*\).*/\1/p"; }
+if [ -n "$OLD_RTSPIN" ]; then
+    case "$*" in *"-m 1 "*) kill -FPE $$;; *"-A "*|*"-C "*:*) echo "Bad argument." >&2; exit 1;; esac
+    costs=$(option F "$*")
+else
+    costs=$(option C "$*")
+    case "$*" in *"-F "*) echo "Bad argument." >&2; exit 1;; esac
+    [ -z "$costs" ] || ! grep -q ',[^ ]' ${costs%:*} || { echo "invalid execution time" >&2; exit 1; }
+fi
+[ -z "$costs" ] || echo costs: $(cat ${costs%:*})
+case "$(cat $EXPS_LITMUS_ROOT/proc/litmus/active_plugin):$(option X "$*")" in
+    *:|P-FP:*|[GP]SN-EDF:FMLP|PSN-EDF:SRP) ;;
+    *) echo "litmus_open_lock: No such device or address" >&2; exit 1;;
+esac
+case "$(cat $EXPS_LITMUS_ROOT/sys/devices/system/cpu/online) $*" in *,*" -p "*) echo "could not migrate to target partition or cluster." >&2; exit 234;; esac
+
 case "$*" in *-B*) echo $$ > ../../../background; exec sleep 600;; esac
 case "$*" in *"30 20"*) { echo "Error: The worst-case execution time must not exceed the period."; echo; echo "Usage: (1) rtspin OPTIONS"; seq 60; } >&2; exit 1;; esac
 case "$*" in *"-r "*) [ -n "$(cat $EXPS_LITMUS_ROOT/reservation)" ] || { echo "no such reservation" >&2; exit 234; };; esac

@@ -263,7 +263,7 @@ fn on_litmus_the_load_runs_before_the_tasks_and_ends_with_them() {
     scratch.ok("run_exps; test pids -ot run-data/e/exec-out.txt");
     assert_has(
         &scratch.read("run-data/e/exec-out.txt"),
-        &["/exps/e/jobs.csv:2 10 20"],
+        &["-C costs-0.txt:1 10 20"],
     );
     assert_load_is_gone(scratch);
     kernel.assert_restored();

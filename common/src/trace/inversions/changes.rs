@@ -7,7 +7,7 @@ use anyhow::{Error, Result};
 
 use crate::spool::{Extent, Spool};
 use crate::time::Nanos;
-use crate::trace::jobs::{Job, Observer};
+use crate::trace::jobs::{Doubt, Job, Observer};
 use crate::trace::sched::{self, Record};
 
 /// Changes in one sorted run.
@@ -22,7 +22,7 @@ pub enum Step {
     Leaves,
     /// A counted job becomes eligible. The value is its deadline.
     Begins,
-    /// The same, for the job that the end of the trace cut short.
+    /// The same, for an exit, or the job that the end of the trace cut short.
     BeginsUncounted,
     Blocks,
     /// The value is the CPU.
@@ -69,6 +69,8 @@ pub struct Recorder<'a> {
     error: Option<Error>,
     /// By CPU, whether the task ran there.
     ran_on: [bool; 256],
+    /// Whether its jobs were merged, so that it is not known when they arrived.
+    pub is_merged: bool,
 }
 
 impl<'a> Recorder<'a> {
@@ -79,6 +81,7 @@ impl<'a> Recorder<'a> {
             runs: Vec::new(),
             error: None,
             ran_on: [false; 256],
+            is_merged: false,
         }
     }
 
@@ -119,6 +122,17 @@ impl Observer for Recorder<'_> {
             Some(_) => {}
             None => self.push(since, Step::BeginsUncounted, job.deadline.0),
         }
+    }
+
+    fn exited(&mut self, exit: &Job, since: Nanos) {
+        if let Some(end) = exit.completion.filter(|end| *end > since) {
+            self.push(since, Step::BeginsUncounted, exit.deadline.0);
+            self.push(end, Step::Completes, 0);
+        }
+    }
+
+    fn doubt(&mut self, doubt: Doubt) {
+        self.is_merged |= doubt == Doubt::Merged;
     }
 
     fn blocked(&mut self, from: Nanos, to: Nanos) {

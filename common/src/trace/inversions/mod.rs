@@ -34,7 +34,8 @@ pub struct Suffered {
     pub longest_from: Nanos,
 }
 
-/// The inversions of each task, by rising pid, or why they cannot be told.
+/// The inversions of each task, by rising pid, or why they cannot be told. A task whose jobs were
+/// merged is left out.
 pub fn find(
     files: &[TraceFile],
     plan: &Plan,
@@ -55,7 +56,11 @@ pub fn find(
     };
     let pids: Vec<u16> = trace.tasks.iter().map(|task| task.pid).collect();
     let mut sweep = sweep::Sweep::new(&pids, placement);
+    let merged = trace.tasks.iter().filter(|task| task.observer.is_merged);
+    let merged: Vec<u16> = merged.map(|task| task.pid).collect();
     let recorders = trace.tasks.into_iter().map(|task| task.observer).collect();
     changes::replay(recorders, spool, |task, change| sweep.apply(task, change))?;
-    Ok(Ok(sweep.finish()))
+    let mut suffered = sweep.finish();
+    suffered.retain(|task| !merged.contains(&task.pid));
+    Ok(Ok(suffered))
 }

@@ -7,6 +7,7 @@ use super::changes::Recorder;
 use super::policy::{self, NamedPolicy, Policy};
 use crate::Value;
 use crate::backend::Backend;
+use crate::caveat::LOCAL_LINKING;
 use crate::domains;
 use crate::params::Params;
 use crate::rtspin::{LOWEST_PRIORITY, Line};
@@ -215,7 +216,7 @@ fn home(task: &Task<Recorder>, domains: &[Vec<usize>]) -> Result<usize, Unknown>
     let home = home.or((domains.len() == 1).then_some(0));
     home.filter(|home| ran_on.iter().all(|cpu| domains[*home].contains(cpu))).ok_or_else(|| {
         Unknown(format!(
-            "pid {} ran on the CPUs {ran_on:?}, which are not one domain of this policy; check --policy, cpus and clusters",
+            "pid {} ran on the CPUs {ran_on:?}, which are not one domain of this policy; check --policy, cpus and clusters. If they are right, it left its cluster: {LOCAL_LINKING}",
             task.pid
         ))
     })

@@ -38,6 +38,9 @@ pub struct Coverage {
     /// Counted jobs that were overdue and unfinished when the duration was over.
     late_at_the_end: u64,
     lost_at_the_end: u64,
+    counted_jobs: u64,
+    /// Numbers that are no job's: the later parts of split jobs, and the exit.
+    spare_numbers: u64,
     pub never_released: u64,
     /// The longest stretch whose jobs are lost.
     pub lost_stretch: Option<(Nanos, Nanos)>,
@@ -55,17 +58,30 @@ impl Coverage {
         self.last_completed = Some(completed);
     }
 
-    /// `due_by` is when the task's duration is over.
+    /// `last_number` is that of the job's last part, and `due_by` when the task's duration is over.
     #[inline]
-    pub fn counted(&mut self, job: &Job, completion: Nanos, due_by: Nanos) {
+    pub fn counted(&mut self, job: &Job, last_number: u32, completion: Nanos, due_by: Nanos) {
+        self.reach(job, last_number, completion);
+        self.counted_jobs += 1;
+        self.spare_numbers += u64::from(last_number - job.number);
+        let is_late = job.deadline <= due_by && completion > due_by && !job.cut_off;
+        self.late_at_the_end += u64::from(is_late);
+    }
+
+    /// The exit is no job, but shows how far the task got.
+    pub fn exited(&mut self, exit: &Job, at: Nanos) {
+        self.reach(exit, exit.number, at);
+        self.spare_numbers += 1;
+    }
+
+    #[inline]
+    fn reach(&mut self, job: &Job, last_number: u32, completion: Nanos) {
         if let Some((number, since)) = self.last_counted
             && number + 1 != job.number
         {
             self.lose(since, job.release);
         }
-        self.last_counted = Some((job.number, completion));
-        let is_late = job.deadline <= due_by && completion > due_by && !job.cut_off;
-        self.late_at_the_end += u64::from(is_late);
+        self.last_counted = Some((last_number, completion));
     }
 
     fn lose(&mut self, from: Nanos, to: Nanos) {
@@ -90,7 +106,8 @@ impl Coverage {
         let Some((last, (lowest, _))) = self.last_completed.zip(self.first) else {
             return 0;
         };
-        (u64::from(last.number) + 1).saturating_sub(lowest.into()) + self.lost_at_the_end
+        let numbers = (u64::from(last.number) + 1).saturating_sub(lowest.into());
+        numbers.saturating_sub(self.spare_numbers) + self.lost_at_the_end
     }
 
     /// The mean time between releases up to `job`, which is more than a sporadic task's period.
@@ -126,15 +143,31 @@ impl Coverage {
         (is_due && from < end.may_stop_from && !self.has_exited()).then_some(tail)
     }
 
-    /// Takes the jobs after the last completion for lost. `known` is a job with a release.
+    /// Takes the jobs after the last completion for lost, as far as the task would have got to them
+    /// at its pace. `known` is a job with a release.
     pub fn lose_tail(&mut self, tail: Tail, known: &Job) {
         let Some(last) = self.last_completed else {
             return;
         };
         let due_from_known = (tail.to - known.release).0 / tail.spacing.0;
         let last_due = (u64::from(known.number) + due_from_known).saturating_sub(1);
-        self.lost_at_the_end = last_due.saturating_sub(last.number.into());
+        let due = last_due.saturating_sub(last.number.into());
+        self.lost_at_the_end = match self.pace_of_backlog(known, tail.spacing) {
+            Some(pace) => due.min((tail.to - last.at).0 / pace.0),
+            None => due,
+        };
+        self.never_released = due - self.lost_at_the_end;
+
         self.lose(last.at, tail.to);
+    }
+
+    /// The mean time between completions, if the task had fallen behind its releases by `newest`.
+    fn pace_of_backlog(&self, newest: &Job, spacing: Nanos) -> Option<Nanos> {
+        let (first_number, first_release) = self.first?;
+        let completion = newest.completion?;
+        let jobs = u64::from(newest.number.checked_sub(first_number)?) + 1;
+        let pace = Nanos((completion - first_release).0 / jobs);
+        (pace > spacing && completion - newest.release > spacing + spacing).then_some(pace)
     }
 
     /// Notes the jobs that completed after the last one whose release is known.
@@ -163,5 +196,27 @@ impl Coverage {
         } else {
             0
         }
+    }
+}
+
+/// A lost job takes at least one record with it, so no more are lost than the kernel `dropped`
+/// records. The rest of those that were due at the end were never released.
+pub fn limit_losses(tasks: &mut [&mut Coverage], dropped: u64) {
+    let uncounted = |task: &&mut Coverage| {
+        (task.expected_jobs() - task.lost_at_the_end).saturating_sub(task.counted_jobs)
+    };
+    let in_the_middle: u64 = tasks.iter().map(uncounted).sum();
+    let possible = u128::from(dropped.saturating_sub(in_the_middle));
+    let estimated: u128 = tasks
+        .iter()
+        .map(|task| u128::from(task.lost_at_the_end))
+        .sum();
+    if estimated <= possible {
+        return;
+    }
+    for task in tasks {
+        let share = (u128::from(task.lost_at_the_end) * possible / estimated) as u64;
+        task.never_released += task.lost_at_the_end - share;
+        task.lost_at_the_end = share;
     }
 }

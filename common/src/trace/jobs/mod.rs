@@ -6,6 +6,7 @@
 //! therefore that of reading everything at once, whatever the order of records or the threads.
 
 mod coverage;
+mod habit;
 mod plan;
 mod reader;
 mod silence;
@@ -49,12 +50,40 @@ pub struct Job {
     pub migrations: u32,
 }
 
+/// Why the jobs of a task may not be what its records say.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Doubt {
+    /// It was late and began jobs without sleeping, so that the kernel saw several as one.
+    Merged,
+    /// A sporadic job ran long enough to be two, but its successor need not have arrived by its end.
+    MaybeMerged,
+
+    /// It woke after a deadline. That is a new job if it slept, and a miss if it waited for a lock.
+    MaybeSplit,
+}
+
+impl Doubt {
+    /// What a plot says of it.
+    pub fn footnote(self) -> &'static str {
+        match self {
+            Self::Merged => "late sporadic jobs were merged",
+            Self::MaybeMerged => "long sporadic jobs may be two",
+            Self::MaybeSplit => "jobs that woke late may hide misses",
+        }
+    }
+}
+
 /// Follows one task.
 pub trait Observer: Send {
     /// Sees each job, by rising number.
     fn job(&mut self, job: &Job);
     /// Sees from when each counted job could run, and the one that follows the last of them.
     fn eligible(&mut self, _job: &Job, _since: Nanos) {}
+    /// Sees the task's exit, which the kernel records as a last job, and from when it could run.
+    fn exited(&mut self, _exit: &Job, _since: Nanos) {}
+    /// Hears of each job that gives cause for a doubt.
+    fn doubt(&mut self, _doubt: Doubt) {}
     /// Sees each stretch from a live BLOCK to its RESUME.
     fn blocked(&mut self, from: Nanos, to: Nanos);
     /// Sees the task's raw records, in no particular order.
@@ -75,7 +104,7 @@ pub struct Task<O> {
     /// From its PARAM record: the first CPU of its domain.
     pub partition: u8,
     /// The jobs from its first release after the warm-up to its last completion, and those that
-    /// were due afterwards while the trace was silent.
+    /// were due afterwards while the trace was silent. Its exit is not among them.
     pub expected_jobs: u64,
     /// The longest stretch whose jobs are lost.
     pub lost_stretch: Option<(Nanos, Nanos)>,
@@ -218,8 +247,19 @@ fn finish<O: Observer>(
         .collect();
     let suspects: Vec<_> = tails.iter().flatten().copied().collect();
     let mut are_silent = silence::are_silent(files, &suspects)?.into_iter();
+    // The kernel's count says nothing of a file that was cut short afterwards.
+    let are_whole = files.iter().all(|file| file.leftover() == 0);
+    let dropped = plan.dropped_records.filter(|_| are_whole);
     for (assembler, tail) in assemblers.iter_mut().zip(tails) {
-        assembler.finish(end, tail.filter(|_| are_silent.next() == Some(true)), plan);
+        let is_lost = tail.is_some() && are_silent.next() == Some(true) && dropped != Some(0);
+        assembler.finish(end, tail.filter(|_| is_lost), plan);
+    }
+    if let Some(dropped) = dropped {
+        let mut coverages: Vec<_> = assemblers
+            .iter_mut()
+            .map(|task| &mut task.coverage)
+            .collect();
+        coverage::limit_losses(&mut coverages, dropped);
     }
     Ok(())
 }

@@ -1,5 +1,6 @@
 //! What the files beside a trace say that the trace itself cannot.
 
+use super::habit::Habit;
 use crate::Value;
 use crate::backend::Backend;
 use crate::params::Params;
@@ -19,6 +20,10 @@ pub struct Plan {
     long_tasks: Vec<(Nanos, Nanos)>,
     /// The periods of sporadic tasks, each with the longest time between arrivals, if that is known.
     sporadic_tasks: Vec<(Nanos, Option<Nanos>)>,
+    /// Each line's cost and period, and how its jobs are recorded.
+    habits: Vec<(Nanos, Nanos, Habit)>,
+    /// How many schedule records the kernel dropped, if it told.
+    pub(super) dropped_records: Option<u64>,
 }
 
 impl Plan {
@@ -28,7 +33,9 @@ impl Plan {
         let mut long_tasks = Vec::new();
         let mut sporadic_tasks = Vec::new();
         let tasks = schedule.iter().flat_map(|schedule| &schedule.tasks);
-        for line in tasks.filter_map(|task| task.line()) {
+        let mut habits = Vec::new();
+        for (task, line) in tasks.filter_map(|task| Some((task, task.line()?))) {
+            habits.push((line.cost, line.period, Habit::of(task, &line)));
             if line.period.0 > u32::MAX.into() {
                 long_tasks.push((line.cost, line.period));
             }
@@ -46,7 +53,36 @@ impl Plan {
             long_tasks,
             sporadic_tasks,
             has_every_release: Backend::of(params).is_some_and(Backend::has_our_tasks),
+            habits,
+            dropped_records: None,
         }
+    }
+
+    /// The same, with the kernel's count of the schedule records that it dropped.
+    #[must_use]
+    pub fn with_dropped_records(self, dropped_records: Option<u64>) -> Self {
+        Self {
+            dropped_records,
+            ..self
+        }
+    }
+
+    /// That of the task with this PARAM record, unless lines that it may be from differ in it.
+    pub(super) fn habit(&self, wcet: u32, period: u32) -> Habit {
+        if self.has_every_release {
+            return Habit::Exact;
+        }
+        let mut found = None;
+        for (typed_cost, typed_period, habit) in &self.habits {
+            if unwrap(wcet, *typed_cost)
+                .and(unwrap(period, *typed_period))
+                .is_some()
+                && *found.get_or_insert(*habit) != *habit
+            {
+                return Habit::Unknown;
+            }
+        }
+        found.unwrap_or_default()
     }
 
     /// How long a task with this period may go without an arrival. Nothing means any time.

@@ -3,6 +3,7 @@
 use anyhow::Result;
 
 use super::coverage::End;
+use super::habit::Habit;
 use super::task::{Assembler, Rules};
 use super::{Observer, Plan, Task, Trace};
 use crate::time::Nanos;
@@ -26,6 +27,8 @@ pub struct Header {
     name: [u8; 16],
     /// Should a pid have several, the choice must not depend on their order.
     param: Option<Param>,
+    /// Follows from `param`.
+    habit: Habit,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -106,6 +109,8 @@ impl<'a> Reader<'a> {
         let phase = header.param.map_or(Nanos::ZERO, |param| param.phase);
         Rules {
             start: self.start,
+            wcet: header.param.map_or(Nanos::ZERO, |param| param.wcet),
+            habit: header.habit,
             period: header.param.map(|param| param.period),
             due_by: self.planned_end().map(|end| end + phase),
         }
@@ -205,6 +210,7 @@ impl<'a> Reader<'a> {
             pid,
             name: [0; 16],
             param: None,
+            habit: Habit::Unknown,
         });
         batch.by_task.push(Vec::new());
         self.slots
@@ -227,6 +233,7 @@ impl<'a> Reader<'a> {
                 partition,
             } => {
                 let task = self.task(record.pid, batch);
+                let habit = self.plan.habit(wcet, period);
                 let (wcet, period) = self.plan.unwrapped(wcet, period);
                 let param = Param {
                     wcet,
@@ -234,7 +241,10 @@ impl<'a> Reader<'a> {
                     phase: Nanos(phase.into()),
                     partition,
                 };
-                self.headers[task].param = self.headers[task].param.max(Some(param));
+                let header = &mut self.headers[task];
+                if Some(param) > header.param {
+                    (header.param, header.habit) = (Some(param), habit);
+                }
             }
             Event::SysRelease { release, .. } => {
                 self.start = Some(self.start.map_or(release, |start| start.min(release)));

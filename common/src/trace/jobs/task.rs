@@ -1,9 +1,12 @@
 //! Puts together the jobs of one task.
 
+use std::ops::Range;
+
 use super::coverage::{Completed, Coverage, End};
+use super::habit::{self, Habit};
 use super::plan::Plan;
 use super::silence::Tail;
-use super::{Job, Observer};
+use super::{Doubt, Job, Observer};
 use crate::time::Nanos;
 use crate::trace::sched::{self, Record};
 
@@ -11,7 +14,9 @@ use crate::trace::sched::{self, Record};
 #[derive(Clone, Copy, Default, PartialEq)]
 pub struct Rules {
     pub start: Option<Nanos>,
+    pub wcet: Nanos,
     pub period: Option<Nanos>,
+    pub habit: Habit,
     /// When the task's duration is over.
     pub due_by: Option<Nanos>,
 }
@@ -160,8 +165,12 @@ impl<O: Observer> Assembler<O> {
             return self.coverage.lose_tail(tail, &known);
         }
         let mut newest = self.previous;
-        for (index, records) in pending.chunk_by(|a, b| a.job == b.job).enumerate() {
-            newest = self.unfinished(records, end, index == 0).or(newest);
+        let mut rest = &pending[..];
+        while !rest.is_empty() {
+            let is_next = rest.len() == pending.len();
+            let records;
+            (records, rest) = rest.split_at(self.length_of_job(rest).0);
+            newest = self.unfinished(records, end, is_next).or(newest);
         }
         let Some((newest, period)) = newest.zip(self.period()) else {
             return;
@@ -197,14 +206,47 @@ impl<O: Observer> Assembler<O> {
             .iter()
             .rfind(is_due)
             .map(|record| record.job);
-        let done = last.map_or(late, |last| {
-            pending.partition_point(|record| record.job <= last)
-        });
-        for records in pending[late..done].chunk_by(|a, b| a.job == b.job) {
-            self.job(records);
+        let mut done = late;
+        while let Some(last) = last.filter(|_| done < pending.len()) {
+            let (length, is_doubtful) = self.length_of_job(&pending[done..]);
+            let records = &pending[done..done + length];
+            let last_number = records[length - 1].job;
+            // Only what follows the latest completion tells an exit, or half a job, from a job.
+            if last_number > last || (last_number == last && until.is_some()) {
+                break;
+            }
+            if is_doubtful {
+                self.observer.doubt(Doubt::MaybeSplit);
+            }
+            self.job(records, last_number == last);
+            done += length;
         }
         pending.drain(..done);
         self.pending = pending;
+    }
+
+    /// How many of the sorted `records` are the first job's, over all its parts, and whether it may
+    /// have a further part that is taken for a job.
+    #[inline]
+    fn length_of_job(&self, records: &[Record]) -> (usize, bool) {
+        let mut length = 0;
+        loop {
+            let part = of_first_number(&records[length..]);
+            length += part.len();
+            let has_woken = part.iter().any(|record| record.kind == sched::RESUME);
+            if !has_woken || length == records.len() {
+                return (length, false);
+            }
+            let job = self.released(part[0].job, recorded_release(part));
+            let Some(job) = job.filter(|job| self.is_past_warm_up(job)) else {
+                return (length, false);
+            };
+            match habit::woke_late(part, job.deadline, of_first_number(&records[length..])) {
+                Some(_) if self.rules.habit.joins_parts() => {}
+                Some(executed) => return (length, self.rules.habit.may_be_split(executed)),
+                None => return (length, false),
+            }
+        }
     }
 
     /// A counting sort, since a batch holds a dense range of job numbers unless it is damaged.
@@ -234,12 +276,16 @@ impl<O: Observer> Assembler<O> {
         std::mem::swap(&mut self.pending, &mut self.spare);
     }
 
-    /// A record of a job that was handed on is harmless if it cannot have been live.
+    /// A record of a job that was handed on is harmless if it cannot have been live, or split it.
     fn straggler(&mut self, record: &Record) {
         let after = self
             .settled
             .is_some_and(|(_, completion)| record.first > completion.0);
-        self.too_hasty |= !after || matches!(record.kind, sched::RELEASE | sched::COMPLETION);
+        self.too_hasty |= !after
+            || matches!(
+                record.kind,
+                sched::RELEASE | sched::COMPLETION | sched::BLOCK | sched::RESUME
+            );
         self.suspension(record, false);
     }
 
@@ -302,33 +348,38 @@ impl<O: Observer> Assembler<O> {
             .map_or(job.number > 1, |start| job.release >= start)
     }
 
+    /// Puts together one job from the `records` of all its parts.
     #[inline]
-    fn job(&mut self, records: &[Record]) {
+    fn job(&mut self, records: &[Record], is_last: bool) {
         let number = records[0].job;
+        let last_number = records[records.len() - 1].job;
         // Of duplicates, the latest release and completion count.
         let mut release = None;
         let mut completion = None;
+        let mut executed_before = Nanos::ZERO;
         let mut kinds = 0u16;
         for record in records {
             kinds |= 1 << record.kind;
             match record.kind {
-                sched::RELEASE => release = release.max(Some((record.first, record.second))),
-                sched::COMPLETION => {
+                sched::RELEASE if record.job == number => {
+                    release = release.max(Some((record.first, record.second)));
+                }
+                sched::COMPLETION if record.job == last_number => {
                     completion = completion.max(Some((record.first, record.second, record.cpu)));
                 }
+                sched::COMPLETION => executed_before += Nanos(record.second >> 1),
                 _ => {}
             }
         }
         let latest = self.settled.map_or(Nanos::ZERO, |(_, time)| time);
         let completed_at = completion.map_or(Nanos::ZERO, |(at, ..)| Nanos(at));
-        self.settled = Some((number, latest.max(completed_at)));
+        self.settled = Some((last_number, latest.max(completed_at)));
         if let Some((_, word, cpu)) = completion {
-            let forced = word & 1 == 1;
             self.coverage.completed(Completed {
-                number,
+                number: last_number,
                 at: completed_at,
                 cpu,
-                forced,
+                forced: word & 1 == 1,
             });
         }
         let mut live = 0..0;
@@ -341,21 +392,13 @@ impl<O: Observer> Assembler<O> {
             if counts {
                 self.coverage.released(&job);
             }
-            if let Some((at, word, _)) = completion {
+            if let Some((_, word, _)) = completion {
                 job.completion = Some(completed_at);
-                job.executed = Nanos(word >> 1);
+                job.executed = executed_before + Nanos(word >> 1);
                 job.forced = word & 1 == 1;
-                self.previous = Some(job);
+                self.previous = Some(self.last_part(job, records));
                 if counts {
-                    live = job.release.0..at;
-                    let marks = |r: &Record| {
-                        r.kind == sched::ACTION && r.first == at && r.second as u8 == sched::CUT_OFF
-                    };
-                    job.cut_off = job.forced && records.iter().any(marks);
-                    self.count_switches(&mut job, records, &live);
-                    self.coverage.counted(&job, completed_at, self.due_by());
-                    self.observer.eligible(&job, job.release.max(latest));
-                    self.observer.job(&job);
+                    live = self.hand_on(job, records, latest, is_last);
                 }
             }
         }
@@ -364,6 +407,60 @@ impl<O: Observer> Assembler<O> {
                 self.suspension(record, live.contains(&record.first));
             }
         }
+    }
+
+    /// The job as the kernel last saw it, which its successor's release follows from.
+    #[inline]
+    fn last_part(&self, job: Job, records: &[Record]) -> Job {
+        let number = records[records.len() - 1].job;
+        if number == job.number {
+            return job;
+        }
+        let start = records.partition_point(|record| record.job < number);
+        let part = self.released(number, recorded_release(&records[start..]));
+        part.map_or(job, |part| Job {
+            completion: job.completion,
+            ..part
+        })
+    }
+
+    /// Gives a completed job to the observer, and returns the times at which its records are live.
+    /// `latest` is its predecessor's completion.
+    #[inline]
+    fn hand_on(
+        &mut self,
+        mut job: Job,
+        records: &[Record],
+        latest: Nanos,
+        is_last: bool,
+    ) -> Range<u64> {
+        let completion = job.completion.unwrap_or_default();
+        let last_number = records[records.len() - 1].job;
+        let since = job.release.max(latest);
+        let marks = |r: &Record| {
+            r.kind == sched::ACTION && r.first == completion.0 && r.second as u8 == sched::CUT_OFF
+        };
+        job.cut_off = job.forced && records.iter().any(marks);
+        let is_brief = job.executed.0.saturating_mul(10) < self.rules.wcet.0;
+        if is_last && job.forced && is_brief && !job.cut_off && last_number == job.number {
+            self.coverage.exited(&job, completion);
+            self.observer.exited(&job, since);
+            return 0..0;
+        }
+        if let Some(doubt) = self
+            .rules
+            .habit
+            .doubt_of_merging(job.executed, completion - job.release)
+        {
+            self.observer.doubt(doubt);
+        }
+        let live = job.release.0..completion.0;
+        self.count_switches(&mut job, records, &live);
+        self.coverage
+            .counted(&job, last_number, completion, self.due_by());
+        self.observer.eligible(&job, since);
+        self.observer.job(&job);
+        live
     }
 
     /// A PARAM record holds the low 32 bits of a period. A deadline, or the time between two
@@ -384,7 +481,7 @@ impl<O: Observer> Assembler<O> {
     }
 
     #[inline]
-    fn count_switches(&mut self, job: &mut Job, records: &[Record], live: &std::ops::Range<u64>) {
+    fn count_switches(&mut self, job: &mut Job, records: &[Record], live: &Range<u64>) {
         let mut first_away = u64::MAX;
         let mut last_to = 0;
         for record in records {
@@ -429,12 +526,8 @@ impl<O: Observer> Assembler<O> {
 
     /// Looks at a job after the task's last completion, and returns it if it is overdue.
     fn unfinished(&mut self, records: &[Record], end: End, is_next: bool) -> Option<Job> {
-        let releases = records
-            .iter()
-            .filter(|record| record.kind == sched::RELEASE);
-        let recorded = releases.map(|record| (record.first, record.second)).max();
         let job = self
-            .released(records[0].job, recorded)
+            .released(records[0].job, recorded_release(of_first_number(records)))
             .filter(|job| self.is_past_warm_up(job))?;
         if is_next {
             let latest = self.settled.map_or(Nanos::ZERO, |(_, time)| time);
@@ -448,4 +541,21 @@ impl<O: Observer> Assembler<O> {
         self.observer.job(&job);
         Some(job)
     }
+}
+
+/// The records that have the first one's job number, which stand together.
+#[inline]
+fn of_first_number(records: &[Record]) -> &[Record] {
+    let end = records
+        .iter()
+        .position(|record| record.job != records[0].job);
+    &records[..end.unwrap_or(records.len())]
+}
+
+/// The latest release among `records`, with its deadline.
+fn recorded_release(records: &[Record]) -> Option<(u64, u64)> {
+    let releases = records
+        .iter()
+        .filter(|record| record.kind == sched::RELEASE);
+    releases.map(|record| (record.first, record.second)).max()
 }

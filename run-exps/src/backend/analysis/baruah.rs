@@ -70,6 +70,8 @@ impl Test<'_> {
     fn is_safe(&mut self, index: usize, from: u64, to: u64) -> Result<bool, GaveUp> {
         let too_long = self.tasks[index].deadline - self.tasks[index].cost + 1;
         let mut lead = Some(to);
+        let mut tries = 0;
+
         while let Some(now) = lead.filter(|lead| *lead >= from) {
             self.steps.take(self.tasks.len())?;
             let all_busy = self.interference(index, now) / self.cpus;
@@ -77,8 +79,50 @@ impl Test<'_> {
                 return Ok(false);
             }
             lead = all_busy.checked_sub(too_long);
+            tries += 1;
+            // Where all CPUs are just short of busy, that step is a nanosecond.
+            if tries % 16 == 0 {
+                let corner = self.last_corner(index, now).max(from);
+                lead = lead.min(Some(corner));
+            }
         }
         Ok(true)
+    }
+
+    /// The longest lead up to `lead` at which some task's part in the interference jumps or bends.
+    /// From there to `lead` the interference is convex, so it is worst at one of the two.
+    fn last_corner(&self, index: usize, lead: u64) -> u64 {
+        let task = &self.tasks[index];
+        let window = lead + task.deadline;
+        let mut last = task.deadline;
+        for (other_index, other) in self.tasks.iter().enumerate() {
+            let start = window - window % other.period;
+            let due = window
+                .checked_sub(other.deadline)
+                .map_or(0, |rest| window - rest % other.period);
+            // The window at which the cap, which grows with it, reaches so much work.
+            let capped = |work: u64| match other_index == index {
+                true => work - task.cost + task.deadline,
+                false => work + task.cost - 1,
+            };
+            // A workload that is rising keeps its distance from the cap.
+            let is_rising = window % other.period < other.cost;
+            let corners = [
+                start,
+                start + other.cost,
+                due,
+                capped(other.demand(window)),
+                if is_rising {
+                    start
+                } else {
+                    capped(other.workload(window))
+                },
+            ];
+            for corner in corners.into_iter().filter(|corner| *corner <= window) {
+                last = last.max(corner);
+            }
+        }
+        last - task.deadline
     }
 
     fn interference(&mut self, index: usize, lead: u64) -> u64 {

@@ -9,6 +9,21 @@ use exps_common::scheduler::Ranking;
 
 use super::model::{GaveUp, Steps, Task};
 
+/// Bounds that still fall after this many rounds may be creeping, in a pattern whose length divides it.
+const ROUNDS: usize = 12;
+
+/// Each task's bound, once it has one within its deadline.
+type Bounds = Vec<Option<u64>>;
+
+struct Test<'a> {
+    tasks: &'a [Task],
+    cpus: u64,
+    ranking: Ranking,
+    rivals: Vec<Rival>,
+    delays: Vec<Delay>,
+    steps: Steps,
+}
+
 /// Another task, as it delays the one that is analysed.
 struct Rival {
     cost: u64,
@@ -27,26 +42,26 @@ struct Delay {
 
 /// Each task's bound, if all are within their deadlines.
 pub fn responses(tasks: &[Task], cpus: u64, ranking: Ranking) -> Result<Option<Vec<u64>>, GaveUp> {
-    let mut steps = Steps::default();
-    let mut bounds: Vec<Option<u64>> = vec![None; tasks.len()];
-    let mut rivals = Vec::with_capacity(tasks.len());
-    let mut delays = Vec::with_capacity(tasks.len());
+    let mut test = Test {
+        tasks,
+        cpus,
+        ranking,
+        rivals: Vec::with_capacity(tasks.len()),
+        delays: Vec::with_capacity(tasks.len()),
+        steps: Steps::default(),
+    };
+    let mut bounds: Bounds = vec![None; tasks.len()];
     // Those that were analysed since any bound last changed.
     let mut settled = 0;
-    for index in (0..tasks.len()).cycle() {
+    for (turn, index) in (0..tasks.len()).cycle().enumerate() {
         if settled == tasks.len() {
             break;
         }
-        let task = &tasks[index];
-        rivals.clear();
-        for (other_index, other) in tasks.iter().enumerate() {
-            if other_index != index
-                && (ranking == Ranking::Deadline || other.priority <= task.priority)
-            {
-                rivals.push(rival(other, bounds[other_index], task, ranking));
-            }
+        if turn > 0 && turn % (ROUNDS * tasks.len()) == 0 {
+            bounds = test.skip_creep(&bounds)?;
+            settled = 0;
         }
-        let bound = response(task, &rivals, cpus, &mut delays, &mut steps)?;
+        let bound = test.bound(index, &bounds)?;
         settled = if bound == bounds[index] {
             settled + 1
         } else {
@@ -55,6 +70,76 @@ pub fn responses(tasks: &[Task], cpus: u64, ranking: Ranking) -> Result<Option<V
         bounds[index] = bound;
     }
     Ok(bounds.into_iter().collect())
+}
+
+impl Test<'_> {
+    /// That of one task, given those of the others.
+    fn bound(&mut self, index: usize, bounds: &Bounds) -> Result<Option<u64>, GaveUp> {
+        let task = &self.tasks[index];
+        self.rivals.clear();
+        for (other_index, other) in self.tasks.iter().enumerate() {
+            if other_index != index
+                && (self.ranking == Ranking::Deadline || other.priority <= task.priority)
+            {
+                self.rivals
+                    .push(rival(other, bounds[other_index], task, self.ranking));
+            }
+        }
+        response(
+            task,
+            &self.rivals,
+            self.cpus,
+            &mut self.delays,
+            &mut self.steps,
+        )
+    }
+
+    fn after_rounds(&mut self, mut bounds: Bounds) -> Result<Bounds, GaveUp> {
+        for index in (0..bounds.len()).cycle().take(ROUNDS * bounds.len()) {
+            bounds[index] = self.bound(index, &bounds)?;
+        }
+        Ok(bounds)
+    }
+
+    /// Two tasks can lower each other's bound by a nanosecond a round, for milliseconds. This leaps
+    /// along such a line, to points at which the bounds are seen to fall at the same pace. That is
+    /// safe, since only bounds that confirm themselves are ever reported.
+    fn skip_creep(&mut self, start: &Bounds) -> Result<Bounds, GaveUp> {
+        let mut reached = self.after_rounds(start.clone())?;
+        let fall = |(before, after): (&Option<u64>, &Option<u64>)| {
+            before
+                .zip(*after)
+                .map_or(0, |(before, after)| before.saturating_sub(after))
+        };
+        let pace: Vec<u64> = start.iter().zip(&reached).map(fall).collect();
+        let mut leap = u64::from(pace.iter().any(|fall| *fall > 0));
+        while leap > 0 {
+            let ahead =
+                self.lowered(&reached, &pace, leap)
+                    .zip(self.lowered(&reached, &pace, leap + 1));
+            match ahead {
+                Some((landing, next)) if self.after_rounds(landing.clone())? == next => {
+                    reached = next;
+                    leap *= 2;
+                }
+                _ => leap /= 4,
+            }
+        }
+        Ok(reached)
+    }
+
+    /// The `bounds` after so many `times` their `pace`, unless one would be below its task's cost.
+    fn lowered(&self, bounds: &Bounds, pace: &[u64], times: u64) -> Option<Bounds> {
+        let mut lowered = bounds.clone();
+        for ((bound, fall), task) in lowered.iter_mut().zip(pace).zip(self.tasks) {
+            if let Some(bound) = bound {
+                *bound = bound
+                    .checked_sub(fall * times)
+                    .filter(|bound| *bound >= task.cost)?;
+            }
+        }
+        Some(lowered)
+    }
 }
 
 fn rival(other: &Task, bound: Option<u64>, task: &Task, ranking: Ranking) -> Rival {

@@ -28,6 +28,7 @@ use self::charge::Charges;
 use self::proof::Domain;
 use self::table::{Overheads, Table};
 use super::Forecast;
+use super::shared::caveats;
 use super::shared::layout::{self, Layout};
 use super::shared::recorded::Recorded;
 use super::{Backend, Context, Judged, Kind, Probe};
@@ -106,7 +107,12 @@ impl Analysis {
                 priority: line.priority.unwrap_or(LOWEST_PRIORITY),
             });
         }
-        let mut notes = Vec::from_iter(layout.note_on_cpus(experiment, "analysed"));
+        let mut notes = layout.notes(experiment, "analysed");
+        notes.extend(caveats::of_lines(
+            experiment,
+            backend::Backend::Analysis,
+            &lines,
+        ));
         let charges = self.charges(experiment, layout.master.is_some(), &mut notes)?;
         Ok(Problem {
             ranking: scheduler.ranking,
@@ -173,7 +179,7 @@ impl Analysis {
         let (fewest, most) = table.measured_range();
         if !(fewest..=most).contains(&(tasks as f64)) {
             notes.push(format!(
-                "{} was measured for {fewest} to {most} tasks, so {} {tasks}",
+                "{} was measured for {fewest} to {most} tasks, so {} other counts",
                 file.name,
                 exps_common::meta::EXTRAPOLATED
             ));
@@ -220,12 +226,15 @@ fn covered_line(task: &schedule::Task, experiment: RealTime) -> Result<Line> {
         least_gap >= line.period,
         uncovered("arrivals closer than the period (-E or -A)")
     );
-    if let Some(column) = &line.costs {
-        ensure!(
-            Recorded::read(column, dir)?.longest() <= line.cost,
-            uncovered("recorded costs above WCET (-C)")
-        );
-    }
+    let longest_cost = match &line.costs {
+        Some(column) => Recorded::read(column, dir)?.longest(),
+        None => line.cost,
+    };
+    ensure!(
+        line.enforced || longest_cost.scaled(line.demand().1) <= line.cost,
+        "its jobs can run longer than WCET (demand or -s above 1, or recorded costs), which no proof allows for; \
+         raise WCET, enforce it with -e, or use --backend sim or a kernel"
+    );
     Ok(line)
 }
 

@@ -2,8 +2,6 @@
 
 use std::cmp::Ordering;
 
-use num_bigint::BigUint;
-
 /// No test looks further ahead, so that sums over many tasks cannot overflow. It is 19 hours.
 pub const HORIZON: u64 = 1 << 46;
 
@@ -61,21 +59,7 @@ impl Steps {
 
 /// Compares a sum of fractions with a whole number, exactly.
 pub fn compare_sum(fractions: impl Iterator<Item = (u64, u64)> + Clone, whole: u64) -> Ordering {
-    let estimate: f64 = fractions
-        .clone()
-        .map(|(above, below)| above as f64 / below as f64)
-        .sum();
-    // Far more than the rounding of 65,535 terms.
-    if (estimate - whole as f64).abs() > 1e-7 * whole as f64 {
-        return estimate.total_cmp(&(whole as f64));
-    }
-    let mut numerator = BigUint::ZERO;
-    let mut denominator = BigUint::from(1u8);
-    for (above, below) in fractions {
-        numerator = numerator * below + &denominator * above;
-        denominator *= below;
-    }
-    numerator.cmp(&(denominator * whole))
+    exps_common::fraction::compare_sum(fractions, (whole, 1))
 }
 
 /// Compares the total utilization with a number of CPUs, exactly.

@@ -191,3 +191,29 @@ fn benchmark() {
         ours / theirs
     );
 }
+
+#[test]
+fn fuzzed_small_round_sets_get_the_same_verdicts_at_every_scale() {
+    fuzz::cases(1500, |rng| {
+        let cpus = rng.random_range(1..=3);
+        let ranking = [Ranking::Deadline, Ranking::FixedPriority][rng.random_range(0..2)];
+        let count = rng.random_range(3..=5);
+        let tasks = task_set(rng, count, cpus as f64 * 0.75, 10, 1);
+        let verdicts = |unit: u64| {
+            let scaled = |task: &Task| Task {
+                cost: task.cost * unit,
+                period: task.period * unit,
+                deadline: task.deadline * unit,
+                ..*task
+            };
+            let tasks = tasks.iter().map(scaled).collect();
+            let proof = proof::prove(&[Domain { cpus, tasks }], ranking, None);
+            (proof.schedulable, proof.tests, proof.gave_up)
+        };
+        let in_ms = verdicts(1_000_000);
+        assert!(in_ms.2.is_empty(), "{in_ms:?} on {cpus} CPUs: {tasks:?}");
+        for unit in [10_000_000, 100_000_000] {
+            assert_eq!(verdicts(unit), in_ms, "on {cpus} CPUs: {tasks:?}");
+        }
+    });
+}

@@ -164,6 +164,7 @@ mod tests {
         };
         let spins: Vec<_> = lines.iter().map(|line| spin(line).unwrap()).collect();
         let layout = Layout {
+            caveat: None,
             cpus: vec![0, 1],
             master: None,
             domains: vec![vec![0], vec![1]],

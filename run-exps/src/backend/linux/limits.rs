@@ -24,7 +24,7 @@ pub fn lift(cpus: &[usize], context: &mut Context) -> Result<()> {
 }
 
 /// From 6.12 on, a server on each CPU runs starving ordinary tasks ahead of all others, whatever
-/// the limit on real-time tasks is.
+/// the limit on real-time tasks is. Newer kernels have a second one for sched_ext.
 fn stop_fair_servers(cpus: &[usize], context: &mut Context) -> Result<()> {
     let debugfs = match machine::mounts("debugfs").into_iter().next() {
         Some((point, _)) => PathBuf::from(point),
@@ -33,10 +33,45 @@ fn stop_fair_servers(cpus: &[usize], context: &mut Context) -> Result<()> {
             USUAL_DEBUGFS.into()
         }
     };
-    for cpu in cpus {
-        let path = debugfs.join(format!("sched/fair_server/cpu{cpu}/runtime"));
+    for path in server_budgets(&debugfs, cpus) {
         let written = context.session.set(&path, "0")?;
         written.with_context(|| path.display().to_string())?;
     }
     Ok(())
+}
+
+fn server_budgets(debugfs: &Path, cpus: &[usize]) -> Vec<PathBuf> {
+    let ext_server = Some(debugfs.join("sched/ext_server")).filter(|dir| dir.is_dir());
+    let mut budgets = Vec::new();
+    for server in [debugfs.join("sched/fair_server")]
+        .into_iter()
+        .chain(ext_server)
+    {
+        budgets.extend(
+            cpus.iter()
+                .map(|cpu| server.join(format!("cpu{cpu}/runtime"))),
+        );
+    }
+    budgets
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_server_of_sched_ext_is_stopped_where_the_kernel_has_one() {
+        let debugfs = tempfile::tempdir().unwrap();
+        let [fair, ext] = ["fair", "ext"].map(|kind| {
+            debugfs
+                .path()
+                .join(format!("sched/{kind}_server/cpu3/runtime"))
+        });
+        assert_eq!(
+            server_budgets(debugfs.path(), &[3]),
+            std::slice::from_ref(&fair)
+        );
+        std::fs::create_dir_all(ext.parent().unwrap()).unwrap();
+        assert_eq!(server_budgets(debugfs.path(), &[3]), [fair, ext]);
+    }
 }

@@ -31,6 +31,7 @@ use self::policy::{Policy, Precedence};
 use self::switches::Recorder;
 use self::throttle::KernelDeadline;
 use super::Forecast;
+use super::shared::caveats;
 use super::shared::hooks;
 use super::shared::layout;
 use super::shared::load::{self, Load};
@@ -147,6 +148,9 @@ fn note_plan(experiment: RealTime, plan: &Plan, context: &mut Context) {
     let work = &mut context.work;
     work.run.domains.clone_from(&plan.layout.domains);
     spin::note_litmus_refusals(experiment, plan.scheduler, work);
+    let mut notes = caveats::of(experiment, backend::Backend::Linux);
+    notes.extend(plan.layout.caveat.clone());
+    work.note_for_many(notes);
     if experiment
         .schedule
         .tasks

@@ -7,6 +7,7 @@ use super::plan::SMALL_RESERVATION;
 use super::policy::Policy;
 use super::ring::Ring;
 use crate::backend::shared::tracer;
+use crate::system::machine;
 use crate::system::perf::Target;
 
 pub fn rows() -> Vec<(String, String)> {
@@ -31,6 +32,11 @@ pub fn rows() -> Vec<(String, String)> {
             Err(error) => format!("no: {error:#}"),
         };
         rows.push((format!("  {what}"), answer));
+    }
+    if let Some(name) = machine::describe_now().sched_ext {
+        let effect =
+            format!("{name} is loaded, and schedules ordinary tasks and the scheduler Linux");
+        rows.push(("  sched_ext".into(), effect));
     }
     let tracers = super::tracers();
     // Only starting it would tell, and a check must change nothing.

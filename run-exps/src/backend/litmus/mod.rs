@@ -5,6 +5,7 @@ mod clock;
 mod dropped;
 mod kernel;
 mod report;
+mod rtspin;
 mod tasks;
 mod tracers;
 
@@ -16,7 +17,7 @@ use exps_common::backend;
 use exps_common::domains::{self, CPU_LIST, show_cpus};
 use exps_common::rtspin::Line;
 use exps_common::schedule::RELEASE_MASTER;
-use exps_common::{Value, host, text};
+use exps_common::{Value, caveat, host, protocol, text};
 
 pub use self::dropped::drain;
 use self::dropped::{Baseline, KernelLog};
@@ -28,7 +29,7 @@ use super::Forecast;
 use super::shared::load::{self, Load};
 use super::shared::spin::Gaps;
 use super::shared::tracer::{self, Kind, Tracer};
-use super::shared::{hooks, programs};
+use super::shared::{caveats, hooks, programs};
 use super::{Backend, Context, Options, Probe};
 use crate::experiment::RealTime;
 use crate::experiment::environment::unmet;
@@ -73,6 +74,7 @@ fn open(options: &Options) -> Result<Box<dyn Backend>> {
         kernel,
         lenient: options.ignore_environment,
         baseline: Mutex::new(None),
+        releases: rtspin::Releases::default(),
     }))
 }
 
@@ -81,6 +83,7 @@ struct Litmus {
     lenient: bool,
     /// What the last experiment left the schedule devices at.
     baseline: Mutex<Option<Baseline>>,
+    releases: rtspin::Releases,
 }
 
 /// What one experiment has started.
@@ -103,7 +106,12 @@ impl Backend for Litmus {
     }
 
     fn check(&self, experiment: RealTime) -> Result<Forecast> {
-        self.plugin(experiment)?;
+        let plugin = self.plugin(experiment)?;
+        if let Some(reason) =
+            protocol::litmus_refusal(&plugin, experiment.schedule).filter(|_| !self.lenient)
+        {
+            unmet!("{reason}. If your kernel is not a stock one, -i runs it anyway");
+        }
         self.check_cpus(experiment)?;
         load::check(experiment)?;
         ensure!(
@@ -122,6 +130,9 @@ impl Backend for Litmus {
         programs::find("release_ts")?;
         for task in &experiment.schedule.tasks {
             programs::command_line(experiment, task)?;
+            self.releases
+                .check(experiment, task)
+                .with_context(|| experiment.place(task))?;
         }
         if experiment.param("tracers").is_none()
             && ["sched_trace", "ft_cpu_trace", "ft_trace"]
@@ -165,10 +176,22 @@ impl Litmus {
     }
 
     fn check_cpus(&self, experiment: RealTime) -> Result<()> {
+        let online = self.online_cpus();
+        let mut lines = experiment
+            .schedule
+            .tasks
+            .iter()
+            .filter_map(|task| task.line());
+        if has_hole(&online) && lines.any(|line| line.domain.is_some()) {
+            unmet!(
+                "the CPUs {} are online, but the kernel numbers its domains as if they went from 0 up, so tasks with -p \
+                 cannot reach theirs; take only the last CPUs offline",
+                show_cpus(&online)
+            );
+        }
         let Some(listed) = experiment.param(CPU_LIST) else {
             return Ok(());
         };
-        let online = self.online_cpus();
         if domains::cpu_list(listed)? != online {
             unmet!(
                 "a plugin takes every CPU that is online ({}), and {CPU_LIST} is {listed}; drop it, or take the others offline",
@@ -282,7 +305,7 @@ impl Litmus {
         *load = Load::start(experiment, &[self.online_cpus()], |_, _| Ok(()), context)?;
         let releaser = programs::find("release_ts")?;
         context.session.set_releaser(Some(&releaser))?;
-        tasks.start(experiment, context)?;
+        tasks.start(experiment, &self.releases, context)?;
         let threads = tasks::threads_to_wait_for(experiment)?;
         tasks.wait_until_ready(&self.kernel, threads, tracers, context)?;
         if kinds.contains(&Kind::Overhead) {
@@ -353,18 +376,41 @@ impl Litmus {
                 "it was made for {cpus} CPUs, and runs on this machine's {online}"
             ));
         }
-        context.work.run.domains = self.kernel.domains();
+        context.work.run.domains = real_cpus(self.kernel.domains(), &self.online_cpus());
         let domains = context.work.run.domains.len();
         let has_master = experiment.schedule.proc_value(RELEASE_MASTER).is_some();
         if let Some(clusters) = wanted("clusters").filter(|planned| {
             domains > 0 && *planned != domains && !(has_master && *planned == domains + 1)
         }) {
-            context.work.note(format!(
-                "it was made for {clusters} clusters, and the kernel has {domains}"
+            let why = format!("it was made for {clusters} clusters, and the kernel has {domains}");
+            context.work.note(caveat::ignored("clusters", why));
+        }
+        let mut notes = caveats::of(experiment, backend::Backend::Litmus);
+        let links_locally = |config: String| config.contains("CONFIG_PREFER_LOCAL_LINKING=y");
+        if plugin == "C-EDF" && domains > 1 && self.kernel.config().is_some_and(links_locally) {
+            notes.push(format!(
+                "tasks may run outside their cluster: {}",
+                caveat::LOCAL_LINKING
             ));
         }
+        context.work.note_for_many(notes);
         Ok(())
     }
+}
+
+/// Whether a CPU is offline that is not among the last.
+fn has_hole(online: &[usize]) -> bool {
+    online.last().is_some_and(|last| *last >= online.len())
+}
+
+/// The kernel lists the CPUs of its `domains` from 0 up, whichever are `online`.
+fn real_cpus(mut domains: Vec<Vec<usize>>, online: &[usize]) -> Vec<Vec<usize>> {
+    if domains.iter().flatten().all(|cpu| *cpu < online.len()) {
+        for cpu in domains.iter_mut().flatten() {
+            *cpu = online[*cpu];
+        }
+    }
+    domains
 }
 
 /// A task's duration starts after its phase, or when it first gets a CPU, and it sleeps until its

@@ -10,6 +10,7 @@ use exps_common::text;
 use rustix::process::Signal;
 
 use super::kernel::Kernel;
+use super::rtspin::Releases;
 use super::{GRACE, PATIENCE};
 use crate::backend::Context;
 use crate::backend::shared::programs;
@@ -47,9 +48,14 @@ pub fn threads_to_wait_for(experiment: RealTime) -> Result<Option<usize>> {
 }
 
 impl<'a> Tasks<'a> {
-    pub fn start(&mut self, experiment: RealTime<'a>, context: &Context) -> Result<()> {
-        for task in &experiment.schedule.tasks {
-            let (program, args) = programs::command_line(experiment, task)?;
+    pub fn start(
+        &mut self,
+        experiment: RealTime<'a>,
+        releases: &Releases,
+        context: &Context,
+    ) -> Result<()> {
+        for (index, task) in experiment.schedule.tasks.iter().enumerate() {
+            let (program, args) = releases.command_line(experiment, index, &context.work.dir)?;
             let mut command = Command::new(program);
             if is_sure_to_wait(task) && !has_wait_flag(task) {
                 command.arg("-w");

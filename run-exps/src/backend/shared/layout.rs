@@ -2,9 +2,10 @@
 
 use anyhow::{Context, Error, Result, anyhow, bail, ensure};
 use exps_common::domains::{self, CPU_LIST, show_cpus};
-use exps_common::schedule::{CLUSTER, RELEASE_MASTER};
+use exps_common::meta::Generated;
+use exps_common::schedule::{CLUSTER, DEFAULT_LEVEL, RELEASE_MASTER};
 use exps_common::scheduler::{self, Placing, Ranking, Scheduler};
-use exps_common::{host, limits, text};
+use exps_common::{caveat, host, limits, text};
 
 use crate::experiment::RealTime;
 use crate::experiment::environment::{Unmet, unmet};
@@ -17,6 +18,8 @@ pub struct Layout {
     pub domains: Vec<Vec<usize>>,
     /// The domain of each task.
     pub homes: Vec<usize>,
+    /// What had to be guessed of the clusters, or ignored.
+    pub caveat: Option<String>,
 }
 
 /// The schedulers of a backend that `has` some rankings.
@@ -102,7 +105,8 @@ impl Layout {
         };
         let cpus = request.cpus()?;
         request.check_master(&cpus)?;
-        let domains = domains::without_master(request.groups(&cpus)?, master);
+        let (groups, caveat) = request.groups(&cpus)?;
+        let domains = domains::without_master(groups, master);
         request.check_isolation(&domains)?;
         let mut homes = Vec::new();
         for (domain, task) in named.iter().zip(&experiment.schedule.tasks) {
@@ -114,17 +118,20 @@ impl Layout {
             master,
             domains,
             homes,
+            caveat,
         })
     }
 
-    /// What to tell the user if we had to choose how many CPUs it is `treated` on.
-    pub fn note_on_cpus(&self, experiment: RealTime, treated: &str) -> Option<String> {
-        (!has_chosen_cpus(experiment)).then(|| {
-            format!(
+    /// What to tell the user of the choices that we made for it to be `treated` on these CPUs.
+    pub fn notes(&self, experiment: RealTime, treated: &str) -> Vec<String> {
+        let mut notes = Vec::from_iter(self.caveat.clone());
+        if !has_chosen_cpus(experiment) {
+            notes.push(format!(
                 "{treated} on {} CPUs, as the params have no cpus",
                 self.cpus.len()
-            )
-        })
+            ));
+        }
+        notes
     }
 
     /// The CPUs of a task.
@@ -255,8 +262,9 @@ impl Request<'_> {
         }
     }
 
-    /// The CPUs that share a cache, if those fit the experiment; else equal parts.
-    fn groups(&self, cpus: &[usize]) -> Result<Vec<Vec<usize>>> {
+    /// The CPUs that share a cache, if those fit the experiment; else equal parts, with a caveat
+    /// unless those are what was asked for.
+    fn groups(&self, cpus: &[usize]) -> Result<(Vec<Vec<usize>>, Option<String>)> {
         let clusters = self.count("clusters")?;
         ensure!(
             clusters.is_none_or(|clusters| clusters <= cpus.len()),
@@ -273,19 +281,50 @@ impl Request<'_> {
             "{CLUSTER} must be L1, L2, L3 or ALL"
         );
         let has_whole_machine = self.machine.is_some_and(|machine| machine.online == cpus);
-        let level = level.filter(|_| has_whole_machine);
-        let caches =
-            level.and_then(|level| host::cache_groups(level.strip_prefix('L')?.parse().ok()?));
+        let caches = match level {
+            Some("ALL") => Some(vec![cpus.to_vec()]),
+            Some(level) if has_whole_machine => {
+                level[1..].parse().ok().and_then(host::cache_groups)
+            }
+            _ => None,
+        };
         let fits = |groups: &Vec<Vec<usize>>| match clusters {
             Some(clusters) => groups.len() == clusters,
             None => groups.len() >= self.named_domains,
         };
-        let equal_parts = || {
-            self.scheduler
-                .placing
-                .groups(cpus, clusters.unwrap_or(self.named_domains))
+        if let Some(caches) = caches.filter(fits) {
+            return Ok((caches, None));
+        }
+        let groups = self
+            .scheduler
+            .placing
+            .groups(cpus, clusters.unwrap_or(self.named_domains));
+        let caveat = match (clusters, level) {
+            (None, _) if is_clustered => {
+                let what = format!("{} of equal size", text::count(groups.len(), "cluster"));
+                Some(caveat::assumed(
+                    what,
+                    "give their number as clusters in the params",
+                ))
+            }
+            (Some(_), Some(level)) if self.has_chosen_level_and_clusters(level) => {
+                Some(caveat::ignored(
+                    format_args!("level={level}"),
+                    "clusters decides here, in equal parts",
+                ))
+            }
+            _ => None,
         };
-        Ok(caches.filter(fits).unwrap_or_else(equal_parts))
+        Ok((groups, caveat))
+    }
+
+    /// `gen_exps` writes both, even if the one is its default or the other follows from it.
+    fn has_chosen_level_and_clusters(&self, level: &str) -> bool {
+        let generated = self.experiment.experiment.generated.as_ref();
+        let follows = |generated: &Generated| {
+            level == DEFAULT_LEVEL || generated.derived.iter().any(|name| name == "clusters")
+        };
+        generated.is_some_and(|generated| !follows(generated))
     }
 
     fn check_isolation(&self, domains: &[Vec<usize>]) -> Result<()> {

@@ -55,7 +55,7 @@ impl Background {
     }
 }
 
-fn forbids_idle_states(experiment: RealTime) -> Result<bool> {
+pub fn forbids_idle_states(experiment: RealTime) -> Result<bool> {
     let Some(value) = experiment.param("idle_states") else {
         return Ok(false);
     };
@@ -107,16 +107,23 @@ impl Load {
             return Ok(load);
         };
         load.is_command = matches!(background, Background::Command(_));
-        if load.is_command && groups.len() > 1 {
+        let isolated = cpus::Cpus::find().isolated;
+        let places = |cpus: &Vec<usize>| places(cpus, load.is_command, &isolated);
+        let places: Vec<Vec<Vec<usize>>> = groups.iter().map(places).collect();
+        let copies = places.iter().flatten().count();
+        if load.is_command && copies > groups.len() {
             context.work.note(format!(
-                "the background command runs once in each of the {} clusters",
-                groups.len()
+                "the background command runs {copies} times, as the kernel moves no process to or from an isolated CPU"
+            ));
+        } else if load.is_command && copies > 1 {
+            context.work.note(format!(
+                "the background command runs once in each of the {copies} clusters"
             ));
         }
         let all = groups.concat();
         let mut sockets = Vec::new();
-        for (group, cpus) in groups.iter().enumerate() {
-            for place in cpus.chunks(if load.is_command { cpus.len() } else { 1 }) {
+        for (group, places) in places.iter().enumerate() {
+            for place in places {
                 let args = match &background {
                     Background::Cpu => ["cpu".into(), String::new()],
                     Background::Cache => ["cache".into(), cache_bytes(place[0], &all).to_string()],
@@ -178,6 +185,16 @@ impl Load {
         }
         Ok(())
     }
+}
+
+/// The CPUs of each process of the load. A command spreads its own workers, where the kernel lets it.
+fn places(cpus: &[usize], is_command: bool, isolated: &[usize]) -> Vec<Vec<usize>> {
+    let (together, alone): (Vec<usize>, Vec<usize>) = cpus
+        .iter()
+        .partition(|cpu| is_command && !isolated.contains(cpu));
+    let mut places = Vec::from_iter((!together.is_empty()).then_some(together));
+    places.extend(alone.into_iter().map(|cpu| vec![cpu]));
+    places
 }
 
 fn reason(context: &Context) -> String {

@@ -1,5 +1,6 @@
 //! What several backends need: a task and its jobs, the CPUs, load, hooks and traces.
 
+pub mod caveats;
 pub mod hooks;
 pub mod jobs;
 pub mod layout;

@@ -66,6 +66,10 @@ impl Recorded {
         self.0[(index % self.0.len() as u64) as usize]
     }
 
+    pub fn times(&self) -> &[Nanos] {
+        &self.0
+    }
+
     pub fn shortest(&self) -> Nanos {
         self.0.iter().copied().min().unwrap_or_default()
     }

@@ -3,10 +3,10 @@
 use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
-use exps_common::limits;
 use exps_common::rtspin::{self, DEFAULT_SCALE, LOWEST_PRIORITY, Line};
 use exps_common::scheduler::{Placing, Scheduler};
 use exps_common::time::Nanos;
+use exps_common::{limits, protocol};
 
 use super::recorded::Recorded;
 
@@ -202,13 +202,14 @@ pub fn length(spins: &[Spin], duration: Nanos) -> Nanos {
             .unwrap_or_default()
 }
 
-/// Why `rtspin` or the plugin would not run a line that we do.
+/// Why `rtspin` or the plugin would not run a line that we do, locks apart.
 fn litmus_refusal(line: &Line, scheduler: Scheduler) -> Option<&'static str> {
-    let is_lower_case = |name: &String| *name != name.to_uppercase();
-    if line.protocol.as_ref().is_some_and(is_lower_case) {
+    if line
+        .protocol
+        .as_ref()
+        .is_some_and(|name| *name != name.to_uppercase())
+    {
         Some("a lock protocol's name is in capitals")
-    } else if line.protocol.is_some() && scheduler.placing == Placing::Clustered {
-        Some("C-EDF has no lock protocol")
     } else if line.domain.is_none() && scheduler.placing == Placing::Partitioned {
         Some("a partitioned plugin needs -p")
     } else if line.under_run == Some(Nanos::ZERO) || line.under_run_share == Some(0.0) {
@@ -222,23 +223,25 @@ fn litmus_refusal(line: &Line, scheduler: Scheduler) -> Option<&'static str> {
 
 /// Warns of lines that run here, and that would stop the same experiment on LITMUS^RT.
 pub fn note_litmus_refusals(experiment: RealTime, scheduler: Scheduler, work: &mut Work) {
-    let mut reasons = Vec::new();
-    for task in experiment
+    let spins = experiment
         .schedule
         .tasks
         .iter()
-        .filter(|task| task.is_rtspin())
-    {
+        .filter(|task| task.is_rtspin());
+    let mut refusals: Vec<(&str, String)> = Vec::new();
+    for task in spins {
         let reason = task
             .line()
             .and_then(|line| litmus_refusal(&line, scheduler));
-        if let Some(reason) = reason.filter(|reason| !reasons.contains(reason)) {
-            work.note(format!(
-                "{} runs here, but LITMUS^RT would refuse it: {reason}",
-                task.place
-            ));
-            reasons.push(reason);
-        }
+        refusals.extend(reason.map(|reason| (task.place.as_str(), reason.into())));
+    }
+    let of_locks = protocol::litmus_refusal(scheduler.plugin, experiment.schedule);
+    refusals.extend(of_locks.map(|reason| ("it", reason)));
+    for (place, reason) in refusals {
+        work.note_once(
+            &reason,
+            format!("{place} runs here, but LITMUS^RT would refuse it: {reason}"),
+        );
     }
 }
 

@@ -19,10 +19,10 @@ use super::shared::layout::{self, Layout};
 use super::shared::load::Background;
 use super::shared::spin::{self, Spin, Support};
 use super::shared::trace_writer::TraceWriter;
-use super::shared::{hooks, tracer};
+use super::shared::{caveats, hooks, tracer};
 use super::{Backend, Context, Judged, Kind, Probe};
 use crate::experiment::environment::unmet;
-use crate::experiment::{Body, RealTime};
+use crate::experiment::{Body, RealTime, overheads};
 use crate::system::signals::Stop;
 
 const WHO: &str = "the simulator";
@@ -112,7 +112,7 @@ impl Backend for Sim {
 
     fn check(&self, experiment: RealTime) -> Result<Forecast> {
         tracer::choose(experiment, &[tracer::Kind::Sched], self.lenient)?;
-        if let Some(what) = left_out(experiment).filter(|_| !self.lenient) {
+        if let Some(what) = left_out(experiment).first().filter(|_| !self.lenient) {
             unmet!("{WHO} has no {what}; use another backend, or -i to simulate it without");
         }
         let (_, spins, _) = self.plan(experiment)?;
@@ -153,25 +153,25 @@ impl Backend for Sim {
 }
 
 fn notes(experiment: RealTime, layout: &Layout) -> Vec<String> {
-    let mut notes = Vec::from_iter(layout.note_on_cpus(experiment, "simulated"));
-    notes.extend(left_out(experiment).map(|what| format!("it is simulated without its {what}")));
+    let mut notes = layout.notes(experiment, "simulated");
+    notes.extend(caveats::of(experiment, backend::Backend::Sim));
+    let left_out = left_out(experiment).into_iter();
+    notes.extend(left_out.map(|what| format!("it is simulated without its {what}")));
     notes
 }
 
 /// What an experiment asks for that an ideal machine lacks.
-fn left_out(experiment: RealTime) -> Option<&'static str> {
-    if Background::of(experiment).is_some() {
-        Some("background load")
-    } else if experiment.named.overheads.is_some() {
-        Some("overheads")
-    } else if experiment
-        .param("cache_delay")
-        .is_some_and(|delay| delay.number() > Some(0.0))
-    {
-        Some("cache delay")
-    } else {
-        None
-    }
+fn left_out(experiment: RealTime) -> Vec<&'static str> {
+    let wishes = [
+        ("background load", Background::of(experiment).is_some()),
+        (
+            "overheads",
+            overheads::name(&experiment.experiment.params).is_some(),
+        ),
+        ("cache delay", caveats::has_cache_delay(experiment)),
+    ];
+    let asked = wishes.into_iter().filter(|(_, is_asked)| *is_asked);
+    asked.map(|(what, _)| what).collect()
 }
 
 fn tasks(experiment: RealTime, spins: Vec<Spin>, layout: &Layout) -> Vec<task::Task> {

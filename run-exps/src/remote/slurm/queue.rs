@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 pub const DIR: &str = ".slurm";
 pub const RECORD: &str = "submission.ron";
 /// The states, as `squeue` names them, from which a job does not come back.
-const ENDED: [&str; 9] = [
+const ENDED: [&str; 10] = [
     "BOOT_FAIL",
     "CANCELLED",
     "COMPLETED",
@@ -24,6 +24,7 @@ const ENDED: [&str; 9] = [
     "NODE_FAIL",
     "OUT_OF_MEMORY",
     "PREEMPTED",
+    "REVOKED",
     "TIMEOUT",
 ];
 
@@ -49,6 +50,8 @@ pub fn slurm(program: &str, args: &[String]) -> Result<String> {
             command.env_remove(name);
         }
     }
+    // A federated job is REVOKED on the clusters that did not start it, so all must be seen.
+    command.env("SQUEUE_FEDERATION", "1");
     let output = command.args(args).stdin(Stdio::null()).output();
     let output =
         output.with_context(|| format!("cannot run {program}; is this a Slurm login node?"))?;
