@@ -1,6 +1,7 @@
 //! What a backend stores in place of traces: a [`Header`], and then the [`Figures`] of each task
 //! set, as one line of JSON each.
 
+use crate::schedule::{Schedule, Task};
 use serde::{Deserialize, Serialize};
 
 use crate::params::Params;
@@ -55,12 +56,28 @@ pub struct Proof {
     /// Whether tardiness is bounded.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub soft: Option<bool>,
-    /// Each task's bound in nanoseconds, if all have one.
+    /// Each task's bound in nanoseconds, if all have one, in the [order of a proof](Self::order_of).
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub responses: Vec<u64>,
     /// The tests that ran out of steps, and so count as not proving it.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub gave_up: Vec<String>,
+    /// The domains that no test proves.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub failed_domains: Vec<usize>,
+    /// In place of `responses`, if only some tasks have a bound.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub some_responses: Vec<Option<u64>>,
+}
+
+impl Proof {
+    /// The domain and the index of each task, in the order in which a proof lists them: by domain.
+    pub fn order_of(schedule: &Schedule) -> Vec<(usize, usize)> {
+        let domain = |task: &Task| task.line().and_then(|line| line.domain).unwrap_or(0);
+        let mut order: Vec<_> = schedule.tasks.iter().map(domain).zip(0..).collect();
+        order.sort_unstable();
+        order
+    }
 }
 
 /// The count, the sum and the maximum of lengths of time, in nanoseconds.

@@ -28,6 +28,7 @@ pub mod scheduler;
 pub mod spool;
 pub mod stats;
 pub mod stored;
+pub mod task_file;
 pub mod text;
 pub mod time;
 pub mod trace;

@@ -1,5 +1,6 @@
 //! Schedule files: the proc entries and tasks of one real-time experiment.
 
+use crate::time::Nanos;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
@@ -18,6 +19,17 @@ pub const CLUSTER: &str = "plugins/C-EDF/cluster";
 /// The value that `gen_exps` gives [`CLUSTER`] unless `level` says otherwise.
 pub const DEFAULT_LEVEL: &str = "L2";
 
+/// After a task's line, and before its name.
+const NAME_MARK: &str = " # name: ";
+
+/// What to put after a task's line to give it a name.
+pub fn name_comment(name: &str) -> String {
+    match name.replace(char::is_control, " ").trim() {
+        "" => String::new(),
+        name => format!("{NAME_MARK}{name}"),
+    }
+}
+
 /// A value to write to a file before the experiment.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ProcEntry {
@@ -30,7 +42,7 @@ pub struct ProcEntry {
 /// One real-time task.
 #[derive(Clone, Debug)]
 pub struct Task {
-    /// Where it stands in its file, for messages: `line 3` or `task 3`.
+    /// Where it stands in its file, for messages: `line 3`, `task 3` or `line 3 (its name)`.
     pub place: String,
     /// What to run.
     pub program: String,
@@ -39,6 +51,11 @@ pub struct Task {
 }
 
 impl Task {
+    /// The name that a comment `# name: NAME` after its line gives it.
+    pub fn name(&self) -> Option<&str> {
+        self.place.split_once(" (")?.1.strip_suffix(')')
+    }
+
     /// Whether it is best-effort load, which has no jobs and never waits for the release.
     pub fn is_background(&self) -> bool {
         self.is_rtspin() && rtspin::is_background(&self.args)
@@ -113,6 +130,28 @@ impl Schedule {
         range
     }
 
+    /// The index of the line of each task of a trace, from its cost and period. Tasks start in
+    /// the order of their lines, so they must be given by rising pid.
+    pub fn find_traced(&self, traced: impl Iterator<Item = (Nanos, Nanos)>) -> Vec<Option<usize>> {
+        let mut lines: Vec<Option<Line>> = self.tasks.iter().map(Task::line).collect();
+        let mut first_free = 0;
+        let mut found = Vec::new();
+        for (cost, period) in traced {
+            // `rtspin` cuts off the fraction of a nanosecond that we round.
+            let is_it = |line: &Line| {
+                line.cost.0.abs_diff(cost.0) <= 1 && line.period.0.abs_diff(period.0) <= 1
+            };
+            let index =
+                (first_free..lines.len()).find(|index| lines[*index].as_ref().is_some_and(is_it));
+            if let Some(index) = index {
+                lines[index] = None;
+                first_free += usize::from(index == first_free);
+            }
+            found.push(index);
+        }
+        found
+    }
+
     /// The last value given to a proc entry.
     pub fn proc_value(&self, path: &str) -> Option<&str> {
         self.proc
@@ -137,7 +176,10 @@ impl Schedule {
             }
         } else {
             for (line, number) in lines {
-                let place = format!("line {number}");
+                let place = match line.split_once(NAME_MARK) {
+                    Some((_, name)) => format!("line {number} ({name})"),
+                    None => format!("line {number}"),
+                };
                 schedule.add_line(&line, &place).context(place)?;
             }
         }

@@ -115,6 +115,9 @@ pub struct CommandFlags {
     /// A file for the command to read on its standard input
     #[arg(long, value_name = "FILE")]
     pub stdin: Option<String>,
+    /// Send the command's standard output to /dev/null, as saving much of it takes time
+    #[arg(long)]
+    pub discard_output: bool,
     /// The exit statuses that mean success, such as 0,1 [default: 0]
     #[arg(long, value_name = "STATUSES")]
     pub ok_status: Option<String>,

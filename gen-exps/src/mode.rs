@@ -117,8 +117,13 @@ fn settings(flags: &CommandFlags, template: &[String]) -> Params {
             settings.insert(key.into(), list(items));
         }
     }
-    if flags.shell {
-        settings.insert("shell".into(), Value::Bool(true));
+    for (key, is_set) in [
+        ("shell", flags.shell),
+        ("discard-output", flags.discard_output),
+    ] {
+        if is_set {
+            settings.insert(key.into(), Value::Bool(true));
+        }
     }
     settings
 }

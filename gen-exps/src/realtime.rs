@@ -1,8 +1,10 @@
 //! The built-in real-time generators.
 
+use crate::task_set::given;
 use anyhow::{Result, ensure};
 use exps_common::params::Params;
 use exps_common::scheduler::{Placing, Scheduler};
+use exps_common::task_file;
 use exps_common::{Value, host, ui};
 
 use crate::experiment::{Body, Experiment, Maker};
@@ -22,6 +24,25 @@ fn axes(generator: Scheduler, request: &Request) -> Result<Vec<Axis>> {
     for parameter in parameters::of(generator) {
         axes.extend(Axis::of(parameter, request)?);
     }
+    let has_file = is_given(&axes, task_file::PARAM);
+    if has_file {
+        const DRAWING: [&str; 7] = [
+            "tasks",
+            "utils",
+            "periods",
+            "deadlines",
+            "min_util",
+            "max_util",
+            "resources",
+        ];
+        for key in DRAWING {
+            ensure!(
+                !is_given(&axes, key),
+                "task_set and {key} both decide the tasks; drop one"
+            );
+        }
+        axes.retain(|axis| !DRAWING.contains(&axis.key.as_str()));
+    }
     if is_given(&axes, "total_util") {
         ensure!(
             !is_given(&axes, "utils"),
@@ -30,12 +51,16 @@ fn axes(generator: Scheduler, request: &Request) -> Result<Vec<Axis>> {
         axes.retain(|axis| axis.key != "utils");
     }
     let dependents = RESOURCE_DEFAULTS.map(|(key, _)| (key, "resources"));
-    for (key, needed) in [("min_util", "total_util"), ("max_util", "total_util")]
-        .into_iter()
-        .chain(dependents)
+    for (key, needed) in [
+        ("min_util", "total_util"),
+        ("max_util", "total_util"),
+        (task_file::TIME_UNIT, task_file::PARAM),
+    ]
+    .into_iter()
+    .chain(dependents)
     {
         ensure!(
-            !is_given(&axes, key) || is_given(&axes, needed),
+            !is_given(&axes, key) || is_given(&axes, needed) || (has_file && key == "protocol"),
             "{key} means nothing without {needed}; give that too"
         );
     }
@@ -54,7 +79,8 @@ fn experiments(generator: Scheduler, request: &Request, axes: &[Axis]) -> Result
     let names_generator = request.has_rivals && is_given(axes, "scheduler");
     let mut experiments = Vec::new();
     for Point { mut params, trial } in points::all(axes, request.trials)? {
-        let mut derived = complete(&mut params, generator, axes);
+        let mut derived = count_given_tasks(&mut params, axes)?;
+        derived.extend(complete(&mut params, generator, axes));
         // The scheduler no longer tells how the tasks were placed.
         if names_generator || params["scheduler"] != generator.plugin.into() {
             params.insert("generator".into(), generator.generator.into());
@@ -74,6 +100,30 @@ fn experiments(generator: Scheduler, request: &Request, axes: &[Axis]) -> Result
     Ok(experiments)
 }
 
+/// Adds what a file of tasks decides, and returns those names, which must not become axes.
+fn count_given_tasks(params: &mut Params, axes: &[Axis]) -> Result<Vec<String>> {
+    let Some(file) = given::file(params)? else {
+        return Ok(Vec::new());
+    };
+    let mut counts = vec![("tasks", file.tasks.len())];
+    if !is_given(axes, "cpus") && !is_given(axes, exps_common::domains::CPU_LIST) {
+        let cpus = file.cpus_needed().unwrap_or_else(|| {
+            ui::warn_once(format_args!(
+                "{} names no CPUs, so its tasks share one; cpus gives more",
+                params[task_file::PARAM]
+            ));
+            1
+        });
+        counts.push(("cpus", cpus));
+    }
+    params.extend(
+        counts
+            .iter()
+            .map(|(name, count)| (name.to_string(), (*count).into())),
+    );
+    Ok(counts.iter().map(|(name, _)| name.to_string()).collect())
+}
+
 /// Adds what depends on the chosen values, and returns the names that must not become axes.
 fn complete(params: &mut Params, generator: Scheduler, axes: &[Axis]) -> Vec<String> {
     params
@@ -87,7 +137,7 @@ fn complete(params: &mut Params, generator: Scheduler, axes: &[Axis]) -> Vec<Str
         }
     }
     let cpus = params["cpus"].whole().unwrap_or(1);
-    if !is_given(axes, "tasks") {
+    if !is_given(axes, "tasks") && !params.contains_key(task_file::PARAM) {
         params.insert(
             "tasks".into(),
             (params["tasks"].whole().unwrap_or(1) * cpus).into(),

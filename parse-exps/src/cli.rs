@@ -19,13 +19,14 @@ Examples:
   parse_exps --baseline scheduler=GSN-EDF   differences on the same task sets
   parse_exps --stats Avg,Max,P99            choose the statistics
   parse_exps --table all.parquet            a tidy table for pandas, R or polars
+  parse_exps before.json after.json --baseline file=before   results of hyperfine and others
   parse_exps --metric 'ops=(\\d+) ops' --baseline opt=O1";
 
 /// Turn traces and measurements into a tree of csv files
 #[derive(Debug, Parser)]
 #[command(name = "parse_exps", version, after_help = EXAMPLES)]
 pub struct Cli {
-    /// Experiments, or directories that hold them [default: run-data if it exists, else .]
+    /// Experiments, other tools' results, or directories that hold them [default: run-data if it exists, else .]
     #[arg(value_name = "DIR")]
     pub inputs: Vec<PathBuf>,
     /// Where the csv tree goes, or the file of -m
@@ -129,10 +130,18 @@ pub struct Cli {
     /// Also write a row for each experiment and field, as .csv, .json or .parquet
     #[arg(long, value_name = "FILE", help_heading = "Other output")]
     pub table: Option<PathBuf>,
+    /// Also write a row for each task, as .csv, .json or .parquet
+    #[arg(
+        long,
+        value_name = "FILE",
+        conflicts_with = "dump",
+        help_heading = "Other output"
+    )]
+    pub tasks: Option<PathBuf>,
     /// Also write a row for each job, as .csv, .json or .parquet
     #[arg(long, value_name = "FILE", help_heading = "Other output")]
     pub jobs: Option<PathBuf>,
-    /// Also write every overhead sample, in microseconds, to DIR/EXPERIMENT/FIELD.csv
+    /// Also write every overhead sample in microseconds, and every run of a command, to DIR/EXPERIMENT/FIELD.csv
     #[arg(long, value_name = "DIR", help_heading = "Other output")]
     pub samples: Option<PathBuf>,
 
@@ -180,6 +189,9 @@ pub struct Cli {
     /// Read 1,234 in a command's output as a little over one
     #[arg(long, help_heading = "Commands")]
     pub decimal_comma: bool,
+    /// The unit of a histogram of cyclictest, which names none [default: us]
+    #[arg(long, value_name = "UNIT", value_parser = ["us", "ns"], help_heading = "Commands")]
+    pub time_unit: Option<String>,
     #[command(flatten)]
     pub treatment: Treatment,
 }

@@ -1,5 +1,6 @@
 //! Finds the experiments among the arguments.
 
+use crate::foreign::{self, Benchmark};
 use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
@@ -52,6 +53,8 @@ pub enum Content {
     Runs,
     /// One of fig's `N.exec` directories.
     Execution,
+    /// Another tool's benchmark, and its place among those.
+    Foreign(Box<Benchmark>, usize),
 }
 
 #[derive(Default)]
@@ -62,6 +65,8 @@ pub struct Found {
     visited: HashSet<(u64, u64)>,
     /// Directories with parameters and nothing measured.
     unmeasured: Vec<PathBuf>,
+    /// Other tools' files, with what they hold.
+    foreign: Vec<(PathBuf, Vec<Benchmark>)>,
 }
 
 pub fn find(inputs: &[PathBuf]) -> Found {
@@ -78,6 +83,12 @@ pub fn find(inputs: &[PathBuf]) -> Found {
             ));
         } else if Kind::of(&name).is_some() {
             loose.entry(atomic::parent(input)).or_default().push(name);
+        } else if !found.add_foreign(input) && name.ends_with(".json") {
+            ui::warn(format_args!(
+                "skipped {}, which is from none of {}",
+                input.display(),
+                foreign::tools()
+            ));
         }
     }
     for (dir, names) in loose {
@@ -86,6 +97,15 @@ pub fn find(inputs: &[PathBuf]) -> Found {
                 .add_traces(dir, &names)
                 .unwrap_or_else(|error| found.errors.push(error));
         }
+    }
+    let benchmarks = foreign::study::join(std::mem::take(&mut found.foreign));
+    for (position, (path, benchmark)) in benchmarks.into_iter().enumerate() {
+        let dir = atomic::parent(atomic::parent(&path)).into();
+        found.sources.push(Source {
+            dir,
+            path,
+            content: Content::Foreign(benchmark.into(), position),
+        });
     }
     if let Some(first) = found.unmeasured.first() {
         ui::warn(format_args!(
@@ -103,6 +123,25 @@ impl Found {
         dir.metadata().map_or(true, |metadata| {
             self.visited.insert((metadata.dev(), metadata.ino()))
         })
+    }
+
+    /// How much has been found so far.
+    fn count(&self) -> usize {
+        self.sources.len() + self.errors.len() + self.unmeasured.len() + self.foreign.len()
+    }
+
+    /// Returns whether `file` is another tool's.
+    fn add_foreign(&mut self, file: &Path) -> bool {
+        let Some(reader) = foreign::reader_of(file) else {
+            return false;
+        };
+        if self.is_new(file) {
+            match reader.read(file) {
+                Ok(benchmarks) => self.foreign.push((file.into(), benchmarks)),
+                Err(error) => self.errors.push(error),
+            }
+        }
+        true
     }
 
     fn visit(&mut self, dir: &Path, depth: usize) {
@@ -134,7 +173,7 @@ impl Found {
             path: dir.into(),
             content,
         };
-        let before = self.sources.len() + self.errors.len() + self.unmeasured.len();
+        let before = self.count();
         if has(command::FILE) && subdirs.iter().any(|(name, _)| name.starts_with("run-")) {
             self.sources.push(single(Content::Runs));
         } else if has(figures::FILE) && has(meta::FILE) {
@@ -143,8 +182,15 @@ impl Found {
             || has(OUTPUT_MAP) && dir.extension().is_some_and(|ending| ending == "exec")
         {
             self.sources.push(single(Content::Execution));
-        } else {
+        } else if depth == 0 || !has(crate::tree::MANIFEST) {
             self.add_traces(dir, &files)?;
+            if before == self.count() && !has(meta::FILE) {
+                let mut names = files.clone();
+                names.sort_by(|a, b| names::natural_order(a, b));
+                for name in names {
+                    self.add_foreign(&dir.join(name));
+                }
+            }
             subdirs.sort_by(|a, b| names::natural_order(&a.0, &b.0));
             // What a result holds is its own: inputs that were saved with it, or a task's files.
             for (_, subdir) in subdirs.iter().filter(|_| !has(meta::FILE)) {
@@ -152,8 +198,7 @@ impl Found {
             }
         }
         let is_experiment = has(Format::Ron.file_name()) || has(Format::Py.file_name());
-        if is_experiment && before == self.sources.len() + self.errors.len() + self.unmeasured.len()
-        {
+        if is_experiment && before == self.count() {
             ensure!(
                 depth > 0,
                 "{} has parameters, but no traces or runs; has it been run?",

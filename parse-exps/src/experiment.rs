@@ -66,6 +66,12 @@ pub struct Command {
     pub commits: BTreeSet<String>,
     /// The metrics of which more is better.
     pub higher: Vec<String>,
+    /// What another tool calls it.
+    pub title: Option<String>,
+    /// What its plots must say.
+    pub caveats: Vec<&'static str>,
+    /// Where `--samples` puts its runs.
+    pub samples_dir: Option<PathBuf>,
 }
 
 /// What is kept of a task set's traces besides its summary.
@@ -191,9 +197,17 @@ impl Experiment {
         of_run
             .map(String::as_str)
             .chain(of_jobs.map(|(_, words)| words))
+            .chain(
+                self.command()
+                    .into_iter()
+                    .flat_map(|command| command.caveats.iter().copied()),
+            )
     }
 
     pub fn name(&self) -> String {
+        if let Some(title) = self.command().and_then(|command| command.title.clone()) {
+            return title;
+        }
         self.path
             .file_name()
             .unwrap_or(self.path.as_os_str())

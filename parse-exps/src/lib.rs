@@ -10,6 +10,7 @@ mod discover;
 mod duplicates;
 mod experiment;
 mod export;
+mod foreign;
 mod health;
 mod measure;
 mod mode;
@@ -76,8 +77,9 @@ fn find(inputs: &[PathBuf]) -> Result<Found> {
     }
     ensure!(
         !found.sources.is_empty(),
-        "no results in {}; parse_exps reads directories with st-*.bin, ft*.bin or *.ft traces, or what run_exps wrote",
-        inputs[0].display()
+        "no results in {}; parse_exps reads directories with st-*.bin, ft*.bin or *.ft traces, what run_exps wrote, and the files of {}",
+        inputs[0].display(),
+        foreign::tools()
     );
     Ok(found)
 }
@@ -87,8 +89,11 @@ fn parse(
     reading: &measure::Options,
     report: &report::Options,
 ) -> Result<Outcome> {
-    let reading = Reading::new(reading, &report.stats.held).context(Usage)?;
     let found = find(inputs)?;
+    let mut options = reading.clone();
+    // A single result is printed with its tasks.
+    options.keeps_tasks |= found.sources.len() == 1;
+    let reading = Reading::new(&options, &report.stats.held).context(Usage)?;
     let mut experiments = read_all(&reading, &found.sources);
     let failures = found.errors.len() + found.sources.len() - experiments.len();
     drop(found);

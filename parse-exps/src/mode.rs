@@ -58,6 +58,8 @@ fn reading_options(cli: &Cli) -> Result<measure::Options> {
         scratch_dir: atomic::parent(cli.jobs.as_ref().unwrap_or(&cli.out)).into(),
         inversions: wants_inversions.then(|| cli.policy.clone()),
         keeps_jobs: cli.jobs.is_some(),
+        keeps_tasks: cli.tasks.is_some(),
+        time_unit: cli.time_unit.clone(),
         samples_dir: cli.samples.clone(),
         rt_only: cli.rt_only,
         equal_samples: cli.equal_samples,
@@ -70,7 +72,7 @@ fn reading_options(cli: &Cli) -> Result<measure::Options> {
 }
 
 fn report_options(cli: &Cli) -> Result<report::Options> {
-    for path in cli.table.iter().chain(&cli.jobs) {
+    for path in cli.table.iter().chain(&cli.jobs).chain(&cli.tasks) {
         rows::check_name(path)?;
     }
     let target = if cli.json {
@@ -114,6 +116,7 @@ fn report_options(cli: &Cli) -> Result<report::Options> {
         target,
         table: cli.table.clone(),
         jobs: cli.jobs.clone(),
+        tasks: cli.tasks.clone(),
         verbose: cli.verbose,
     })
 }

@@ -23,6 +23,8 @@ pub struct Options {
     pub target: Target,
     /// A file for a row for each experiment and field.
     pub table: Option<PathBuf>,
+    /// A file for a row for each task.
+    pub tasks: Option<PathBuf>,
     /// A file for a row for each job.
     pub jobs: Option<PathBuf>,
     /// A directory for tables of overheads, and their statistics.
@@ -75,6 +77,12 @@ pub fn write(options: &Options, reading: &Reading, mut experiments: Vec<Experime
 
     if let Some(path) = &options.table {
         export::table::write(path, experiments, held)?;
+    }
+    if let Some(path) = &options.tasks {
+        export::tasks::write(path, experiments)?;
+    }
+    if reading.options.samples_dir.is_some() {
+        export::runs::write(experiments)?;
     }
     if let Some((path, spool)) = options.jobs.as_ref().zip(reading.spool.as_ref()) {
         export::jobs::write(path, experiments, spool)?;
@@ -132,7 +140,8 @@ fn print(options: &Options, study: &Study, axes: &[Axis], tables: &[String]) -> 
     {
         let is_in_a_table = experiment.command().is_some() && !axes.is_empty();
         if options.verbose || !(has_curves || is_in_a_table) {
-            ui::result(terminal::results(experiment, held, asked)?);
+            let tasks = export::tasks::shown(experiment, study.experiments.len() == 1)?;
+            ui::result(terminal::results(experiment, held, asked)? + &tasks);
         }
     }
     if let Some(table) = terminal::commands(&study.experiments) {

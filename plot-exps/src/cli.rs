@@ -49,7 +49,7 @@ pub struct Cli {
     #[arg(long, conflicts_with_all = ["schedule", "name"])]
     pub init: bool,
 
-    /// The parameters that make the lines. The others make panels
+    /// The parameters, or columns of your own tables, that make the lines. The others make panels
     #[arg(
         long,
         value_name = "PARAM",
@@ -76,7 +76,7 @@ pub struct Cli {
         help_heading = "Lines"
     )]
     pub order: Vec<String>,
-    /// The columns of your own tables to draw, by heading or number, or `all` [default: the second]
+    /// The columns of your own tables to draw, by heading or number, or `all` [default: the first with numbers after x]
     #[arg(
         long,
         value_name = "NAME,..",
@@ -84,6 +84,21 @@ pub struct Cli {
         help_heading = "Lines"
     )]
     pub columns: Vec<String>,
+    /// The column of your own tables that is x [default: the first]
+    #[arg(
+        short,
+        long,
+        alias = "x-column",
+        value_name = "COLUMN",
+        help_heading = "Lines"
+    )]
+    pub x: Option<String>,
+    /// What the values of that column are [default: names if they look like versions]
+    #[arg(long, value_name = "KIND", value_parser = ["names", "numbers"], help_heading = "Lines")]
+    pub x_as: Option<String>,
+    /// The column of your own tables that has the errors of y, or `none` [default: one called stddev or the like]
+    #[arg(long, value_name = "COLUMN", help_heading = "Lines")]
+    pub errors: Option<String>,
 
     /// The title, in place of the usual title and subtitle
     #[arg(long, value_name = "TEXT", help_heading = "Words")]
@@ -133,7 +148,7 @@ pub struct Cli {
     pub gnuplot: bool,
 
     /// Draw the schedule in a result's traces instead
-    #[arg(long, value_name = "RUN_DIR", conflicts_with_all = ["inputs", "only", "gnuplot", "log_y", "log_x", "lines", "panels", "conditions", "order", "columns", "rename", "xrange", "yrange"], help_heading = "Schedules")]
+    #[arg(long, value_name = "RUN_DIR", conflicts_with_all = ["inputs", "only", "gnuplot", "log_y", "log_x", "lines", "panels", "conditions", "order", "columns", "x", "x_as", "errors", "rename", "xrange", "yrange"], help_heading = "Schedules")]
     pub schedule: Option<PathBuf>,
     /// Start this long after the synchronous release
     #[arg(long, value_name = "MS", requires = "schedule", value_parser = milliseconds, help_heading = "Schedules")]

@@ -138,7 +138,14 @@ fn job(cli: Cli, listing: Option<Listing>) -> Result<Job> {
     Ok(Job {
         inputs: names::inputs_or(&cli.inputs, names::dirs::PARSE),
         reading: input::Options {
-            columns: Wanted(cli.columns),
+            columns: Wanted {
+                y: cli.columns,
+                x: cli.x,
+                errors: cli.errors,
+                keys: [&cli.lines[..], &cli.panels].concat(),
+                conditions: cli.conditions.clone(),
+                x_has_names: cli.x_as.map(|kind| kind == "names"),
+            },
             renames: Renames::new(&cli.rename),
         },
         only: cli.only,

@@ -21,6 +21,9 @@ use crate::text;
 /// The file that holds a [`Command`], in an experiment and in a result.
 pub const FILE: &str = crate::stored::COMMAND_FILE;
 
+/// In a command's environment: its standard output is not saved.
+pub const DISCARD_OUTPUT: &str = "EXPS_DISCARD_OUTPUT";
+
 /// What to run for one experiment. The values of its placeholders are the experiment's params.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]

@@ -1,5 +1,6 @@
 //! The one place where files that people wrote become text, and text becomes numbers.
 
+mod aligned;
 pub mod categories;
 mod decode;
 pub mod locale;

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 
-use super::{plain, plain_char};
+use super::{aligned, plain, plain_char};
 
 /// One row that is neither blank nor a comment.
 #[derive(Debug, PartialEq)]
@@ -37,7 +37,8 @@ pub fn read(path: &Path, spaces_separate: bool) -> Result<Table> {
     parse(&super::read(path)?, spaces_separate).with_context(|| path.display().to_string())
 }
 
-fn parse(text: &str, spaces_separate: bool) -> Result<Table> {
+/// Like [`read`], for text that has been read already.
+pub fn parse(text: &str, spaces_separate: bool) -> Result<Table> {
     let mut lines: Vec<String> = text.lines().map(cleaned).collect();
     let declared = lines
         .first()
@@ -48,6 +49,11 @@ fn parse(text: &str, spaces_separate: bool) -> Result<Table> {
     let separator = declared
         .filter(char::is_ascii)
         .unwrap_or_else(|| detect(&lines, spaces_separate));
+    if separator == ' '
+        && let Some(rows) = aligned::rows(&lines)
+    {
+        return Ok(Table { separator, rows });
+    }
     let text: String = lines
         .iter()
         .map(|line| tight(line, separator) + "\n")
@@ -140,6 +146,7 @@ fn detect(lines: &[String], spaces_separate: bool) -> char {
         })
         .filter(|line| !line.is_empty())
         .collect();
+    let bare = without_preamble(&bare);
     let rows_with = |mark: char| {
         bare.iter()
             .filter(|line| is_separated_by(line, mark))
@@ -156,15 +163,50 @@ fn detect(lines: &[String], spaces_separate: bool) -> char {
         _ if !spaces_separate => mark.unwrap_or(','),
         Some(',') if spaced.len() * 2 >= bare.len() => ' ',
         Some('\t') if spaced.iter().any(|line| !line.contains('\t')) => ' ',
+        Some('\t')
+            if spaced
+                .iter()
+                .any(|line| line.split('\t').any(aligned::is_several_numbers)) =>
+        {
+            ' '
+        }
         Some(mark) if best * 2 >= bare.len() || best >= blank => mark,
         _ if blank > 0 => ' ',
         _ => ',',
     }
 }
 
+/// From the header on, if the last lines have one separator equally often and one of them names the
+/// columns. Lines of prose above a short table would outvote it.
+fn without_preamble(lines: &[String]) -> &[String] {
+    for mark in [';', '\t', '|', ','] {
+        let count = |line: &String| line.matches(mark).count();
+        let Some(usual) = lines.last().map(count).filter(|count| *count > 0) else {
+            continue;
+        };
+        let alike = lines
+            .iter()
+            .rev()
+            .take_while(|line| count(line) == usual)
+            .count();
+        let is_header = |index: &usize| {
+            let mut cells = lines[*index].split(mark);
+            cells.all(|cell| !cell.trim_start().starts_with(|c: char| c.is_ascii_digit()))
+        };
+        if let Some(header) = (lines.len() - alike..lines.len() - 1).find(is_header) {
+            return &lines[header..];
+        }
+    }
+    lines
+}
+
 /// A tab beside a comma is padding, and so is a space.
 fn is_separated_by(line: &str, mark: char) -> bool {
-    let mut pairs = line.split(mark).zip(line.split(mark).skip(1));
+    let parts = || {
+        line.split(mark)
+            .filter(|part| mark != ' ' || !part.is_empty())
+    };
+    let mut pairs = parts().zip(parts().skip(1));
     pairs.any(|(left, right)| {
         let padding = left.trim_end().ends_with(',') || right.trim_start().starts_with(',');
         !mark.is_whitespace() || !(padding || left.is_empty() || right.is_empty())

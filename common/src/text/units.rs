@@ -144,6 +144,17 @@ fn pattern(text: &str) -> Regex {
 pub fn leading(text: &str) -> Option<String> {
     static UNIT: LazyLock<Regex> =
         LazyLock::new(|| pattern(r"^([kKMGT] )?( ?)([\p{L}%]*(?:/\p{L}+)?)(?:[^\w]|$)"));
+    static APART: LazyLock<Regex> = LazyLock::new(|| pattern(r"^ ([kKMGT]) (\p{L}+(?:/\p{L}+)?)"));
+    if let Some(groups) = APART.captures(text) {
+        let (prefix, word) = (&groups[1], &groups[2]);
+        let joined = format!("{prefix}{word}");
+        if is_known(&joined) {
+            return Some(joined);
+        } else if let Some((_, per)) = word.split_once('/') {
+            // As in `1.2 M rows/s`, of which only the count a second is known.
+            return Some(format!("{prefix}/{per}"));
+        }
+    }
     let groups = UNIT.captures(text)?;
     let word = &groups[3];
     if let Some(prefix) = groups.get(1) {

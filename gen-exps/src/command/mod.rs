@@ -4,6 +4,7 @@ mod bare;
 mod factor;
 mod inputs;
 mod oddities;
+mod quoted;
 mod settings;
 mod space;
 mod using;

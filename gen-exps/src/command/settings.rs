@@ -1,6 +1,8 @@
 //! The settings of a command: from its sweep file, its own entry there, and the flags, in rising
 //! order of say.
 
+use super::quoted;
+use exps_common::command::DISCARD_OUTPUT;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
@@ -17,6 +19,7 @@ use crate::values;
 
 /// Any other key of a sweep file is a parameter.
 pub const KEYS: &[&str] = &[
+    "discard-output",
     "stdin",
     "ok-status",
     "all-samples",
@@ -107,7 +110,7 @@ impl Layer {
                 }
                 (setting, _) if setting == "params" => bail!("`params` must map names to values"),
                 // These were parameters before they were settings, and still are where they are used so.
-                (name, _) if KEYS[..5].contains(&name.as_str()) && is_placeholder(key, map) => {
+                (name, _) if KEYS[..6].contains(&name.as_str()) && is_placeholder(key, map) => {
                     self.set_param(key, value.clone());
                 }
                 (setting, _) if KEYS.contains(&setting.as_str()) => {
@@ -307,19 +310,25 @@ impl Layer {
             ),
             _ if in_shell => Line::Shell(words.join(" ")),
             Some(Value::Str(_)) => Line::Args(text::shell_split(&words[0])?),
-            _ => Line::Args(words),
+            _ => Line::Args(quoted::arguments(words)?),
         };
+        if let Line::Shell(script) = &run {
+            quoted::warn_of_pipelines(script);
+        }
+        let mut env = self.map("env")?;
+        for value in env.values_mut() {
+            *value = braced(value);
+        }
+        if self.parsed("discard-output", truth)? == Some(true) {
+            env.insert(DISCARD_OUTPUT.into(), "1".into());
+        }
         let statuses = self.names("ok-status");
         Ok(Work {
             run,
             setup: self.setups(bare)?,
             prepare: self.text("prepare").map(|script| braced(&script)),
             cleanup: self.text("cleanup").map(|script| braced(&script)),
-            env: self
-                .map("env")?
-                .into_iter()
-                .map(|(name, value)| (name, braced(&value)))
-                .collect(),
+            env,
             perf: self.names("perf"),
             stdin: self.text("stdin").map(|path| braced(&path)),
             ok_status: (!statuses.is_empty()).then(|| braced(&statuses.join(","))),

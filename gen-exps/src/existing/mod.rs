@@ -10,7 +10,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use exps_common::identity::{Identity, Slot};
-use exps_common::names;
+use exps_common::{bundle, names, schedule, task_file, text};
 
 use self::stored::Stored;
 pub use self::stored::deletable;
@@ -124,6 +124,15 @@ fn check_same(experiment: &Experiment, stored: &Identity, out: &Path) -> Result<
             }
         }
     }
+    if let Some(Maker::BuiltIn(design)) = experiment.body.maker()
+        && design.is_given()
+        && first_schedule(&dir) != Some(design.draw()?.text)
+    {
+        changes.push(format!(
+            "{} has changed",
+            experiment.params[task_file::PARAM]
+        ));
+    }
     let to_widen = if asked.point() == stored.point() {
         ""
     } else {
@@ -136,4 +145,12 @@ fn check_same(experiment: &Experiment, stored: &Identity, out: &Path) -> Result<
         changes.join("; ")
     );
     Ok(())
+}
+
+/// The text of the schedule in `dir`, or of its bundle's first trial.
+fn first_schedule(dir: &Path) -> Option<String> {
+    match bundle::Reader::open(&dir.join(bundle::FILE)) {
+        Ok(mut trials) => Some(trials.next()?.ok()?.text),
+        Err(_) => text::read(&dir.join(schedule::FILE)).ok(),
+    }
 }

@@ -5,6 +5,7 @@ mod allowed;
 use anyhow::{Result, bail, ensure};
 use exps_common::backend::Backend;
 use exps_common::scheduler::{self, Placing, Ranking, Scheduler};
+use exps_common::task_file::ORDERS;
 use exps_common::{Value, host, limits, params, text};
 
 use self::allowed::Allowed;
@@ -66,8 +67,10 @@ pub const ALL: &[Parameter] = &[
     Parameter { key: "tasks", ..parameter("num_tasks", "1,2,3,4", Allowed::Whole(1, limits::TASKS), "Tasks in each set (also `tasks`). By default 1 to 4 times cpus.").for_role(Role::Size) },
     parameter("cpus", "", Allowed::Whole(1, limits::CPUS), "CPUs of the machine that will run the experiment.").for_role(Role::Size),
     parameter("cpu_list", "", Allowed::PassedThrough, "The CPUs to run on, such as 2,3 or 4-7. By default the first that can be used.").for_role(Role::Running),
+    parameter("task_set", "", Allowed::Text(&[]), "Take the tasks from this csv table or rt-app file, and draw none."),
+    parameter("time_unit", "", Allowed::Word(&["ns", "us", "ms", "s"]), "With task_set, the unit of a table's times. By default that of its headings, or ms."),
     parameter("utils", "uni-medium", Allowed::Distribution(1e-6, 1.0, &UTILS), "Distribution of each task's utilization."),
-    parameter("total_util", "", Allowed::Number(1e-6, limits::TASKS as f64), "Instead of utils, an unbiased set with exactly this utilization."),
+    parameter("total_util", "", Allowed::Number(1e-6, limits::TASKS as f64), "Instead of utils, an unbiased set with exactly this utilization. It scales the costs of a task_set."),
     parameter("min_util", "", Allowed::Number(0.0, 1.0), "With total_util, the least utilization of a task."),
     parameter("max_util", "", Allowed::Number(1e-6, 1.0), "With total_util, the greatest utilization of a task."),
     parameter("periods", "harmonic", Allowed::Distribution(0.001, LONGEST_PERIOD_MS, &PERIODS), "Distribution of periods, in ms."),
@@ -77,14 +80,14 @@ pub const ALL: &[Parameter] = &[
     parameter("partition", "worst-fit", Allowed::Word(&HEURISTICS), "How tasks are placed, by decreasing utilization."),
     parameter("level", exps_common::schedule::DEFAULT_LEVEL, Allowed::Word(&["L1", "L2", "L3", "ALL"]), "The cache that a cluster shares."),
     parameter("clusters", "", Allowed::Whole(1, limits::CPUS), "Number of clusters. By default from this machine's caches.").for_role(Role::Size),
-    parameter("priorities", "", Allowed::Word(&["rate", "deadline"]), "Fixed priorities by rising period, as by default, or by rising deadline."),
+    parameter("priorities", "", Allowed::Word(&["rate", "deadline", ORDERS[0], ORDERS[1]]), "Fixed priorities by rising period, as by default, by rising deadline, or by the numbers of a task_set."),
     parameter("demand", "", Allowed::Range(0.0, 1000.0, &[]), "The share of its cost that a job uses, or a range drawn for each job. By default rtspin's 0.95."),
     parameter("arrivals", "", Allowed::Range(1.0, 1000.0, &["periodic", "sporadic"]), "The time between a task's jobs, in periods. sporadic is 1-2."),
     parameter("working_set", "", Allowed::Whole(0, 1 << 19), "Pages of memory that each task's jobs go through."),
     parameter("resources", "", Allowed::Whole(0, limits::TASKS), "Shared resources. A task uses at most one, once in each job."),
     parameter("resource_chance", "", Allowed::Number(0.0, 1.0), "With resources, the chance that a task uses one. By default 0.5."),
     parameter("cs_length", "", Allowed::Range(0.001, LONGEST_PERIOD_MS, &[]), "With resources, the critical section in ms, or a range drawn for each task. By default 0.1."),
-    parameter("protocol", "", Allowed::Protocol, "With resources, the lock protocol. By default FMLP."),
+    parameter("protocol", "", Allowed::Protocol, "With resources or a task_set, the lock protocol. By default FMLP."),
     parameter("program", "", Allowed::Text(&[]), "A program to run instead of rtspin.").for_role(Role::Template),
     parameter("task_args", "", Allowed::PassedThrough, "More arguments for each task. {NAME} is a parameter, or the task's index, number, cost, period, deadline, domain or priority.").for_role(Role::Template),
     parameter("proc", "", Allowed::PassedThrough, "Entries below /proc/litmus to set, as in plugins/MY-EDF/slack={slack},other=1.").for_role(Role::Template),

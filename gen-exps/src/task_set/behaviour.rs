@@ -22,13 +22,14 @@ pub struct Behaviour {
     gaps: Option<Range>,
     pages: Option<usize>,
     resources: Option<Resources>,
+    /// That of every critical section, be it drawn or given.
+    protocol: String,
 }
 
 struct Resources {
     count: usize,
     chance: f64,
     section_ms: Range,
-    protocol: String,
 }
 
 fn whole_micros(time: Nanos) -> Nanos {
@@ -61,7 +62,6 @@ impl Behaviour {
                 count,
                 chance: params.get("resource_chance")?.number()?,
                 section_ms: Range::of(params.get("cs_length")?)?,
-                protocol: params.get("protocol")?.to_string(),
             })
         });
         Ok(Self {
@@ -69,6 +69,9 @@ impl Behaviour {
             gaps,
             pages: above_zero("working_set"),
             resources,
+            protocol: params
+                .get("protocol")
+                .map_or("FMLP".into(), Value::to_string),
         })
     }
 
@@ -87,6 +90,9 @@ impl Behaviour {
         line.pages = self.pages;
         if let Some(resources) = &self.resources {
             resources.apply(line, source);
+        }
+        if line.section.is_some() {
+            line.protocol = Some(self.protocol.clone());
         }
     }
 }
@@ -108,7 +114,6 @@ impl Resources {
                 self.section_ms
             ));
         }
-        line.protocol = Some(self.protocol.clone());
         line.resource = Some(resource);
         line.section = Some(section.min(line.cost));
     }

@@ -3,9 +3,11 @@
 pub mod behaviour;
 pub mod distribution;
 mod fixed_sum;
+pub mod given;
 pub mod locks;
 mod overloads;
 pub mod partition;
+mod priorities;
 pub mod templates;
 mod timing;
 
@@ -14,21 +16,21 @@ use std::collections::BTreeSet;
 use anyhow::{Result, ensure};
 use exps_common::domains::{self, CPU_LIST};
 use exps_common::params::Params;
-use exps_common::rtspin::{LOWEST_PRIORITY, Line};
+use exps_common::rtspin::Line;
 use exps_common::schedule::Schedule;
 use exps_common::scheduler::{Placing, Ranking, Scheduler};
-use exps_common::time::Nanos;
-use exps_common::{Value, limits, schedule, text, ui};
+use exps_common::{Value, schedule, text, ui};
 
 use self::behaviour::Behaviour;
 use self::distribution::Source;
 pub use self::overloads::Overloads;
 use self::partition::{Heuristic, ROUNDING};
+use self::priorities::Order;
 use self::templates::Templates;
-use self::timing::{Task, Timing};
+use self::timing::Timing;
 
-/// PFAIR's usual quantum, in microseconds.
-const QUANTUM: u64 = 1000;
+/// PFAIR's usual quantum, in nanoseconds.
+const QUANTUM: u64 = 1_000_000;
 
 /// Everything that decides a schedule file.
 pub struct Design {
@@ -36,7 +38,7 @@ pub struct Design {
     /// What the task set depends on. The scheduler is not in it, so comparisons are paired; nor
     /// is the rest of the sweep.
     key: String,
-    timing: Timing,
+    tasks: Tasks,
     behaviour: Behaviour,
     templates: Option<Box<Templates>>,
     generator: Scheduler,
@@ -54,11 +56,30 @@ pub struct Design {
     capacities: Vec<f64>,
 }
 
-/// What makes a fixed priority high, by being short.
-#[derive(Clone, Copy)]
-enum Order {
-    Period,
-    Deadline,
+/// Where the costs, periods and deadlines come from.
+enum Tasks {
+    Drawn(Timing),
+    Given(Vec<Member>),
+}
+
+/// A task on its way into a schedule.
+#[derive(Clone)]
+pub struct Member {
+    line: Line,
+    /// Empty if it has none.
+    name: String,
+    /// Those that it may be placed in; empty for any.
+    domains: Vec<usize>,
+}
+
+impl Member {
+    fn new(line: Line) -> Self {
+        Self {
+            line,
+            name: String::new(),
+            domains: Vec::new(),
+        }
+    }
 }
 
 /// A task set that has been drawn.
@@ -71,10 +92,6 @@ pub struct Drawn {
     pub off_its_total: Option<String>,
     /// The files below this directory that its tasks name.
     pub files: BTreeSet<String>,
-}
-
-fn micros(count: u64) -> Nanos {
-    Nanos(count * 1000)
 }
 
 impl Design {
@@ -96,7 +113,6 @@ impl Design {
             clusters == 1 || word("level").as_deref() != Some("ALL"),
             "level=ALL makes one cluster, not {clusters}; drop clusters"
         );
-        let timing = Timing::new(params)?;
         let listed = params.get(CPU_LIST).map(domains::cpu_list).transpose()?;
         let listed = listed.unwrap_or_else(|| (0..cpus).collect());
         ensure!(
@@ -115,17 +131,29 @@ impl Design {
             plugin.plugin
         );
         let has_priorities = [generator.ranking, plugin.ranking].contains(&Ranking::FixedPriority);
-        let order = if word("priorities").as_deref() == Some("deadline") {
-            Order::Deadline
-        } else {
-            Order::Period
+        let file = given::file(params)?;
+        let order = match word("priorities").as_deref() {
+            Some("rate") => Order::Period,
+            None if file.is_none() => Order::Period,
+            Some("deadline") | None => Order::Deadline,
+            Some(other) => {
+                ensure!(
+                    file.is_some(),
+                    "priorities={other} reads those of a file; give task_set too"
+                );
+                Order::Deadline
+            }
+        };
+        let source = match file {
+            Some(file) => Tasks::Given(given::members(file, params, &domains, has_priorities)?),
+            None => Tasks::Drawn(Timing::new(params)?),
         };
         let [utils, total, periods] =
             ["utils", "total_util", "periods"].map(|key| word(key).unwrap_or_default());
         let design = Self {
             seed,
             key: format!("{seed}/{trial}/{tasks}/{utils}/{total}/{periods}"),
-            timing,
+            tasks: source,
             behaviour: Behaviour::new(params)?,
             templates: Templates::new(params, trial)?.map(Box::new),
             generator,
@@ -148,34 +176,56 @@ impl Design {
         Self::new(self.generator, params, self.seed, trial)
     }
 
+    /// Whether its tasks come from a file, which may change.
+    pub fn is_given(&self) -> bool {
+        matches!(self.tasks, Tasks::Given(_))
+    }
+
     /// Only templates can fail, or name files.
     pub fn has_templates(&self) -> bool {
         self.templates.is_some()
     }
 
     pub fn draw(&self) -> Result<Drawn> {
-        let tasks = self.timing.draw(&mut Source::new(&self.key));
-        let utils: Vec<f64> = tasks.iter().map(Task::util).collect();
-        let domains = self.heuristic.place(&utils, &self.capacities);
-        let priorities = self
-            .priorities
-            .map(|order| priorities(&tasks, &domains, order));
+        let (mut members, off_its_total) = match &self.tasks {
+            Tasks::Given(members) => (members.clone(), None),
+            Tasks::Drawn(timing) => {
+                let tasks = timing.draw(&mut Source::new(&self.key));
+                (
+                    tasks.iter().map(|task| Member::new(task.line())).collect(),
+                    timing.strays(&tasks),
+                )
+            }
+        };
         let mut behaviour_source = Source::new(&format!("{}/behaviour", self.key));
+        for member in &mut members {
+            self.behaviour
+                .apply(&mut member.line, &mut behaviour_source);
+        }
+        if self.generator.placing != Placing::Global {
+            self.heuristic.place(&mut members, &self.capacities);
+        }
+        if let Some(order) = self.priorities
+            && members.iter().all(|member| member.line.priority.is_none())
+        {
+            order.apply(&mut members);
+        }
+
         let mut text = self.proc_entries();
         let mut files = BTreeSet::new();
-        for (index, task) in tasks.iter().enumerate() {
-            let mut line = Line::new(micros(task.cost), micros(task.period));
-            line.domain = (self.generator.placing != Placing::Global).then_some(domains[index]);
-            line.priority = priorities.as_ref().map(|priorities| priorities[index]);
-            line.deadline = task.deadline.map(micros);
-            self.behaviour.apply(&mut line, &mut behaviour_source);
+        for (index, Member { line, name, .. }) in members.iter().enumerate() {
             text += &match &self.templates {
-                Some(templates) => templates.line(index, &line, &mut files)?,
+                Some(templates) => templates.line(index, line, &mut files)?,
                 None => line.to_string(),
             };
+            text += &schedule::name_comment(name);
             text.push('\n');
         }
-        if self.has_quanta && tasks.iter().any(|task| task.period % QUANTUM != 0) {
+        if self.has_quanta
+            && members
+                .iter()
+                .any(|member| member.line.period.0 % QUANTUM != 0)
+        {
             ui::warn_once(
                 "PFAIR cuts periods to whole quanta, usually of 1 ms, and some here are not; choose whole periods",
             );
@@ -188,8 +238,8 @@ impl Design {
         }
         Ok(Drawn {
             text,
-            overload: self.overload(&tasks, &domains),
-            off_its_total: self.timing.strays(&tasks),
+            overload: self.overload(&members),
+            off_its_total,
             files,
         })
     }
@@ -208,15 +258,20 @@ impl Design {
         text
     }
 
-    fn overload(&self, tasks: &[Task], domains: &[usize]) -> Option<String> {
+    fn overload(&self, members: &[Member]) -> Option<String> {
         let mut loads = vec![0.0; self.capacities.len()];
-        for (task, domain) in tasks.iter().zip(domains) {
+        for Member { line, name, .. } in members {
+            if line.cost > line.period.min(line.relative_deadline()) {
+                return Some(format!(
+                    "a task {name} whose cost is beyond its period or deadline, which only the analysis takes"
+                ));
+            }
             let cost = if self.has_quanta {
-                task.cost.next_multiple_of(QUANTUM)
+                line.cost.0.next_multiple_of(QUANTUM)
             } else {
-                task.cost
+                line.cost.0
             };
-            loads[*domain] += cost as f64 / task.period as f64;
+            loads[line.domain.unwrap_or(0)] += cost as f64 / line.period.0 as f64;
         }
         let (load, cpus) = loads
             .iter()
@@ -233,27 +288,4 @@ impl Design {
             text::count(*cpus as u64, "CPU")
         ))
     }
-}
-
-/// Priorities from 1: over all tasks, or in each domain if there are too many.
-fn priorities(tasks: &[Task], domains: &[usize], order: Order) -> Vec<u16> {
-    let mut ranked: Vec<usize> = (0..tasks.len()).collect();
-    ranked.sort_by_key(|task| match order {
-        Order::Period => tasks[*task].period,
-        Order::Deadline => tasks[*task].deadline.unwrap_or(tasks[*task].period),
-    });
-    let is_by_domain = tasks.len() > LOWEST_PRIORITY.into();
-    let mut priorities = vec![0; tasks.len()];
-    let mut used = [0u16; limits::CPUS];
-    for task in ranked {
-        let used = &mut used[if is_by_domain { domains[task] } else { 0 }];
-        if *used == LOWEST_PRIORITY {
-            ui::warn_once(format_args!(
-                "there are only {LOWEST_PRIORITY} priorities, so the last tasks of a domain share the lowest"
-            ));
-        }
-        *used = LOWEST_PRIORITY.min(*used + 1);
-        priorities[task] = *used;
-    }
-    priorities
 }

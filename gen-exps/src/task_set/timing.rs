@@ -2,6 +2,8 @@
 
 use anyhow::{Result, ensure};
 use exps_common::params::Params;
+use exps_common::rtspin::Line;
+use exps_common::time::Nanos;
 use exps_common::{Value, fraction, limits, text};
 
 use super::distribution::{Distribution, Range, Source};
@@ -30,6 +32,13 @@ pub struct Task {
 }
 
 impl Task {
+    pub fn line(&self) -> Line {
+        let micros = |count: u64| Nanos(count * 1000);
+        let mut line = Line::new(micros(self.cost), micros(self.period));
+        line.deadline = self.deadline.map(micros);
+        line
+    }
+
     pub fn util(&self) -> f64 {
         self.cost as f64 / self.period as f64
     }

@@ -5,7 +5,7 @@ use exps_common::tree::Over;
 use exps_common::ui;
 use serde_json::{Map, Value, json};
 
-use crate::experiment::{Experiment, Role};
+use crate::experiment::{self, Experiment, Role};
 use crate::summary::{Field, Stat};
 
 pub fn print(experiments: &[Experiment], stats: &[Stat]) -> Result<()> {
@@ -35,19 +35,22 @@ fn entry(trial: &Experiment, stats: &[Stat]) -> Value {
     let fields: Map<_, _> = fields
         .map(|(name, values)| (name.clone(), field(values, stats)))
         .collect();
-    json!({"path": trial.path.to_string_lossy(), "params": trial.params, "fields": fields})
+    let unit =
+        |(name, field): &(String, Field)| (name.clone(), experiment::unit(name, field).into());
+    let units: Map<_, _> = trial.summary.fields.iter().map(unit).collect();
+    json!({"path": trial.path.to_string_lossy(), "params": trial.params, "fields": fields, "units": units})
 }
 
 fn field(field: &Field, stats: &[Stat]) -> Value {
-    let is_overhead = field.over == Over::Samples;
+    let has_samples = field.over == Over::Samples || field.bins.is_some();
     let shown = stats
         .iter()
         .zip(&field.stats)
-        .filter(|(stat, _)| is_overhead || Stat::BASIC.contains(stat));
+        .filter(|(stat, _)| has_samples || Stat::BASIC.contains(stat));
     let mut entry: Map<_, _> = shown
         .map(|(stat, value)| (stat.to_string(), json!(value)))
         .collect();
-    if is_overhead {
+    if has_samples {
         entry.insert("samples".into(), json!(field.count));
     }
     entry.into()

@@ -75,7 +75,13 @@ pub fn write(path: &Path, experiments: &[Experiment], stats: &[Stat]) -> Result<
                 row.push(Cell::Text(name));
                 row.push(Cell::Text(experiment::unit(name, field)));
                 row.push(Cell::Int(field.count as i64));
-                row.extend(field.stats.iter().map(|value| Cell::Float(*value)));
+                row.extend(field.stats.iter().map(|value| {
+                    if value.is_nan() {
+                        Cell::Empty
+                    } else {
+                        Cell::Float(*value)
+                    }
+                }));
                 sink.push(&row)?;
             }
             Ok(())

@@ -44,9 +44,14 @@ pub fn results(experiment: &Experiment, stats: &[Stat], asked: &[Stat]) -> Resul
     };
     let row = |(name, field): &(String, Field)| {
         let value = |wanted: &Stat| {
+            let value = field.stats[stats.iter().position(|stat| stat == wanted)?];
             Some(format!(
                 "{wanted}: {}",
-                rounded(field.stats[stats.iter().position(|stat| stat == wanted)?])
+                if value.is_nan() {
+                    "unknown".into()
+                } else {
+                    rounded(value)
+                }
             ))
         };
         let order = [Stat::Avg, Stat::Max, Stat::Min].into_iter().chain(

@@ -6,11 +6,9 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use exps_common::condition::Condition;
-use exps_common::figures::{FILE, Figures, Header, Proof};
+use exps_common::figures::{FILE, Figures, Header, Proof, Totals};
 use exps_common::identity::{self, TRIAL};
 use exps_common::schedule::Schedule;
-use exps_common::time::Nanos;
-use exps_common::tree::{Over, SCHEDULABLE};
 use exps_common::{Value, ui};
 
 use super::Reading;
@@ -18,7 +16,7 @@ use super::task_fields::{self, Standing};
 use crate::bundle::Bundle;
 use crate::experiment::{Experiment, Kind, Role};
 use crate::selection;
-use crate::summary::{Columns, Field, Stat, Summary};
+use crate::summary::{Columns, Stat, Summary, TaskValues};
 
 const AGAIN: &str = "run the experiment again with -f";
 
@@ -63,7 +61,7 @@ pub fn read(
         if let Some(proof) = figures.proof.as_mut().filter(|_| is_void) {
             withdraw(proof);
         }
-        summarize(figures, seconds, stats)
+        summarize(figures, seconds, stats, None)
     };
     let read = if experiment.identity.kind() == identity::Kind::Bundle {
         read_bundle(reading, &path, summarize, conditions, experiment)
@@ -101,6 +99,7 @@ fn withdraw(proof: &mut Proof) {
     proof.schedulable = false;
     proof.soft = proof.soft.map(|_| false);
     proof.responses.clear();
+    proof.some_responses.clear();
     for (_, is_proved) in &mut proof.tests {
         *is_proved = false;
     }
@@ -159,53 +158,85 @@ fn read_bundle(
     Ok(())
 }
 
-fn summarize(figures: &Figures, seconds: Option<f64>, stats: &[Stat]) -> Summary {
-    let mut summary = Summary::default();
+/// Calls `visit` with the schedule and the tasks of each trial of an experiment that has figures.
+/// They are read again, since those of a million trials would not fit in memory.
+pub fn for_each_task_set(
+    experiment: &Experiment,
+    mut visit: impl FnMut(usize, &Schedule, Summary) -> Result<()>,
+) -> Result<()> {
+    let dir = &experiment.path;
+    let is_void = experiment.is_analysed() && was_proved_despite_overruns(dir, experiment);
+    let mut trials = match &experiment.kind {
+        Kind::Bundle(bundle) => Some((
+            &bundle.numbers,
+            exps_common::bundle::Reader::open(&dir.join(exps_common::bundle::FILE))?,
+        )),
+        Kind::Command(_) | Kind::TaskSet(_) => None,
+    };
+    for_each_line(&dir.join(FILE), |number, mut figures| {
+        let (place, schedule) = match &mut trials {
+            Some((numbers, reader)) => {
+                let trial = reader
+                    .next()
+                    .context("its bundle has fewer trials than figures")??;
+                let Ok(place) = numbers.binary_search(&(number as u32)) else {
+                    return Ok(());
+                };
+                (place, trial.schedule()?)
+            }
+            None => (0, Schedule::read(&dir.join(exps_common::schedule::FILE))?),
+        };
+        if let Some(proof) = figures.proof.as_mut().filter(|_| is_void) {
+            withdraw(proof);
+        }
+        visit(
+            place,
+            &schedule,
+            summarize(&figures, None, &[], Some(&schedule)),
+        )
+    })
+}
+
+/// With the `schedule`, it has each task's values too, under the number of its line from 1.
+fn summarize(
+    figures: &Figures,
+    seconds: Option<f64>,
+    stats: &[Stat],
+    schedule: Option<&Schedule>,
+) -> Summary {
+    let numbered = |schedule: &Schedule| {
+        let pids = (1..=u16::MAX).take(schedule.tasks.len());
+        pids.map(|pid| TaskValues {
+            pid,
+            ..TaskValues::default()
+        })
+        .collect()
+    };
+    let mut summary = Summary {
+        tasks: schedule.map(numbered),
+        ..Summary::default()
+    };
     if let Some(proof) = &figures.proof {
-        add_proof(proof, stats, &mut summary);
+        super::proof::add(proof, schedule, stats, &mut summary);
         return summary;
     }
-    let tasks: Vec<_> = figures
-        .tasks
-        .iter()
-        .map(|totals| task_fields::Task {
-            totals: *totals,
-            ..Default::default()
-        })
-        .collect();
+    let task = |(totals, pid): (&Totals, u16)| task_fields::Task {
+        pid,
+        totals: *totals,
+        ..Default::default()
+    };
+    let tasks: Vec<_> = figures.tasks.iter().zip(1..=u16::MAX).map(task).collect();
     task_fields::add(&tasks, true, stats, &mut summary);
-    for (task, pid) in tasks.iter().zip(1..=u16::MAX) {
+    for task in &tasks {
         summary.health.unfinished_jobs = summary
             .health
             .unfinished_jobs
             .saturating_add(task.unfinished());
         if task.standing() == Standing::Starved {
-            summary.health.starved.push(pid);
+            summary.health.starved.push(task.pid);
         }
     }
     summary.observation.seconds = seconds.map(|seconds| (seconds * 1e3).round() / 1e3);
     summary.observation.demand = figures.demand;
     summary
-}
-
-fn add_proof(proof: &Proof, stats: &[Stat], summary: &mut Summary) {
-    let verdict = |is_proved: bool| {
-        Field::new(
-            Over::Experiment,
-            vec![if is_proved { 1.0 } else { 0.0 }],
-            stats,
-        )
-    };
-    summary.add(SCHEDULABLE, verdict(proof.schedulable));
-    for (test, is_proved) in &proof.tests {
-        summary.add(&format!("{SCHEDULABLE}-{test}"), verdict(*is_proved));
-    }
-    summary.add("schedulable-soft", proof.soft.and_then(verdict));
-    let bounds = proof
-        .responses
-        .iter()
-        .map(|bound| Nanos(*bound).ms())
-        .collect();
-    summary.add("max-response", Field::new(Over::Tasks, bounds, stats));
-    summary.health.given_up = usize::from(!proof.gave_up.is_empty());
 }

@@ -7,10 +7,9 @@ use exps_common::spool::Spool;
 use exps_common::trace::TraceFile;
 use exps_common::trace::inversions::{self, Setting};
 use exps_common::trace::jobs::Plan;
-use exps_common::tree::Over;
 
 use super::Reading;
-use crate::summary::{Field, Summary};
+use crate::summary::Summary;
 
 /// `counted_jobs` has the tasks that enter the fields, by pid.
 pub fn add(
@@ -33,17 +32,11 @@ pub fn add(
     let mut per_job = Vec::new();
     for task in found {
         if let Some(jobs) = counted_jobs.get(&task.pid) {
-            longest.push(task.longest.ms());
-            per_job.push(task.total.ms() / *jobs as f64);
+            longest.push((task.pid, task.longest.ms()));
+            per_job.push((task.pid, task.total.ms() / *jobs as f64));
         }
     }
-    summary.add(
-        "avg-inversion",
-        Field::new(Over::Tasks, per_job, reading.stats),
-    );
-    summary.add(
-        "max-inversion",
-        Field::new(Over::Tasks, longest, reading.stats),
-    );
+    summary.add_of_tasks("avg-inversion", per_job.into_iter(), reading.stats);
+    summary.add_of_tasks("max-inversion", longest.into_iter(), reading.stats);
     Ok(())
 }

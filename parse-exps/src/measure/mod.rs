@@ -1,9 +1,11 @@
 //! Reads one experiment: its parameters, and its summary from the cache or its files.
 
 pub mod equal;
-mod figures;
+pub mod figures;
+mod foreign;
 mod inversions;
 mod observation;
+mod proof;
 mod runs;
 pub mod samples;
 mod task_fields;
@@ -27,11 +29,12 @@ use exps_common::trace::inversions::NamedPolicy;
 
 use crate::cache::Cache;
 use crate::discover::{Content, Source};
-use crate::experiment::{Experiment, Ran, Role};
+use crate::experiment::{Experiment, Kind, Ran, Role};
 use crate::summary::{Stat, Summary};
 use crate::{selection, versions};
 
 /// What is to be read from each experiment.
+#[derive(Clone)]
 pub struct Options {
     /// Whether to pass over the cache.
     pub force: bool,
@@ -43,7 +46,11 @@ pub struct Options {
     pub inversions: Option<Vec<NamedPolicy>>,
     /// Whether every job is kept, for a table.
     pub keeps_jobs: bool,
-    /// Where every overhead sample goes.
+    /// Whether each task's own values are kept.
+    pub keeps_tasks: bool,
+    /// That of other tools' files that name none.
+    pub time_unit: Option<String>,
+    /// Where every sample goes.
     pub samples_dir: Option<PathBuf>,
     pub rt_only: bool,
     pub equal_samples: bool,
@@ -84,7 +91,10 @@ impl<'a> Reading<'a> {
 
     /// `samples` is where this experiment's raw samples go.
     pub fn read(&self, source: &Source, samples: Option<&Path>) -> Result<Experiment> {
-        let meta = Meta::load(&source.dir)?.unwrap_or_default();
+        let meta = match source.content {
+            Content::Foreign(..) => Meta::default(),
+            _ => Meta::load(&source.dir)?.unwrap_or_default(),
+        };
         let mut experiment = describe(source, meta.generated)?;
         let Some(conditions) = selection::left_for_trials(&self.options.conditions, &experiment)
         else {
@@ -105,9 +115,15 @@ impl<'a> Reading<'a> {
             Content::Figures => figures::read(self, &source.dir, &conditions, &mut experiment)?,
             Content::Runs => runs::read_command(self, source, &mut experiment)?,
             Content::Execution => runs::read_execution(self, source, &mut experiment)?,
+            Content::Foreign(benchmark, position) => {
+                foreign::read(self, benchmark, *position, &mut experiment)
+            }
         }
         versions::add_that_of_the_generator(&source.dir, &mut experiment)?;
         experiment.summary.fields.shrink_to_fit();
+        if let (Kind::Command(command), Some(dir)) = (&mut experiment.kind, samples) {
+            command.samples_dir = Some(dir.into());
+        }
         Ok(experiment)
     }
 
@@ -158,6 +174,15 @@ fn describe(source: &Source, generated: Option<Generated>) -> Result<Experiment>
         }
         Content::Figures => figures::kind(&source.dir)?,
         Content::Runs => identity::Kind::Command,
+        Content::Foreign(benchmark, _) => {
+            params.extend(
+                benchmark
+                    .params
+                    .iter()
+                    .map(|(key, value)| (key.clone(), Value::from_typed(value))),
+            );
+            identity::Kind::Command
+        }
         Content::Execution => {
             params.extend(runs::options_of_execution(source)?);
             identity::Kind::Command

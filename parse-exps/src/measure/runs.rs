@@ -46,6 +46,7 @@ pub fn read_command(reading: &Reading, source: &Source, experiment: &mut Experim
         built_by,
         commits,
         higher: treatment.higher,
+        ..Default::default()
     }));
     Ok(())
 }
@@ -130,14 +131,15 @@ fn summarize(
     );
     let cache = Cache::new(source, &settings, files.into_iter());
     // What a script prints may depend on anything, so it is never taken from the cache.
-    let is_usable = |_: &Summary| options.extract.is_empty();
+    // Nor are single runs kept there.
+    let is_usable = |_: &Summary| options.extract.is_empty() && options.samples_dir.is_none();
     reading.cached(&cache, is_usable, || {
         let finder = Finder::new(&patterns, options.decimal_comma)?.with(treatment.clone());
         let mut runs = Runs::default();
         for dir in dirs {
             runs.add(dir, status(dir)?, &finder, &options.extract)?;
         }
-        Ok(runs.into_summary(reading.stats))
+        Ok(runs.into_summary(reading.stats, options.samples_dir.is_some()))
     })
 }
 
@@ -210,7 +212,7 @@ impl Runs {
         Ok(())
     }
 
-    fn into_summary(mut self, stats: &[Stat]) -> Summary {
+    fn into_summary(mut self, stats: &[Stat], keeps_runs: bool) -> Summary {
         let mut metrics = Vec::from_iter(std::mem::take(&mut self.metrics));
         let rank = |name: &str| {
             ALWAYS_MEASURED
@@ -221,6 +223,9 @@ impl Runs {
         let mut summary = Summary::default();
         for (name, measurements) in metrics {
             summary.add(&name, self.field(&name, &measurements, stats));
+            for run in measurements.into_iter().filter(|_| keeps_runs) {
+                summary.keep_runs(&name, &run.unit, run.samples);
+            }
         }
         self.health.problems = self.problems.into_iter().take(8).collect();
         Summary {

@@ -8,6 +8,7 @@ use crate::summary::{Field, Stat, Summary};
 /// A task's totals, and the jobs that are not in them.
 #[derive(Clone, Copy, Default)]
 pub struct Task {
+    pub pid: u16,
     pub totals: Totals,
     /// Those whose records are missing.
     pub lost: u64,
@@ -100,11 +101,6 @@ const SWITCH_FIELDS: [(&str, PerTask); 2] = [
 ];
 
 pub fn add(tasks: &[Task], has_switches: bool, stats: &[Stat], summary: &mut Summary) {
-    let mut add = |name: &str, over, mut values: Vec<f64>| {
-        // A period of 0 gives no tardiness.
-        values.retain(|value| value.is_finite());
-        summary.add(name, Field::new(over, values, stats));
-    };
     let all_but = |left_out| tasks.iter().filter(move |task| task.standing() != left_out);
     let kept: Vec<_> = tasks
         .iter()
@@ -114,24 +110,33 @@ pub fn add(tasks: &[Task], has_switches: bool, stats: &[Stat], summary: &mut Sum
         .iter()
         .chain(SWITCH_FIELDS.iter().filter(|_| has_switches))
     {
-        add(
+        summary.add_of_tasks(
             name,
-            Over::Tasks,
-            kept.iter().map(|task| value(&task.totals)).collect(),
+            kept.iter().map(|task| (task.pid, value(&task.totals))),
+            stats,
         );
     }
-    let losses = all_but(Standing::Starved).map(|task| task.lost as f64 / task.expected() as f64);
-    add("record-loss", Over::Tasks, losses.collect());
-    let ratios = all_but(Standing::Excluded)
-        .filter(|task| !task.is_merged)
-        .map(Task::unfinished_ratio);
-    add("unfinished-ratio", Over::Tasks, ratios.collect());
-    if tasks
-        .iter()
-        .any(|task| task.totals.misses > 0 || task.overdue > 0 || task.is_merged)
-    {
-        add(SCHEDULABLE, Over::Experiment, vec![0.0]);
-    } else if !kept.is_empty() {
-        add(SCHEDULABLE, Over::Experiment, vec![1.0]);
+    let losses = all_but(Standing::Starved)
+        .map(|task| (task.pid, task.lost as f64 / task.expected() as f64));
+    summary.add_of_tasks("record-loss", losses, stats);
+    let ratios = all_but(Standing::Excluded).filter(|task| !task.is_merged);
+    summary.add_of_tasks(
+        "unfinished-ratio",
+        ratios.map(|task| (task.pid, task.unfinished_ratio())),
+        stats,
+    );
+
+    let mut verdict: Option<f64> = None;
+    for task in tasks {
+        let has_missed = task.totals.misses > 0 || task.overdue > 0 || task.is_merged;
+        if has_missed || task.standing() == Standing::Kept {
+            let own = if has_missed { 0.0 } else { 1.0 };
+            summary.note_task(task.pid, SCHEDULABLE, own);
+            verdict = Some(verdict.map_or(own, |so_far| so_far.min(own)));
+        }
     }
+    summary.add(
+        SCHEDULABLE,
+        Field::new(Over::Experiment, Vec::from_iter(verdict), stats),
+    );
 }

@@ -13,7 +13,7 @@ use super::Reading;
 use super::observation::Traced;
 use super::task_fields::{self, Standing};
 use crate::spooled_jobs::{JobSpooler, SpooledTask};
-use crate::summary::{Health, Loss, Summary};
+use crate::summary::{Health, Loss, Summary, TaskValues};
 
 #[derive(Default)]
 struct Counter<'a> {
@@ -103,6 +103,15 @@ pub fn read(
     };
     let trace = jobs::read_planned(files, plan, counter)?;
     let summed: Vec<_> = trace.tasks.iter().map(sum_up).collect();
+    let values = |task: &Task<Counter>| TaskValues {
+        pid: task.pid,
+        traced: Some((task.wcet.0, task.period.0)),
+        values: Vec::new(),
+    };
+    summary.tasks = reading
+        .options
+        .keeps_tasks
+        .then(|| trace.tasks.iter().map(values).collect());
     task_fields::add(&summed, trace.has_switches, reading.stats, summary);
     check_health(&trace, &summed, &mut summary.health);
     for task in &trace.tasks {
@@ -150,6 +159,7 @@ fn sum_up(task: &Task<Counter>) -> task_fields::Task {
     let mut totals = task.observer.totals;
     totals.period = task.period;
     task_fields::Task {
+        pid: task.pid,
         totals,
         lost: task.expected_jobs - totals.response.count(),
         has_exited: task.observer.has_exited,

@@ -54,8 +54,10 @@ pub fn read(
     let needs_records = reading.spool.is_some() || samples.is_some();
     let same_clock =
         |assumed: f64| host::clock_mhz().is_some_and(|local| (local / assumed - 1.0).abs() < 1e-3);
-    let usable =
-        |summary: &Summary| !needs_records && summary.health.assumed_clock.is_none_or(same_clock);
+    let usable = |summary: &Summary| {
+        let lacks_tasks = reading.options.keeps_tasks && summary.tasks.is_none();
+        !needs_records && !lacks_tasks && summary.health.assumed_clock.is_none_or(same_clock)
+    };
     let mut spooled = Spooled::default();
     let summary = reading.cached(&cache, usable, || {
         let open = |wanted| {
@@ -66,7 +68,10 @@ pub fn read(
         };
         let schedule = open(Kind::Schedule)?;
         let overhead = open(Kind::Overheads)?;
-        let mut summary = Summary::default();
+        let mut summary = Summary {
+            tasks: reading.options.keeps_tasks.then(Vec::new),
+            ..Summary::default()
+        };
         for file in schedule
             .iter()
             .chain(&overhead)
@@ -91,6 +96,10 @@ pub fn read(
         Ok(summary)
     })?;
     experiment.summary = summary;
+    experiment
+        .summary
+        .tasks
+        .take_if(|_| !reading.options.keeps_tasks);
     experiment.kind = experiment::Kind::TaskSet(spooled);
     Ok(())
 }

@@ -120,6 +120,21 @@ pub struct Summary {
     pub fields: Fields,
     pub health: Health,
     pub observation: Observation,
+    /// By rising pid, if they are wanted.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub tasks: Option<Vec<TaskValues>>,
+    /// If they are wanted: the values of some runs of a metric, after its name and their unit.
+    #[serde(skip)]
+    pub runs: Vec<(String, String, Vec<f64>)>,
+}
+
+/// One task's part in the fields.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct TaskValues {
+    pub pid: u16,
+    /// Its cost and period in nanoseconds, as a trace has them.
+    pub traced: Option<(u64, u64)>,
+    pub values: Vec<(String, f64)>,
 }
 
 /// The conditions under which jobs were observed.
@@ -157,6 +172,35 @@ impl Summary {
         }
         let demands = self.observation.demand.zip(trial.observation.demand);
         self.observation.demand = demands.map(|(so_far, next)| widen(so_far, next));
+    }
+
+    pub fn keep_runs(&mut self, metric: &str, unit: &str, values: Vec<f64>) {
+        self.runs.push((metric.into(), unit.into(), values));
+    }
+
+    /// Notes a value of the task with this `pid`, if those are wanted.
+    pub fn note_task(&mut self, pid: u16, name: &str, value: f64) {
+        if let Some(tasks) = &mut self.tasks
+            && let Ok(place) = tasks.binary_search_by_key(&pid, |task| task.pid)
+        {
+            tasks[place].values.push((name.into(), value));
+        }
+    }
+
+    /// Adds a field from each task's pid and value.
+    pub fn add_of_tasks(
+        &mut self,
+        name: &str,
+        values: impl Iterator<Item = (u16, f64)>,
+        stats: &[Stat],
+    ) {
+        let mut all = Vec::with_capacity(values.size_hint().0);
+        // A period of 0 gives no tardiness.
+        for (pid, value) in values.filter(|(_, value)| value.is_finite()) {
+            self.note_task(pid, name, value);
+            all.push(value);
+        }
+        self.add(name, Field::new(Over::Tasks, all, stats));
     }
 
     pub fn add(&mut self, name: &str, field: Option<Field>) {

@@ -160,8 +160,15 @@ impl<'a> Axis<'a> {
             }
             let samples = self.points.with(&values)?;
             let (means, variances) = (samples.across(Stat::Avg)?, samples.across(Stat::Var)?);
-            let points =
-                points.get_or_insert_with(|| Points::new(field, &self.points, comparison, &values));
+            let points = points.get_or_insert_with(|| {
+                // Another tool's file may lack any statistic but the average.
+                let counted = if field.over == Over::Runs {
+                    &field.averages
+                } else {
+                    &values
+                };
+                Points::new(field, &self.points, comparison, counted)
+            });
             points.add_intervals(*within, &values, &means, &variances);
             for (_, across) in stats.shown() {
                 let results = match across {

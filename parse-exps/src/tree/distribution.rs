@@ -1,11 +1,12 @@
-//! How each overhead's samples are spread, for the plots of its CDF and tail.
+//! How the samples of an overhead or a benchmark are spread, for the plots of its CDF and tail.
 
+use exps_common::text::units;
 use std::collections::BTreeMap;
 
 use anyhow::Result;
 use exps_common::stored;
 use exps_common::tree::{
-    DISTRIBUTION_FILE, Distribution, Distributions, Over, TREATMENT_FILE, Treatment,
+    DISTRIBUTION_FILE, Distribution, Distributions, TREATMENT_FILE, Treatment,
 };
 
 use super::File;
@@ -18,11 +19,10 @@ const MOST_LINES: usize = 200;
 
 pub fn files(field: &Values, configurations: &Groups) -> Result<Vec<File>> {
     let rows = 0..configurations.of.len();
-    let has_samples = field.over == Over::Samples
-        && rows
-            .clone()
-            .filter_map(|row| field.field(row))
-            .any(|field| field.bins.is_some());
+    let has_samples = rows
+        .clone()
+        .filter_map(|row| field.field(row))
+        .any(|field| field.bins.is_some());
     if !has_samples || configurations.count() > MOST_LINES {
         return Ok(Vec::new());
     }
@@ -30,14 +30,16 @@ pub fn files(field: &Values, configurations: &Groups) -> Result<Vec<File>> {
     for row in rows.clone() {
         members[configurations.of[row] as usize].extend(field.field(row));
     }
-    let line = |(label, members): (_, Vec<&Field>)| {
+    let to_micros = units::convert(1.0, field.unit, "us").unwrap_or(1.0);
+    let line = |(label, mut members): (_, Vec<&Field>)| {
+        members.retain(|measured| measured.bins.is_some());
         let min = members
             .iter()
-            .map(|measured| measured.min())
+            .map(|measured| measured.min() * to_micros)
             .reduce(f64::min)?;
         let max = members
             .iter()
-            .map(|measured| measured.max())
+            .map(|measured| measured.max() * to_micros)
             .reduce(f64::max)?;
         let mut pooled: BTreeMap<i32, u64> = BTreeMap::new();
         for (index, count) in members

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use super::File;
 
-const FILE: &str = ".manifest.ron";
+pub const FILE: &str = ".manifest.ron";
 
 #[derive(Default, Serialize, Deserialize)]
 struct Manifest {

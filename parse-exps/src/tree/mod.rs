@@ -19,6 +19,7 @@ use exps_common::{names, text, ui};
 use rayon::prelude::*;
 
 pub use self::axis::Axis;
+pub use self::manifest::FILE as MANIFEST;
 use self::manifest::Writer;
 use crate::design::Design;
 use crate::experiment;

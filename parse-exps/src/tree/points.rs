@@ -72,7 +72,7 @@ impl<'a> Points<'a> {
         for (point, rows) in self.groups.members().enumerate() {
             let (mean, variance, count) =
                 (means[point], variances[point], self.counts[point] as usize);
-            if count == 0 {
+            if count == 0 || mean.is_nan() {
                 continue;
             } else if is_verdict {
                 if has_scores && self.scores[point].is_none() {

@@ -2,6 +2,7 @@
 
 mod commands;
 mod exports;
+mod foreign;
 mod hard_traces;
 mod pairs;
 mod studies;

@@ -32,6 +32,9 @@ pub struct Figure {
     /// Whether y is a difference on the same task sets.
     #[serde(skip)]
     pub is_paired: bool,
+    /// What the intervals are, if a table gave them.
+    #[serde(skip)]
+    pub errors: Option<String>,
     pub series: Vec<Series>,
     /// What must stay with the figure even when its title goes.
     pub notes: Vec<String>,

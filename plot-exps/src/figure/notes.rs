@@ -43,7 +43,10 @@ pub fn of_figure(figure: &Figure) -> Vec<String> {
 }
 
 /// What the bands or whiskers are, if there are any.
-pub fn of_intervals(figure: &Figure) -> Option<&'static str> {
+pub fn of_intervals(figure: &Figure) -> Option<&str> {
+    if figure.errors.is_some() {
+        return figure.errors.as_deref();
+    }
     if figure.points().any(|point| point.ends.is_some()) {
         return Some(if figure.is_paired {
             "paired 95% Tango intervals"

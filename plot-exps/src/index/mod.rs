@@ -28,7 +28,7 @@ struct Card<'a> {
     /// Those of them that make the lines in the plot's files.
     keys: &'a [String],
     /// The footnote on intervals.
-    intervals: Option<&'static str>,
+    intervals: Option<String>,
     /// The extensions of the plot's files.
     files: Vec<String>,
 }
@@ -147,7 +147,7 @@ fn card<'a>(plot: &'a Plot, styles: &Styles, output: &Output) -> Card<'a> {
         lines,
         parameters,
         keys: &arrangement.keys,
-        intervals: notes::of_intervals(figure),
+        intervals: notes::of_intervals(figure).map(String::from),
         files: files(output, figure),
     }
 }

@@ -1,8 +1,9 @@
 //! What a cell of a table may hold.
 
 use exps_common::command::runs::Outcome;
-use exps_common::text::locale;
+use exps_common::text::locale::{self, Mark};
 use exps_common::text::table::Row;
+use exps_common::text::units;
 
 pub const NO_VALUE: [&str; 9] = ["", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-"];
 
@@ -19,4 +20,19 @@ pub fn is_number(cell: &str) -> bool {
 
 pub fn cell(row: &Row, column: usize) -> &str {
     row.cells.get(column).map_or("", String::as_str)
+}
+
+/// A number and its unit, as in `950 ns` and `85%`. The unit is empty if there is none.
+pub fn quantity(cell: &str, mark: Option<Mark>) -> Option<(f64, String)> {
+    units::read(cell, mark)
+        .filter(|(_, unit)| unit.is_empty() || unit.contains('/') || units::is_known(unit))
+}
+
+pub fn is_quantity(cell: &str) -> bool {
+    quantity(cell, None).is_some()
+}
+
+/// Whether it stands where there is no value.
+pub fn is_blank(cell: &str) -> bool {
+    NO_VALUE.contains(&cell.to_lowercase().as_str()) || gap_code(cell).is_some()
 }

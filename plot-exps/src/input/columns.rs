@@ -1,13 +1,14 @@
 //! `--columns`: which columns of a table are drawn.
 
+use exps_common::condition::Condition;
 use exps_common::text::table::Row;
 
-use super::cells::is_number;
+use super::cells::is_quantity;
 
-/// A column after the first that is not empty.
+/// A column that is not empty.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Column {
-    /// From 0, which is x.
+    /// From 0.
     pub index: usize,
     pub heading: Option<String>,
     pub has_numbers: bool,
@@ -20,9 +21,19 @@ impl Column {
     }
 }
 
-/// The names as typed. Without any, the second column is drawn.
+/// What the user says of the columns. Each is named as typed.
 #[derive(Clone, Debug, Default)]
-pub struct Wanted(pub Vec<String>);
+pub struct Wanted {
+    /// Without any, the first with numbers is drawn.
+    pub y: Vec<String>,
+    pub x: Option<String>,
+    pub errors: Option<String>,
+    /// Those of `--lines` and `--panels`, which may be parameters too.
+    pub keys: Vec<String>,
+    pub conditions: Vec<Condition>,
+    /// Whether the values of x are names, if the user has said.
+    pub x_has_names: Option<bool>,
+}
 
 #[derive(Debug, Default)]
 pub struct Picked {
@@ -38,14 +49,14 @@ pub struct Picked {
 pub fn find(header: Option<&Row>, rows: &[Row]) -> Vec<Column> {
     let width = rows.iter().map(|row| row.cells.len()).max().unwrap_or(0);
     let mut columns = Vec::new();
-    for index in 1..width {
+    for index in 0..width {
         let cells = || rows.iter().filter_map(|row| row.cells.get(index));
-        if index == 1 || cells().any(|cell| !cell.is_empty()) {
+        if index <= 1 || cells().any(|cell| !cell.is_empty()) {
             let heading = header.and_then(|header| header.cells.get(index));
             columns.push(Column {
                 index,
                 heading: heading.filter(|heading| !heading.is_empty()).cloned(),
-                has_numbers: cells().any(|cell| is_number(cell)),
+                has_numbers: cells().any(|cell| is_quantity(cell)),
             });
         }
     }
@@ -53,17 +64,24 @@ pub fn find(header: Option<&Row>, rows: &[Row]) -> Vec<Column> {
 }
 
 impl Wanted {
+    /// Among the `columns` that have no other role.
     pub fn pick(&self, columns: Vec<Column>) -> Picked {
         let mut picked = Picked {
             known: columns.iter().map(Column::name).collect(),
             ..Picked::default()
         };
-        if self.0.is_empty() {
-            (picked.drawn, picked.unused) =
-                columns.into_iter().partition(|column| column.index == 1);
+        if self.y.is_empty() {
+            let first = columns
+                .iter()
+                .find(|column| column.has_numbers)
+                .or(columns.first())
+                .map(|column| column.index);
+            (picked.drawn, picked.unused) = columns
+                .into_iter()
+                .partition(|column| Some(column.index) == first);
             return picked;
         }
-        for typed in &self.0 {
+        for typed in &self.y {
             // A heading may hold a comma itself.
             let names = match named(&columns, typed) {
                 Some(_) => vec![typed.as_str()],
@@ -88,7 +106,7 @@ impl Wanted {
 }
 
 /// By its heading. Failing that, in any letter case, without its unit, or by its number.
-fn named<'a>(columns: &'a [Column], typed: &str) -> Option<&'a Column> {
+pub fn named<'a>(columns: &'a [Column], typed: &str) -> Option<&'a Column> {
     let typed = typed.trim();
     let by_heading = |is_meant: &dyn Fn(&str) -> bool| {
         columns

@@ -27,7 +27,7 @@ pub fn figures(place: &Place, renames: &Renames) -> Result<Vec<Figure>> {
         .map(|(value, _)| *value)
         .fold(0.0, f64::max);
     let wording = Wording {
-        is_real_time: true,
+        is_real_time: exps_common::tree::field_unit(&stored.field).is_some(),
         renames: renames.clone(),
     };
     let name = wording.field(&stored.field).unwrap_or(stored.field.clone());

@@ -4,14 +4,13 @@ use anyhow::{Result, ensure};
 use exps_common::text::table::{Row, Table};
 use exps_common::text::units;
 
-use super::cells::{cell, gap_code, is_number};
-use super::columns::Wanted;
+use super::cells::{cell, gap_code, is_blank, is_number, is_quantity};
 
 /// Removes the titles, and returns the last of them, which may name the columns. A row of units
 /// joins the names above it.
-pub fn take(table: &mut Table, wanted: &Wanted) -> Result<Option<Row>> {
+pub fn take(table: &mut Table) -> Result<Option<Row>> {
     let is_data = |row: &Row| {
-        is_number(cell(row, 0)) || is_number(cell(row, 1)) || gap_code(cell(row, 1)).is_some()
+        is_number(cell(row, 0)) || is_quantity(cell(row, 1)) || gap_code(cell(row, 1)).is_some()
     };
     let is_title = |row: &&Row| {
         let is_sentence = table.separator == ' '
@@ -20,14 +19,15 @@ pub fn take(table: &mut Table, wanted: &Wanted) -> Result<Option<Row>> {
             && !is_number(cell(row, 2));
         !is_data(row) || is_sentence
     };
-    let mut titles = table.rows.iter().take_while(is_title).count();
-    if titles == table.rows.len() && !wanted.0.is_empty() {
-        let lacks_numbers = |row: &&Row| !row.cells.iter().any(|cell| is_number(cell));
+    let mut titles =
+        end_of_header(&table.rows).unwrap_or(table.rows.iter().take_while(is_title).count());
+    if titles == table.rows.len() {
+        let lacks_numbers = |row: &&Row| !row.cells.iter().any(|cell| is_quantity(cell));
         titles = table.rows.iter().take_while(lacks_numbers).count();
     }
     ensure!(
         titles < table.rows.len() || titles < 2,
-        "no row has a number in its first two columns; write rows of x,y, or name the column of y with --columns"
+        "no row has a number; write rows of x,y"
     );
     let mut titles: Vec<Row> = table.rows.drain(..titles).collect();
     let last = titles.pop();
@@ -35,6 +35,40 @@ pub fn take(table: &mut Table, wanted: &Wanted) -> Result<Option<Row>> {
         (Some(names), Some(units)) if are_units(&units, &names) => Some(with_units(names, &units)),
         (_, last) => last,
     })
+}
+
+/// How many rows come before the data, if one that names every column stands right above that.
+/// Whatever is higher up is about the table, even if it has numbers.
+fn end_of_header(rows: &[Row]) -> Option<usize> {
+    let width = rows.last()?.cells.len();
+    let has_value = |row: &Row| row.cells.iter().any(|cell| is_quantity(cell));
+    for (index, pair) in rows
+        .windows(2)
+        .enumerate()
+        .filter(|(_, pair)| pair[0].cells.len() == width)
+    {
+        let [row, next] = pair else { continue };
+        // A heading such as `4KB` has plain numbers below it.
+        let is_heading = |(own, below): (&String, &String)| {
+            !is_number(own)
+                && (own.is_empty() || !is_blank(own))
+                && (!is_quantity(own) || is_number(below))
+        };
+        if row.cells.iter().zip(&next.cells).all(is_heading)
+            && has_value(next)
+            && !cell(row, width - 1).is_empty()
+        {
+            return Some(index + 1);
+        } else if has_value(row)
+            && !row
+                .cells
+                .iter()
+                .any(|cell| cell.contains(": ") || cell.ends_with(':'))
+        {
+            return None;
+        }
+    }
+    None
 }
 
 /// Empty for a placeholder, or for a rule below the names.

@@ -3,30 +3,45 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
+use exps_common::params::is_called;
 use exps_common::text::locale::{self, Mark};
 use exps_common::text::table::{self, Row, Table};
+use exps_common::text::units;
+use exps_common::tree::Label;
 use exps_common::{text, ui};
 
-use super::cells::{NO_VALUE, cell, gap_code, is_number};
+use super::cells::{self, NO_VALUE, cell, gap_code, is_blank, is_number};
 use super::columns::{self, Column, Picked, Wanted};
-use super::header;
+use super::roles::{self, Roles};
+use super::{header, histogram};
 
 /// What a file holds.
 #[derive(Debug, Default)]
 pub struct Sheet {
-    /// The first column's.
     pub x_heading: Option<String>,
     pub columns: Picked,
     /// For each column that is drawn.
     pub entries: Vec<Vec<Entry>>,
+    /// The columns of their errors.
+    pub errors: Vec<String>,
+    /// What its plot must say.
+    pub note: Option<String>,
 }
 
 #[derive(Debug, PartialEq)]
 pub struct Entry {
+    /// In the file.
+    pub line: usize,
+    /// The cells that say which line it is on.
+    pub keys: Label,
     pub x_text: String,
     /// Absent if x is a name.
     pub x: Option<f64>,
     pub y: Option<f64>,
+    /// How far its error reaches on either side.
+    pub half: Option<f64>,
+    /// That of both; empty if the row names none.
+    pub unit: String,
     /// The code that stands in place of y.
     pub gap: Option<String>,
 }
@@ -34,21 +49,32 @@ pub struct Entry {
 /// With `named`, x is known to be a name whatever it looks like.
 pub fn read(path: &Path, named: bool, wanted: &Wanted) -> Result<Sheet> {
     let mut doubts = Vec::new();
-    let sheet = sheet(table::read(path, true)?, named, wanted, &mut doubts);
+    let sheet = sheet(&text::read(path)?, named, wanted, &mut doubts);
     for doubt in &doubts {
         ui::warn(format_args!("{}: {doubt}", path.display()));
     }
     sheet.with_context(|| path.display().to_string())
 }
 
-/// `doubts` gets a remark on each row that was passed over although it might be data.
-fn sheet(
-    mut table: Table,
-    named: bool,
-    wanted: &Wanted,
-    doubts: &mut Vec<String>,
-) -> Result<Sheet> {
-    let mut header = header::take(&mut table, wanted)?;
+fn is_json(text: &str) -> bool {
+    let inside = text
+        .trim_start()
+        .strip_prefix(['{', '['])
+        .map(str::trim_start);
+    inside.is_some_and(|rest| rest.starts_with(['"', '{', '[']))
+        || (inside.is_some() && serde_json::from_str::<serde_json::Value>(text).is_ok())
+}
+
+/// `doubts` gets a remark on each guess, and on each row that was passed over although it might be data.
+fn sheet(text: &str, named: bool, wanted: &Wanted, doubts: &mut Vec<String>) -> Result<Sheet> {
+    ensure!(
+        !is_json(text),
+        "it is JSON, and not a table; for the results of hyperfine, Google Benchmark, pytest-benchmark or cyclictest, run `parse_exps FILE && plot_exps`"
+    );
+    let mut table = table::parse(text, true)?;
+    let note = histogram::overflows(text, &mut table);
+    doubts.extend(note.clone());
+    let mut header = header::take(&mut table)?.or_else(|| histogram::header(text, &table));
     let Table {
         separator,
         mut rows,
@@ -56,26 +82,24 @@ fn sheet(
     if let Some(header) = &mut header {
         header::drop_row_numbers(header, &mut rows);
     }
-    rows.retain(|row| {
-        let x = cell(row, 0).to_lowercase();
-        let lacks_x = !named && NO_VALUE.contains(&x.as_str()) && x != "none";
-        if lacks_x {
-            doubts.push(format!("line {} has no x and is left out", row.line));
-        }
-        !lacks_x
-    });
-    let numbered = rows.iter().filter(|row| is_number(cell(row, 0))).count();
-    let numeric = !named && numbered * 2 > rows.len();
-    if numeric && !is_number(cell(&rows[0], 0)) {
+    if rows.is_empty() {
+        return Ok(Sheet::default());
+    }
+    let has_numbered_headings = !named
+        && header.is_none()
+        && !is_number(cell(&rows[0], 0))
+        && !is_blank(cell(&rows[0], 0))
+        && rows.iter().filter(|row| is_number(cell(row, 0))).count() * 2 > rows.len();
+    if has_numbered_headings {
         let first = rows.remove(0);
         doubts.push(format!("line {} is taken for a heading", first.line));
         // As in `size,1,2,4`.
-        if first.cells.len() > 2 && header.is_none() {
-            header = Some(first);
-        }
+        header = Some(first).filter(|first| first.cells.len() > 2);
     }
-    let width = rows.iter().map(|row| row.cells.len()).max();
-    ensure!(width != Some(1), "it has one column; write rows of x,y");
+    ensure!(
+        rows.iter().any(|row| row.cells.len() > 1),
+        "it has one column; write rows of x,y"
+    );
     if separator == ',' {
         check_commas(&rows, header.as_ref())?;
     }
@@ -84,42 +108,153 @@ fn sheet(
         ' ' => rows.iter().any(|row| row.cells.len() == header.cells.len()),
         _ => header.cells.iter().skip(1).any(|cell| !cell.is_empty()),
     });
-    let columns = wanted.pick(columns::find(header.as_ref(), &rows));
-    let y_columns = columns.drawn.iter().map(|column| column.index);
-    let numbers: Vec<usize> = numeric.then_some(0).into_iter().chain(y_columns).collect();
+
+    let roles = roles::assign(columns::find(header.as_ref(), &rows), &rows, wanted, doubts)?;
+    select(&mut rows, &roles, wanted);
+    let x_has_names = wanted
+        .x_has_names
+        .filter(|_| header.is_some() || !named)
+        .or(named.then_some(true));
+    let numeric = settle_x(&mut rows, &roles.x, x_has_names, doubts);
+    let y_columns = roles.y.drawn.iter().map(|column| column.index);
+    let numbers: Vec<usize> = numeric
+        .then_some(roles.x.index)
+        .into_iter()
+        .chain(y_columns)
+        .collect();
     let mark = decimal_mark(&rows, &numbers, separator)?;
     let mut entries = Vec::new();
-    for column in &columns.drawn {
-        let of_rows = rows.iter().map(|row| entry(row, column, numeric, mark));
+    for place in 0..roles.y.drawn.len() {
+        let of_rows = rows
+            .iter()
+            .map(|row| entry(row, &roles, place, numeric, mark));
         entries.push(of_rows.collect::<Result<_>>()?);
     }
+    let errors = roles
+        .companions
+        .iter()
+        .filter_map(|(_, errors)| errors.as_ref());
     Ok(Sheet {
-        x_heading: header
-            .map(|header| cell(&header, 0).to_owned())
-            .filter(|name| !name.is_empty()),
-        columns,
+        errors: errors.map(Column::name).collect(),
+        x_heading: roles.x.heading,
+        columns: roles.y,
         entries,
+        note,
     })
 }
 
-fn entry(row: &Row, column: &Column, numeric: bool, mark: Option<Mark>) -> Result<Entry> {
-    let number = |text: &str| {
-        let number = locale::read(text, mark).filter(|number| number.abs() < 1e300);
-        number.with_context(|| {
+/// Leaves the rows that `--where` keeps, so that the others have no say in units and averages.
+/// Where it keeps none, the plot tells which values there are.
+fn select(rows: &mut Vec<Row>, roles: &Roles, wanted: &Wanted) {
+    for condition in &wanted.conditions {
+        for (_, column) in roles
+            .keys
+            .iter()
+            .filter(|(key, _)| is_called(key, &condition.key))
+        {
+            let is_kept = |row: &Row| condition.allows(&cell(row, *column).into(), false);
+            if rows.iter().any(is_kept) {
+                rows.retain(is_kept);
+            }
+        }
+    }
+}
+
+/// Takes out the rows that have no x, and returns whether x is a number.
+fn settle_x(
+    rows: &mut Vec<Row>,
+    x: &Column,
+    has_names: Option<bool>,
+    doubts: &mut Vec<String>,
+) -> bool {
+    if has_names == Some(true) {
+        return false;
+    }
+    rows.retain(|row| {
+        let x = cell(row, x.index).to_lowercase();
+        let lacks_x = NO_VALUE.contains(&x.as_str()) && x != "none";
+        if lacks_x {
+            doubts.push(format!("line {} has no x and is left out", row.line));
+        }
+        !lacks_x
+    });
+    let numbered = rows
+        .iter()
+        .filter(|row| is_number(cell(row, x.index)))
+        .count();
+    let reads_as_numbers = numbered * 2 > rows.len();
+    let are_labels = has_names.is_none() && reads_as_numbers && roles::has_names(x, rows);
+    if are_labels {
+        doubts.push("its values of x are taken for names, as versions are; --x-as numbers makes them numbers".into());
+    }
+    has_names == Some(false) || (reads_as_numbers && !are_labels)
+}
+
+/// That of the column at `place` among those that are drawn.
+fn entry(
+    row: &Row,
+    roles: &Roles,
+    place: usize,
+    numeric: bool,
+    mark: Option<Mark>,
+) -> Result<Entry> {
+    let refusal = |text: &str| {
+        format!(
+            "line {}: `{text}` is not a number; correct it, or start the line with #",
+            row.line
+        )
+    };
+    let quantity = |column: usize| {
+        let text = cell(row, column);
+        let read = || {
+            cells::quantity(text, mark)
+                .filter(|(number, _)| number.abs() < 1e300)
+                .with_context(|| refusal(text))
+        };
+        (!is_blank(text)).then(read).transpose()
+    };
+    let x = cell(row, roles.x.index);
+    let x_number = || {
+        locale::read(x, mark)
+            .filter(|number| number.abs() < 1e300)
+            .with_context(|| refusal(x))
+    };
+    let column = roles.y.drawn[place].index;
+    let (of_units, of_errors) = &roles.companions[place];
+    let (y, own_unit) = quantity(column)?.unzip();
+    let unit = own_unit.filter(|unit| !unit.is_empty());
+    let unit = unit
+        .or(of_units.map(|column| cell(row, column).into()))
+        .unwrap_or_default();
+    let half = match of_errors
+        .as_ref()
+        .map(|errors| quantity(errors.index))
+        .transpose()?
+        .flatten()
+    {
+        None => None,
+        Some((error, own)) if own.is_empty() => Some(error),
+        Some((error, own)) if own == "%" && unit != "%" => y.map(|y| y * error / 100.0),
+        Some((error, own)) => Some(units::convert(error, &own, &unit).with_context(|| {
             format!(
-                "line {}: `{text}` is not a number; correct it, or start the line with #",
+                "line {}: its error is in {own}, and its value is not; give both a unit",
                 row.line
             )
-        })
+        })?),
     };
-    let [x, y] = [0, column.index].map(|index| cell(row, index));
-    let gap = gap_code(y);
-    let has_y = gap.is_none() && !NO_VALUE.contains(&y.to_lowercase().as_str());
     Ok(Entry {
+        line: row.line,
+        keys: roles
+            .keys
+            .iter()
+            .map(|(key, column)| (key.clone(), cell(row, *column).into()))
+            .collect(),
         x_text: x.into(),
-        x: numeric.then(|| number(x)).transpose()?,
-        y: has_y.then(|| number(y)).transpose()?,
-        gap: gap.map(String::from),
+        x: numeric.then(x_number).transpose()?,
+        y,
+        half: half.map(f64::abs),
+        unit,
+        gap: gap_code(cell(row, column)).map(String::from),
     })
 }
 
@@ -191,13 +326,11 @@ mod tests {
     fn read_text(bytes: impl AsRef<[u8]>, wanted: &[&str]) -> Result<Sheet> {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, bytes).unwrap();
-        let wanted = Wanted(wanted.iter().map(|name| name.to_string()).collect());
-        sheet(
-            table::read(file.path(), true)?,
-            false,
-            &wanted,
-            &mut Vec::new(),
-        )
+        let wanted = Wanted {
+            y: wanted.iter().map(|name| name.to_string()).collect(),
+            ..Wanted::default()
+        };
+        sheet(&text::read(file.path())?, false, &wanted, &mut Vec::new())
     }
 
     fn points(bytes: impl AsRef<[u8]>) -> Result<Vec<(f64, Option<f64>)>> {

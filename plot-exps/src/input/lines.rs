@@ -40,7 +40,7 @@ pub fn figure(
         .map(|line| (line.file.as_str(), line))
         .collect();
     figure.categories = axis.map(|axis| axis.categories.clone()).unwrap_or_default();
-    let read = tables::read(&mut figure, files, &options.columns)?;
+    let read = tables::read(&mut figure, files, &options.columns, metadata.is_some())?;
     let mut entries = read.iter().flat_map(|line| &line.entries);
     let named = figure.has_bars() || entries.any(|entry| entry.x.is_none());
     let mut xs = Positions::new(named.then_some(&mut figure.categories));
@@ -191,6 +191,7 @@ impl<'a> Positions<'a> {
         Point {
             x: x.or(entry.x).unwrap_or_default(),
             y: entry.y,
+            half: entry.half,
             gap: entry.gap,
             ..Point::default()
         }

@@ -4,10 +4,14 @@ mod cells;
 pub mod columns;
 mod distribution;
 mod header;
+mod histogram;
 mod line;
 mod lines;
 mod metadata;
 mod places;
+mod quantities;
+mod repeats;
+mod roles;
 mod tables;
 mod words;
 

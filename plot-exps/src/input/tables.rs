@@ -1,5 +1,6 @@
 //! The files of one directory: the lines that they give, and what their headers say.
 
+use super::{quantities, repeats};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
@@ -21,8 +22,20 @@ pub struct Line {
     pub entries: Vec<Entry>,
 }
 
-/// Reads the files, and gives `figure` the labels and the notes that they call for.
-pub fn read(figure: &mut Figure, files: &[PathBuf], wanted: &Wanted) -> Result<Vec<Line>> {
+/// Reads the files, and gives `figure` the labels and the notes that they call for. Those of a tree
+/// that `is_ours` need no guess.
+pub fn read(
+    figure: &mut Figure,
+    files: &[PathBuf],
+    wanted: &Wanted,
+    is_ours: bool,
+) -> Result<Vec<Line>> {
+    let of_a_tree = Wanted {
+        y: wanted.y.clone(),
+        x_has_names: Some(figure.has_bars()),
+        ..Wanted::default()
+    };
+    let wanted = if is_ours { &of_a_tree } else { wanted };
     let mut sheets = Vec::new();
     for file in files {
         let sheet = line::read(file, figure.has_bars(), wanted)?;
@@ -35,6 +48,15 @@ pub fn read(figure: &mut Figure, files: &[PathBuf], wanted: &Wanted) -> Result<V
     check_missing(&sheets)?;
     tell_of_unused(figure, &sheets, wanted);
     let columns_are_lines = label_axes(figure, &sheets, wanted);
+    let of_sheets = || sheets.iter().map(|(_, sheet)| sheet);
+    figure
+        .notes
+        .extend(distinct(of_sheets().filter_map(|sheet| sheet.note.clone())));
+    let errors = distinct(of_sheets().flat_map(|sheet| sheet.errors.clone()));
+    let mut numbers_beside = of_sheets()
+        .flat_map(|sheet| &sheet.columns.unused)
+        .filter(|column| column.has_numbers);
+    let might_tell = numbers_beside.next().map(Column::name);
     let mut lines = Vec::new();
     for (file, sheet) in sheets {
         let stem = file.file_stem().unwrap_or_default().to_string_lossy();
@@ -46,23 +68,119 @@ pub fn read(figure: &mut Figure, files: &[PathBuf], wanted: &Wanted) -> Result<V
         } else {
             vec![(FILE.into(), stem.into())]
         };
-        for (column, entries) in sheet.columns.drawn.iter().zip(sheet.entries) {
+        let drawn = &sheet.columns.drawn;
+        for (column, entries) in drawn.iter().zip(sheet.entries) {
             let mut label = of_file.clone();
             if columns_are_lines {
-                let heading = column.heading.clone();
+                let has_namesake = drawn
+                    .iter()
+                    .any(|other| other != column && other.heading == column.heading);
+                let number = format!("column {}", column.index + 1);
                 label.push((
                     COLUMN.into(),
-                    heading.unwrap_or(format!("column {}", column.name())),
+                    match &column.heading {
+                        Some(heading) if has_namesake => format!("{heading}, {number}"),
+                        heading => heading.clone().unwrap_or(number),
+                    },
                 ));
             }
-            lines.push(Line {
-                file: file.into(),
-                label,
-                entries,
-            });
+            for (keys, entries) in repeats::lines(entries) {
+                lines.push(Line {
+                    file: file.into(),
+                    label: [&label[..], &keys].concat(),
+                    entries,
+                });
+            }
         }
     }
+    if !is_ours {
+        name_apart(&mut lines);
+        settle_units(figure, &mut lines)?;
+        settle_repeats(figure, &mut lines, &errors, might_tell);
+    }
     Ok(lines)
+}
+
+/// Files such as `a.csv` and `a.CSV` would give their lines one label.
+fn name_apart(lines: &mut [Line]) {
+    let mut counts: std::collections::HashMap<Label, usize> = Default::default();
+    for line in lines.iter() {
+        *counts.entry(line.label.clone()).or_default() += 1;
+    }
+    for line in lines.iter_mut().filter(|line| counts[&line.label] > 1) {
+        line.label.retain(|(key, _)| key != FILE);
+        line.label.insert(0, (FILE.into(), names::of(&line.file)));
+    }
+}
+
+fn settle_units(figure: &mut Figure, lines: &mut [Line]) -> Result<()> {
+    let units = quantities::unify(lines)?;
+    let lacks_unit = |line: &Line| line.entries.iter().all(|entry| entry.unit.is_empty());
+    match &units[..] {
+        [] => {}
+        [unit] if !lines.iter().any(lacks_unit) => {
+            figure.y = Axis::new(figure.y.name.split(" (").next().unwrap_or_default(), unit)
+        }
+        _ => {
+            let note = format!("lines differ in their units ({})", units.join(", "));
+            ui::warn(format_args!(
+                "{}: {note}; --columns or --where leaves those of one",
+                lines[0].file.display()
+            ));
+            figure.notes.push(note);
+        }
+    }
+    Ok(())
+}
+
+/// Averages the rows of one point, and says what the intervals are. `might_tell` is a column that is not used.
+fn settle_repeats(
+    figure: &mut Figure,
+    lines: &mut [Line],
+    errors: &[String],
+    might_tell: Option<String>,
+) {
+    let given: Vec<Vec<Option<f64>>> = lines
+        .iter_mut()
+        .map(|line| {
+            line.entries
+                .iter_mut()
+                .map(|entry| entry.half.take())
+                .collect()
+        })
+        .collect();
+    let counts: Vec<usize> = lines
+        .iter_mut()
+        .flat_map(|line| repeats::average(&mut line.entries))
+        .collect();
+    let Some((fewest, most)) = counts.iter().min().zip(counts.iter().max()) else {
+        for (entry, half) in lines
+            .iter_mut()
+            .flat_map(|line| &mut line.entries)
+            .zip(given.concat())
+        {
+            entry.half = half;
+        }
+        figure.errors = (!errors.is_empty()).then(|| format!("± {}", errors.join(", ")));
+        return;
+    };
+    let rows = if fewest == most {
+        most.to_string()
+    } else {
+        format!("{fewest}–{most}")
+    };
+    let note = format!("repeated rows averaged, {rows} for a point");
+    let unused = if errors.is_empty() {
+        String::new()
+    } else {
+        format!(", and {} is not drawn", errors.join(", "))
+    };
+    ui::warn(format_args!(
+        "{}: {note}{unused}; if a column tells them apart, give --lines {}",
+        lines[0].file.display(),
+        might_tell.map_or("COLUMN".into(), |name| text::shell_quote(&name))
+    ));
+    figure.notes.push(note);
 }
 
 /// Returns whether the columns are lines, whose headings then go to the legend and not to y.
@@ -74,7 +192,7 @@ fn label_axes(figure: &mut Figure, sheets: &[(&Path, Sheet)], wanted: &Wanted) -
             .flat_map(|(_, sheet)| &sheet.columns.drawn)
             .filter_map(|column| column.heading.clone()),
     );
-    let columns_are_lines = has_several || (y_headings.len() > 1 && !wanted.0.is_empty());
+    let columns_are_lines = has_several || (y_headings.len() > 1 && !wanted.y.is_empty());
     let x_headings = distinct(
         sheets
             .iter()
@@ -125,7 +243,7 @@ fn check_missing(sheets: &[(&Path, Sheet)]) -> Result<()> {
                 ui::warn(problem);
                 continue;
             }
-            let others = format!("after the first, which is x, it has {}", known.join(", "));
+            let others = format!("besides x, it has {}", known.join(", "));
             let hint = text::did_you_mean(name, known.iter().map(String::as_str), &others);
             bail!("--columns: {problem}; {hint}");
         }
@@ -149,7 +267,7 @@ fn tell_of_unused(figure: &mut Figure, sheets: &[(&Path, Sheet)], wanted: &Wante
         ),
     };
     let unused = || sheets.iter().flat_map(|(_, sheet)| &sheet.columns.unused);
-    let fix = if wanted.0.is_empty() {
+    let fix = if wanted.y.is_empty() {
         let mut usable = sheet
             .columns
             .drawn

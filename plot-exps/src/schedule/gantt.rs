@@ -148,7 +148,7 @@ fn time_scale(window: &Window, width: f64) -> Scale {
 
 /// The first task is at the top, at 0.
 fn task_scale(window: &Window) -> Scale {
-    let tick = |(index, row): (usize, &Row)| (-(index as f64), row.label.replace("task ", ""));
+    let tick = |(index, row): (usize, &Row)| (-(index as f64), row.label.replacen("task ", "", 1));
     let ticks = window.rows.iter().enumerate().map(tick).collect();
     Scale::exact(0.5 - window.rows.len() as f64, 0.5, ticks)
 }

@@ -62,7 +62,8 @@ pub fn plot(options: &Options) -> Result<()> {
     let run = Run::load(dir)?.unwrap_or_default();
     let plan =
         Plan::new(&params, schedule.as_ref()).with_dropped_records(run.dropped_schedule_records);
-    let mut overview = Overview::read(&files, &plan).with_context(|| dir.display().to_string())?;
+    let mut overview = Overview::read(&files, &plan, schedule.as_ref())
+        .with_context(|| dir.display().to_string())?;
     let mut notes = notes::of_origin(&Origin {
         experiments: 1,
         simulated: params::is_simulated(&params).into(),

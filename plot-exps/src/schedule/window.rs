@@ -1,7 +1,8 @@
 //! The part of a trace that is to be shown. A first pass finds where it lies, and a second keeps
 //! only that, so a trace of any length will do.
 
-use std::collections::BTreeSet;
+use exps_common::schedule::Schedule;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::RangeInclusive;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
@@ -57,6 +58,8 @@ pub enum Focus {
 
 pub struct Overview<'a> {
     plan: &'a Plan,
+    /// The names that the schedule gives, by pid.
+    names: BTreeMap<u16, String>,
     pub lacks_records: bool,
     /// Why the jobs may not be what is drawn.
     pub doubts: BTreeSet<&'static str>,
@@ -81,7 +84,7 @@ pub struct Window {
 /// One task.
 pub struct Row {
     pub pid: u16,
-    /// Its pid, cost and period.
+    /// Its name or pid, its cost and its period.
     pub label: String,
     pub jobs: Vec<Job>,
     pub blocks: Vec<(Nanos, Nanos)>,
@@ -108,7 +111,7 @@ impl Window {
 }
 
 impl<'a> Overview<'a> {
-    pub fn read(files: &[TraceFile], plan: &'a Plan) -> Result<Self> {
+    pub fn read(files: &[TraceFile], plan: &'a Plan, schedule: Option<&Schedule>) -> Result<Self> {
         let trace = jobs::read_planned(files, plan, |_| Extremes::default())?;
         let all = || trace.tasks.iter().map(|task| &task.observer);
         let first = all()
@@ -122,8 +125,18 @@ impl<'a> Overview<'a> {
             .min(periods[0].ms() * 30.0)
             .max(1e-3);
         let length_ms = (all().map(|task| task.last).max().unwrap_or(start) - start).ms();
+        let mut names = BTreeMap::new();
+        if let Some(schedule) = schedule {
+            let lines =
+                schedule.find_traced(trace.tasks.iter().map(|task| (task.wcet, task.period)));
+            for (task, line) in trace.tasks.iter().zip(lines) {
+                let name = line.and_then(|line| schedule.tasks[line].name());
+                names.extend(name.map(|name| (task.pid, name.to_owned())));
+            }
+        }
         Ok(Self {
             plan,
+            names,
             lacks_records: trace.tasks.iter().any(|task| task.lost_stretch.is_some()),
             doubts: all().flat_map(|task| &task.doubts).copied().collect(),
             inversion: None,
@@ -134,11 +147,15 @@ impl<'a> Overview<'a> {
         })
     }
 
+    fn name(&self, pid: u16) -> String {
+        self.names.get(&pid).cloned().unwrap_or(pid.to_string())
+    }
+
     pub fn describe_inversion(&self) -> Option<String> {
         let inversion = self.inversion?;
         Some(format!(
             "longest inversion: task {} waits {} ms from {} ms",
-            inversion.pid,
+            self.name(inversion.pid),
             text::rounded(inversion.longest.ms()),
             text::rounded((inversion.longest_from - self.start).ms())
         ))
@@ -197,7 +214,7 @@ impl<'a> Overview<'a> {
         let rows = trace
             .tasks
             .into_iter()
-            .map(|task| row(task, &span))
+            .map(|task| row(self.name(task.pid), task, &span))
             .collect();
         Ok(Window {
             from_ms,
@@ -285,7 +302,7 @@ impl Observer for Collector<'_> {
     }
 }
 
-fn row(task: Task<Collector>, span: &RangeInclusive<Nanos>) -> Row {
+fn row(name: String, task: Task<Collector>, span: &RangeInclusive<Nanos>) -> Row {
     let Kept {
         jobs,
         blocks,
@@ -312,7 +329,7 @@ fn row(task: Task<Collector>, span: &RangeInclusive<Nanos>) -> Row {
     }
     Row {
         pid: task.pid,
-        label: format!("task {} ({}/{})", task.pid, task.wcet, task.period),
+        label: format!("task {name} ({}/{})", task.wcet, task.period),
         jobs,
         blocks,
         runs,

@@ -47,6 +47,7 @@ pub fn of_traces(name: &str) -> Option<&'static str> {
 pub fn of_commands(name: &str) -> Option<&'static str> {
     Some(match name {
         "wall-time" => "wall-clock time",
+        "cpu-time" => "CPU time",
         "user-time" => "user CPU time",
         "sys-time" => "system CPU time",
         "max-rss" => "peak memory",
@@ -107,6 +108,8 @@ impl Parameter {
             "backend" => Named("backend", ""),
             "trial" => Named("trial", ""),
             "cpu_list" => Named("CPUs used", ""),
+            "task_set" => Named("task set", ""),
+            "time_unit" => Named("unit of time", ""),
             "utils" => Named("task utilization", ""),
             "total_util" => Named("total utilization", ""),
             "min_util" => Named("minimum utilization", ""),

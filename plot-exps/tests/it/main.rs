@@ -9,4 +9,5 @@ mod page;
 mod pipeline;
 mod plots;
 mod svg;
+mod tables;
 mod words;

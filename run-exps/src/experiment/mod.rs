@@ -9,9 +9,11 @@ pub mod named_files;
 pub mod naming;
 pub mod overheads;
 pub mod result;
+mod task_file;
 pub mod verdict;
 pub mod work;
 
+use exps_common::task_file::TaskFile;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
@@ -65,6 +67,8 @@ pub enum Body {
 }
 
 pub struct TaskSet {
+    /// The text of its schedule, if its file has another format.
+    pub converted: Option<String>,
     pub schedule: Schedule,
     pub named: Named,
 }
@@ -103,6 +107,24 @@ impl Experiment {
         } else if found.file.ends_with(bundle::FILE) {
             let first = first_trial(&found.file)?;
             Body::Bundle(load_task_set(first, &found.file, &mut params, overrides)?)
+        } else if !found.file.ends_with(exps_common::schedule::FILE)
+            && TaskFile::is_one(&found.file)
+        {
+            let name = overrides
+                .scheduler
+                .clone()
+                .or(params.get("scheduler").map(Value::to_string));
+            let text = task_file::schedule(
+                &found.file,
+                name.as_deref().and_then(Scheduler::named),
+                &mut params,
+            )?;
+            let task_set =
+                load_task_set(Schedule::parse(&text)?, &found.file, &mut params, overrides)?;
+            Body::TaskSet(TaskSet {
+                converted: Some(text),
+                ..task_set
+            })
         } else {
             let schedule = Schedule::read(&found.file)?;
             Body::TaskSet(load_task_set(
@@ -191,11 +213,12 @@ impl Experiment {
                 std::fs::copy(&self.file, dir.join(bundle::FILE))
                     .with_context(|| format!("cannot save {}", self.file.display()))?;
             }
-            Body::TaskSet(_) => {
-                atomic::write(
-                    &dir.join(exps_common::schedule::FILE),
-                    text::read(&self.file)?,
-                )?;
+            Body::TaskSet(task_set) => {
+                let text = task_set
+                    .converted
+                    .clone()
+                    .map_or_else(|| text::read(&self.file), Ok)?;
+                atomic::write(&dir.join(exps_common::schedule::FILE), text)?;
             }
             Body::Command(command) => stored::write(&dir.join(command::FILE), command)?,
         }
@@ -248,7 +271,11 @@ fn load_task_set(
         inputs: input_digests(&schedule, dir)?,
         overheads: overheads::File::find(params, dir)?,
     };
-    Ok(TaskSet { schedule, named })
+    Ok(TaskSet {
+        converted: None,
+        schedule,
+        named,
+    })
 }
 
 fn input_digests(schedule: &Schedule, dir: &Path) -> Result<BTreeMap<String, String>> {

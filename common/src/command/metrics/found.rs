@@ -27,6 +27,18 @@ pub struct Printed<'a> {
     pub text: &'a str,
     /// What follows it, which may be its unit.
     pub after: &'a str,
+    /// Its unit, if that was printed apart from it.
+    pub unit: Option<&'a str>,
+}
+
+impl<'a> Printed<'a> {
+    pub fn alone(text: &'a str) -> Self {
+        Self {
+            text,
+            after: "",
+            unit: None,
+        }
+    }
 }
 
 impl Found {
@@ -42,10 +54,17 @@ impl Found {
             self.note(format!("{name} is `{start}`, which is not a number"));
             return None;
         };
-        let following = (digits == printed.text)
-            .then(|| units::leading(printed.after))
-            .flatten();
-        Some((value, following.unwrap_or(unit)))
+        let is_bare = digits == printed.text;
+        let apart = match printed.unit {
+            Some(captured) => Some(captured.replace(' ', "")),
+            None => units::leading(printed.after),
+        };
+        let unit = apart.filter(|_| is_bare).unwrap_or(unit);
+        // A prefix by itself is a factor, and no unit.
+        match units::convert(value, &unit, "").filter(|_| unit.len() == 1) {
+            Some(value) => Some((value, String::new())),
+            None => Some((value, unit)),
+        }
     }
 
     fn note(&mut self, problem: String) {
@@ -63,14 +82,7 @@ impl Found {
     }
 
     pub(super) fn add(&mut self, name: &str, typed: &str, mark: Option<Mark>) {
-        self.add_last(
-            name,
-            &[Printed {
-                text: typed,
-                after: "",
-            }],
-            mark,
-        );
+        self.add_last(name, &[Printed::alone(typed)], mark);
     }
 
     /// A program that reports as it goes has its result last.

@@ -2,6 +2,7 @@
 
 mod found;
 mod logs;
+mod pattern;
 mod perf;
 
 use std::collections::BTreeMap;
@@ -91,7 +92,15 @@ impl Finder {
         Self { treatment, ..self }
     }
 
-    fn add(&self, name: &str, printed: &[Printed], mark: Option<Mark>, found: &mut Found) {
+    /// `perf_mark` is the decimal mark of a log of `perf` in the same run.
+    fn add(&self, name: &str, printed: &[Printed], perf_mark: Option<Mark>, found: &mut Found) {
+        let mark = self.mark.or_else(|| agreed_mark(printed));
+        let is_doubtful = |sample: &Printed| text::could_be_thousands(sample.text, '.');
+        if mark.is_none() && perf_mark == Some(Mark::Comma) && printed.iter().any(is_doubtful) {
+            found.problems.push(format!(
+            "the point in {name} was read as decimal, though perf wrote decimal commas; if it separates thousands, give parse_exps --decimal-comma"
+        ));
+        }
         if self
             .treatment
             .all_samples
@@ -104,26 +113,18 @@ impl Finder {
         }
     }
 
-    fn add_map(&self, entries: &[(String, String)], mark: Option<Mark>, found: &mut Found) {
-        let mark = mark.or_else(|| {
-            entries
-                .iter()
-                .find_map(|(_, value)| locale::evident_mark(value))
-        });
+    fn add_map(&self, entries: &[(String, String)], perf_mark: Option<Mark>, found: &mut Found) {
         let mut metrics: BTreeMap<&str, Vec<Printed>> = BTreeMap::new();
         for (key, value) in entries {
             // Maps also hold words, such as a status, and fig's own bookkeeping.
             let is_word = value.is_empty() || value.starts_with(char::is_alphabetic);
             if !is_word && !key.starts_with("exec.") && !key.starts_with("log.") {
-                metrics.entry(key).or_default().push(Printed {
-                    text: value,
-                    after: "",
-                });
+                metrics.entry(key).or_default().push(Printed::alone(value));
             }
         }
         for (key, printed) in metrics {
             match check_name(key) {
-                Ok(()) => self.add(key, &printed, mark, found),
+                Ok(()) => self.add(key, &printed, perf_mark, found),
                 Err(error) => found.problems.push(format!("{OUTPUT_MAP}: {error}")),
             }
         }
@@ -134,7 +135,7 @@ impl Finder {
         let mut found = Found::default();
         let raw = output(dir);
         let output = readable(&raw);
-        let mut mark = self.mark.or(logs::read(&output, &mut found));
+        let mut perf_mark = logs::read(&output, &mut found);
         let mut files: Vec<_> = dir.read_dir()?.flatten().collect();
         files.sort_by_key(std::fs::DirEntry::file_name);
         for file in files {
@@ -147,7 +148,7 @@ impl Finder {
                 && !name.ends_with(".ron")
                 && !name.ends_with(".map")
             {
-                mark = mark.or(logs::read(
+                perf_mark = perf_mark.or(logs::read(
                     &readable(&std::fs::read(file.path())?),
                     &mut found,
                 ));
@@ -156,7 +157,7 @@ impl Finder {
         let map = dir.join(OUTPUT_MAP);
         if map.exists() {
             match read_map(&map) {
-                Ok(entries) => self.add_map(&entries, mark, &mut found),
+                Ok(entries) => self.add_map(&entries, perf_mark, &mut found),
                 Err(error) => found.problems.push(format!("{error:#}")),
             }
         }
@@ -166,16 +167,17 @@ impl Finder {
             let spells_escapes = ["x1b", "x{1b", "u001b"]
                 .iter()
                 .any(|code| regex.as_str().to_lowercase().contains(code));
-            let mut printed = matches(regex, if spells_escapes { &raw } else { &output });
+            let searched = if spells_escapes { &*raw } else { &output };
+            let mut printed = pattern::matches(name, regex, searched, &mut found.problems);
             if printed.is_empty() {
-                printed = matches(regex, &raw);
+                printed = pattern::matches(name, regex, &raw, &mut found.problems);
             }
             if printed.is_empty() {
                 let problem =
                     format!("the pattern of the metric {name} matches nothing in the output");
                 found.problems.push(problem);
             } else {
-                self.add(name, &printed, mark, &mut found);
+                self.add(name, &printed, perf_mark, &mut found);
             }
         }
         Ok(found)
@@ -221,17 +223,13 @@ impl Finder {
     }
 }
 
-/// The first group of each match, or the whole of it.
-fn matches<'a>(regex: &Regex, output: &'a str) -> Vec<Printed<'a>> {
-    let values = regex
-        .captures_iter(output)
-        .filter_map(|groups| groups.iter().skip(1).flatten().next().or(groups.get(0)));
-    values
-        .map(|value| Printed {
-            text: value.as_str(),
-            after: &output[value.end()..],
-        })
-        .collect()
+/// The decimal mark that the samples of one metric show. Other metrics may come from other programs.
+fn agreed_mark(printed: &[Printed]) -> Option<Mark> {
+    let mut marks = printed
+        .iter()
+        .filter_map(|sample| locale::evident_mark(sample.text));
+    let first = marks.next()?;
+    marks.all(|mark| mark == first).then_some(first)
 }
 
 /// Output as a terminal would show it.

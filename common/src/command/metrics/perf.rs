@@ -61,9 +61,19 @@ pub fn read(text: &str, found: &mut Found) -> Option<Mark> {
         mark = interval_log(&text::plain(log), &mut counts, found);
     }
     for (event, parts) in counts.0 {
-        found.values.insert(event, parts.values().sum());
+        found.values.insert(event, total(&parts));
     }
     mark
+}
+
+/// With `-I --summary`, the parts that have no time are the sum of those that have one.
+fn total(parts: &BTreeMap<String, f64>) -> f64 {
+    static TIME: LazyLock<Regex> = LazyLock::new(|| pattern(r"\d[.,]\d{9}\b"));
+    let has_summary = parts.keys().any(|part| !TIME.is_match(part));
+    let counted = parts
+        .iter()
+        .filter(|(part, _)| !(has_summary && TIME.is_match(part)));
+    counted.map(|(_, count)| count).sum()
 }
 
 /// `perf`'s JSON is not always valid, so only what we need is picked out.

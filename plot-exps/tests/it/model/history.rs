@@ -66,6 +66,8 @@ impl<'a> History<'a> {
                 &format!("salt={salt}\n{}", study::GENERATOR),
             );
         }
+        scratch.write("study/a.csv", "c,t\n1,10\n3,20\n2,30\n");
+        scratch.write("study/b.csv", "c,t\n2,10\n5,15\n");
         scratch.write("study/data", "0\n");
         Self {
             family,
@@ -185,6 +187,10 @@ impl<'a> History<'a> {
             Family::OwnGenerators if choice == 0 => {
                 self.inputs.edits += 1;
                 self.must("sed -i 's/^salt=/salt=1/' one two");
+            }
+            Family::Files if choice == 0 => {
+                self.inputs.edits += 1;
+                self.must("echo 1,40 | tee -a a.csv >> b.csv");
             }
             Family::OwnGenerators if choice == 1 => self.inputs.names_cpus ^= true,
             _ => self.inputs.seed += 1,

@@ -40,3 +40,8 @@ fn fuzzed_histories_of_plugins() {
 fn fuzzed_histories_of_own_generators() {
     try_histories(Family::OwnGenerators, 4);
 }
+
+#[test]
+fn fuzzed_histories_of_files_of_tasks() {
+    try_histories(Family::Files, 4);
+}

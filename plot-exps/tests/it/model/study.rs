@@ -30,6 +30,8 @@ pub enum Family {
     /// The tasks of two built-in generators, each under both plugins.
     Plugins,
     OwnGenerators,
+    /// Tasks from two tables.
+    Files,
 }
 
 impl Family {
@@ -47,6 +49,11 @@ impl Family {
                 ("generator", &["P-EDF", "P-FP"]),
                 ("scheduler", &["PSN-EDF", "P-FP"]),
                 ("tasks", &["3", "4"]),
+            ],
+            Self::Files => &[
+                ("task_set", &["a.csv", "b.csv"]),
+                ("cpus", &["1", "2"]),
+                ("total_util", &["0.5", "0.8"]),
             ],
             Self::OwnGenerators => &[
                 ("generator", &["one", "two"]),
@@ -186,6 +193,12 @@ impl Sweep {
                 pair("scheduler"),
                 pair("tasks")
             ),
+            Family::Files => format!(
+                "P-FP {} {} {}",
+                pair("cpus"),
+                pair("task_set"),
+                pair("total_util")
+            ),
             Family::OwnGenerators => {
                 let mut words = format!("./{}", self.values["generator"].join(" ./"));
                 if inputs.names_cpus {
@@ -196,6 +209,7 @@ impl Sweep {
         };
         let jobs = match family {
             Family::OwnGenerators => String::new(),
+            Family::Files => "demand=0.5-1".into(),
             _ => format!("{drawn} demand=0.5-1"),
         };
         format!("-n {trials} --seed {seed} {own} {jobs} duration=0.1 backend=sim")

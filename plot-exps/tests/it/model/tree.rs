@@ -144,12 +144,9 @@ fn read(axis: &Path) -> BTreeMap<Point, Line> {
             .lines()
             .find(|line| line.contains(&format!("\"{name}\"")))
             .unwrap();
-        let pairs = name
-            .trim_end_matches(".csv")
-            .split('_')
-            .filter_map(|pair| pair.split_once('='));
-        let label = pairs
-            .map(|(name, value)| (name.into(), value.into()))
+        let stem = name.strip_suffix(".csv").unwrap();
+        let label = exps_common::names::split(stem, exps_common::names::Underscores::InKeys)
+            .into_iter()
             .collect();
         let mut line = Line::new();
         let text = fs::read_to_string(file.path()).unwrap();

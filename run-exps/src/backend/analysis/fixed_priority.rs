@@ -2,10 +2,10 @@
 //! Engineering Journal, 1993), over the whole busy period (Lehoczky, RTSS 1990). It is exact for
 //! independent, preemptive sporadic tasks. Tasks of equal priority delay each other.
 
-use super::model::{GaveUp, HORIZON, Steps, Task};
+use super::model::{self, GaveUp, HORIZON, Steps, Task};
 
-/// Each task's longest response, unless one is past its deadline. `interrupts` run above them all.
-pub fn responses(tasks: &[Task], interrupts: &[Task]) -> Result<Option<Vec<u64>>, GaveUp> {
+/// Each task's longest response, unless that is past its deadline. `interrupts` run above them all.
+pub fn responses(tasks: &[Task], interrupts: &[Task]) -> Result<Vec<Option<u64>>, GaveUp> {
     let mut steps = Steps::default();
     let mut responses = Vec::with_capacity(tasks.len());
     let mut above = Vec::with_capacity(tasks.len() + interrupts.len());
@@ -17,12 +17,18 @@ pub fn responses(tasks: &[Task], interrupts: &[Task]) -> Result<Option<Vec<u64>>
                 above.push(*other);
             }
         }
-        let Some(response) = response(task, &above, &mut steps)? else {
-            return Ok(None);
-        };
-        responses.push(response);
+        let level = above
+            .iter()
+            .chain([task])
+            .map(|task| (task.cost, task.period));
+        let is_overloaded = model::compare_sum(level, 1).is_gt();
+        responses.push(if is_overloaded {
+            None
+        } else {
+            response(task, &above, &mut steps)?
+        });
     }
-    Ok(Some(responses))
+    Ok(responses)
 }
 
 fn response(task: &Task, above: &[Task], steps: &mut Steps) -> Result<Option<u64>, GaveUp> {

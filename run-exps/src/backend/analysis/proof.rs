@@ -4,7 +4,7 @@ use exps_common::figures::Proof;
 use exps_common::scheduler::Ranking;
 
 use super::charge::Charges;
-use super::model::{self, GaveUp, Task};
+use super::model::{GaveUp, Task};
 use super::{baruah, fixed_priority, gfb, global_rta, qpa, soft};
 
 pub struct Domain {
@@ -17,7 +17,8 @@ struct Verdicts {
     /// The tests that prove it. That for one CPU is exact, and stands in for all others.
     proved_by: Vec<&'static str>,
     is_soft: bool,
-    responses: Option<Vec<u64>>,
+    /// Empty if no task has a bound.
+    responses: Vec<Option<u64>>,
     gave_up: Vec<&'static str>,
 }
 
@@ -32,10 +33,10 @@ impl Verdicts {
         }
     }
 
-    fn add_bounds(&mut self, test: &'static str, bounds: Result<Option<Vec<u64>>, GaveUp>) {
+    fn add_bounds(&mut self, test: &'static str, bounds: Result<Vec<Option<u64>>, GaveUp>) {
         let verdict = bounds.map(|bounds| {
             self.responses = bounds;
-            self.responses.is_some()
+            self.responses.iter().all(Option::is_some)
         });
         self.add(test, verdict);
     }
@@ -69,8 +70,24 @@ pub fn prove(domains: &[Domain], ranking: Ranking, charges: Option<&Charges>) ->
         .collect();
     proof.gave_up.sort();
     proof.gave_up.dedup();
-    let responses: Option<Vec<Vec<u64>>> = all.into_iter().map(|domain| domain.responses).collect();
-    proof.responses = responses.unwrap_or_default().concat();
+    let used = domains
+        .iter()
+        .enumerate()
+        .filter(|(_, domain)| !domain.tasks.is_empty());
+    for ((number, domain), mut verdicts) in used.zip(all) {
+        proof
+            .failed_domains
+            .extend(verdicts.proved_by.is_empty().then_some(number));
+        verdicts.responses.resize(domain.tasks.len(), None);
+        proof.some_responses.append(&mut verdicts.responses);
+    }
+    if proof
+        .some_responses
+        .iter()
+        .all(|bound| bound.is_some() == proof.some_responses[0].is_some())
+    {
+        proof.responses = proof.some_responses.drain(..).flatten().collect();
+    }
     proof
 }
 
@@ -82,12 +99,10 @@ fn judge(domain: &Domain, ranking: Ranking, charges: Option<&Charges>) -> Verdic
             Some(charges) => charges.with_interrupts(&domain.tasks),
             None => (domain.tasks.clone(), Vec::new()),
         };
-        if model::compare_load(&[&tasks[..], &interrupts].concat(), 1).is_le() {
-            verdicts.add_bounds(
-                EXACT_TESTS[1],
-                fixed_priority::responses(&tasks, &interrupts),
-            );
-        }
+        verdicts.add_bounds(
+            EXACT_TESTS[1],
+            fixed_priority::responses(&tasks, &interrupts),
+        );
         return verdicts;
     }
     let tasks = match charges {
@@ -107,7 +122,12 @@ fn judge(domain: &Domain, ranking: Ranking, charges: Option<&Charges>) -> Verdic
         verdicts.add("GFB", Ok(gfb::proves(&tasks, cpus)));
         verdicts.add("Baruah", baruah::proves(&tasks, cpus));
     }
-    verdicts.add_bounds("RTA", global_rta::responses(&tasks, cpus, ranking));
+    verdicts.add_bounds(
+        "RTA",
+        global_rta::responses(&tasks, cpus, ranking).map(|bounds| {
+            bounds.map_or(vec![None], |bounds| bounds.into_iter().map(Some).collect())
+        }),
+    );
     for response in verdicts.responses.iter_mut().flatten() {
         *response += charges.map_or(0, Charges::release_latency);
     }

@@ -55,7 +55,7 @@ fn fuzzed_fixed_priority_responses_are_those_of_another_implementation() {
         let tasks = task_set(rng, 4, 0.8, 60, 4);
         if tasks.iter().map(Task::utilization).sum::<f64>() < 0.99 {
             assert_eq!(
-                fixed_priority::responses(&tasks, &[]),
+                fixed_priority::responses(&tasks, &[]).map(|bounds| bounds.into_iter().collect()),
                 Ok(peer_responses(&tasks)),
                 "{tasks:?}"
             );

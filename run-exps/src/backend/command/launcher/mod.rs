@@ -8,6 +8,7 @@ mod output;
 mod protocol;
 mod starter;
 
+use exps_common::command::DISCARD_OUTPUT;
 use std::fs::File;
 use std::io::{self, BufRead, Write};
 use std::os::fd::AsFd;
@@ -94,7 +95,12 @@ fn launch(request: &Request, starter: &Starter) -> Result<Reply> {
     let (stderr, err) = stderr?;
     let (counters, missing_counters) = Counters::open(&request.perf, starter.pid)?;
     let mut outputs = [stdout, stderr];
-    starter.start(&command, [input.as_fd(), out.as_fd(), err.as_fd()])?;
+    let discards = request.env.iter().any(|(name, _)| name == DISCARD_OUTPUT);
+    let null = discards
+        .then(|| File::options().write(true).open("/dev/null"))
+        .transpose()?;
+    let out_or_null = null.as_ref().map_or(out.as_fd(), AsFd::as_fd);
+    starter.start(&command, [input.as_fd(), out_or_null, err.as_fd()])?;
     let Ending {
         report,
         limit,
@@ -108,7 +114,7 @@ fn launch(request: &Request, starter: &Starter) -> Result<Reply> {
     drop((out, err));
     status.measured.extend(counters.read());
     for (output, bytes) in outputs.into_iter().zip(&mut status.output_bytes) {
-        let (size, note) = output.finish()?;
+        let (size, note) = output.finish(report.wall)?;
         *bytes = size;
         status.note = status.note.take().or(note);
     }

@@ -5,6 +5,7 @@ use std::fs::File;
 use std::io::{self, PipeReader, PipeWriter, Read, Write};
 use std::os::fd::{AsFd, BorrowedFd};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 use exps_common::names;
@@ -12,6 +13,8 @@ use exps_common::names;
 /// The start is kept, and the end, where a program's results usually are.
 const HEAD_BYTES: u64 = 16 << 20;
 const TAIL_BYTES: usize = 1 << 20;
+/// A pipe and a file take about a nanosecond for a byte, so output at this rate costs 5% of a run.
+const SLOWING_BYTES_A_SECOND: f64 = 50e6;
 
 pub struct Output {
     path: PathBuf,
@@ -65,8 +68,8 @@ impl Output {
             .with_context(|| format!("cannot write {}", self.path.display()))
     }
 
-    /// Returns the file's size, and a note if part of the output is not in it.
-    pub fn finish(mut self) -> Result<(u64, Option<String>)> {
+    /// Returns the file's size, and a note if saving it cut it short or slowed a run of this `length`.
+    pub fn finish(mut self, length: Duration) -> Result<(u64, Option<String>)> {
         // Only a writer that is not ours to end could go on past a pipe's size.
         for _ in 0..64 {
             if !self.drain()? {
@@ -83,15 +86,34 @@ impl Output {
         self.file
             .write_all(&rest)
             .with_context(|| format!("cannot write {}", self.path.display()))?;
-        let note = || {
-            format!(
-                "{} is cut to the cap: its first 16 MiB and last 1 MiB",
-                names::of(&self.path)
-            )
+        let name = names::of(&self.path);
+        let mut notes = Vec::new();
+        if dropped > 0 {
+            notes.push(format!(
+                "{name} is cut to the cap: its first 16 MiB and last 1 MiB"
+            ));
+        }
+        if self.seen > 1 << 20 && self.seen as f64 > length.as_secs_f64() * SLOWING_BYTES_A_SECOND {
+            notes.push(format!("saving so much {name} may have slowed the run; gen_exps --discard-output drops stdout"));
+        }
+        let size = self.seen.min(HEAD_BYTES) + rest.len() as u64;
+        Ok((size, (!notes.is_empty()).then(|| notes.join(", and "))))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn much_output_in_a_short_run_gets_a_note() {
+        let note = |millis| {
+            let dir = tempfile::tempdir().unwrap();
+            let (mut output, _writer) = Output::create(&dir.path().join("stdout")).unwrap();
+            output.seen = 10_000_000;
+            output.finish(Duration::from_millis(millis)).unwrap().1
         };
-        Ok((
-            self.seen.min(HEAD_BYTES) + rest.len() as u64,
-            (dropped > 0).then(note),
-        ))
+        assert!(note(20).unwrap().contains("--discard-output"));
+        assert_eq!(note(2000), None);
     }
 }
