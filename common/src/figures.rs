@@ -1,7 +1,6 @@
 //! What a backend stores in place of traces: a [`Header`], and then the [`Figures`] of each task
 //! set, as one line of JSON each.
 
-use crate::schedule::{Schedule, Task};
 use serde::{Deserialize, Serialize};
 
 use crate::params::Params;
@@ -56,7 +55,7 @@ pub struct Proof {
     /// Whether tardiness is bounded.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub soft: Option<bool>,
-    /// Each task's bound in nanoseconds, if all have one, in the [order of a proof](Self::order_of).
+    /// Each task's bound in nanoseconds, if all have one.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub responses: Vec<u64>,
     /// The tests that ran out of steps, and so count as not proving it.
@@ -68,16 +67,26 @@ pub struct Proof {
     /// In place of `responses`, if only some tasks have a bound.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub some_responses: Vec<Option<u64>>,
-}
-
-impl Proof {
-    /// The domain and the index of each task, in the order in which a proof lists them: by domain.
-    pub fn order_of(schedule: &Schedule) -> Vec<(usize, usize)> {
-        let domain = |task: &Task| task.line().and_then(|line| line.domain).unwrap_or(0);
-        let mut order: Vec<_> = schedule.tasks.iter().map(domain).zip(0..).collect();
-        order.sort_unstable();
-        order
-    }
+    /// The task that failed, where that leaves all others in doubt.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub failed_task: Option<usize>,
+    /// Each task's bound on its tardiness, in periods, if all have one.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub tardiness: Vec<f64>,
+    /// Each task's bound on the time that a job loses to locks, in nanoseconds.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub blocking: Vec<u64>,
+    /// Whether tasks are listed as in their schedule. Older results list them by domain.
+    pub in_order: bool,
+    /// How long the test took, in microseconds, if one was asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub micros: Option<f64>,
+    /// What else a test of the user's own said of the set.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub numbers: Vec<(String, f64)>,
+    /// What else it said of each task.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub task_numbers: Vec<(String, Vec<f64>)>,
 }
 
 /// The count, the sum and the maximum of lengths of time, in nanoseconds.

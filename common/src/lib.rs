@@ -1,6 +1,7 @@
 //! What two stages of exps must agree on: the files that they exchange, and how they behave on
 //! the command line. `docs/formats.md` describes the files.
 
+pub mod analysis;
 pub mod atomic;
 pub mod backend;
 pub mod bundle;

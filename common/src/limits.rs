@@ -17,3 +17,5 @@ pub const SECONDS: f64 = 365.0 * 86_400.0;
 
 /// The share by which a task set's utilization may differ from its `total_util` without a warning.
 pub const UTILIZATION_TOLERANCE: f64 = 0.01;
+/// How often a job may take one resource.
+pub const REQUESTS: u32 = 1000;

@@ -4,13 +4,17 @@ use std::fmt;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use crate::text;
 use crate::time::Nanos;
+use crate::{limits, text};
 
 /// LITMUS^RT's lowest fixed priority, which a task has unless it is given another.
 pub const LOWEST_PRIORITY: u16 = 511;
 /// The share of its cost that a job spins for unless `-s` says otherwise.
 pub const DEFAULT_SCALE: f64 = 0.95;
+/// The critical section of `-X`, unless `-L` gives another.
+const DEFAULT_SECTION: Nanos = Nanos(1_000_000);
+/// Our own option, which stock `rtspin` lacks.
+pub const LOCK_OPTION: &str = "--lock";
 /// The options of liblitmus's `rtspin` that take a value.
 const TAKES_A_VALUE: &str = "pdosqcuUXLQmraCADE";
 
@@ -46,6 +50,8 @@ pub struct Line {
     pub resource: Option<usize>,
     /// `-L`: the length of its critical section.
     pub section: Option<Nanos>,
+    /// `--lock`: its requests, in place of `-Q` and `-L`.
+    pub locks: Vec<Request>,
     /// `-E`: the least time between arrivals.
     pub least_gap: Option<Nanos>,
     /// `-D`: the most.
@@ -58,6 +64,55 @@ pub struct Line {
     pub pages: Option<usize>,
     /// Every other option with its value, word for word.
     pub unknown: Vec<String>,
+}
+
+/// `RESOURCE:COUNT:MS`: what each job asks of one resource. Critical sections do not nest, and are
+/// part of the cost.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Request {
+    /// Its number.
+    pub resource: usize,
+    /// How often a job takes it.
+    pub count: u32,
+    /// For how long each time.
+    pub length: Nanos,
+}
+
+impl Request {
+    /// So many critical sections of one length.
+    pub fn new(resource: usize, count: u32, length: Nanos) -> Self {
+        Self {
+            resource,
+            count,
+            length,
+        }
+    }
+
+    fn parse(typed: &str) -> Result<Self> {
+        let read = || {
+            let [resource, count, ms] = typed.split(':').collect::<Vec<_>>()[..] else {
+                return None;
+            };
+            let count = count
+                .parse()
+                .ok()
+                .filter(|count| (1..=limits::REQUESTS).contains(count))?;
+            let length = Nanos::from_ms(text::number(ms)?);
+            (1..=limits::TASK_NANOS)
+                .contains(&length.0)
+                .then_some(Self::new(resource.parse().ok()?, count, length))
+        };
+        read().with_context(|| format!(
+            "{LOCK_OPTION} is `{typed}`; write RESOURCE:COUNT:MS, as in 0:2:0.1, with a count from 1 to {} and a length above 0",
+            limits::REQUESTS
+        ))
+    }
+
+    /// The time that a job spends in them.
+    pub fn total(&self) -> Nanos {
+        Nanos(self.length.0.saturating_mul(self.count.into()))
+    }
 }
 
 /// `FILE` or `FILE:COLUMN`: a time in ms for each job.
@@ -105,6 +160,7 @@ enum Word<'a> {
     Option(char, &'a str),
     /// An option of a research fork, which may or may not own the word after it.
     Foreign(String),
+    Lock(&'a str),
     Loose(&'a str),
 }
 
@@ -112,6 +168,13 @@ fn words(args: &[String]) -> Result<Vec<Word<'_>>> {
     let mut sorted = Vec::new();
     let mut args = args.iter();
     while let Some(arg) = args.next() {
+        if arg == LOCK_OPTION {
+            sorted.push(Word::Lock(args.next().map_or("", String::as_str)));
+            continue;
+        } else if let Some(value) = arg.strip_prefix("--lock=") {
+            sorted.push(Word::Lock(value));
+            continue;
+        }
         let letters = arg
             .strip_prefix('-')
             .filter(|letters| !letters.is_empty() && text::number(arg).is_none());
@@ -183,6 +246,7 @@ impl Line {
         for (index, word) in words.iter().enumerate() {
             match word {
                 Word::Option(letter, value) => line.set(*letter, value)?,
+                Word::Lock(value) => line.locks.push(Request::parse(value)?),
                 Word::Foreign(option) => line.unknown.push(option.clone()),
                 Word::Loose(_) if index >= operands_start => {}
                 Word::Loose(value) => {
@@ -194,7 +258,26 @@ impl Line {
                 }
             }
         }
+        if !line.locks.is_empty() {
+            ensure!(
+                line.protocol.is_some(),
+                "{LOCK_OPTION} needs a protocol; add one, as in -X FMLP"
+            );
+            ensure!(
+                line.resource.is_none() && line.section.is_none(),
+                "{LOCK_OPTION} replaces -Q and -L; drop those"
+            );
+        }
         Ok(line)
+    }
+
+    /// What its jobs lock, be it by `--lock` or by `-Q` and `-L`.
+    pub fn requests(&self) -> Vec<Request> {
+        if self.protocol.is_none() || !self.locks.is_empty() {
+            return self.locks.clone();
+        }
+        let length = self.section.unwrap_or(DEFAULT_SECTION).max(Nanos(1));
+        vec![Request::new(self.resource.unwrap_or(0), 1, length)]
     }
 
     /// The reservation of another program, whose arguments end in WCET and PERIOD. Only `-p` and
@@ -296,6 +379,14 @@ impl fmt::Display for Line {
         write_option(f, 'X', self.protocol.as_deref().map(text::shell_quote))?;
         write_option(f, 'Q', self.resource)?;
         write_option(f, 'L', self.section)?;
+        for Request {
+            resource,
+            count,
+            length,
+        } in &self.locks
+        {
+            write!(f, "{LOCK_OPTION} {resource}:{count}:{length} ")?;
+        }
         write_option(f, 'E', self.least_gap)?;
         write_option(f, 'D', self.most_gap)?;
         write_option(f, 'A', self.arrivals.as_ref().map(Column::quoted))?;

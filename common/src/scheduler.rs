@@ -1,5 +1,25 @@
 //! The schedulers that exps knows, each described once.
 
+use anyhow::{Result, bail};
+
+use crate::Value;
+use crate::time::Nanos;
+
+/// The parameter that says whether a job that has begun may lose its CPU.
+pub const PREEMPTIVE: &str = "preemptive";
+
+/// Reads the value of [`PREEMPTIVE`], if there is one.
+pub fn is_preemptive(value: Option<&Value>) -> Result<bool> {
+    match value
+        .map(|value| value.to_string().to_lowercase())
+        .as_deref()
+    {
+        None | Some("true" | "yes" | "1" | "none") => Ok(true),
+        Some("false" | "no" | "0") => Ok(false),
+        Some(other) => bail!("{PREEMPTIVE} is `{other}`; write true or false"),
+    }
+}
+
 /// What the stages need to know of a scheduler.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -12,6 +32,8 @@ pub struct Scheduler {
     pub placing: Placing,
     /// Which job it prefers.
     pub ranking: Ranking,
+    /// Whether a job ranks by a time before its deadline, as [`Self::lead`] says.
+    pub has_fair_lateness: bool,
 }
 
 pub(crate) const GSN_EDF: Scheduler =
@@ -32,6 +54,10 @@ pub const ALL: &[Scheduler] = &[
     Scheduler::new("G-FP", "G-FP", Placing::Global, Ranking::FixedPriority),
     Scheduler::new("PFAIR", "PFAIR", Placing::Global, Ranking::Proportionate),
     Scheduler::new("Linux", "Linux", Placing::Global, Ranking::TimeShared),
+    Scheduler {
+        has_fair_lateness: true,
+        ..Scheduler::new("G-FL", "G-FL", Placing::Global, Ranking::Deadline)
+    },
 ];
 
 /// Where a scheduler lets a task run.
@@ -77,7 +103,18 @@ impl Scheduler {
             generator,
             placing,
             ranking,
+            has_fair_lateness: false,
         }
+    }
+
+    /// How long before its deadline lies the time by which a job of this cost ranks, on so many
+    /// CPUs. G-FL so evens out the bounds on lateness (Erickson and Anderson, ECRTS 2012).
+    pub fn lead(self, cost: Nanos, cpus: usize) -> Nanos {
+        if !self.has_fair_lateness {
+            return Nanos::ZERO;
+        }
+        let cpus = cpus.max(1) as u64;
+        Nanos(cost.0 * (cpus - 1) / cpus / 1000 * 1000)
     }
 
     /// Finds a scheduler by either name, in any letter case.

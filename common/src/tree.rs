@@ -38,7 +38,8 @@ pub fn field_unit(field: &str) -> Option<&'static str> {
         "avg-response" | "max-response" | "avg-block" | "max-block" | "block-avg" | "block-max" => {
             "ms"
         }
-        "avg-inversion" | "max-inversion" => "ms",
+        "avg-inversion" | "max-inversion" | "blocking-bound" => "ms",
+        "test-time" => "µs",
         "preemptions" | "migrations" => "per job",
         _ => {
             return overhead::FIELDS
@@ -199,6 +200,9 @@ pub struct Treatment {
     /// If the parameter is in bins, their width.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub bin_width: Option<f64>,
+    /// The parameter that is pooled with its values as weights.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub weight: Option<String>,
     /// Of a difference or a ratio: what it is taken against, as `PARAM=VALUE`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub baseline: Option<String>,

@@ -44,7 +44,7 @@ pub struct Cli {
     /// Describe the parameters of generators, given as a comma list
     #[arg(short, long, value_name = "GENERATORS", num_args = 0..=1, default_missing_value = "")]
     pub describe_generators: Option<String>,
-    /// Write a commented sweep file, or a generator, to start from
+    /// Write a commented sweep file, a generator or a test to start from
     #[arg(long, value_name = "TEMPLATE", num_args = 0..=1, default_missing_value = "realtime")]
     pub init: Option<Template>,
     /// Where the experiments go

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 
-use exps_common::{Value, text};
+use exps_common::{Value, analysis, text};
 
 use crate::call::{Call, Program};
 use crate::experiment::{Body, Experiment, Maker};
-use crate::parameters::{self, Role};
+use crate::parameters::{self, Parameter, Role};
 use crate::points::{self, Axis, Point};
 use crate::request::Request;
 
@@ -26,6 +26,13 @@ pub fn plan(path: &Path, request: &Request) -> Result<Vec<Experiment>> {
     let mut planned = Vec::new();
     for Point { mut params, trial } in points::all(&axes, request.trials)? {
         let first_seed = program.first_seed(request.seed, &params);
+        if !program
+            .keys_of_the_set
+            .iter()
+            .any(|key| key == analysis::TEST)
+        {
+            points::drop_unused(&mut params, &axes, false);
+        }
         params.insert("generator".into(), program.name().as_str().into());
         let name = points::name(&params, &axes, names_generator, request);
         let call = Call {
@@ -44,13 +51,19 @@ pub fn plan(path: &Path, request: &Request) -> Result<Vec<Experiment>> {
     Ok(planned)
 }
 
+/// Whether the generator gives a parameter its meaning. It may have a `test` that names none.
+fn is_the_generators(parameter: &Parameter, request: &Request) -> bool {
+    let names_no_test = parameter.name == analysis::TEST && Axis::of(parameter, request).is_err();
+    parameter.role == Role::Drawing || names_no_test
+}
+
 /// Every axis, and the sorted keys of those that the task set is taken to depend on.
 fn axes(request: &Request) -> Result<(Vec<Axis>, Vec<String>)> {
     let mut axes = Vec::new();
     let mut keys_of_the_set = Vec::new();
     for parameter in parameters::ALL
         .iter()
-        .filter(|parameter| parameter.role != Role::Drawing)
+        .filter(|parameter| !is_the_generators(parameter, request))
     {
         let Some(axis) = Axis::of(parameter, request)? else {
             continue;
@@ -74,7 +87,7 @@ fn axes(request: &Request) -> Result<(Vec<Axis>, Vec<String>)> {
         .iter()
         .filter(|(name, _)| request.typed.iter().all(|(typed, _)| typed != *name));
     for (name, given) in filed.chain(request.typed.iter().map(|(name, given)| (name, given))) {
-        if parameters::named(name).is_none_or(|parameter| parameter.role == Role::Drawing) {
+        if parameters::named(name).is_none_or(|parameter| is_the_generators(parameter, request)) {
             parameters::check_own_name(name)?;
             ensure!(
                 !keys_of_the_set.contains(name),

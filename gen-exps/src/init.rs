@@ -17,6 +17,8 @@ pub enum Template {
     Suite,
     /// A task-set generator of your own, in Python
     Generator,
+    /// A schedulability test of your own, in Python
+    Test,
 }
 
 macro_rules! files {
@@ -30,6 +32,7 @@ pub fn write(template: Template, dry_run: bool) -> Result<()> {
         Template::Realtime => files!("realtime": "sweep.ron"),
         Template::Command => files!("command": "sweep.ron"),
         Template::Generator => files!("generator": "my-gen.py"),
+        Template::Test => files!("test": "my-test.py"),
         Template::Suite => files!("suite":
             "sweep.ron", "install.sh", "inputs.csv",
             "build_types/common.mk", "build_types/gcc_native.mk", "build_types/gcc_optimized.mk",
@@ -47,7 +50,7 @@ pub fn write(template: Template, dry_run: bool) -> Result<()> {
         if !dry_run {
             atomic::create_dir(atomic::parent(path))?;
             atomic::write(path, text)?;
-            if matches!(template, Template::Generator) {
+            if matches!(template, Template::Generator | Template::Test) {
                 std::fs::set_permissions(
                     path,
                     std::os::unix::fs::PermissionsExt::from_mode(0o755),
@@ -63,6 +66,9 @@ pub fn write(template: Template, dry_run: bool) -> Result<()> {
     let arguments = match template {
         Template::Generator => {
             "./my-gen.py scheduler=GSN-EDF,PSN-EDF cpus=2 u=1..2:0.25 duration=1 -n 3"
+        }
+        Template::Test => {
+            "--bundle -n 100 G-EDF test=RTA,./my-test.py backend=analysis,sim cpus=4 tasks=8 total_util=1.5..3.5:0.5 demand=1 duration=1"
         }
         _ => "sweep.ron",
     };

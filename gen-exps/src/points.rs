@@ -1,9 +1,10 @@
 //! The design points of a real-time sweep, each with its trials and its name.
 
 use anyhow::{Context, Result, ensure};
-use exps_common::Value;
+use exps_common::backend::{self, Backend};
 use exps_common::domains::{self, CPU_LIST};
 use exps_common::params::Params;
+use exps_common::{Value, analysis};
 
 use crate::parameters::Parameter;
 use crate::request::Request;
@@ -140,5 +141,33 @@ pub fn name(params: &Params, axes: &[Axis], names_generator: bool, request: &Req
         exps_common::names::shorten(name + experiment::BUNDLE_SUFFIX)
     } else {
         name
+    }
+}
+
+/// Takes out of a point that is run, and not analysed, what only the analysis has a use for. Points that
+/// differ only in that then become one. `may_shape` is whether its generator can use the analysis too.
+pub fn drop_unused(params: &mut Params, axes: &[Axis], may_shape: bool) {
+    let is_analysis = |name: &Value| Backend::named(&name.to_string()) == Some(Backend::Analysis);
+    if params
+        .get(backend::PARAM)
+        .is_none_or(|names| names.items().iter().any(is_analysis))
+    {
+        return;
+    }
+    let is_shaped = may_shape && analysis::shapes_the_set(params);
+    let backends = axes.iter().filter(|axis| axis.key == backend::PARAM);
+    // Without a partner to analyse, they stay, so that the backend says what it lacks.
+    if backends.flat_map(|axis| &axis.values).any(is_analysis) {
+        // A single CPU has its exact test, whichever is named.
+        let is_placed_by_it =
+            is_shaped && params.contains_key("clusters") && analysis::own_test(params).is_none();
+        let is_a_test = |name: &Value| analysis::built_in_test(&name.to_string()).is_some();
+        if !is_placed_by_it
+            && (params.get(analysis::TEST).is_some_and(is_a_test)
+                || analysis::own_test(params).is_some())
+        {
+            params.remove(analysis::TEST);
+        }
+        params.retain(|name, _| is_shaped || (name != "overheads" && name != "cache_delay"));
     }
 }

@@ -1,11 +1,11 @@
 //! The built-in real-time generators.
 
 use crate::task_set::given;
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 use exps_common::params::Params;
 use exps_common::scheduler::{Placing, Scheduler};
 use exps_common::task_file;
-use exps_common::{Value, host, ui};
+use exps_common::{Value, host, text, ui};
 
 use crate::experiment::{Body, Experiment, Maker};
 use crate::parameters;
@@ -26,7 +26,8 @@ fn axes(generator: Scheduler, request: &Request) -> Result<Vec<Axis>> {
     }
     let has_file = is_given(&axes, task_file::PARAM);
     if has_file {
-        const DRAWING: [&str; 7] = [
+        const DRAWING: [&str; 8] = [
+            "util_cap",
             "tasks",
             "utils",
             "periods",
@@ -43,12 +44,30 @@ fn axes(generator: Scheduler, request: &Request) -> Result<Vec<Axis>> {
         }
         axes.retain(|axis| !DRAWING.contains(&axis.key.as_str()));
     }
-    if is_given(&axes, "total_util") {
-        ensure!(
-            !is_given(&axes, "utils"),
-            "total_util and utils both decide the utilizations; drop one"
-        );
-        axes.retain(|axis| axis.key != "utils");
+    let totals: Vec<&str> = ["total_util", "util_per_cpu", "util_cap"]
+        .into_iter()
+        .filter(|key| is_given(&axes, key))
+        .collect();
+    match totals[..] {
+        [] => {}
+        ["util_cap"] => {
+            ensure!(
+                !is_given(&axes, "tasks"),
+                "util_cap and num_tasks both decide how many tasks there are; drop one"
+            );
+            axes.retain(|axis| axis.key != "tasks");
+        }
+        [total] => {
+            ensure!(
+                !is_given(&axes, "utils"),
+                "{total} and utils both decide the utilizations; drop one"
+            );
+            axes.retain(|axis| axis.key != "utils");
+        }
+        _ => bail!(
+            "{} each decide the utilization; keep one",
+            totals.join(" and ")
+        ),
     }
     let dependents = RESOURCE_DEFAULTS.map(|(key, _)| (key, "resources"));
     for (key, needed) in [
@@ -60,7 +79,10 @@ fn axes(generator: Scheduler, request: &Request) -> Result<Vec<Axis>> {
     .chain(dependents)
     {
         ensure!(
-            !is_given(&axes, key) || is_given(&axes, needed) || (has_file && key == "protocol"),
+            !is_given(&axes, key)
+                || is_given(&axes, needed)
+                || (has_file && key == "protocol")
+                || (needed == "total_util" && totals == ["util_per_cpu"]),
             "{key} means nothing without {needed}; give that too"
         );
     }
@@ -69,6 +91,10 @@ fn axes(generator: Scheduler, request: &Request) -> Result<Vec<Axis>> {
         ensure!(
             !OF_A_TASK.contains(&name.as_str()),
             "{{{name}}} is each task's own; give your parameter another name"
+        );
+        ensure!(
+            !is_given(&axes, name),
+            "{name} is given both with and without -P; drop one"
         );
         axes.push(Axis::free(name, given, Value::from_typed)?);
     }
@@ -79,8 +105,14 @@ fn experiments(generator: Scheduler, request: &Request, axes: &[Axis]) -> Result
     let names_generator = request.has_rivals && is_given(axes, "scheduler");
     let mut experiments = Vec::new();
     for Point { mut params, trial } in points::all(axes, request.trials)? {
+        let mut own: Params = params
+            .extract_if(.., |name, _| {
+                request.declared.iter().any(|(own, _)| own == name)
+            })
+            .collect();
         let mut derived = count_given_tasks(&mut params, axes)?;
         derived.extend(complete(&mut params, generator, axes));
+        points::drop_unused(&mut params, axes, true);
         // The scheduler no longer tells how the tasks were placed.
         if names_generator || params["scheduler"] != generator.plugin.into() {
             params.insert("generator".into(), generator.generator.into());
@@ -88,7 +120,8 @@ fn experiments(generator: Scheduler, request: &Request, axes: &[Axis]) -> Result
                 derived.push("generator".into());
             }
         }
-        let design = Design::new(generator, &params, request.seed, trial)?;
+        let design = Design::new(generator, &params, &own, request.seed, trial)?;
+        params.append(&mut own);
         let name = points::name(&params, axes, names_generator, request);
         experiments.push(Experiment {
             name,
@@ -137,14 +170,22 @@ fn complete(params: &mut Params, generator: Scheduler, axes: &[Axis]) -> Vec<Str
         }
     }
     let cpus = params["cpus"].whole().unwrap_or(1);
-    if !is_given(axes, "tasks") && !params.contains_key(task_file::PARAM) {
+    let mut derived = Vec::new();
+    if params.contains_key("util_cap") {
+        // `run_exps` counts them.
+        derived.push("tasks".into());
+    } else if !is_given(axes, "tasks") && !params.contains_key(task_file::PARAM) {
         params.insert(
             "tasks".into(),
             (params["tasks"].whole().unwrap_or(1) * cpus).into(),
         );
     }
+    if let Some(share) = params.get("util_per_cpu").and_then(Value::number) {
+        params.insert("total_util".into(), text::tidy(share * cpus as f64).into());
+        derived.push("total_util".into());
+    }
     if generator.placing != Placing::Clustered || params.contains_key("clusters") {
-        return Vec::new();
+        return derived;
     }
     let level = params["level"]
         .to_string()
@@ -160,7 +201,8 @@ fn complete(params: &mut Params, generator: Scheduler, axes: &[Axis]) -> Vec<Str
         "clusters".into(),
         cpus.div_ceil(sharers.unwrap_or(cpus)).into(),
     );
-    vec!["clusters".into()]
+    derived.push("clusters".into());
+    derived
 }
 
 /// How many of this machine's CPUs share a cache of `level`.

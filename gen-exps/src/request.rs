@@ -216,7 +216,7 @@ fn own_parameters(filed: Option<Value>, declared: &[String]) -> Result<Vec<(Stri
     for (name, _) in &all {
         parameters::check_own_name(name)?;
         ensure!(
-            parameters::named(name).is_none(),
+            parameters::named(name).is_none_or(|known| parameters::ONCE_FREE.contains(&known.name)),
             "{name} is a built-in parameter; give it as {name}=VALUES, or name yours otherwise"
         );
     }

@@ -54,6 +54,9 @@ pub struct Cli {
         help_heading = "The tree"
     )]
     pub ignore: Vec<String>,
+    /// Pool over this number, with its values as weights: weighted schedulability
+    #[arg(long, value_name = "PARAM", conflicts_with_all = ["write_map", "json"], help_heading = "The tree")]
+    pub weight: Option<String>,
     /// Vary one numeric parameter at a time, and pool the others
     #[arg(short, long, help_heading = "The tree")]
     pub collapse: bool,

@@ -17,6 +17,7 @@ mod mode;
 mod overheads;
 mod report;
 mod selection;
+mod soundness;
 mod spooled_jobs;
 mod st_show;
 mod study;
@@ -91,8 +92,12 @@ fn parse(
 ) -> Result<Outcome> {
     let found = find(inputs)?;
     let mut options = reading.clone();
-    // A single result is printed with its tasks.
-    options.keeps_tasks |= found.sources.len() == 1;
+    // A single result is printed with its tasks, and proofs are held against each task of a run.
+    let has_figures = found
+        .sources
+        .iter()
+        .any(|source| matches!(source.content, discover::Content::Figures));
+    options.keeps_tasks |= found.sources.len() == 1 || has_figures;
     let reading = Reading::new(&options, &report.stats.held).context(Usage)?;
     let mut experiments = read_all(&reading, &found.sources);
     let failures = found.errors.len() + found.sources.len() - experiments.len();

@@ -103,7 +103,7 @@ fn report_options(cli: &Cli) -> Result<report::Options> {
     Ok(report::Options {
         overhead_table: cli.overhead_table.clone().map(|dir| (dir, table_stats)),
         design: design::Options {
-            ignore: cli.ignore.clone(),
+            ignore: cli.ignore.iter().chain(&cli.weight).cloned().collect(),
             axis: cli.axis.iter().cloned().chain(binned).collect(),
             keep: cli.keep.clone(),
             bins: cli.bins.clone(),
@@ -113,6 +113,7 @@ fn report_options(cli: &Cli) -> Result<report::Options> {
         },
         stats: Stats::new(asked_or(&Stat::BASIC)),
         baseline: cli.baseline.clone(),
+        weight: cli.weight.clone(),
         target,
         table: cli.table.clone(),
         jobs: cli.jobs.clone(),

@@ -12,14 +12,16 @@ use crate::export::{self, terminal};
 use crate::measure::Reading;
 use crate::study::Study;
 use crate::summary::{Stat, Stats};
-use crate::tree::{self, Axis};
-use crate::{baseline, duplicates, health, selection, units, unstated};
+use crate::tree::{self, Axis, Weights};
+use crate::{baseline, duplicates, health, selection, soundness, units, unstated};
 
 pub struct Options {
     pub design: design::Options,
     pub stats: Stats,
     /// `PARAM=VALUE`.
     pub baseline: Option<String>,
+    /// The parameter whose values weigh the trials that are pooled over it.
+    pub weight: Option<String>,
     pub target: Target,
     /// A file for a row for each experiment and field.
     pub table: Option<PathBuf>,
@@ -53,6 +55,7 @@ pub fn write(options: &Options, reading: &Reading, mut experiments: Vec<Experime
     selection::apply(&reading.options.conditions, &mut experiments)?;
     units::unify(&mut experiments, held);
     let repeats = duplicates::mark(&mut experiments);
+    soundness::check(&mut experiments)?;
     let mut study = Study::new(experiments);
     let compare = |typed: &String| {
         baseline::apply(typed, &options.design, &drawn, &mut study).context("--baseline")
@@ -60,15 +63,23 @@ pub fn write(options: &Options, reading: &Reading, mut experiments: Vec<Experime
     let comparison = options.baseline.as_ref().map(compare).transpose()?;
     let design = Design::new(&study, &options.design, &drawn)?;
     design.explain(&options.design);
+    let weights = options
+        .weight
+        .as_ref()
+        .map(|typed| Weights::new(typed, &study).context("--weight"))
+        .transpose()?;
     let mut axes = Vec::new();
     for x in design.axes(&study, &options.design)? {
-        axes.push(Axis::new(
-            x,
-            &design,
-            &study,
-            comparison.as_ref(),
-            options.design.collapse,
-        )?);
+        axes.push(
+            Axis::new(
+                x,
+                &design,
+                &study,
+                comparison.as_ref(),
+                options.design.collapse,
+            )?
+            .weighted(weights.as_ref()),
+        );
     }
     let tables = comparison
         .as_ref()

@@ -86,6 +86,9 @@ pub struct Cli {
     /// On linux, lift the kernel's limit on real-time bandwidth instead of scaling reservations down
     #[arg(long, help_heading = "Real-time experiments")]
     pub no_admission_control: bool,
+    /// How long a test of your own may take for one task set [default: 20]
+    #[arg(long, value_name = "SECONDS", value_parser = exps_common::text::seconds, help_heading = "Real-time experiments")]
+    pub test_timeout: Option<f64>,
     /// Report what this machine can do
     #[arg(long, help_heading = "Real-time experiments")]
     pub check: bool,

@@ -122,6 +122,7 @@ fn batch_options(cli: &Cli) -> batch::Options {
             asked: Kind::named(&cli.backend),
             ignore_environment: cli.ignore_environment,
             admission_control: !cli.no_admission_control,
+            test_timeout: cli.test_timeout,
         },
         commands: command::Options {
             retry,
@@ -158,7 +159,7 @@ mod tests {
     #[test]
     fn a_batch_that_is_handed_over_keeps_its_options() {
         let typed = "-f -o out -j 3 --backend SIM -s P-FP -d 1.5 -p p.py -c s.py -i --retry \
-            --no-admission-control --notify=true --allow-mixing --since 2026-01-01 \
+            --no-admission-control --test-timeout 9 --notify=true --allow-mixing --since 2026-01-01 \
             --accuracy 2% --confidence 50% --min-runs 4 --max-runs 9 --watch time";
         let flags: Vec<String> = typed.split_whitespace().map(String::from).collect();
         let asked = read(&flags).unwrap();

@@ -10,7 +10,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use exps_common::identity::{Identity, Slot};
-use exps_common::{bundle, names, schedule, task_file, text};
+use exps_common::{analysis, bundle, names, schedule, task_file, text};
 
 use self::stored::Stored;
 pub use self::stored::deletable;
@@ -125,12 +125,24 @@ fn check_same(experiment: &Experiment, stored: &Identity, out: &Path) -> Result<
         }
     }
     if let Some(Maker::BuiltIn(design)) = experiment.body.maker()
-        && design.is_given()
+        && design.reads_files()
         && first_schedule(&dir) != Some(design.draw()?.text)
     {
+        let names = [
+            experiment
+                .params
+                .get(task_file::PARAM)
+                .map(ToString::to_string),
+            analysis::table_name(&experiment.params),
+        ];
+        let names: Vec<String> = names.into_iter().flatten().collect();
         changes.push(format!(
             "{} has changed",
-            experiment.params[task_file::PARAM]
+            if names.is_empty() {
+                "its task set".into()
+            } else {
+                names.join(" or ")
+            }
         ));
     }
     let to_widen = if asked.point() == stored.point() {

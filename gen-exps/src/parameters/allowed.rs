@@ -1,9 +1,10 @@
 //! The values that a parameter may have, and the one spelling of each.
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use exps_common::domains::{self, CPU_LIST};
+use exps_common::protocol::Protocol;
 use exps_common::scheduler::Scheduler;
-use exps_common::{Value, text};
+use exps_common::{Value, analysis, host, text};
 
 use crate::task_set::distribution::{Range, Shape};
 
@@ -23,8 +24,10 @@ pub enum Allowed {
     Bool,
     /// A scheduler that we know, or any plugin.
     Plugin,
-    /// One word, in capitals.
+    /// A protocol that we know, or any other in capitals.
     Protocol,
+    /// A built-in schedulability test, or a program.
+    Test,
     /// One of the words, or any other text.
     Text(Words),
     /// Text with commas is a sweep of these words. A list is one value, which any of its items meets.
@@ -43,6 +46,31 @@ fn word(typed: &str, words: &[&str]) -> Option<Value> {
 
 fn is_one_word(typed: &str) -> bool {
     !typed.is_empty() && !typed.contains(|c: char| c.is_whitespace() || c.is_control())
+}
+
+fn test(typed: &str) -> Result<Value> {
+    if let Some(name) = analysis::built_in_test(typed) {
+        return Ok(name.into());
+    }
+    let path = std::path::Path::new(typed);
+    let otherwise = format!(
+        "use {}; `gen_exps --init test` writes one",
+        Allowed::Test.describe()
+    );
+    ensure!(
+        path.is_file(),
+        "`{typed}` is neither a test nor a file; {}",
+        text::did_you_mean(typed, analysis::test_names(), &otherwise)
+    );
+    ensure!(
+        host::is_program(path),
+        "{typed} is not executable; run `chmod +x {typed}`"
+    );
+    Ok(Value::Str(if typed.contains('/') {
+        typed.into()
+    } else {
+        format!("./{typed}")
+    }))
 }
 
 impl Allowed {
@@ -79,7 +107,13 @@ impl Allowed {
                     .map_or(typed, |known| known.plugin)
                     .into()
             }),
-            Self::Protocol => is_one_word(typed).then(|| Value::Str(typed.to_uppercase())),
+            Self::Protocol => is_one_word(typed).then(|| {
+                Protocol::named(typed)
+                    .map_or(typed.to_uppercase(), |known| known.name.into())
+                    .as_str()
+                    .into()
+            }),
+            Self::Test => return test(typed),
             Self::Text(words) if !typed.is_empty() && !typed.contains(char::is_control) => {
                 word(typed, words).or(Some(typed.into()))
             }
@@ -122,6 +156,10 @@ impl Allowed {
             Self::Bool => "true, false".into(),
             Self::Plugin => "the name of any plugin".into(),
             Self::Protocol => "the name of a protocol, such as FMLP, MPCP or SRP".into(),
+            Self::Test => format!(
+                "{}, or the path of a program",
+                Vec::from_iter(analysis::test_names()).join(", ")
+            ),
             Self::Text(_) => "any text on one line; write a comma in it as \\,".into(),
             Self::PassedThrough => "one value, whatever commas it holds".into(),
         };

@@ -71,16 +71,19 @@ pub const ALL: &[Parameter] = &[
     parameter("time_unit", "", Allowed::Word(&["ns", "us", "ms", "s"]), "With task_set, the unit of a table's times. By default that of its headings, or ms."),
     parameter("utils", "uni-medium", Allowed::Distribution(1e-6, 1.0, &UTILS), "Distribution of each task's utilization."),
     parameter("total_util", "", Allowed::Number(1e-6, limits::TASKS as f64), "Instead of utils, an unbiased set with exactly this utilization. It scales the costs of a task_set."),
+    parameter("util_per_cpu", "", Allowed::Number(1e-6, limits::TASKS as f64), "total_util as a share of cpus."),
+    parameter("util_cap", "", Allowed::Number(1e-6, limits::TASKS as f64), "Instead of num_tasks, add tasks from utils until the next would pass this utilization."),
     parameter("min_util", "", Allowed::Number(0.0, 1.0), "With total_util, the least utilization of a task."),
     parameter("max_util", "", Allowed::Number(1e-6, 1.0), "With total_util, the greatest utilization of a task."),
     parameter("periods", "harmonic", Allowed::Distribution(0.001, LONGEST_PERIOD_MS, &PERIODS), "Distribution of periods, in ms."),
-    parameter("deadlines", "implicit", Allowed::Word(&["implicit", "constrained"]), "The period, or uniform between cost and period."),
+    parameter("deadlines", "implicit", Allowed::Word(&["implicit", "constrained", "arbitrary"]), "The period, uniform between cost and period, or uniform between cost and twice the period."),
     parameter("duration", "30", Allowed::Number(0.001, limits::SECONDS), "Length of the experiment, in seconds.").for_role(Role::Running),
     parameter("release_master", "false", Allowed::Bool, "Keep the first CPU for releasing jobs."),
     parameter("partition", "worst-fit", Allowed::Word(&HEURISTICS), "How tasks are placed, by decreasing utilization."),
+    parameter("fit", "", Allowed::Word(&["utilization", "test"]), "Where a task fits: where utilization stays within the CPUs, as by default, or where the analysis still proves the domain."),
     parameter("level", exps_common::schedule::DEFAULT_LEVEL, Allowed::Word(&["L1", "L2", "L3", "ALL"]), "The cache that a cluster shares."),
     parameter("clusters", "", Allowed::Whole(1, limits::CPUS), "Number of clusters. By default from this machine's caches.").for_role(Role::Size),
-    parameter("priorities", "", Allowed::Word(&["rate", "deadline", ORDERS[0], ORDERS[1]]), "Fixed priorities by rising period, as by default, by rising deadline, or by the numbers of a task_set."),
+    parameter("priorities", "", Allowed::Word(&["rate", "deadline", "dkc", "opa", ORDERS[0], ORDERS[1]]), "Fixed priorities by rising period, as by default, by rising deadline, by DkC, by Audsley's assignment, or by the numbers of a task_set."),
     parameter("demand", "", Allowed::Range(0.0, 1000.0, &[]), "The share of its cost that a job uses, or a range drawn for each job. By default rtspin's 0.95."),
     parameter("arrivals", "", Allowed::Range(1.0, 1000.0, &["periodic", "sporadic"]), "The time between a task's jobs, in periods. sporadic is 1-2."),
     parameter("working_set", "", Allowed::Whole(0, 1 << 19), "Pages of memory that each task's jobs go through."),
@@ -97,12 +100,28 @@ pub const ALL: &[Parameter] = &[
     parameter("tracers", "", Allowed::PassedThrough, "Exactly these of sched, overhead, log and kernelshark must run.").for_role(Role::Running),
     parameter("config-options", "", Allowed::PassedThrough, "Kernel options that must be set, as in RELEASE_MASTER=y,HZ=1000.").for_role(Role::Running),
     parameter("backend", "", Allowed::OneOrSwept(&Backend::NAMES), "The backend that must run it.").for_role(Role::Running),
+    parameter("test", "", Allowed::Test, "For the analysis: use this test alone, and time it.").for_role(Role::Running),
+    parameter("preemptive", "", Allowed::Bool, "false lets each job run to its end, in the simulator and the analysis."),
     parameter("overheads", "", Allowed::Text(&["none"]), "For the analysis: a table of overheads to charge. {scheduler} may stand in its path.").for_role(Role::Running),
     parameter("cache_delay", "", Allowed::Number(0.0, 1e6), "For the analysis: the cache-related delay of a preemption, in microseconds.").for_role(Role::Running),
     parameter("wait-for", "", Allowed::Whole(0, usize::MAX >> 1), "On litmus, the threads that wait for the release, if programs have several.").for_role(Role::Running),
     parameter("pre-experiment", "", Allowed::PassedThrough, "A command to run before the experiment.").for_role(Role::Running),
     parameter("pre-tasks", "", Allowed::PassedThrough, "A command to run once the plugin is active, before the tasks start.").for_role(Role::Running),
     parameter("post-experiment", "", Allowed::PassedThrough, "A command to run after the experiment.").for_role(Role::Running),
+];
+
+/// Earlier releases took these for parameters of the user's own, and `-P` still declares them so.
+pub const ONCE_FREE: [&str; 10] = [
+    "task_set",
+    "time_unit",
+    "util_per_cpu",
+    "util_cap",
+    "fit",
+    "test",
+    "preemptive",
+    "resources_per_task",
+    "requests",
+    "resource_cpus",
 ];
 
 pub fn named(name: &str) -> Option<&'static Parameter> {
@@ -113,7 +132,7 @@ pub fn named(name: &str) -> Option<&'static Parameter> {
 pub fn of(scheduler: Scheduler) -> impl Iterator<Item = &'static Parameter> {
     ALL.iter().filter(move |parameter| match parameter.name {
         "level" | "clusters" => scheduler.placing == Placing::Clustered,
-        "partition" => scheduler.placing != Placing::Global,
+        "partition" | "fit" => scheduler.placing != Placing::Global,
         "priorities" => scheduler.ranking == Ranking::FixedPriority,
         _ => true,
     })

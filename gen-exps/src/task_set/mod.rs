@@ -4,6 +4,7 @@ pub mod behaviour;
 pub mod distribution;
 mod fixed_sum;
 pub mod given;
+mod judge;
 pub mod locks;
 mod overloads;
 pub mod partition;
@@ -13,7 +14,7 @@ mod timing;
 
 use std::collections::BTreeSet;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use exps_common::domains::{self, CPU_LIST};
 use exps_common::params::Params;
 use exps_common::rtspin::Line;
@@ -23,6 +24,7 @@ use exps_common::{Value, schedule, text, ui};
 
 use self::behaviour::Behaviour;
 use self::distribution::Source;
+use self::judge::Judge;
 pub use self::overloads::Overloads;
 use self::partition::{Heuristic, ROUNDING};
 use self::priorities::Order;
@@ -52,6 +54,11 @@ pub struct Design {
     release_master: Option<usize>,
     level: Option<String>,
     heuristic: Heuristic,
+    /// Whether a task fits only where the analysis says so.
+    fits_by_test: bool,
+    judge: Option<Box<Judge>>,
+    /// The names of the user's own parameters.
+    own_names: Vec<String>,
     /// The CPUs of each domain.
     capacities: Vec<f64>,
 }
@@ -95,8 +102,15 @@ pub struct Drawn {
 }
 
 impl Design {
-    /// `params` holds checked values. Its scheduler need not be the `generator`'s.
-    pub fn new(generator: Scheduler, params: &Params, seed: u64, trial: usize) -> Result<Self> {
+    /// `params` holds checked values, and its scheduler need not be the `generator`'s. The user's `own`
+    /// parameters are only for templates.
+    pub fn new(
+        generator: Scheduler,
+        params: &Params,
+        own: &Params,
+        seed: u64,
+        trial: usize,
+    ) -> Result<Self> {
         let word = |key: &str| params.get(key).map(Value::to_string);
         let [tasks, cpus, clusters] = ["tasks", "cpus", "clusters"]
             .map(|key| params.get(key).and_then(Value::whole).unwrap_or(1));
@@ -126,9 +140,10 @@ impl Design {
         let plugin = Scheduler::named(&params["scheduler"].to_string()).unwrap_or(generator);
         let has_quanta = plugin.ranking == Ranking::Proportionate;
         ensure!(
-            !has_quanta || word("deadlines").as_deref() != Some("constrained"),
-            "{} takes only implicit deadlines; generate it apart, without deadlines=constrained",
-            plugin.plugin
+            !has_quanta || word("deadlines").is_none_or(|kind| kind == "implicit"),
+            "{} takes only implicit deadlines; generate it apart, without deadlines={}",
+            plugin.plugin,
+            params["deadlines"]
         );
         let has_priorities = [generator.ranking, plugin.ranking].contains(&Ranking::FixedPriority);
         let file = given::file(params)?;
@@ -136,6 +151,8 @@ impl Design {
             Some("rate") => Order::Period,
             None if file.is_none() => Order::Period,
             Some("deadline") | None => Order::Deadline,
+            Some("dkc") => Order::Dkc(domains[0].len()),
+            Some("opa") => Order::Optimal,
             Some(other) => {
                 ensure!(
                     file.is_some(),
@@ -152,10 +169,16 @@ impl Design {
             ["utils", "total_util", "periods"].map(|key| word(key).unwrap_or_default());
         let design = Self {
             seed,
-            key: format!("{seed}/{trial}/{tasks}/{utils}/{total}/{periods}"),
+            key: match word("util_cap") {
+                Some(cap) => format!("{seed}/{trial}/up to {cap}/{utils}/{periods}"),
+                None => format!("{seed}/{trial}/{tasks}/{utils}/{total}/{periods}"),
+            },
+            fits_by_test: word("fit").as_deref() == Some("test"),
+            judge: Judge::new(plugin, params, &domains, release_master.is_some())?.map(Box::new),
+            own_names: own.keys().cloned().collect(),
             tasks: source,
             behaviour: Behaviour::new(params)?,
-            templates: Templates::new(params, trial)?.map(Box::new),
+            templates: Templates::new(params, own, trial)?.map(Box::new),
             generator,
             litmus_plugin: locks::litmus_plugin(params),
             priorities: has_priorities.then_some(order),
@@ -165,20 +188,98 @@ impl Design {
             heuristic: Heuristic::named(&word("partition").unwrap_or_default()),
             capacities: domains.iter().map(|cpus| cpus.len() as f64).collect(),
         };
-        if trial == 0 && design.has_templates() {
+        if trial == 0 && (design.has_templates() || design.judge.is_some()) {
             design.draw()?;
+        }
+        if trial == 0 && !params.contains_key("fit") && design.is_filled_too_far(plugin, params) {
+            ui::warn_once(format_args!(
+                "partition={} fills each domain up to its CPUs, which is more than {} can be proved or relied on to bear here; \
+         fit=test places a task only where the test still passes, and fit=utilization keeps this without a warning",
+                params["partition"], plugin.plugin
+            ));
         }
         Ok(design)
     }
 
-    /// Another trial of the design point that has these `params`.
-    pub fn for_trial(&self, params: &Params, trial: usize) -> Result<Self> {
-        Self::new(self.generator, params, self.seed, trial)
+    /// Whether tasks are packed by a bound that is not their test's.
+    fn is_filled_too_far(&self, plugin: Scheduler, params: &Params) -> bool {
+        let packs = self.capacities.len() > 1 && !matches!(self.heuristic, Heuristic::Worst);
+        let has = |key: &str, harmless: Value| {
+            params
+                .get(key)
+                .is_some_and(|value| value.canonical() != harmless.canonical())
+        };
+        let has_tight_deadlines = match &self.tasks {
+            Tasks::Given(members) => members
+                .iter()
+                .any(|member| member.line.deadline.is_some() || member.line.section.is_some()),
+            Tasks::Drawn(_) => has("deadlines", "implicit".into()),
+        };
+        packs
+            && (plugin.ranking != Ranking::Deadline
+                || self.capacities.iter().any(|cpus| *cpus > 1.0)
+                || has_tight_deadlines
+                || has("overheads", "none".into())
+                || has("cache_delay", 0usize.into())
+                || has("resources", 0usize.into())
+                || has("preemptive", Value::Bool(true)))
     }
 
-    /// Whether its tasks come from a file, which may change.
-    pub fn is_given(&self) -> bool {
-        matches!(self.tasks, Tasks::Given(_))
+    /// Another trial of the design point that has these `params`.
+    pub fn for_trial(&self, params: &Params, trial: usize) -> Result<Self> {
+        if self.own_names.is_empty() {
+            return Self::new(self.generator, params, &Params::new(), self.seed, trial);
+        }
+        let (own, built_in) = params
+            .clone()
+            .into_iter()
+            .partition(|(name, _)| self.own_names.contains(name));
+        Self::new(self.generator, &built_in, &own, self.seed, trial)
+    }
+
+    /// Whether it rests on a file of tasks or of overheads, which may change.
+    pub fn reads_files(&self) -> bool {
+        matches!(self.tasks, Tasks::Given(_)) || self.judge.is_some()
+    }
+
+    /// Places the tasks, and gives them their priorities unless they have some.
+    fn arrange(&self, members: &mut [Member]) -> Result<()> {
+        let analysis = self
+            .judge
+            .as_ref()
+            .map(|judge| judge.analysis(members.len()))
+            .transpose()?;
+        let order = self
+            .priorities
+            .filter(|_| members.iter().all(|member| member.line.priority.is_none()));
+        if let Some(analysis) = &analysis {
+            // The test needs priorities before there are domains to number them in.
+            let ranked = order
+                .map(|order| order.ranked(members, None))
+                .unwrap_or_default();
+            for (task, priority) in ranked.into_iter().zip(1..=u16::MAX) {
+                members[task].line.priority = Some(priority);
+            }
+            let lines: Vec<Line> = members.iter().map(|member| member.line.clone()).collect();
+            ensure!(
+                order != Some(Order::Optimal) || lines.iter().all(|line| line.protocol.is_none()),
+                "priorities=opa does not cover locks; choose another order"
+            );
+            analysis
+                .check(&lines)
+                .context("fit=test and priorities=opa need the analysis")?;
+        }
+        if self.generator.placing != Placing::Global {
+            self.heuristic.place(
+                members,
+                &self.capacities,
+                analysis.as_ref().filter(|_| self.fits_by_test),
+            );
+        }
+        if let Some(order) = order {
+            order.apply(members, analysis.as_ref());
+        }
+        Ok(())
     }
 
     /// Only templates can fail, or name files.
@@ -202,14 +303,7 @@ impl Design {
             self.behaviour
                 .apply(&mut member.line, &mut behaviour_source);
         }
-        if self.generator.placing != Placing::Global {
-            self.heuristic.place(&mut members, &self.capacities);
-        }
-        if let Some(order) = self.priorities
-            && members.iter().all(|member| member.line.priority.is_none())
-        {
-            order.apply(&mut members);
-        }
+        self.arrange(&mut members)?;
 
         let mut text = self.proc_entries();
         let mut files = BTreeSet::new();

@@ -1,6 +1,9 @@
 //! Places tasks in domains, by decreasing utilization.
 
 use super::Member;
+use exps_common::analysis::Analysis;
+use exps_common::protocol::{Protocol, Reach};
+use exps_common::rtspin::Line;
 
 pub const HEURISTICS: [&str; 3] = ["worst-fit", "first-fit", "best-fit"];
 
@@ -21,42 +24,114 @@ impl Heuristic {
         [Self::Worst, Self::First, Self::Best][index.unwrap_or(0)]
     }
 
-    /// Gives each task its domain. One that fits nowhere goes where there is most room.
-    pub fn place(self, members: &mut [Member], capacities: &[f64]) {
-        let utils: Vec<f64> = members
-            .iter()
-            .map(|member| member.line.utilization())
-            .collect();
-        let mut order: Vec<usize> = (0..utils.len()).collect();
-        // Those that have no choice go first, so that the others can make way.
-        let has_choice = |task: &usize| members[*task].domains.len() != 1;
-        order.sort_by(|a, b| {
-            has_choice(a)
-                .cmp(&has_choice(b))
-                .then(utils[*b].total_cmp(&utils[*a]))
-        });
+    /// Gives each task its domain. With an `analysis`, a task fits only where that still proves the domain.
+    /// One that fits nowhere goes where there is most room.
+    pub fn place(self, members: &mut [Member], capacities: &[f64], analysis: Option<&Analysis>) {
         let mut room = capacities.to_vec();
-        for task in order {
-            let own = &members[task].domains;
+        let mut placed: Vec<Line> = Vec::new();
+        let mut candidates = Vec::with_capacity(room.len());
+        for Group {
+            tasks,
+            util,
+            domains,
+        } in groups(members)
+        {
             let allowed =
-                || (0..room.len()).filter(|domain| own.is_empty() || own.contains(domain));
-            let mut fitting = allowed().filter(|domain| room[*domain] + ROUNDING >= utils[task]);
-            let chosen = match self {
-                Self::Worst => None,
-                Self::First => fitting.next(),
-                Self::Best => fitting.min_by(|a, b| room[*a].total_cmp(&room[*b])),
+                || (0..room.len()).filter(|domain| domains.is_empty() || domains.contains(domain));
+            let roomiest = allowed().min_by(|a, b| room[*b].total_cmp(&room[*a]));
+            candidates.clear();
+            candidates.extend(allowed().filter(|domain| room[*domain] + ROUNDING >= util));
+            match self {
+                Self::Worst => candidates.sort_by(|a, b| room[*b].total_cmp(&room[*a])),
+                Self::First => {}
+                Self::Best => candidates.sort_by(|a, b| room[*a].total_cmp(&room[*b])),
+            }
+            let first_new = placed.len();
+            placed.extend(
+                tasks
+                    .iter()
+                    .filter(|_| analysis.is_some())
+                    .map(|task| members[*task].line.clone()),
+            );
+            let mut try_in = |domain: usize| {
+                for line in &mut placed[first_new..] {
+                    line.domain = Some(domain);
+                }
+                analysis.is_none_or(|analysis| analysis.passes(&placed, domain))
             };
-            let roomiest = || allowed().min_by(|a, b| room[*b].total_cmp(&room[*a]));
-            let domain = chosen.or_else(roomiest).unwrap_or(0);
-            room[domain] -= utils[task];
-            members[task].line.domain = Some(domain);
+            let domain = candidates
+                .iter()
+                .copied()
+                .find(|domain| try_in(*domain))
+                .or(roomiest)
+                .unwrap_or(0);
+            room[domain] -= util;
+            for line in &mut placed[first_new..] {
+                line.domain = Some(domain);
+            }
+            for task in tasks {
+                members[task].line.domain = Some(domain);
+            }
         }
     }
 }
 
+/// Tasks that go to one domain.
+struct Group {
+    tasks: Vec<usize>,
+    util: f64,
+    /// Those that it may go to; empty for any.
+    domains: Vec<usize>,
+}
+
+/// In the order of their placing. Under a protocol for one CPU, the users of a resource are one group.
+fn groups(members: &[Member]) -> Vec<Group> {
+    let is_local =
+        |name: &str| Protocol::named(name).is_some_and(|known| known.reach == Reach::Local);
+    let mut groups: Vec<Group> = Vec::with_capacity(members.len());
+    for (task, Member { line, domains, .. }) in members.iter().enumerate() {
+        let mut group = Group {
+            tasks: vec![task],
+            util: line.utilization(),
+            domains: domains.clone(),
+        };
+        if line.protocol.as_deref().is_some_and(is_local) {
+            let own = line.requests();
+            let shares = |other: &usize| {
+                members[*other]
+                    .line
+                    .requests()
+                    .iter()
+                    .any(|theirs| own.iter().any(|ours| ours.resource == theirs.resource))
+            };
+            // Tasks that a file has put on different CPUs stay there, and are refused later.
+            let can_join = |other: &Group| {
+                other.domains.is_empty() || domains.is_empty() || other.domains == *domains
+            };
+            for other in groups.extract_if(.., |other| {
+                can_join(other) && other.tasks.iter().any(shares)
+            }) {
+                group.tasks.extend(other.tasks);
+                group.util += other.util;
+                if group.domains.is_empty() {
+                    group.domains = other.domains;
+                }
+            }
+        }
+        groups.push(group);
+    }
+    // Those that have no choice go first, so that the others can make way.
+    let has_choice = |group: &Group| group.domains.len() != 1;
+    groups.sort_by(|a, b| {
+        has_choice(a)
+            .cmp(&has_choice(b))
+            .then(b.util.total_cmp(&a.util))
+    });
+    groups
+}
+
 #[cfg(test)]
 mod tests {
-    use exps_common::rtspin::Line;
     use exps_common::time::Nanos;
 
     use super::*;
@@ -66,7 +141,7 @@ mod tests {
         let place = |name| {
             let mut members =
                 [4, 70, 50, 45].map(|cost| Member::new(Line::new(Nanos(cost), Nanos(100))));
-            Heuristic::named(name).place(&mut members, &[1.0; 3]);
+            Heuristic::named(name).place(&mut members, &[1.0; 3], None);
             members.map(|member| member.line.domain.unwrap())
         };
         assert_eq!(place("worst-fit"), [2, 0, 1, 2]);

@@ -24,7 +24,7 @@ pub struct Templates {
 
 impl Templates {
     /// Nothing is returned if `params` has none.
-    pub fn new(params: &Params, trial: usize) -> Result<Option<Self>> {
+    pub fn new(params: &Params, own: &Params, trial: usize) -> Result<Option<Self>> {
         if ["program", "task_args", "proc"]
             .iter()
             .all(|key| !params.contains_key(*key))
@@ -33,10 +33,15 @@ impl Templates {
         }
         let mut values: Values = params
             .iter()
+            .chain(own)
             .map(|(name, value)| (name.clone(), value.to_string()))
             .collect();
         values.insert("trial".into(), trial.to_string());
-        values.insert("num_tasks".into(), params["tasks"].to_string());
+        values.extend(
+            params
+                .get("tasks")
+                .map(|tasks| ("num_tasks".into(), tasks.to_string())),
+        );
         let program = params.get("program").map(Value::to_string);
         let args = match params.get("task_args") {
             Some(Value::Str(typed)) => text::shell_split(typed).context("task_args")?,

@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 use exps_common::params::Params;
 use exps_common::rtspin::Line;
 use exps_common::time::Nanos;
-use exps_common::{Value, fraction, limits, text};
+use exps_common::{Value, fraction, limits, text, ui};
 
 use super::distribution::{Distribution, Range, Source};
 use super::fixed_sum;
@@ -14,11 +14,14 @@ pub struct Timing {
     tasks: usize,
     load: Load,
     periods: Distribution,
-    constrained: bool,
+    /// The longest deadline in periods, unless deadlines are implicit.
+    longest_deadline: Option<f64>,
 }
 
 enum Load {
     Each(Distribution),
+    /// As many tasks as stay within this utilization.
+    Capped(Distribution, f64),
     /// With the bounds of each task's utilization.
     Total(f64, Range),
 }
@@ -39,6 +42,11 @@ impl Task {
         line
     }
 
+    fn draw_cost(&mut self, utils: &Distribution, source: &mut Source) {
+        self.cost =
+            ((utils.draw(source) * self.period as f64).round() as u64).clamp(1, self.period);
+    }
+
     pub fn util(&self) -> f64 {
         self.cost as f64 / self.period as f64
     }
@@ -55,7 +63,7 @@ impl Task {
 impl Timing {
     /// `params` holds checked values.
     pub fn new(params: &Params) -> Result<Self> {
-        let tasks = params["tasks"].whole().unwrap_or(1);
+        let tasks = params.get("tasks").and_then(Value::whole).unwrap_or(0);
         let number = |key: &str| params.get(key).and_then(Value::number);
         let load = match number("total_util") {
             Some(total) => {
@@ -66,13 +74,23 @@ impl Timing {
                 check_total(total, tasks, bounds)?;
                 Load::Total(total, bounds)
             }
-            None => Load::Each(Distribution::of(&params["utils"])),
+            None => {
+                let utils = Distribution::of(&params["utils"]);
+                match number("util_cap") {
+                    Some(cap) => Load::Capped(utils, cap),
+                    None => Load::Each(utils),
+                }
+            }
         };
         Ok(Self {
             tasks,
             load,
             periods: Distribution::of(&params["periods"]),
-            constrained: params["deadlines"] == "constrained".into(),
+            longest_deadline: match params["deadlines"].to_string().as_str() {
+                "constrained" => Some(1.0),
+                "arbitrary" => Some(2.0),
+                _ => None,
+            },
         })
     }
 
@@ -92,20 +110,15 @@ impl Timing {
     pub fn draw(&self, source: &mut Source) -> Vec<Task> {
         let mut tasks = Vec::new();
         for _ in 0..self.tasks {
-            let period = (self.periods.draw(source) * 1e3).round() as u64;
-            tasks.push(Task {
-                cost: 0,
-                period,
-                deadline: None,
-            });
+            tasks.push(self.draw_period(source));
         }
         match &self.load {
             Load::Each(distribution) => {
                 for task in &mut tasks {
-                    task.cost = ((distribution.draw(source) * task.period as f64).round() as u64)
-                        .clamp(1, task.period);
+                    task.draw_cost(distribution, source);
                 }
             }
+            Load::Capped(distribution, cap) => tasks = self.draw_up_to(*cap, distribution, source),
             Load::Total(total, bounds) => {
                 let utils = bounded_utils(self.tasks, *total, *bounds, source);
                 for (task, util) in tasks.iter_mut().zip(utils) {
@@ -116,12 +129,49 @@ impl Timing {
                 trim_exactly(&mut tasks, *total, *bounds);
             }
         }
-        if self.constrained {
+        if let Some(periods) = self.longest_deadline {
             for task in &mut tasks {
-                task.deadline =
-                    Some(source.between(task.cost as f64, task.period as f64).round() as u64);
+                let longest =
+                    (task.period as f64 * periods).min((limits::TASK_NANOS / 1000) as f64);
+                task.deadline = Some(source.between(task.cost as f64, longest).round() as u64);
             }
         }
+        tasks
+    }
+
+    fn draw_period(&self, source: &mut Source) -> Task {
+        Task {
+            cost: 0,
+            period: (self.periods.draw(source) * 1e3).round() as u64,
+            deadline: None,
+        }
+    }
+
+    /// The first task that would pass `cap` is dropped, and not drawn again.
+    fn draw_up_to(&self, cap: f64, utils: &Distribution, source: &mut Source) -> Vec<Task> {
+        let mut tasks = Vec::new();
+        let mut total = 0.0;
+        while tasks.len() < limits::TASKS {
+            let mut task = self.draw_period(source);
+            task.draw_cost(utils, source);
+            total += task.util();
+            tasks.push(task);
+            if total < cap - ROUNDING || !exceeds(&tasks, cap) {
+                continue;
+            } else if let [only] = &mut tasks[..] {
+                ui::warn_once(
+                    "a set needs a task, so where the first is above util_cap, it is cut to that; raise util_cap, or use lighter utils",
+                );
+                only.cost = ((cap * only.period as f64) as u64).max(1);
+            } else {
+                tasks.pop();
+            }
+            return tasks;
+        }
+        ui::warn_once(format_args!(
+            "some sets stop short of util_cap, at the limit of {} tasks; use heavier utils",
+            limits::TASKS
+        ));
         tasks
     }
 }

@@ -61,7 +61,7 @@ fn generators_are_listed_and_described() {
     let scratch = Scratch::new();
     assert_eq!(
         scratch.ok("gen_exps -l"),
-        "G-EDF, P-EDF, C-EDF, P-FP, G-FP, PFAIR, Linux, command\n"
+        "G-EDF, P-EDF, C-EDF, P-FP, G-FP, PFAIR, Linux, G-FL, command\n"
     );
     assert_has(
         &scratch.ok("gen_exps -d G-EDF,P-EDF"),

@@ -202,7 +202,7 @@ fn failures(rows: &[Row]) -> String {
             .iter()
             .filter(|row| row.value(SCHEDULABLE) == Some(0.0));
         let names: Vec<&str> = failing.map(|row| row.name.as_str()).collect();
-        if names.len() == members.len() {
+        if names.len() == members.len() && names.len() > 1 {
             failures.push(format!(
                 "domain {} with the tasks {}",
                 domain.unwrap_or(0),

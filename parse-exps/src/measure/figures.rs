@@ -106,7 +106,10 @@ fn withdraw(proof: &mut Proof) {
 }
 
 /// Calls `visit` with the number and the figures of each task set.
-fn for_each_line(path: &Path, mut visit: impl FnMut(usize, Figures) -> Result<()>) -> Result<()> {
+pub fn for_each_line(
+    path: &Path,
+    mut visit: impl FnMut(usize, Figures) -> Result<()>,
+) -> Result<()> {
     let (header, lines) = open(path)?;
     let mut count = 0;
     for line in lines {

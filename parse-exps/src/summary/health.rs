@@ -55,6 +55,9 @@ pub struct Health {
     /// Task sets on which a test gave up.
     #[serde(default)]
     pub given_up: usize,
+    /// What a plot says of proofs that runs contradict, with the number of those.
+    #[serde(skip)]
+    pub refuted: Vec<(String, usize)>,
     /// Pids without a counted job.
     pub starved: Vec<u16>,
     /// Pids that lost too many records.

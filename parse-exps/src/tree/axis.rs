@@ -1,5 +1,6 @@
 //! The line files of one parameter.
 
+use super::weights::{Weighted, Weights};
 use std::collections::BTreeSet;
 use std::ops::Range;
 use std::path::PathBuf;
@@ -7,7 +8,7 @@ use std::path::PathBuf;
 use anyhow::Result;
 use exps_common::text::{self, table};
 use exps_common::tree::{self, Label, Origin, Over, Treatment};
-use exps_common::{names, stored};
+use exps_common::{names, stored, ui};
 
 use super::points::Points;
 use super::values::Values;
@@ -33,6 +34,7 @@ pub struct Axis<'a> {
     /// Keyed by line and by level of `x`.
     points: Grouped,
     sharing: Sharing,
+    weights: Option<&'a Weights>,
     /// The lines that join several versions of what was measured, and those versions.
     pub mixed_versions: Vec<String>,
 }
@@ -63,6 +65,7 @@ impl<'a> Axis<'a> {
             labels,
             points,
             sharing: sharing.unwrap_or_default(),
+            weights: None,
             mixed_versions: Vec::new(),
         };
         let mixed = |(line, points): (usize, Range<usize>)| {
@@ -71,6 +74,19 @@ impl<'a> Axis<'a> {
         };
         axis.mixed_versions = axis.lines().filter_map(mixed).collect();
         Ok(axis)
+    }
+
+    /// The same axis, with its averages across trials weighted.
+    pub fn weighted(self, weights: Option<&'a Weights>) -> Self {
+        if let Some(Weights { name, .. }) =
+            weights.filter(|weights| !weights.matter_in(&self.points))
+        {
+            ui::warn(format_args!(
+                "--weight {name}: it has one value at each point against {}, so it changes nothing there; pool what it follows from with -i",
+                self.x.name
+            ));
+        }
+        Self { weights, ..self }
     }
 
     /// Those at some points.
@@ -159,7 +175,17 @@ impl<'a> Axis<'a> {
                 self.sharing.merge(&mut values);
             }
             let samples = self.points.with(&values)?;
-            let (means, variances) = (samples.across(Stat::Avg)?, samples.across(Stat::Var)?);
+            let (means, variances, counts) = match self
+                .weights
+                .map(|weights| weights.apply(&self.points, &values))
+            {
+                Some(Weighted {
+                    means,
+                    variances,
+                    counts,
+                }) => (means, variances, Some(counts)),
+                None => (samples.across(Stat::Avg)?, samples.across(Stat::Var)?, None),
+            };
             let points = points.get_or_insert_with(|| {
                 // Another tool's file may lack any statistic but the average.
                 let counted = if field.over == Over::Runs {
@@ -167,7 +193,7 @@ impl<'a> Axis<'a> {
                 } else {
                     &values
                 };
-                Points::new(field, &self.points, comparison, counted)
+                Points::new(field, &self.points, comparison, counted).counting(counts)
             });
             points.add_intervals(*within, &values, &means, &variances);
             for (_, across) in stats.shown() {
@@ -231,6 +257,7 @@ impl<'a> Axis<'a> {
         let mut treatment = Treatment::default();
         treatment.drawn.clone_from(&self.design.drawn);
         treatment.bin_width = self.x.bin_width;
+        treatment.weight = self.weights.map(|weights| weights.name.clone());
         treatment.caveats = field.caveats(&self.points.rows);
         if let Some(comparison) = comparison {
             let rows = self.points.rows.iter();

@@ -8,6 +8,7 @@ mod origin;
 mod points;
 pub mod size;
 mod values;
+mod weights;
 
 use std::collections::HashSet;
 use std::path::PathBuf;
@@ -21,6 +22,7 @@ use rayon::prelude::*;
 pub use self::axis::Axis;
 pub use self::manifest::FILE as MANIFEST;
 use self::manifest::Writer;
+pub use self::weights::Weights;
 use crate::design::Design;
 use crate::experiment;
 use crate::study::Study;

@@ -47,6 +47,14 @@ impl<'a> Points<'a> {
         }
     }
 
+    /// The same points, with these `counts` if there are any.
+    pub fn counting(self, counts: Option<Vec<u32>>) -> Self {
+        Self {
+            counts: counts.unwrap_or(self.counts),
+            ..self
+        }
+    }
+
     /// `values` are those of the statistic `within` by row, and the rest is by point.
     pub fn add_intervals(
         &mut self,

@@ -58,9 +58,16 @@ impl<'a> Values<'a> {
     /// What a plot of `rows` must say beside their origin, each with its number of experiments.
     pub fn caveats(&self, rows: &[u32]) -> BTreeMap<String, usize> {
         let mut caveats = BTreeMap::new();
+        let mut counted = std::collections::HashSet::new();
         let place = |row: &u32| self.study.rows[*row as usize].experiment();
         for rows in rows.chunk_by(|a, b| place(a) == place(b)) {
             let experiment = &self.study.experiments[place(&rows[0])];
+            let refuted = &experiment.summary.health.refuted;
+            if !refuted.is_empty() && counted.insert(place(&rows[0])) {
+                for (footnote, sets) in refuted {
+                    *caveats.entry(footnote.clone()).or_default() += sets;
+                }
+            }
             for caveat in experiment.caveats(self.over) {
                 *caveats.entry(caveat.into()).or_default() += rows.len();
             }
@@ -88,7 +95,7 @@ impl<'a> Values<'a> {
             {
                 involved.push((experiment, present.max(1)));
             }
-            if self.key == "max-response"
+            if ["max-response", "max-tard", "blocking-bound"].contains(&self.key)
                 && experiment.role != Role::Mean
                 && experiment.is_analysed()
             {

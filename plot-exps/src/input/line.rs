@@ -428,7 +428,7 @@ mod tests {
             ("1\t5\n2\t1,234\n", "line 2: the comma"),
             ("4,0,1\n8,0,25\n", "line 1: a comma"),
             ("x,y\n4,2,5\n", "line 2: a comma"),
-            ("4,1\n8,5%\n", "line 2: `5%` is not a number"),
+            ("4,1\n8,5x\n", "line 2: `5x` is not a number"),
             ("4,1\n8,2\ntotal,3\n", "line 3: `total` is not a number"),
             ("1\n2\n", "one column"),
         ] {

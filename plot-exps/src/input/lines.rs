@@ -45,7 +45,7 @@ pub fn figure(
     let named = figure.has_bars() || entries.any(|entry| entry.x.is_none());
     let mut xs = Positions::new(named.then_some(&mut figure.categories));
     let mut unfiled = known.clone();
-    for tables::Line {
+    for super::labelled::Line {
         file,
         label,
         entries,

@@ -5,6 +5,7 @@ pub mod columns;
 mod distribution;
 mod header;
 mod histogram;
+mod labelled;
 mod line;
 mod lines;
 mod metadata;

@@ -3,7 +3,7 @@
 use anyhow::{Context, Result};
 use exps_common::text::units;
 
-use super::tables::Line;
+use super::labelled::Line;
 
 /// Returns the units that are left: one for each kind of quantity.
 pub fn unify(lines: &mut [Line]) -> Result<Vec<String>> {

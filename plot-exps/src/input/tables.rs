@@ -1,6 +1,5 @@
 //! The files of one directory: the lines that they give, and what their headers say.
 
-use super::{quantities, repeats};
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
@@ -9,18 +8,12 @@ use exps_common::tree::Label;
 use exps_common::{text, ui};
 
 use super::columns::{Column, Wanted};
+use super::labelled::Line;
 use super::line::{self, Entry, Sheet};
+use super::{quantities, repeats};
 use crate::figure::Figure;
 use crate::figure::axis::Axis;
 use crate::wording::{COLUMN, FILE};
-
-/// One column of one file.
-pub struct Line {
-    pub file: PathBuf,
-    /// What the file's name and the column's heading say.
-    pub label: Label,
-    pub entries: Vec<Entry>,
-}
 
 /// Reads the files, and gives `figure` the labels and the notes that they call for. Those of a tree
 /// that `is_ours` need no guess.

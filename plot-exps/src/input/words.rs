@@ -161,6 +161,23 @@ fn from_metadata(figure: &mut Figure, metadata: &Metadata, across: &str, within:
     if is_verdict && across == "Avg" && within != "Var" {
         figure.subtitle = claim(axis, field).1.into();
     }
+    if let Some(weight) = treatment
+        .weight
+        .as_ref()
+        .filter(|_| across == "Avg" || across == "Var")
+    {
+        figure.notes.push(format!(
+            "weighted by {}",
+            figure.wording.parameter(weight).unwrap_or(weight.clone())
+        ));
+        if is_verdict && renamed.is_none() {
+            figure
+                .notes
+                .extend((axis.origin.analysed == 0 || field != tree::SCHEDULABLE).then_some(name));
+            name = "weighted schedulability".into();
+            figure.subtitle = figure.subtitle.replace("share", "weighted share");
+        }
+    }
     let baseline = treatment
         .baseline
         .as_deref()

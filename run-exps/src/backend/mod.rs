@@ -74,6 +74,8 @@ pub struct Options {
     pub ignore_environment: bool,
     /// Whether the kernel's limit on real-time bandwidth stays.
     pub admission_control: bool,
+    /// For how many seconds a test of the user's may work on one set, if not the usual.
+    pub test_timeout: Option<f64>,
 }
 
 /// What a backend works with while it runs one experiment.
@@ -112,8 +114,8 @@ pub trait Backend: Send + Sync {
         bail!("{} cannot run a bundle", self.kind().name)
     }
 
-    /// Whether its results depend on an experiment's overhead table.
-    fn charges_overheads(&self) -> bool {
+    /// Whether its results depend on an experiment's overhead table and its test.
+    fn analyses(&self) -> bool {
         false
     }
 }

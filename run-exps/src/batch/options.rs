@@ -107,6 +107,10 @@ impl<'a> Handover<'a> {
         flags.value("watch", repeat.watch.as_ref());
         flags.switch("ignore-environment", options.backend.ignore_environment);
         flags.switch("no-admission-control", !options.backend.admission_control);
+        flags.value(
+            "test-timeout",
+            options.backend.test_timeout.map(text::exact),
+        );
         flags.switch("retry", options.retry);
         flags.switch("allow-mixing", options.commands.allow_mixing);
         flags

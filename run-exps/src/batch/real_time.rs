@@ -198,10 +198,12 @@ impl<'a> Batch<'a> {
             context.work.run.machine = machine::describe_now();
         }
         self.board.mark(name, Mark::Running, "");
-        if let Some(table) = &task_set.named.overheads
-            && self.backend.charges_overheads()
+        for file in task_set
+            .named
+            .for_the_analysis()
+            .filter(|_| self.backend.analyses())
         {
-            table.save(&context.work.dir)?;
+            file.save(&context.work.dir)?;
         }
         let ran = match earlier {
             Some(earlier) => {

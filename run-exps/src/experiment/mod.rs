@@ -1,5 +1,6 @@
 //! An experiment as it is asked for: its files, and its parameters with the flags applied.
 
+pub mod analysis_file;
 pub mod attempts;
 pub mod board;
 pub mod environment;
@@ -7,7 +8,6 @@ pub mod find;
 mod home;
 pub mod named_files;
 pub mod naming;
-pub mod overheads;
 pub mod result;
 mod task_file;
 pub mod verdict;
@@ -25,9 +25,9 @@ use exps_common::key::Key;
 use exps_common::meta::{Generated, Meta};
 use exps_common::params::{self, Format, Params};
 use exps_common::schedule::Schedule;
-use exps_common::scheduler::{Ranking, Scheduler};
+use exps_common::scheduler::{self, Ranking, Scheduler};
 use exps_common::time::Nanos;
-use exps_common::{Value, atomic, backend, bundle, digest, rtspin, stored, text, ui};
+use exps_common::{Value, analysis, atomic, backend, bundle, digest, rtspin, stored, text, ui};
 
 const DEFAULT_SECONDS: f64 = 30.0;
 /// Files that a schedule names are saved with the result up to this size.
@@ -78,7 +78,15 @@ pub struct Named {
     /// Digests of those beside the schedule that its tasks name.
     pub inputs: BTreeMap<String, String>,
     /// The table that its params name, if that exists.
-    pub overheads: Option<overheads::File>,
+    pub overheads: Option<analysis_file::File>,
+    /// The test of the user's that they name, if that exists.
+    pub test: Option<analysis_file::File>,
+}
+
+impl Named {
+    pub fn for_the_analysis(&self) -> impl Iterator<Item = &analysis_file::File> {
+        self.overheads.iter().chain(&self.test)
+    }
 }
 
 /// What a real-time backend needs of an experiment.
@@ -199,10 +207,11 @@ impl Experiment {
             Body::TaskSet(task_set) => task_set.schedule.key(),
             Body::Command(command) => command.key(),
         };
-        let table = self
+        let files = self
             .real_time()
-            .and_then(|task_set| task_set.named.overheads.as_ref());
-        body.extend(table.map(|table| table.digest.as_str()));
+            .into_iter()
+            .flat_map(|task_set| task_set.named.for_the_analysis());
+        body.extend(files.map(|file| file.digest.as_str()));
         digest::hex(self.params.key() + &body + &self.inputs().key(), 16)
     }
 
@@ -269,7 +278,8 @@ fn load_task_set(
     let dir = atomic::parent(file);
     let named = Named {
         inputs: input_digests(&schedule, dir)?,
-        overheads: overheads::File::find(params, dir)?,
+        overheads: analysis_file::File::table(params, dir)?,
+        test: analysis_file::File::test(params, dir)?,
     };
     Ok(TaskSet {
         converted: None,
@@ -362,6 +372,16 @@ impl RealTime<'_> {
             .is_some_and(|known| known.ranking == Ranking::TimeShared)
     }
 
+    /// Whether its params name a test, built in or the user's own.
+    pub fn has_a_test(&self) -> bool {
+        let is_built_in = |name: &Value| analysis::built_in_test(&name.to_string()).is_some();
+        self.param(analysis::TEST).is_some_and(is_built_in) || self.named.test.is_some()
+    }
+
+    pub fn is_preemptive(&self) -> Result<bool> {
+        scheduler::is_preemptive(self.param(scheduler::PREEMPTIVE))
+    }
+
     pub fn seconds(&self) -> f64 {
         self.param("duration")
             .and_then(Value::number)
@@ -383,6 +403,16 @@ impl RealTime<'_> {
             }
         }
         word.into()
+    }
+
+    /// Where its task set stands, for messages.
+    pub fn set_place(&self) -> String {
+        let trial = self.trial.map(|trial| format!(": trial {trial}"));
+        format!(
+            "{}{}",
+            self.experiment.file.display(),
+            trial.unwrap_or_default()
+        )
     }
 
     /// Where a task stands, for messages.

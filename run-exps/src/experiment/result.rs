@@ -158,9 +158,12 @@ fn compare(experiment: &Experiment, dir: &Path, run: Option<&Run>) -> Result<Com
     let differences = &mut comparison.differences;
     differences.splice(..0, experiment.identity.changes_since(&saved));
     if let Some(task_set) = experiment.real_time() {
-        let table = task_set.named.overheads.as_ref();
-        if let Some(table) = table.filter(|table| table.has_changed_since(dir)) {
-            differences.push(format!("the overhead table {} has changed", table.name));
+        for file in task_set
+            .named
+            .for_the_analysis()
+            .filter(|file| file.has_changed_since(dir))
+        {
+            differences.push(format!("the {} {} has changed", file.kind, file.name));
         }
         if run.is_some_and(|run| run.inputs != task_set.named.inputs) {
             differences.push("a file that the schedule names has changed".into());

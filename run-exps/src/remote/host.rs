@@ -317,16 +317,17 @@ impl<'a> Host<'a> {
                 archive.append_path_with_name(from, inside.join(name))?;
             }
         }
-        if let Some(task_set) = experiment.real_time()
-            && let Some(table) = &task_set.named.overheads
-            && !table.path.is_absolute()
-        {
-            let name = table.name.trim_start_matches("./");
+        let files = experiment
+            .real_time()
+            .into_iter()
+            .flat_map(|task_set| task_set.named.for_the_analysis());
+        for file in files.filter(|file| !file.path.is_absolute()) {
+            let name = file.name.trim_start_matches("./");
             ensure!(
                 names::stays_inside(name.as_ref()),
                 "{name} is outside this directory, and cannot be copied; move it here"
             );
-            archive.append_path_with_name(&table.path, inside.join(name))?;
+            archive.append_path_with_name(&file.path, inside.join(name))?;
         }
         archive.append_dir_all(&inside, &staged)?;
         if self.options.results.has(experiment, None)? {

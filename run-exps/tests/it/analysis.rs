@@ -167,13 +167,21 @@ fn a_test_that_gives_up_proves_nothing_and_is_reported() {
 fn what_no_test_covers_is_refused_by_name() {
     let scratch = Scratch::new();
     for (params, schedule, expected) in [
-        ("", "-X FMLP 1 10", "locks (-X FMLP)"),
+        ("", "-X FMLP 1 10", "no lock protocol"),
         ("", "myspin 1 10", "the program myspin"),
         ("", "-S 1 1 10", "option -S"),
         ("", "-E 5 1 10", "closer than the period"),
-        ("", "-d 20 1 10", "beyond the period"),
+        (
+            "'test': 'RTA'",
+            "-d 20 1 10",
+            "beyond the period is not covered by RTA",
+        ),
+        ("'scheduler': 'G-FP'", "-d 20 1 10", "beyond the period"),
+        ("'test': 'DA-LC'", "1 10", "DA-LC is not for GSN-EDF"),
+        ("'preemptive': False", "1 10", "only on one CPU"),
         ("", "slack{1}\n1 10", "proc entry slack"),
-        ("'scheduler': 'PFAIR'", "1 10", "no scheduler PFAIR"),
+        ("'scheduler': 'PFAIR'", "-d 5 1 10", "other than the period"),
+        ("'scheduler': 'Linux'", "1 10", "no scheduler Linux"),
         ("'overheads': 'gone.csv'", "1 10", "gone.csv is neither"),
         ("'cache_delay': -1", "1 10", "cache_delay"),
     ] {

@@ -14,6 +14,7 @@ mod identity;
 mod linux;
 mod litmus;
 mod page;
+mod schedulability;
 mod sim;
 mod slurm;
 mod ssh;

@@ -130,3 +130,13 @@ fn bundles_are_submitted_like_any_experiment() {
     );
     assert_eq!(scratch.parsed("").len(), 6);
 }
+
+#[test]
+fn an_own_test_runs_on_the_nodes() {
+    let Some(configuration) = service("EXPS_TEST_SLURM") else {
+        return;
+    };
+    let mut scratch = Scratch::new();
+    scratch.set("SLURM_CONF", configuration);
+    crate::schedulability::check_own_test_elsewhere(&scratch, "run_exps --slurm --wait");
+}

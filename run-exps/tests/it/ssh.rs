@@ -231,3 +231,12 @@ fn a_run_exps_that_only_has_the_same_version_is_not_used() {
     );
     assert_has(&said, &["built from other source", "no host can be used"]);
 }
+
+#[test]
+fn an_own_test_travels_with_its_experiments() {
+    let Some((scratch, _)) = with_hosts() else {
+        return;
+    };
+    let run = RUN.replace("--backend sim ", "");
+    crate::schedulability::check_own_test_elsewhere(&scratch, &format!("{run} new,old"));
+}

@@ -17,13 +17,15 @@ pub struct Policy {
 impl Policy {
     /// The policy of a scheduler that promises one.
     fn of_known(name: &str) -> Option<Self> {
+        let known = Scheduler::named(name)?;
         let Scheduler {
             placing, ranking, ..
-        } = Scheduler::named(name)?;
-        ranking
-            .is_fixed_for_a_job()
+        } = known;
+        // A trace has deadlines, and not the times by which G-FL ranks.
+        (ranking.is_fixed_for_a_job() && !known.has_fair_lateness)
             .then_some(Self { placing, ranking })
     }
+
     fn named(name: &str) -> Option<Self> {
         if name.trim().eq_ignore_ascii_case("C-FP") {
             return Some(Self {

@@ -68,6 +68,7 @@ impl<'a> History<'a> {
         }
         scratch.write("study/a.csv", "c,t\n1,10\n3,20\n2,30\n");
         scratch.write("study/b.csv", "c,t\n2,10\n5,15\n");
+        scratch.script("study/judge", &format!("salt=\n{}", study::TEST));
         scratch.write("study/data", "0\n");
         Self {
             family,
@@ -192,6 +193,10 @@ impl<'a> History<'a> {
                 self.inputs.edits += 1;
                 self.must("echo 1,40 | tee -a a.csv >> b.csv");
             }
+            Family::Tests if choice == 0 => {
+                self.inputs.edits += 1;
+                self.must("sed -i 's/^salt=/salt=1/' judge");
+            }
             Family::OwnGenerators if choice == 1 => self.inputs.names_cpus ^= true,
             _ => self.inputs.seed += 1,
         }
@@ -274,9 +279,14 @@ impl<'a> History<'a> {
         let mut bundles = self.scratch.list(&format!("{}/exps", self.dir));
         bundles.retain(|name| name.ends_with("_bundle"));
         if let Some(bundle) = bundles.into_iter().choose(self.rng) {
+            let backend = if self.family == Family::Tests {
+                "analysis"
+            } else {
+                "sim"
+            };
             let script = format!("rm -rf out; gen_exps --unbundle exps/{bundle} trial=0 -o out");
             self.must(&script);
-            self.run("run_exps --backend sim -o taken-out -f out");
+            self.run(&format!("run_exps --backend {backend} -o taken-out -f out"));
             self.must("rm -rf run-data/taken-out; mkdir -p run-data; mv taken-out run-data");
         }
     }
@@ -310,7 +320,7 @@ impl<'a> History<'a> {
             let words = whole.words(self.family, self.inputs, &self.defaults);
             let dir = &self.dir;
             self.scratch.ok(&format!(
-                "rm -rf whole; cd {dir}; gen_exps -o ../whole/exps {words}; cd ../whole; run_exps"
+                "rm -rf whole; cd {dir}; gen_exps -o ../whole/exps {words}; run_exps ../whole/exps -o ../whole/run-data"
             ));
             let entries = self.scratch.parsed("whole/run-data");
             let value = |entry: &Value| {

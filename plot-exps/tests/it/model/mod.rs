@@ -45,3 +45,8 @@ fn fuzzed_histories_of_own_generators() {
 fn fuzzed_histories_of_files_of_tasks() {
     try_histories(Family::Files, 4);
 }
+
+#[test]
+fn fuzzed_histories_of_tests() {
+    try_histories(Family::Tests, 4);
+}

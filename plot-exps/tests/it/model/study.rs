@@ -20,6 +20,11 @@ pub const GENERATOR: &str = r#"read point; seed=${point#*\"seed\":}; u=${point#*
 seed=${seed%%[!0-9]*}; u=${u%%[!0-9]*}
 echo "-q 1 $((u + (seed + salt) % 7)) 20"; echo "-q 2 $((1 + seed % 5)) 30""#;
 
+/// A test whose bounds are the costs, after the digits of its `$salt`.
+pub const TEST: &str = r#"while read set; do
+echo "{\"schedulable\": true, \"responses\": [$(echo "$set" | grep -o '"cost":[0-9]*' | sed "s/.*:/$salt/" | paste -sd,)]}"
+done"#;
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Family {
     Commands,
@@ -32,6 +37,8 @@ pub enum Family {
     OwnGenerators,
     /// Tasks from two tables.
     Files,
+    /// Bounds from a built-in test, and from one of the user's own.
+    Tests,
 }
 
 impl Family {
@@ -50,6 +57,11 @@ impl Family {
                 ("scheduler", &["PSN-EDF", "P-FP"]),
                 ("tasks", &["3", "4"]),
             ],
+            Self::Tests => &[
+                ("test", &["RTA", "./judge"]),
+                ("tasks", &["2", "3"]),
+                ("cpus", &["3", "4"]),
+            ],
             Self::Files => &[
                 ("task_set", &["a.csv", "b.csv"]),
                 ("cpus", &["1", "2"]),
@@ -67,6 +79,7 @@ impl Family {
     pub fn field(self) -> &'static str {
         match self {
             Self::Commands => "cost",
+            Self::Tests => "max-response",
             _ => "avg-response",
         }
     }
@@ -193,6 +206,7 @@ impl Sweep {
                 pair("scheduler"),
                 pair("tasks")
             ),
+            Family::Tests => format!("G-EDF {} {} {}", pair("test"), pair("tasks"), pair("cpus")),
             Family::Files => format!(
                 "P-FP {} {} {}",
                 pair("cpus"),
@@ -212,7 +226,12 @@ impl Sweep {
             Family::Files => "demand=0.5-1".into(),
             _ => format!("{drawn} demand=0.5-1"),
         };
-        format!("-n {trials} --seed {seed} {own} {jobs} duration=0.1 backend=sim")
+        let backend = if family == Family::Tests {
+            "analysis"
+        } else {
+            "sim"
+        };
+        format!("-n {trials} --seed {seed} {own} {jobs} duration=0.1 backend={backend}")
     }
 }
 

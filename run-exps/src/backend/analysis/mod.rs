@@ -1,43 +1,32 @@
-//! The backend that proves: schedulability tests for sporadic tasks at their full cost.
+//! The backend that proves: with the built-in schedulability tests, or with one of the user's own.
 
-mod baruah;
-mod charge;
-mod fixed_priority;
-mod gfb;
-mod global_rta;
-mod model;
-mod proof;
-mod qpa;
-mod soft;
-mod table;
-#[cfg(test)]
-mod tests;
+mod coverage;
+mod own;
+mod question;
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
 
 use anyhow::{Context as _, Result, bail, ensure};
-use exps_common::backend;
-use exps_common::figures::{self, Figures, Header};
-use exps_common::rtspin::{LOWEST_PRIORITY, Line};
-use exps_common::schedule;
-use exps_common::scheduler::Ranking;
-use exps_common::{atomic, limits};
+use exps_common::analysis::{self, Analysis, TEST, Table};
+use exps_common::figures::{self, Figures, Header, Proof};
+use exps_common::rtspin::Line;
+use exps_common::scheduler::{Ranking, Scheduler};
+use exps_common::{atomic, backend, caveat, host};
 
-use self::charge::Charges;
-use self::proof::Domain;
-use self::table::{Overheads, Table};
-use super::Forecast;
+use self::own::Workers;
 use super::shared::caveats;
 use super::shared::layout::{self, Layout};
-use super::shared::recorded::Recorded;
-use super::{Backend, Context, Judged, Kind, Probe};
-use crate::experiment::{RealTime, overheads};
+use super::{Backend, Context, Forecast, Judged, Kind, Probe};
+use crate::experiment::{RealTime, analysis_file};
 use crate::system::locked;
 use crate::system::signals::Stop;
 
 const WHO: &str = "the analysis";
 const PROVED: &str = "Results are proved, and nothing runs.";
+/// For a test of the user's to answer, unless a flag gives it more.
+const USUAL_SECONDS: f64 = 20.0;
 
 pub const KIND: Kind = Kind {
     name: backend::Backend::Analysis.name(),
@@ -48,197 +37,161 @@ pub const KIND: Kind = Kind {
         works: true,
         because: None,
     },
-    is_needed_by: |_| false,
-    open: |_| Ok(Box::new(Analysis::default())),
+    is_needed_by: |experiment| experiment.has_a_test(),
+    open: |options| {
+        let timeout = Duration::from_secs_f64(options.test_timeout.unwrap_or(USUAL_SECONDS));
+        Ok(Box::new(Prover {
+            tables: Mutex::default(),
+            workers: Workers::new(timeout),
+        }))
+    },
     remark_if_asked: PROVED,
     remark_if_auto: PROVED,
     report,
 };
 
+fn is_analysed(scheduler: Scheduler) -> bool {
+    scheduler.ranking != Ranking::TimeShared
+}
+
 fn report() -> Vec<(String, String)> {
-    let names = layout::scheduler_names(Ranking::is_fixed_for_a_job);
+    let names = layout::scheduler_names(is_analysed);
     vec![(KIND.name.into(), format!("available: {}", names.join(", ")))]
 }
 
-#[derive(Default)]
-struct Analysis {
+struct Prover {
     /// By their digests, since thousands of task sets may share one.
     tables: Mutex<HashMap<String, Arc<Table>>>,
+    workers: Workers,
 }
 
 /// An experiment as the tests see it.
 struct Problem {
-    ranking: Ranking,
-    domains: Vec<Domain>,
-    charges: Option<Charges>,
+    analysis: Analysis,
+    layout: Layout,
+    lines: Vec<Line>,
     notes: Vec<String>,
 }
 
-impl Analysis {
+/// A test of the user's may be for a plugin of theirs, whose tasks are placed as their generator's are.
+fn scheduler(experiment: RealTime) -> Result<Scheduler> {
+    let generator = experiment
+        .param("generator")
+        .filter(|_| experiment.named.test.is_some());
+    let stand_in = generator.and_then(|name| Scheduler::named(&name.to_string()));
+    layout::scheduler(experiment, WHO, is_analysed).or_else(|error| stand_in.ok_or(error))
+}
+
+impl Prover {
     fn problem(&self, experiment: RealTime) -> Result<Problem> {
-        let scheduler = layout::scheduler(experiment, WHO, Ranking::is_fixed_for_a_job)?;
+        let params = &experiment.experiment.params;
+        let scheduler = scheduler(experiment)?;
         layout::check_proc_entries(experiment, WHO)?;
-        let mut lines = Vec::new();
+        let mut lines = Vec::with_capacity(experiment.schedule.tasks.len());
         for task in &experiment.schedule.tasks {
-            lines.push(covered_line(task, experiment).with_context(|| experiment.place(task))?);
+            lines.push(
+                coverage::covered_line(task, experiment).with_context(|| experiment.place(task))?,
+            );
         }
         let named: Vec<_> = lines.iter().map(|line| line.domain).collect();
         let layout = Layout::new(experiment, scheduler, &named, None)?;
-        let mut domains: Vec<Domain> = layout
-            .domains
-            .iter()
-            .map(|cpus| Domain {
-                cpus: cpus.len() as u64,
-                tasks: Vec::new(),
-            })
-            .collect();
-        for (index, line) in lines.iter().enumerate() {
-            let domain = &mut domains[layout.homes[index]];
-            ensure!(
-                domain.cpus == 1 || line.relative_deadline() <= line.period,
-                "{}: on several CPUs, {WHO} does not cover a deadline beyond the period; lower -d",
-                experiment.place(&experiment.schedule.tasks[index])
-            );
-            domain.tasks.push(model::Task {
-                cost: line.cost.0,
-                period: line.period.0,
-                deadline: line.relative_deadline().0,
-                jitter: 0,
-                priority: line.priority.unwrap_or(LOWEST_PRIORITY),
-            });
-        }
         let mut notes = layout.notes(experiment, "analysed");
         notes.extend(caveats::of_lines(
             experiment,
             backend::Backend::Analysis,
             &lines,
         ));
-        let charges = self.charges(experiment, layout.master.is_some(), &mut notes)?;
+
+        let table = match (&experiment.named.overheads, analysis::table_name(params)) {
+            (Some(file), _) => Some((file, self.table(file)?)),
+            (None, Some(name)) => bail!(
+                "the overhead table {name} is neither beside the schedule nor in this directory; `parse_exps --overhead-table` writes one"
+            ),
+            (None, None) => None,
+        };
+        notes.extend(
+            table
+                .iter()
+                .flat_map(|(file, table)| table.notes(&file.name, lines.len())),
+        );
+        let overheads = table.as_ref().map(|(_, table)| (&**table, lines.len()));
+        let analysis = Analysis::new(
+            scheduler,
+            params,
+            &layout.domains,
+            layout.master.is_some(),
+            overheads,
+        )?;
+        notes.extend(
+            check_test(experiment, &analysis, &lines).with_context(|| experiment.set_place())?,
+        );
         Ok(Problem {
-            ranking: scheduler.ranking,
-            domains,
-            charges,
+            analysis,
+            layout,
+            lines,
             notes,
         })
     }
 
-    fn charges(
-        &self,
-        experiment: RealTime,
-        has_release_master: bool,
-        notes: &mut Vec<String>,
-    ) -> Result<Option<Charges>> {
-        let cache_delay = match experiment.param("cache_delay") {
-            None => 0.0,
-            Some(value) => value
-                .number()
-                .filter(|delay| (0.0..1e9).contains(delay))
-                .with_context(|| {
-                    format!("cache_delay is `{value}`; give microseconds, from 0 up")
-                })?,
-        };
-        let overheads = match (
-            &experiment.named.overheads,
-            overheads::name(&experiment.experiment.params),
-        ) {
-            (Some(file), _) => self.look_up(file, experiment.schedule.tasks.len(), notes)?,
-            (None, Some(name)) => bail!(
-                "the overhead table {name} is neither beside the schedule nor in this directory; `parse_exps --overhead-table` writes one"
-            ),
-            (None, None) if cache_delay == 0.0 => return Ok(None),
-            (None, None) => Overheads::default(),
-        };
-        Ok(Some(Charges {
-            overheads,
-            cache_delay,
-            has_release_master,
-        }))
+    fn table(&self, file: &analysis_file::File) -> Result<Arc<Table>> {
+        let mut tables = locked(&self.tables);
+        if !tables.contains_key(&file.digest) {
+            tables.insert(file.digest.clone(), Arc::new(Table::read(&file.path)?));
+        }
+        Ok(tables[&file.digest].clone())
     }
 
-    fn look_up(
+    fn ask(
         &self,
-        file: &overheads::File,
-        tasks: usize,
-        notes: &mut Vec<String>,
-    ) -> Result<Overheads> {
-        let mut tables = locked(&self.tables);
-        let table = match tables.get(&file.digest) {
-            Some(table) => table.clone(),
-            None => Arc::new(Table::read(&file.path)?),
+        test: &analysis_file::File,
+        experiment: RealTime,
+        problem: &Problem,
+        stop: &Stop,
+    ) -> Result<Proof> {
+        let Some((lines, latency)) = problem.analysis.charged(&problem.lines) else {
+            return Ok(Proof::default());
         };
-        tables
-            .entry(file.digest.clone())
-            .or_insert_with(|| table.clone());
-        drop(tables);
-        notes.extend(
-            table
-                .doubts
-                .iter()
-                .map(|doubt| format!("{}: {doubt}", file.name)),
-        );
-        let (fewest, most) = table.measured_range();
-        if !(fewest..=most).contains(&(tasks as f64)) {
-            notes.push(format!(
-                "{} was measured for {fewest} to {most} tasks, so {} other counts",
-                file.name,
-                exps_common::meta::EXTRAPOLATED
+        let question = question::ask(experiment, &problem.layout, &lines)?;
+        let read = |answer: &str| question::read_answer(answer, lines.len(), latency);
+        let (mut proof, time) = self.workers.exchange(test, &question, read, stop)?;
+        proof.micros = Some(time.as_secs_f64() * 1e6);
+        Ok(proof)
+    }
+}
+
+/// Refuses what the experiment's test cannot take, and returns its notes.
+fn check_test(experiment: RealTime, analysis: &Analysis, lines: &[Line]) -> Result<Vec<String>> {
+    let Some(name) = analysis::own_test(&experiment.experiment.params) else {
+        let mut notes = analysis.check(lines)?;
+        if let Some(name) = experiment.param(TEST).filter(|_| !experiment.has_a_test()) {
+            notes.push(caveat::ignored(
+                format_args!("{TEST}={name}"),
+                "no built-in test has that name, and a program's needs a slash, as in ./my-test.py",
             ));
         }
-        Ok(table.at(tasks))
-    }
+        return Ok(notes);
+    };
+    let file = experiment.named.test.as_ref();
+    let file = file.with_context(|| {
+        format!(
+            "the test {name} is neither beside the schedule nor in this directory; put it there"
+        )
+    })?;
+    ensure!(
+        host::is_program(&file.path),
+        "the test {name} is not executable; run `chmod +x {name}`"
+    );
+    analysis.check_charges(lines)?;
+    let is_fitted = experiment.param("fit") == Some(&"test".into());
+    Ok(Vec::from_iter(is_fitted.then(|| {
+        caveat::assumed(
+            "the built-in tests for fit=test",
+            "a generator of your own can place by yours",
+        )
+    })))
 }
 
-/// The line of a task, unless it does something that no test here allows for.
-fn covered_line(task: &schedule::Task, experiment: RealTime) -> Result<Line> {
-    let uncovered = |what: &str| {
-        format!("{WHO} does not cover {what}; remove it, or use --backend sim or a kernel")
-    };
-    ensure!(
-        task.program == schedule::RTSPIN,
-        uncovered(&format!("the program {}", task.program))
-    );
-    let line = Line::parse(&task.args);
-    ensure!(
-        line.is_ok() || !task.is_background(),
-        uncovered("rtspin's option -B")
-    );
-    let line = line?;
-    if let Some(option) = line.unknown.first() {
-        bail!(uncovered(&format!("rtspin's option {option}")));
-    } else if let Some(protocol) = &line.protocol {
-        bail!(uncovered(&format!("locks (-X {protocol})")));
-    }
-    ensure!(
-        line.cost.0 > 0 && line.period.0 > 0,
-        "WCET or PERIOD is 0; give the task both"
-    );
-    let longest = line.cost.max(line.period).max(line.relative_deadline());
-    ensure!(
-        longest.0 <= limits::TASK_NANOS,
-        "{longest} ms is over the limit of 4294.967 ms; lower it"
-    );
-    let dir = experiment.experiment.dir();
-    let least_gap = match &line.arrivals {
-        Some(column) => Recorded::read(column, dir)?.shortest(),
-        None => line.gaps().0,
-    };
-    ensure!(
-        least_gap >= line.period,
-        uncovered("arrivals closer than the period (-E or -A)")
-    );
-    let longest_cost = match &line.costs {
-        Some(column) => Recorded::read(column, dir)?.longest(),
-        None => line.cost,
-    };
-    ensure!(
-        line.enforced || longest_cost.scaled(line.demand().1) <= line.cost,
-        "its jobs can run longer than WCET (demand or -s above 1, or recorded costs), which no proof allows for; \
-         raise WCET, enforce it with -e, or use --backend sim or a kernel"
-    );
-    Ok(line)
-}
-
-impl Backend for Analysis {
+impl Backend for Prover {
     fn kind(&self) -> &'static Kind {
         &KIND
     }
@@ -262,18 +215,32 @@ impl Backend for Analysis {
         )
     }
 
-    fn charges_overheads(&self) -> bool {
+    fn analyses(&self) -> bool {
         true
     }
 
-    fn judge(&self, experiment: RealTime, _: &Stop) -> Result<Judged> {
-        let Problem {
-            ranking,
-            domains,
-            charges,
-            mut notes,
-        } = self.problem(experiment)?;
-        let proof = proof::prove(&domains, ranking, charges.as_ref());
+    fn judge(&self, experiment: RealTime, stop: &Stop) -> Result<Judged> {
+        let problem = self.problem(experiment)?;
+        let proof = if let Some(test) = &experiment.named.test {
+            let blame = || {
+                format!(
+                    "{}: the test {} gave no verdict",
+                    experiment.set_place(),
+                    test.name
+                )
+            };
+            self.ask(test, experiment, &problem, stop)
+                .with_context(blame)?
+        } else {
+            let began = Instant::now();
+            let mut proof = problem.analysis.prove(&problem.lines);
+            // A time differs from run to run, so it is kept only where tests are compared.
+            proof.micros = experiment
+                .has_a_test()
+                .then(|| began.elapsed().as_secs_f64() * 1e6);
+            proof
+        };
+        let mut notes = problem.notes;
         for test in &proof.gave_up {
             notes.push(format!(
                 "the test {test} gave up on some task sets, which it counts as not proved"

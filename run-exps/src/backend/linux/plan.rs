@@ -58,8 +58,10 @@ pub struct Plan {
 
 impl Plan {
     pub fn new(experiment: RealTime) -> Result<Self> {
-        let scheduler =
-            layout::scheduler(experiment, WHO, |ranking| ranking != Ranking::Proportionate)?;
+        let scheduler = layout::scheduler(experiment, WHO, |known| {
+            known.ranking != Ranking::Proportionate && !known.has_fair_lateness
+        })?;
+        layout::check_preemptive(experiment, WHO)?;
         for path in experiment
             .schedule
             .proc

@@ -112,6 +112,7 @@ impl Backend for Litmus {
         {
             unmet!("{reason}. If your kernel is not a stock one, -i runs it anyway");
         }
+        super::shared::layout::check_preemptive(experiment, "LITMUS^RT")?;
         self.check_cpus(experiment)?;
         load::check(experiment)?;
         ensure!(

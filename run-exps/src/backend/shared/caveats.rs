@@ -1,16 +1,16 @@
 //! What an experiment asks for that its backend ignores, or has to guess.
 
-use exps_common::Value;
 use exps_common::backend::Backend;
 use exps_common::caveat::{assumed, ignored};
 use exps_common::limits::UTILIZATION_TOLERANCE;
 use exps_common::rtspin::Line;
 use exps_common::schedule::RELEASE_MASTER;
 use exps_common::scheduler::{Placing, Ranking, Scheduler};
+use exps_common::{Value, analysis};
 
 use super::hooks::PRE_TASKS;
 use super::load::{self, Background};
-use crate::experiment::{RealTime, overheads};
+use crate::experiment::RealTime;
 
 /// The notes of an experiment on `backend`.
 pub fn of(experiment: RealTime, backend: Backend) -> Vec<String> {
@@ -29,12 +29,16 @@ pub fn of_lines(experiment: RealTime, backend: Backend, lines: &[Line]) -> Vec<S
     let has = |key| experiment.param(key).is_some();
     let measures = matches!(backend, Backend::Litmus | Backend::Linux);
     let proves = backend == Backend::Analysis;
-    let has_table = overheads::name(&experiment.experiment.params).is_some();
+    let is_shaped = analysis::shapes_the_set(&experiment.experiment.params);
     let has_working_sets = lines.iter().any(|line| line.pages > Some(0));
     let stays_awake = load::forbids_idle_states(experiment).unwrap_or(true);
     let without_effect = [
-        ("overheads", measures && has_table),
+        ("overheads", measures && has_overheads(experiment)),
         ("cache_delay", measures && has_cache_delay(experiment)),
+        (
+            analysis::TEST,
+            !proves && !is_shaped && experiment.has_a_test(),
+        ),
         ("background", proves && Background::of(experiment).is_some()),
         ("working sets (-m)", proves && has_working_sets),
         ("tracers", proves && has("tracers")),
@@ -60,11 +64,18 @@ pub fn of_lines(experiment: RealTime, backend: Backend, lines: &[Line]) -> Vec<S
     notes
 }
 
-/// Whether `cache_delay` is anything but 0.
+/// Whether it names overheads that have had no part in making its task set.
+pub fn has_overheads(experiment: RealTime) -> bool {
+    let params = &experiment.experiment.params;
+    analysis::table_name(params).is_some() && !analysis::shapes_the_set(params)
+}
+
+/// The same of a `cache_delay` other than 0.
 pub fn has_cache_delay(experiment: RealTime) -> bool {
-    experiment
+    let has_one = experiment
         .param("cache_delay")
-        .is_some_and(|delay| delay.number() != Some(0.0))
+        .is_some_and(|delay| delay.number() != Some(0.0));
+    has_one && !analysis::shapes_the_set(&experiment.experiment.params)
 }
 
 fn has_release_master(experiment: RealTime) -> bool {

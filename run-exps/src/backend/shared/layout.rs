@@ -22,25 +22,36 @@ pub struct Layout {
     pub caveat: Option<String>,
 }
 
-/// The schedulers of a backend that `has` some rankings.
-pub fn scheduler_names(has: fn(Ranking) -> bool) -> Vec<&'static str> {
-    let supported = scheduler::ALL.iter().filter(|known| has(known.ranking));
+/// The schedulers of a backend that `has` some of them.
+pub fn scheduler_names(has: fn(Scheduler) -> bool) -> Vec<&'static str> {
+    let supported = scheduler::ALL.iter().filter(|known| has(**known));
     supported.map(|known| known.plugin).collect()
 }
 
 /// The scheduler of an experiment, if `who` has it.
-pub fn scheduler(experiment: RealTime, who: &str, has: fn(Ranking) -> bool) -> Result<Scheduler> {
+pub fn scheduler(experiment: RealTime, who: &str, has: fn(Scheduler) -> bool) -> Result<Scheduler> {
     let name = experiment.scheduler();
-    let known = Scheduler::named(&name).filter(|known| has(known.ranking));
+    let known = Scheduler::named(&name).filter(|known| has(*known));
     known.with_context(|| {
         let known = scheduler_names(has).join(", ");
         let otherwise = if experiment.is_time_shared() {
             "--backend linux"
+        } else if Scheduler::named(&name).is_some_and(|known| known.has_fair_lateness) {
+            "--backend sim"
         } else {
             "run on LITMUS^RT"
         };
         format!("{who} has no scheduler {name}; use one of {known}, or {otherwise}")
     })
+}
+
+/// Refuses tasks that are not to be preempted, on a backend that cannot keep them from it.
+pub fn check_preemptive(experiment: RealTime, who: &str) -> Result<()> {
+    ensure!(
+        experiment.is_preemptive()?,
+        "{who} always preempts, and so has no preemptive=false; use --backend sim or analysis"
+    );
+    Ok(())
 }
 
 /// Refuses the proc entries that only a kernel can act on. `who` stands in for one.

@@ -34,6 +34,7 @@ struct Domain {
 
 pub struct Engine<R> {
     fixed_priorities: bool,
+    is_preemptive: bool,
     master: Option<usize>,
     tasks: Vec<Task>,
     domains: Vec<Domain>,
@@ -51,8 +52,9 @@ pub struct Engine<R> {
 impl<R: Records> Engine<R> {
     pub fn new(
         scheduler: Scheduler,
+        is_preemptive: bool,
         layout: &Layout,
-        tasks: Vec<Task>,
+        mut tasks: Vec<Task>,
         duration: Nanos,
         trace: R,
     ) -> Self {
@@ -63,9 +65,13 @@ impl<R: Records> Engine<R> {
             laxest: 0,
             changed: false,
         };
+        for task in &mut tasks {
+            task.lead = scheduler.lead(task.spin.wcet, layout.domains[task.domain].len());
+        }
         let spins: Vec<_> = tasks.iter().map(|task| task.spin.clone()).collect();
         Self {
             fixed_priorities: scheduler.ranking == Ranking::FixedPriority,
+            is_preemptive,
             master: layout.master,
             tasks,
             domains: layout.domains.iter().map(domain).collect(),
@@ -187,7 +193,7 @@ impl<R: Records> Engine<R> {
         };
         self.trace
             .write(job.release(self.master.unwrap_or(task.cpu), &task.spin, at));
-        let deadline = at + task.spin.deadline;
+        let deadline = at + task.spin.deadline - task.lead;
         task.base = (
             UNBOOSTED
                 | if self.fixed_priorities {
@@ -313,6 +319,9 @@ impl<R: Records> Engine<R> {
             }
             let mut victim = None;
             if domain.idle.is_empty() {
+                if !self.is_preemptive {
+                    break;
+                }
                 if priority.0 < domain.laxest {
                     victim = domain.cpus.iter().map(|cpu| self.running[*cpu]).max();
                     domain.laxest = victim.map_or(0, |(priority, _)| priority.0);

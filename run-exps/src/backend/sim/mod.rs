@@ -9,7 +9,7 @@ use anyhow::{Context as _, Result, ensure};
 use exps_common::backend;
 use exps_common::figures::Figures;
 use exps_common::schedule::{RTSPIN, Task};
-use exps_common::scheduler::{Ranking, Scheduler};
+use exps_common::scheduler::Scheduler;
 
 use self::engine::Engine;
 use self::tally::Tally;
@@ -22,7 +22,7 @@ use super::shared::trace_writer::TraceWriter;
 use super::shared::{caveats, hooks, tracer};
 use super::{Backend, Context, Judged, Kind, Probe};
 use crate::experiment::environment::unmet;
-use crate::experiment::{Body, RealTime, overheads};
+use crate::experiment::{Body, RealTime};
 use crate::system::signals::Stop;
 
 const WHO: &str = "the simulator";
@@ -49,11 +49,17 @@ pub const KIND: Kind = Kind {
     remark_if_asked: "Results are simulated, not measured; --backend linux or litmus gives real measurements.",
     remark_if_auto: "Results are simulated, not measured; for real measurements, use sudo or boot LITMUS^RT.",
     report,
-    is_needed_by: |experiment| matches!(experiment.experiment.body, Body::Bundle(_)),
+    is_needed_by: |experiment| {
+        matches!(experiment.experiment.body, Body::Bundle(_)) && !experiment.has_a_test()
+    },
 };
 
+fn is_simulated(scheduler: Scheduler) -> bool {
+    scheduler.ranking.is_fixed_for_a_job()
+}
+
 fn report() -> Vec<(String, String)> {
-    let names = layout::scheduler_names(Ranking::is_fixed_for_a_job);
+    let names = layout::scheduler_names(is_simulated);
     let (others, last) = names.split_at(names.len() - 1);
     let text = format!(
         "available: {} and {}, with the tracer sched",
@@ -69,7 +75,7 @@ struct Sim {
 
 impl Sim {
     fn plan(&self, experiment: RealTime) -> Result<(Scheduler, Vec<Spin>, Layout)> {
-        let scheduler = layout::scheduler(experiment, WHO, Ranking::is_fixed_for_a_job)?;
+        let scheduler = layout::scheduler(experiment, WHO, is_simulated)?;
         layout::check_proc_entries(experiment, WHO)?;
         let spin = |task: &Task| {
             ensure!(
@@ -133,9 +139,16 @@ impl Backend for Sim {
         context.work.note_for_many(notes(experiment, &layout));
         let trace = TraceWriter::new(&context.work.dir, &layout.cpus, engine::START)?;
         let tasks = tasks(experiment, spins, &layout);
-        Engine::new(scheduler, &layout, tasks, experiment.duration(), trace)
-            .run(context.stop)?
-            .finish()
+        Engine::new(
+            scheduler,
+            experiment.is_preemptive()?,
+            &layout,
+            tasks,
+            experiment.duration(),
+            trace,
+        )
+        .run(context.stop)?
+        .finish()
     }
 
     fn judge(&self, experiment: RealTime, stop: &Stop) -> Result<Judged> {
@@ -143,9 +156,16 @@ impl Backend for Sim {
         let tally = Tally::new(spins.len());
         let tasks = tasks(experiment, spins, &layout);
         let mut figures = Figures::default();
-        figures.tasks = Engine::new(scheduler, &layout, tasks, experiment.duration(), tally)
-            .run(stop)?
-            .totals();
+        figures.tasks = Engine::new(
+            scheduler,
+            experiment.is_preemptive()?,
+            &layout,
+            tasks,
+            experiment.duration(),
+            tally,
+        )
+        .run(stop)?
+        .totals();
         figures.demand = experiment.schedule.demand();
         let notes = notes(experiment, &layout);
         Ok(Judged { figures, notes })
@@ -164,10 +184,7 @@ fn notes(experiment: RealTime, layout: &Layout) -> Vec<String> {
 fn left_out(experiment: RealTime) -> Vec<&'static str> {
     let wishes = [
         ("background load", Background::of(experiment).is_some()),
-        (
-            "overheads",
-            overheads::name(&experiment.experiment.params).is_some(),
-        ),
+        ("overheads", caveats::has_overheads(experiment)),
         ("cache delay", caveats::has_cache_delay(experiment)),
     ];
     let asked = wishes.into_iter().filter(|(_, is_asked)| *is_asked);

@@ -30,6 +30,8 @@ pub enum Goal {
 pub struct Task {
     pub spin: Spin,
     pub domain: usize,
+    /// How long before its deadline lies the time by which a job ranks.
+    pub lead: Nanos,
     pub state: State,
     /// The CPU that it runs on, or last ran on.
     pub cpu: usize,
@@ -59,6 +61,7 @@ impl Task {
         Self {
             spin,
             domain,
+            lead: Nanos::ZERO,
             state: State::Asleep,
             cpu: 0,
             job: 0,

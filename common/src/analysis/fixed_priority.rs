@@ -3,6 +3,14 @@
 //! independent, preemptive sporadic tasks. Tasks of equal priority delay each other.
 
 use super::model::{self, GaveUp, HORIZON, Steps, Task};
+use super::model::{Policy, Test, Verdict};
+
+pub const TEST: Test = Test {
+    name: "FP-RTA",
+    suits: |platform| platform.is_single(Policy::FixedPriority) && platform.is_preemptive,
+    takes_long_deadlines: true,
+    run: |domain| responses(&domain.tasks, &domain.interrupts).map(Verdict::from),
+};
 
 /// Each task's longest response, unless that is past its deadline. `interrupts` run above them all.
 pub fn responses(tasks: &[Task], interrupts: &[Task]) -> Result<Vec<Option<u64>>, GaveUp> {
@@ -12,26 +20,21 @@ pub fn responses(tasks: &[Task], interrupts: &[Task]) -> Result<Vec<Option<u64>>
     for (index, task) in tasks.iter().enumerate() {
         above.clear();
         above.extend_from_slice(interrupts);
-        for (other_index, other) in tasks.iter().enumerate() {
-            if other.priority <= task.priority && other_index != index {
-                above.push(*other);
-            }
-        }
-        let level = above
-            .iter()
-            .chain([task])
-            .map(|task| (task.cost, task.period));
-        let is_overloaded = model::compare_sum(level, 1).is_gt();
-        responses.push(if is_overloaded {
-            None
-        } else {
-            response(task, &above, &mut steps)?
-        });
+        above.extend(model::at_or_above(tasks, index));
+        responses.push(response(task, &above, &mut steps)?);
     }
     Ok(responses)
 }
 
-fn response(task: &Task, above: &[Task], steps: &mut Steps) -> Result<Option<u64>, GaveUp> {
+/// That of one task, below those `above`.
+pub fn response(task: &Task, above: &[Task], steps: &mut Steps) -> Result<Option<u64>, GaveUp> {
+    let level = above
+        .iter()
+        .chain([task])
+        .map(|task| (task.cost, task.period));
+    if task.deadline > task.period && model::compare_sum(level, 1).is_gt() {
+        return Ok(None);
+    }
     let mut longest = 0;
     let mut completion: u64 = above.iter().map(|other| other.cost).sum();
     let mut job = 0;

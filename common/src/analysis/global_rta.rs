@@ -5,9 +5,20 @@
 //! Time is in nanoseconds, since a coarser unit would not hold for arrivals between its ticks. The
 //! paper's iteration would then creep, so each step goes as far as the interference is known to last.
 
-use exps_common::scheduler::Ranking;
-
 use super::model::{GaveUp, Steps, Task};
+use super::model::{Policy, Test, Verdict};
+
+pub const TEST: Test = Test {
+    name: "RTA",
+    suits: |platform| platform.is_global(Policy::Edf) || platform.is_global(Policy::FixedPriority),
+    takes_long_deadlines: false,
+    run: |domain| {
+        let bounds = responses(&domain.tasks, domain.platform.cpus, domain.platform.policy)?;
+        Ok(bounds.map_or(Verdict::default(), |bounds| {
+            Vec::from_iter(bounds.into_iter().map(Some)).into()
+        }))
+    },
+};
 
 /// Bounds that still fall after this many rounds may be creeping, in a pattern whose length divides it.
 const ROUNDS: usize = 12;
@@ -15,10 +26,10 @@ const ROUNDS: usize = 12;
 /// Each task's bound, once it has one within its deadline.
 type Bounds = Vec<Option<u64>>;
 
-struct Test<'a> {
+struct Search<'a> {
     tasks: &'a [Task],
     cpus: u64,
-    ranking: Ranking,
+    policy: Policy,
     rivals: Vec<Rival>,
     delays: Vec<Delay>,
     steps: Steps,
@@ -41,11 +52,11 @@ struct Delay {
 }
 
 /// Each task's bound, if all are within their deadlines.
-pub fn responses(tasks: &[Task], cpus: u64, ranking: Ranking) -> Result<Option<Vec<u64>>, GaveUp> {
-    let mut test = Test {
+pub fn responses(tasks: &[Task], cpus: u64, policy: Policy) -> Result<Option<Vec<u64>>, GaveUp> {
+    let mut test = Search {
         tasks,
         cpus,
-        ranking,
+        policy,
         rivals: Vec::with_capacity(tasks.len()),
         delays: Vec::with_capacity(tasks.len()),
         steps: Steps::default(),
@@ -72,17 +83,17 @@ pub fn responses(tasks: &[Task], cpus: u64, ranking: Ranking) -> Result<Option<V
     Ok(bounds.into_iter().collect())
 }
 
-impl Test<'_> {
+impl Search<'_> {
     /// That of one task, given those of the others.
     fn bound(&mut self, index: usize, bounds: &Bounds) -> Result<Option<u64>, GaveUp> {
         let task = &self.tasks[index];
         self.rivals.clear();
         for (other_index, other) in self.tasks.iter().enumerate() {
             if other_index != index
-                && (self.ranking == Ranking::Deadline || other.priority <= task.priority)
+                && (self.policy == Policy::Edf || other.priority <= task.priority)
             {
                 self.rivals
-                    .push(rival(other, bounds[other_index], task, self.ranking));
+                    .push(rival(other, bounds[other_index], task, self.policy));
             }
         }
         response(
@@ -142,11 +153,11 @@ impl Test<'_> {
     }
 }
 
-fn rival(other: &Task, bound: Option<u64>, task: &Task, ranking: Ranking) -> Rival {
+fn rival(other: &Task, bound: Option<u64>, task: &Task, policy: Policy) -> Rival {
     let slack = bound.map_or(0, |bound| other.deadline - bound);
-    let most = match ranking {
+    let most = match policy {
         // Only its jobs that are due no later than ours come first.
-        Ranking::Deadline => {
+        Policy::Edf => {
             let carried_in = (task.deadline % other.period).saturating_sub(slack);
             task.deadline / other.period * other.cost + carried_in.min(other.cost)
         }

@@ -5,8 +5,16 @@
 //! every CPU busy for a nanosecond more than the job can wait.
 
 use super::model::{self, GaveUp, HORIZON, Steps, Task};
+use super::model::{Policy, Test, Verdict};
 
-struct Test<'a> {
+pub const TEST: Test = Test {
+    name: "Baruah",
+    suits: |platform| platform.is_global(Policy::Edf),
+    takes_long_deadlines: false,
+    run: |domain| proves(&domain.tasks, domain.platform.cpus).map(Verdict::from),
+};
+
+struct Search<'a> {
     tasks: &'a [Task],
     cpus: u64,
     /// What each task adds if it carries a job in.
@@ -18,7 +26,7 @@ pub fn proves(tasks: &[Task], cpus: u64) -> Result<bool, GaveUp> {
     if model::compare_load(tasks, cpus).is_ge() {
         return Ok(false);
     }
-    let mut test = Test {
+    let mut test = Search {
         tasks,
         cpus,
         extras: Vec::with_capacity(tasks.len()),
@@ -49,10 +57,7 @@ fn longest_leads(tasks: &[Task], cpus: u64) -> Vec<u64> {
     let mut costs: Vec<u64> = tasks.iter().map(|task| task.cost).collect();
     costs.sort_unstable();
     let carried_in: u64 = costs.iter().rev().take(cpus as usize - 1).sum();
-    let ahead: f64 = tasks
-        .iter()
-        .map(|task| (task.period - task.deadline) as f64 * task.utilization())
-        .sum();
+    let ahead = model::demand_ahead(tasks);
     let lead = |task: &Task| {
         let window = (ahead + (carried_in + cpus * task.cost) as f64) / spare * (1.0 + 1e-9);
         if spare > 0.0 {
@@ -64,7 +69,7 @@ fn longest_leads(tasks: &[Task], cpus: u64) -> Vec<u64> {
     tasks.iter().map(lead).collect()
 }
 
-impl Test<'_> {
+impl Search<'_> {
     /// Whether task `index` is safe at every lead in a range. Interference never falls as the lead
     /// grows, so what is found at one lead clears all the shorter ones that could bear as much.
     fn is_safe(&mut self, index: usize, from: u64, to: u64) -> Result<bool, GaveUp> {
@@ -142,10 +147,6 @@ impl Test<'_> {
             self.extras.push(with - without);
         }
         // When a CPU was last idle, fewer tasks than CPUs had work left.
-        let others = self.extras.len().saturating_sub(self.cpus as usize - 1);
-        if others > 0 {
-            self.extras.select_nth_unstable(others - 1);
-        }
-        total + self.extras[others..].iter().sum::<u64>()
+        total + model::sum_of_largest(&mut self.extras, self.cpus as usize - 1)
     }
 }

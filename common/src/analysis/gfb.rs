@@ -2,13 +2,17 @@
 //! sufficient for independent, preemptive sporadic tasks whose deadlines are at most their periods.
 
 use super::model::{self, Task};
+use super::model::{Policy, Test, Verdict};
+
+pub const TEST: Test = Test {
+    name: "GFB",
+    suits: |platform| platform.is_global(Policy::Edf),
+    takes_long_deadlines: false,
+    run: |domain| Ok(Verdict::from(proves(&domain.tasks, domain.platform.cpus))),
+};
 
 pub fn proves(tasks: &[Task], cpus: u64) -> bool {
-    let by_density = |a: &&Task, b: &&Task| {
-        (u128::from(a.cost) * u128::from(b.deadline))
-            .cmp(&(u128::from(b.cost) * u128::from(a.deadline)))
-    };
-    let Some(densest) = tasks.iter().max_by(by_density) else {
+    let Some(densest) = model::densest(tasks) else {
         return true;
     };
     let densities = tasks.iter().map(|task| (task.cost, task.deadline));

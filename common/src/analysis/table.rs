@@ -1,9 +1,13 @@
 //! A table of overheads by task count, in microseconds, as users of schedcat have them.
 
+use crate::Value;
+use crate::command::template;
+use crate::meta::EXTRAPOLATED;
+use crate::params::Params;
 use std::path::Path;
 
+use crate::text::{self, table};
 use anyhow::{Context, Result, bail, ensure};
-use exps_common::text::{self, table};
 
 const COUNT: &str = "TASK-COUNT";
 const COLUMNS: [&str; 6] = [
@@ -26,11 +30,22 @@ pub struct Overheads {
     pub tick: f64,
 }
 
+/// Overheads by task count.
 pub struct Table {
     /// In the order of [`COLUMNS`]: rising task counts, with values that never fall.
     columns: [Vec<(f64, f64)>; COLUMNS.len()],
     /// What looks like a mistake, and counts as 0.
-    pub doubts: Vec<String>,
+    doubts: Vec<String>,
+}
+
+/// The table that `params` name, with their values put in for placeholders.
+pub fn table_name(params: &Params) -> Option<String> {
+    let typed = params
+        .get("overheads")
+        .filter(|value| !matches!(value, Value::None | Value::Bool(false)))?
+        .to_string();
+    (!typed.eq_ignore_ascii_case("none"))
+        .then(|| template::word(&typed, &template::values(params, "")))
 }
 
 /// `Release_Latency (us)` is `RELEASE-LATENCY`.
@@ -42,6 +57,7 @@ fn spelled(heading: &str) -> String {
 }
 
 impl Table {
+    /// Reads a csv file.
     pub fn read(path: &Path) -> Result<Self> {
         let mut table = table::read(path, false)?;
         if table.rows.iter().all(|row| row.cells.len() == 1) {
@@ -129,8 +145,20 @@ impl Table {
         Ok(read)
     }
 
+    /// What a reader must know of this table, which is called `name`, when it is used for so many `tasks`.
+    pub fn notes(&self, name: &str, tasks: usize) -> Vec<String> {
+        let mut notes = Vec::from_iter(self.doubts.iter().map(|doubt| format!("{name}: {doubt}")));
+        let (fewest, most) = self.measured_range();
+        if !(fewest..=most).contains(&(tasks as f64)) {
+            notes.push(format!(
+                "{name} was measured for {fewest} to {most} tasks, so {EXTRAPOLATED} other counts"
+            ));
+        }
+        notes
+    }
+
     /// The task counts between which every column was measured.
-    pub fn measured_range(&self) -> (f64, f64) {
+    fn measured_range(&self) -> (f64, f64) {
         let firsts = self.columns.iter().filter_map(|column| column.first());
         let lasts = self.columns.iter().filter_map(|column| column.last());
         (
@@ -139,7 +167,7 @@ impl Table {
         )
     }
 
-    pub fn at(&self, tasks: usize) -> Overheads {
+    pub(super) fn at(&self, tasks: usize) -> Overheads {
         let [
             schedule,
             switch,

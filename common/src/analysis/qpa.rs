@@ -2,6 +2,14 @@
 //! Computers, 2009). It is exact for independent, preemptive sporadic tasks with any deadlines.
 
 use super::model::{self, GaveUp, HORIZON, Steps, Task};
+use super::model::{Policy, Test, Verdict};
+
+pub const TEST: Test = Test {
+    name: "QPA",
+    suits: |platform| platform.is_single(Policy::Edf) && platform.is_preemptive,
+    takes_long_deadlines: true,
+    run: |domain| is_schedulable(&domain.tasks).map(Verdict::from),
+};
 
 pub fn is_schedulable(tasks: &[Task]) -> Result<bool, GaveUp> {
     if model::compare_load(tasks, 1).is_gt() {
@@ -31,7 +39,7 @@ pub fn is_schedulable(tasks: &[Task]) -> Result<bool, GaveUp> {
         window = if demand < window {
             demand
         } else {
-            last_deadline_before(tasks, window)
+            model::last_deadline_before(tasks, window).unwrap_or(0)
         };
     }
     longest.map(|_| true)
@@ -41,10 +49,7 @@ pub fn is_schedulable(tasks: &[Task]) -> Result<bool, GaveUp> {
 /// bound that the spare time gives.
 fn longest_window(tasks: &[Task], steps: &mut Steps) -> Result<u64, GaveUp> {
     let spare = model::spare(tasks, 1);
-    let ahead: f64 = tasks
-        .iter()
-        .map(|task| task.period.saturating_sub(task.deadline) as f64 * task.utilization())
-        .sum();
+    let ahead = model::demand_ahead(tasks);
     let bound = if spare > 0.0 {
         (ahead / spare * (1.0 + 1e-9)).ceil() as u64
     } else {
@@ -65,10 +70,4 @@ fn longest_window(tasks: &[Task], steps: &mut Steps) -> Result<u64, GaveUp> {
         busy = work;
     }
     Ok(bound)
-}
-
-fn last_deadline_before(tasks: &[Task], time: u64) -> u64 {
-    let earlier = tasks.iter().filter(|task| task.deadline < time);
-    let last = |task: &Task| task.deadline + (time - task.deadline - 1) / task.period * task.period;
-    earlier.map(last).max().unwrap_or(0)
 }

@@ -1,5 +1,5 @@
-//! Bounded tardiness under global, clustered or partitioned EDF (Devi and Anderson, RTSS 2005),
-//! for independent, preemptive sporadic tasks.
+//! Whether tardiness is bounded under EDF or G-FL (Devi and Anderson, RTSS 2005), for independent
+//! sporadic tasks. No scheduler meets all deadlines where it is not.
 
 use super::model::{self, Task};
 
