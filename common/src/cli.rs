@@ -40,6 +40,15 @@ impl std::fmt::Display for Usage {
     }
 }
 
+/// For `mut_args`: leaves `-h` with the arguments, and with the flags whose long names are in `usual`.
+/// `--help` has all.
+pub fn short_help(usual: &'static [&'static str]) -> impl FnMut(Arg) -> Arg {
+    move |arg| {
+        let is_usual = arg.get_long().is_none_or(|name| usual.contains(&name));
+        arg.hide_short_help(!is_usual)
+    }
+}
+
 fn with_shared_flags(command: Command) -> Command {
     let flag = |name: &'static str, help: &'static str| {
         Arg::new(name).long(name).help(help).help_heading("General")
@@ -57,9 +66,14 @@ fn with_shared_flags(command: Command) -> Command {
         .arg(
             flag("completions", "Print a completion script for a shell")
                 .value_name("SHELL")
+                .hide_short_help(true)
                 .value_parser(clap::value_parser!(clap_complete::Shell)),
         )
-        .arg(flag("man", "Print the manual page").action(ArgAction::SetTrue))
+        .arg(
+            flag("man", "Print the manual page")
+                .action(ArgAction::SetTrue)
+                .hide_short_help(true),
+        )
 }
 
 /// Parses the command line as `C`, runs `stage`, and turns its result into an exit code.

@@ -94,6 +94,11 @@ impl Protocol {
     }
 }
 
+/// Whether the protocol of this name gives each resource a CPU.
+pub fn is_distributed(name: &str) -> bool {
+    Protocol::named(name).is_some_and(|known| known.reach == Reach::Distributed)
+}
+
 /// The protocol of these lines, if any locks. Refuses what `backend` cannot do under `plugin`.
 pub fn of<'a>(
     lines: impl IntoIterator<Item = &'a Line>,

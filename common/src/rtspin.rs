@@ -218,6 +218,18 @@ pub fn is_background(args: &[String]) -> bool {
     })
 }
 
+/// The least and the greatest share of its cost that a job of these tasks is to use, unless costs
+/// are recorded.
+pub fn demand_of(lines: &[Line]) -> Option<(f64, f64)> {
+    if lines.iter().any(|line| line.costs.is_some()) {
+        return None;
+    }
+    lines
+        .iter()
+        .map(Line::demand)
+        .reduce(|(low, high), (least, most)| (low.min(least), high.max(most)))
+}
+
 impl Line {
     /// A task with no options.
     pub fn new(cost: Nanos, period: Nanos) -> Self {
@@ -278,6 +290,21 @@ impl Line {
         }
         let length = self.section.unwrap_or(DEFAULT_SECTION).max(Nanos(1));
         vec![Request::new(self.resource.unwrap_or(0), 1, length)]
+    }
+
+    /// The time that a job spends in critical sections.
+    pub fn time_in_sections(&self) -> Nanos {
+        self.requests()
+            .iter()
+            .fold(Nanos::ZERO, |sum, request| sum + request.total())
+    }
+
+    /// Whether `-e` may stop a job before it has done its work.
+    pub fn may_use_up_its_budget(&self) -> bool {
+        self.enforced
+            && (self.demand().1 > 1.0
+                || self.costs.is_some()
+                || self.time_in_sections() > self.cost)
     }
 
     /// The reservation of another program, whose arguments end in WCET and PERIOD. Only `-p` and

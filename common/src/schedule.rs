@@ -112,22 +112,8 @@ impl Schedule {
     /// The least and the greatest share of its cost that a job of `rtspin` is to use, unless
     /// costs are recorded.
     pub fn demand(&self) -> Option<(f64, f64)> {
-        let mut range: Option<(f64, f64)> = None;
-        for line in self
-            .tasks
-            .iter()
-            .filter(|task| task.is_rtspin())
-            .filter_map(Task::line)
-        {
-            if line.costs.is_some() {
-                return None;
-            }
-            let (least, most) = line.demand();
-            range = Some(range.map_or((least, most), |(low, high)| {
-                (low.min(least), high.max(most))
-            }));
-        }
-        range
+        let spins = self.tasks.iter().filter(|task| task.is_rtspin());
+        rtspin::demand_of(&Vec::from_iter(spins.filter_map(Task::line)))
     }
 
     /// The index of the line of each task of a trace, from its cost and period. Tasks start in

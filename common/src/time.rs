@@ -80,6 +80,39 @@ impl From<Nanos> for std::time::Duration {
 /// Milliseconds without a unit, as schedule files write them.
 impl fmt::Display for Nanos {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.ms().fmt(f)
+        // Formatting a float is slow, and up to 15 digits this gives the same text.
+        if self.0 >= 1_000_000_000_000_000 || f.width().or(f.precision()).is_some() {
+            return self.ms().fmt(f);
+        }
+        let mut text = [b'0'; 16];
+        let mut start = text.len();
+        let mut rest = self.0;
+        while rest > 0 || start > 8 {
+            start -= 1;
+            if start == 9 {
+                text[start] = b'.';
+            } else {
+                text[start] += (rest % 10) as u8;
+                rest /= 10;
+            }
+        }
+        let text = str::from_utf8(&text[start..]).map_err(|_| fmt::Error)?;
+        f.write_str(text.trim_end_matches('0').trim_end_matches('.'))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::RngExt;
+
+    use super::*;
+
+    #[test]
+    fn fuzzed_times_are_written_as_their_floats_are() {
+        testkit::fuzz::cases(2000, |rng| {
+            let step = 10u64.pow(rng.random_range(0..9));
+            let time = Nanos((rng.random::<u64>() >> rng.random_range(0..64)) / step * step);
+            assert_eq!(time.to_string(), time.ms().to_string());
+        });
     }
 }

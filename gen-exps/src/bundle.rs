@@ -34,7 +34,7 @@ pub fn fill(
     let make = |number| {
         let (text, outcomes) = match maker {
             Maker::BuiltIn(design) => {
-                let drawn = design.for_trial(&experiment.params, number)?.draw()?;
+                let drawn = design.draw_trial(number)?;
                 overloads.add(&drawn, &experiment.name);
                 ensure!(
                     number == had || drawn.files == files,

@@ -138,7 +138,7 @@ impl Call {
             .stderr(File::create(dir.join(LOG))?);
         let mut child = command.spawn().context("cannot start it; check the program that its first line names after #!, and that the line has no carriage return")?;
         if let Some(mut stdin) = child.stdin.take() {
-            // It need not read its input.
+            // A generator need not read its input, so a failed write is no error.
             let _ = writeln!(stdin, "{input}");
         }
         let status = child.wait()?;
@@ -150,18 +150,13 @@ impl Call {
             quoted(&errors)
         );
         let printed = text::read(&dir.join(OUTPUT))?;
-        let read = Schedule::parse(&printed)
-            .and_then(|schedule| check_lines(&schedule).map(|()| schedule));
-        let schedule = match read {
-            Ok(schedule) => schedule,
-            Err(error) => bail!(
+        if let Err(error) = Schedule::parse(&printed).and_then(|schedule| check_lines(&schedule)) {
+            bail!(
                 "what it printed is not a schedule: {error:#}{}",
                 quoted(&errors)
-            ),
-        };
-        if let Some(plugin) = locks::litmus_plugin(params) {
-            locks::warn_if_refused(&plugin, &schedule);
+            );
         }
+        locks::Destination::new(params).warn_if_refused(&printed);
         let ours = [
             schedule::FILE,
             meta::FILE,

@@ -1,5 +1,6 @@
 //! The flags of `gen_exps`.
 
+use exps_common::cli;
 use std::path::PathBuf;
 
 use clap::{Args, Parser};
@@ -11,19 +12,33 @@ use exps_common::params::Format;
 use crate::declared::Declared;
 use crate::init::Template;
 
+/// The flags that most people need.
+const USUAL: &[&str] = &[
+    "out-dir",
+    "force",
+    "trials",
+    "bundle",
+    "list-generators",
+    "describe-generators",
+    "init",
+    "dry-run",
+    "runs",
+    "metric",
+];
+
 const EXAMPLES: &str = "\
 Examples:
   gen_exps P-EDF num_tasks=24,48                   two partitioned task sets
   gen_exps G-EDF P-EDF cpus=4 tasks=8..16:4 -n 10  ten paired trials at each point
   gen_exps P-EDF scheduler=PSN-EDF,MY-EDF          the same tasks under your own plugin
   gen_exps --init generator                        a generator of your own to start from
-gen_exps -d P-EDF                                the parameters of a generator
+  gen_exps -d P-EDF                                the parameters of a generator
   gen_exps command cc=gcc,clang opt=O1,O2 --runs 5 -- {cc} -{opt} fib.c
   gen_exps --init command && gen_exps sweep.ron    start from a commented file";
 
 /// Turn a parameter sweep into experiment directories
 #[derive(Debug, Parser)]
-#[command(name = "gen_exps", version, after_help = EXAMPLES)]
+#[command(name = "gen_exps", version, after_help = EXAMPLES, mut_args = cli::short_help(USUAL))]
 pub struct Cli {
     /// Generators [default: G-EDF P-EDF C-EDF] or programs of your own, sweep files, and
     /// parameters such as tasks=4,8 or tasks=8..32:4

@@ -156,7 +156,7 @@ pub fn drop_unused(params: &mut Params, axes: &[Axis], may_shape: bool) {
     }
     let is_shaped = may_shape && analysis::shapes_the_set(params);
     let backends = axes.iter().filter(|axis| axis.key == backend::PARAM);
-    // Without a partner to analyse, they stay, so that the backend says what it lacks.
+    // If nothing in the sweep is analysed, these parameters stay, so that the backend can say that it ignores them.
     if backends.flat_map(|axis| &axis.values).any(is_analysis) {
         // A single CPU has its exact test, whichever is named.
         let is_placed_by_it =

@@ -3,6 +3,7 @@
 use crate::task_set::given;
 use anyhow::{Result, bail, ensure};
 use exps_common::params::Params;
+use exps_common::protocol::{self, RESOURCE_CPUS};
 use exps_common::scheduler::{Placing, Scheduler};
 use exps_common::task_file;
 use exps_common::{Value, host, text, ui};
@@ -12,7 +13,7 @@ use crate::parameters;
 use crate::points::{self, Axis, Point, is_given};
 use crate::request::Request;
 use crate::task_set::Design;
-use crate::task_set::behaviour::RESOURCE_DEFAULTS;
+use crate::task_set::resources::RESOURCE_DEFAULTS;
 use crate::task_set::templates::OF_A_TASK;
 
 pub fn plan(generator: Scheduler, request: &Request) -> Result<Vec<Experiment>> {
@@ -74,6 +75,8 @@ fn axes(generator: Scheduler, request: &Request) -> Result<Vec<Axis>> {
         ("min_util", "total_util"),
         ("max_util", "total_util"),
         (task_file::TIME_UNIT, task_file::PARAM),
+        ("resources_per_task", "resources"),
+        ("requests", "resources"),
     ]
     .into_iter()
     .chain(dependents)
@@ -86,6 +89,15 @@ fn axes(generator: Scheduler, request: &Request) -> Result<Vec<Axis>> {
             "{key} means nothing without {needed}; give that too"
         );
     }
+    let mut protocols = axes
+        .iter()
+        .filter(|axis| axis.key == "protocol")
+        .flat_map(|axis| &axis.values);
+    ensure!(
+        !is_given(&axes, RESOURCE_CPUS)
+            || protocols.any(|name| protocol::is_distributed(&name.to_string())),
+        "{RESOURCE_CPUS} means nothing without protocol=DPCP; give that too"
+    );
     points::count_listed_cpus(&mut axes)?;
     for (name, given) in &request.declared {
         ensure!(
@@ -172,7 +184,7 @@ fn complete(params: &mut Params, generator: Scheduler, axes: &[Axis]) -> Vec<Str
     let cpus = params["cpus"].whole().unwrap_or(1);
     let mut derived = Vec::new();
     if params.contains_key("util_cap") {
-        // `run_exps` counts them.
+        // The number of tasks differs from set to set, and `run_exps` records it.
         derived.push("tasks".into());
     } else if !is_given(axes, "tasks") && !params.contains_key(task_file::PARAM) {
         params.insert(

@@ -306,7 +306,7 @@ fn from_file<'a>(
             "a command and a scheduler take different parameters; generate them one after the other"
         );
         if let Some(path) = source {
-            // A command gets its values as they were typed, and has no use for a seed but as one.
+            // A command gets its values as they were typed. To it, `seed` is an ordinary parameter.
             let mut as_typed = params::read_map_as_typed(Path::new(path))?;
             let names_seed = as_typed.values().chain(template).any(names_the_seed);
             as_typed.retain(|key, _| file.contains_key(key) || (key == "seed" && names_seed));

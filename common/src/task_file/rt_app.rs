@@ -73,6 +73,13 @@ pub fn parse(text: &str) -> Result<TaskFile> {
         "only exactly periodic tasks can be taken; change or remove these:\n    {}",
         refusals.join("\n    ")
     );
+    if !reader.locks.is_empty() {
+        let inherits = global
+            .and_then(|global| global.get_boolean("pi_enabled"))
+            .is_some_and(|flag| flag.value);
+        let protocol = if inherits { "PI" } else { "plain" };
+        reader.remark(&format!("its locks follow the FMLP unless protocol names another; under rt-app they are protocol={protocol}"));
+    }
     Ok(reader.finish())
 }
 

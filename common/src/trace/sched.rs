@@ -12,6 +12,20 @@ pub const BYTES: usize = 24;
 pub const CUT_OFF: u8 = 255;
 /// The ACTION that the `linux` backend writes for a job that ran out of its budget.
 pub const THROTTLED: u8 = 254;
+/// Stands above the action in a record of a [`LockStep`]. A kernel leaves junk there.
+const LOCK_MARK: u32 = u32::from_le_bytes(*b"\0LCK");
+
+/// What a job does with a resource, as the ACTION that our backends write for it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum LockStep {
+    /// It gives the resource up.
+    Unlock = 251,
+    /// It asks for it.
+    Request = 252,
+    /// It gets it.
+    Acquire = 253,
+}
 
 /// What a record says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -73,6 +87,8 @@ pub enum Event {
 
 /// A record as it lies in the file.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+// In the order of the file, so that decoding is a plain copy.
+#[repr(C)]
 pub struct Record {
     pub(super) kind: u8,
     /// The CPU that wrote it.
@@ -191,6 +207,31 @@ impl Record {
         }
     }
 
+    /// The ACTION for a `step` with a `resource`.
+    #[inline]
+    pub fn of_lock(cpu: u8, pid: u16, job: u32, at: Nanos, step: LockStep, resource: u32) -> Self {
+        let second = u64::from(resource) << 32 | u64::from(LOCK_MARK) | step as u64;
+        Self {
+            kind: ACTION,
+            cpu,
+            pid,
+            job,
+            first: at.0,
+            second,
+        }
+    }
+
+    /// The step and the resource, if [`Self::of_lock`] made it.
+    #[inline]
+    pub fn lock_step(&self) -> Option<(LockStep, u32)> {
+        let is_it =
+            |step: &LockStep| self.kind == ACTION && self.second as u32 == LOCK_MARK | *step as u32;
+        let step = [LockStep::Unlock, LockStep::Request, LockStep::Acquire]
+            .into_iter()
+            .find(is_it)?;
+        Some((step, (self.second >> 32) as u32))
+    }
+
     /// When it happened, for the kinds that say.
     #[inline]
     pub fn time(&self) -> Option<Nanos> {
@@ -276,6 +317,9 @@ impl fmt::Display for Record {
             }
             Event::Block { at } => write!(f, "BLOCK at={}", at.0),
             Event::Resume { at } => write!(f, "RESUME at={}", at.0),
+            Event::Action { at, action } if let Some((_, resource)) = self.lock_step() => {
+                write!(f, "ACTION at={} action={action} resource={resource}", at.0)
+            }
             Event::Action { at, action } => write!(f, "ACTION at={} action={action}", at.0),
             Event::SysRelease { at, release } => {
                 write!(f, "SYS_RELEASE at={} release={}", at.0, release.0)

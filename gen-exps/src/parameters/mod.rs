@@ -87,10 +87,13 @@ pub const ALL: &[Parameter] = &[
     parameter("demand", "", Allowed::Range(0.0, 1000.0, &[]), "The share of its cost that a job uses, or a range drawn for each job. By default rtspin's 0.95."),
     parameter("arrivals", "", Allowed::Range(1.0, 1000.0, &["periodic", "sporadic"]), "The time between a task's jobs, in periods. sporadic is 1-2."),
     parameter("working_set", "", Allowed::Whole(0, 1 << 19), "Pages of memory that each task's jobs go through."),
-    parameter("resources", "", Allowed::Whole(0, limits::TASKS), "Shared resources. A task uses at most one, once in each job."),
-    parameter("resource_chance", "", Allowed::Number(0.0, 1.0), "With resources, the chance that a task uses one. By default 0.5."),
+    parameter("resources", "", Allowed::Whole(0, limits::TASKS), "Shared resources, which jobs lock."),
+    parameter("resource_chance", "", Allowed::Number(0.0, 1.0), "With resources, the chance that a task uses any. By default 0.5."),
+    parameter("resources_per_task", "", Allowed::Range(1.0, limits::TASKS as f64, &[]), "With resources, how many of them a user takes, or a range drawn for each. By default 1."),
+    parameter("requests", "", Allowed::Range(1.0, limits::REQUESTS as f64, &[]), "With resources, how often a job takes each of its resources, or a range drawn for each. By default 1."),
     parameter("cs_length", "", Allowed::Range(0.001, LONGEST_PERIOD_MS, &[]), "With resources, the critical section in ms, or a range drawn for each task. By default 0.1."),
     parameter("protocol", "", Allowed::Protocol, "With resources or a task_set, the lock protocol. By default FMLP."),
+    parameter("resource_cpus", "", Allowed::PassedThrough, "Under the DPCP, the CPU of each resource, as in 0,0,1. By default they are dealt round.").for_role(Role::Running),
     parameter("program", "", Allowed::Text(&[]), "A program to run instead of rtspin.").for_role(Role::Template),
     parameter("task_args", "", Allowed::PassedThrough, "More arguments for each task. {NAME} is a parameter, or the task's index, number, cost, period, deadline, domain or priority.").for_role(Role::Template),
     parameter("proc", "", Allowed::PassedThrough, "Entries below /proc/litmus to set, as in plugins/MY-EDF/slack={slack},other=1.").for_role(Role::Template),
@@ -166,7 +169,7 @@ impl Parameter {
         } else if !self.is_swept() {
             return Ok(vec![allowed::passed_through(self.name, given)?]);
         }
-        // Nobody sweeps a share in steps of 1.
+        // `demand=0.5..1` is one range, since a sweep in steps of 1 makes no sense for a share.
         let is_one_range = self.name == "demand"
             && Range::parse(&given.to_string()).is_some()
             && !given.to_string().contains(':');

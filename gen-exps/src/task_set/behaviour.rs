@@ -1,20 +1,14 @@
 //! What a task's jobs do: their demand, their arrivals, their memory and their locks. None of it
 //! changes the costs and periods that are drawn.
 
+use super::timing::whole_micros;
 use anyhow::{Result, ensure};
+use exps_common::Value;
 use exps_common::params::Params;
 use exps_common::rtspin::Line;
-use exps_common::time::Nanos;
-use exps_common::{Value, ui};
 
-use super::distribution::{Range, Source};
-
-/// The parameters that go with `resources`, and their defaults.
-pub const RESOURCE_DEFAULTS: [(&str, &str); 3] = [
-    ("resource_chance", "0.5"),
-    ("cs_length", "0.1"),
-    ("protocol", "FMLP"),
-];
+use super::distribution::Range;
+use super::resources::Resources;
 
 pub struct Behaviour {
     demand: Option<Range>,
@@ -24,16 +18,6 @@ pub struct Behaviour {
     resources: Option<Resources>,
     /// That of every critical section, be it drawn or given.
     protocol: String,
-}
-
-struct Resources {
-    count: usize,
-    chance: f64,
-    section_ms: Range,
-}
-
-fn whole_micros(time: Nanos) -> Nanos {
-    Nanos((time.0 + 500) / 1000 * 1000)
 }
 
 impl Behaviour {
@@ -57,13 +41,9 @@ impl Behaviour {
             }),
             other => other.and_then(Range::of),
         };
-        let resources = above_zero("resources").and_then(|count| {
-            Some(Resources {
-                count,
-                chance: params.get("resource_chance")?.number()?,
-                section_ms: Range::of(params.get("cs_length")?)?,
-            })
-        });
+        let resources = above_zero("resources")
+            .map(|count| Resources::new(count, params))
+            .transpose()?;
         Ok(Self {
             demand,
             gaps,
@@ -75,8 +55,24 @@ impl Behaviour {
         })
     }
 
-    /// Adds its options to the next task's line. `source` is for this alone.
-    pub fn apply(&self, line: &mut Line, source: &mut Source) {
+    /// Adds its options to the tasks' lines. `key` is that of the task set.
+    pub fn apply<'a>(&self, lines: impl Iterator<Item = &'a mut Line>, key: &str) {
+        let mut drawer = self
+            .resources
+            .as_ref()
+            .map(|resources| resources.drawer(key));
+        for line in lines {
+            self.shape_jobs(line);
+            if let Some(drawer) = &mut drawer {
+                drawer.add_requests(line);
+            }
+            if line.section.is_some() || !line.locks.is_empty() {
+                line.protocol = Some(self.protocol.clone());
+            }
+        }
+    }
+
+    fn shape_jobs(&self, line: &mut Line) {
         if let Some(Range { low, high }) = self.demand {
             line.scale = Some(high);
             // rtspin lowers the cost first, and scales it then.
@@ -88,33 +84,5 @@ impl Behaviour {
             line.most_gap = Some(whole_micros(line.period.scaled(high)));
         }
         line.pages = self.pages;
-        if let Some(resources) = &self.resources {
-            resources.apply(line, source);
-        }
-        if line.section.is_some() {
-            line.protocol = Some(self.protocol.clone());
-        }
-    }
-}
-
-impl Resources {
-    /// Each task draws all three numbers, so that a higher chance only adds users.
-    fn apply(&self, line: &mut Line, source: &mut Source) {
-        let is_user = source.unit() < self.chance;
-        let resource = (source.unit() * self.count as f64) as usize;
-        let section = whole_micros(Nanos::from_ms(
-            source.between(self.section_ms.low, self.section_ms.high),
-        ));
-        if !is_user {
-            return;
-        }
-        if section > line.cost {
-            ui::warn_once(format_args!(
-                "with cs_length={}, some critical sections are longer than their task's cost, and are cut to it",
-                self.section_ms
-            ));
-        }
-        line.resource = Some(resource);
-        line.section = Some(section.min(line.cost));
     }
 }

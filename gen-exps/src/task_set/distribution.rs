@@ -63,15 +63,43 @@ impl Source {
     pub fn between(&mut self, low: f64, high: f64) -> f64 {
         low + (high - low) * self.unit()
     }
+}
 
-    /// Exponential with this rate, given that it falls in (0, 1].
-    pub fn exponential_to_one(&mut self, rate: f64) -> f64 {
-        let unit = 1.0 - self.unit();
-        if rate < 1e-9 {
-            unit
-        } else {
-            (-libm::log1p(unit * libm::expm1(-rate)) / rate).min(1.0)
+/// An exponential distribution, given that it falls in (0, 1].
+#[derive(Clone, Copy, Debug)]
+pub struct Exponential {
+    pub rate: f64,
+    /// The chance that a plain exponential falls there, negated.
+    minus_chance: f64,
+}
+
+impl Exponential {
+    pub fn new(rate: f64) -> Self {
+        Self {
+            rate,
+            minus_chance: libm::expm1(-rate),
         }
+    }
+
+    /// The draw that a [`Source::unit`] stands for.
+    pub fn of_unit(&self, unit: f64) -> f64 {
+        if self.rate < 1e-9 {
+            1.0 - unit
+        } else {
+            (-libm::log1p((1.0 - unit) * self.minus_chance) / self.rate).min(1.0)
+        }
+    }
+
+    /// The sum of [`Self::of_unit`] over `units`, but for rounding, with few logarithms.
+    pub fn rough_sum(&self, units: &[f64]) -> f64 {
+        // Each factor is at least 2^-53, so a product of 16 cannot underflow.
+        let log_of_product = |units: &[f64]| {
+            let factors = units
+                .iter()
+                .map(|unit| 1.0 + (1.0 - unit) * self.minus_chance);
+            libm::log(factors.product())
+        };
+        -units.chunks(16).map(log_of_product).sum::<f64>() / self.rate
     }
 }
 
@@ -257,7 +285,7 @@ impl Distribution {
                 values[values.len() - 1].0
             }
             Self::Uniform(low, high) => source.between(low, high),
-            Self::Exponential(mean) => source.exponential_to_one(1.0 / mean),
+            Self::Exponential(mean) => Exponential::new(1.0 / mean).of_unit(source.unit()),
             Self::Bimodal(light) if source.between(0.0, 9.0) < light => source.between(0.001, 0.5),
             Self::Bimodal(_) => source.between(0.5, 0.9),
         }

@@ -7,7 +7,10 @@
 //! density. With the rate that gives the wanted mean, about one try in sqrt(n) is accepted, however
 //! near the sum is to 0 or to n.
 
-use super::distribution::Source;
+use super::distribution::{Exponential, Source};
+
+/// Far more than rounding can make of a rough sum, of any number of tasks.
+const MARGIN: f64 = 1e-3;
 
 /// `total` must be in (0, `count`].
 pub fn draw(count: usize, total: f64, source: &mut Source) -> Vec<f64> {
@@ -21,20 +24,28 @@ pub fn draw(count: usize, total: f64, source: &mut Source) -> Vec<f64> {
     if count == 1 || total <= 0.0 {
         return vec![total.max(0.0); count];
     }
-    let rate = rate_for(total / n);
+    let exponential = Exponential::new(rate_for(total / n));
+    let density = |util: f64| libm::exp(-exponential.rate * util);
+    let mut units = vec![0.0; count - 1];
     loop {
-        let mut utils: Vec<f64> = (1..count)
-            .map(|_| source.exponential_to_one(rate))
-            .collect();
+        units.fill_with(|| source.unit());
+        // Most tries fail, and a rough sum shows that without a logarithm for each task.
+        let rough = total - exponential.rough_sum(&units);
+        if rough.is_finite() && !(-MARGIN..=1.0 + MARGIN).contains(&rough) {
+            continue;
+        }
+        let mut utils = Vec::with_capacity(count);
+        utils.extend(units.iter().map(|unit| exponential.of_unit(*unit)));
         let last = total - utils.iter().sum::<f64>();
-        if (0.0..=1.0).contains(&last) && source.unit() < libm::exp(-rate * last) {
+        if (0.0..=1.0).contains(&last) && source.unit() < density(last) {
             utils.push(last);
             return utils;
         }
     }
 }
 
-/// The rate whose draws have this mean, which is at most a half. Only speed depends on it.
+/// The rate whose draws have this mean, which is at most a half. Any rate would be
+/// right, but released task sets depend on this one.
 fn rate_for(mean: f64) -> f64 {
     let mut low = 0.0;
     let mut high = 1.0 / mean;

@@ -9,22 +9,25 @@ pub mod locks;
 mod overloads;
 pub mod partition;
 mod priorities;
+pub mod resources;
 pub mod templates;
 mod timing;
 
+use exps_common::protocol::{Homes, RESOURCE_CPUS};
 use std::collections::BTreeSet;
+use std::fmt::Write;
 
 use anyhow::{Context, Result, ensure};
 use exps_common::domains::{self, CPU_LIST};
 use exps_common::params::Params;
 use exps_common::rtspin::Line;
-use exps_common::schedule::Schedule;
 use exps_common::scheduler::{Placing, Ranking, Scheduler};
 use exps_common::{Value, schedule, text, ui};
 
 use self::behaviour::Behaviour;
 use self::distribution::Source;
 use self::judge::Judge;
+use self::locks::Destination;
 pub use self::overloads::Overloads;
 use self::partition::{Heuristic, ROUNDING};
 use self::priorities::Order;
@@ -37,15 +40,15 @@ const QUANTUM: u64 = 1_000_000;
 /// Everything that decides a schedule file.
 pub struct Design {
     pub seed: u64,
-    /// What the task set depends on. The scheduler is not in it, so comparisons are paired; nor
+    /// What the task set depends on besides seed and trial. The scheduler is not in it, so comparisons are paired; nor
     /// is the rest of the sweep.
-    key: String,
+    shape: String,
+    trial: usize,
     tasks: Tasks,
     behaviour: Behaviour,
     templates: Option<Box<Templates>>,
     generator: Scheduler,
-    /// The plugin, if it may run on LITMUS^RT.
-    litmus_plugin: Option<String>,
+    destination: Destination,
     priorities: Option<Order>,
 
     /// Whether the plugin hands out whole quanta.
@@ -57,8 +60,6 @@ pub struct Design {
     /// Whether a task fits only where the analysis says so.
     fits_by_test: bool,
     judge: Option<Box<Judge>>,
-    /// The names of the user's own parameters.
-    own_names: Vec<String>,
     /// The CPUs of each domain.
     capacities: Vec<f64>,
 }
@@ -137,6 +138,10 @@ impl Design {
         let groups = generator.placing.groups(&listed[..cpus], clusters);
         let domains = domains::without_master(groups, release_master);
 
+        let homes = Homes::new(params.get(RESOURCE_CPUS), &domains)?;
+        for resource in 0..params.get("resources").and_then(Value::whole).unwrap_or(0) {
+            homes.of(resource)?;
+        }
         let plugin = Scheduler::named(&params["scheduler"].to_string()).unwrap_or(generator);
         let has_quanta = plugin.ranking == Ranking::Proportionate;
         ensure!(
@@ -169,18 +174,19 @@ impl Design {
             ["utils", "total_util", "periods"].map(|key| word(key).unwrap_or_default());
         let design = Self {
             seed,
-            key: match word("util_cap") {
-                Some(cap) => format!("{seed}/{trial}/up to {cap}/{utils}/{periods}"),
-                None => format!("{seed}/{trial}/{tasks}/{utils}/{total}/{periods}"),
+            trial,
+            shape: match word("util_cap") {
+                Some(cap) => format!("up to {cap}/{utils}/{periods}"),
+                None => format!("{tasks}/{utils}/{total}/{periods}"),
             },
             fits_by_test: word("fit").as_deref() == Some("test"),
             judge: Judge::new(plugin, params, &domains, release_master.is_some())?.map(Box::new),
-            own_names: own.keys().cloned().collect(),
+
             tasks: source,
             behaviour: Behaviour::new(params)?,
-            templates: Templates::new(params, own, trial)?.map(Box::new),
+            templates: Templates::new(params, own)?.map(Box::new),
             generator,
-            litmus_plugin: locks::litmus_plugin(params),
+            destination: Destination::new(params),
             priorities: has_priorities.then_some(order),
             has_quanta,
             release_master,
@@ -223,18 +229,6 @@ impl Design {
                 || has("cache_delay", 0usize.into())
                 || has("resources", 0usize.into())
                 || has("preemptive", Value::Bool(true)))
-    }
-
-    /// Another trial of the design point that has these `params`.
-    pub fn for_trial(&self, params: &Params, trial: usize) -> Result<Self> {
-        if self.own_names.is_empty() {
-            return Self::new(self.generator, params, &Params::new(), self.seed, trial);
-        }
-        let (own, built_in) = params
-            .clone()
-            .into_iter()
-            .partition(|(name, _)| self.own_names.contains(name));
-        Self::new(self.generator, &built_in, &own, self.seed, trial)
     }
 
     /// Whether it rests on a file of tasks or of overheads, which may change.
@@ -288,31 +282,36 @@ impl Design {
     }
 
     pub fn draw(&self) -> Result<Drawn> {
+        self.draw_trial(self.trial)
+    }
+
+    /// Any trial of its design point.
+    pub fn draw_trial(&self, trial: usize) -> Result<Drawn> {
+        let key = format!("{}/{trial}/{}", self.seed, self.shape);
         let (mut members, off_its_total) = match &self.tasks {
             Tasks::Given(members) => (members.clone(), None),
             Tasks::Drawn(timing) => {
-                let tasks = timing.draw(&mut Source::new(&self.key));
+                let tasks = timing.draw(&mut Source::new(&key));
                 (
                     tasks.iter().map(|task| Member::new(task.line())).collect(),
                     timing.strays(&tasks),
                 )
             }
         };
-        let mut behaviour_source = Source::new(&format!("{}/behaviour", self.key));
-        for member in &mut members {
-            self.behaviour
-                .apply(&mut member.line, &mut behaviour_source);
-        }
+        self.behaviour
+            .apply(members.iter_mut().map(|member| &mut member.line), &key);
         self.arrange(&mut members)?;
 
-        let mut text = self.proc_entries();
+        let mut text = self.proc_entries(trial)?;
         let mut files = BTreeSet::new();
         for (index, Member { line, name, .. }) in members.iter().enumerate() {
-            text += &match &self.templates {
-                Some(templates) => templates.line(index, line, &mut files)?,
-                None => line.to_string(),
-            };
-            text += &schedule::name_comment(name);
+            match &self.templates {
+                Some(templates) => text += &templates.line(trial, index, line, &mut files)?,
+                None => write!(text, "{line}")?,
+            }
+            if !name.is_empty() {
+                text += &schedule::name_comment(name);
+            }
             text.push('\n');
         }
         if self.has_quanta
@@ -324,12 +323,7 @@ impl Design {
                 "PFAIR cuts periods to whole quanta, usually of 1 ms, and some here are not; choose whole periods",
             );
         }
-        if let Some(plugin) = &self.litmus_plugin
-            && text.contains("-X")
-            && let Ok(schedule) = Schedule::parse(&text)
-        {
-            locks::warn_if_refused(plugin, &schedule);
-        }
+        self.destination.warn_if_refused(&text);
         Ok(Drawn {
             text,
             overload: self.overload(&members),
@@ -338,7 +332,7 @@ impl Design {
         })
     }
 
-    fn proc_entries(&self) -> String {
+    fn proc_entries(&self, trial: usize) -> Result<String> {
         let mut text = String::new();
         if let Some(cpu) = self.release_master {
             text += &format!("{}{{{cpu}}}\n", schedule::RELEASE_MASTER);
@@ -346,10 +340,12 @@ impl Design {
         if let Some(level) = &self.level {
             text += &format!("{}{{{level}}}\n", schedule::CLUSTER);
         }
-        for entry in self.templates.iter().flat_map(|templates| &templates.proc) {
-            text += &format!("{}{{{}}}\n", entry.path, entry.value);
+        if let Some(templates) = &self.templates {
+            for entry in templates.proc_entries(trial)? {
+                text += &format!("{}{{{}}}\n", entry.path, entry.value);
+            }
         }
-        text
+        Ok(text)
     }
 
     fn overload(&self, members: &[Member]) -> Option<String> {

@@ -24,6 +24,16 @@ impl Heuristic {
         [Self::Worst, Self::First, Self::Best][index.unwrap_or(0)]
     }
 
+    /// Of equal `candidates`, the first.
+    fn choose(self, candidates: &[usize], room: &[f64]) -> Option<usize> {
+        let mut candidates = candidates.iter().copied();
+        match self {
+            Self::Worst => candidates.min_by(|a, b| room[*b].total_cmp(&room[*a])),
+            Self::First => candidates.next(),
+            Self::Best => candidates.min_by(|a, b| room[*a].total_cmp(&room[*b])),
+        }
+    }
+
     /// Gives each task its domain. With an `analysis`, a task fits only where that still proves the domain.
     /// One that fits nowhere goes where there is most room.
     pub fn place(self, members: &mut [Member], capacities: &[f64], analysis: Option<&Analysis>) {
@@ -36,35 +46,27 @@ impl Heuristic {
             domains,
         } in groups(members)
         {
-            let allowed =
-                || (0..room.len()).filter(|domain| domains.is_empty() || domains.contains(domain));
-            let roomiest = allowed().min_by(|a, b| room[*b].total_cmp(&room[*a]));
+            let is_allowed = |domain: &usize| domains.is_empty() || domains.contains(domain);
             candidates.clear();
-            candidates.extend(allowed().filter(|domain| room[*domain] + ROUNDING >= util));
-            match self {
-                Self::Worst => candidates.sort_by(|a, b| room[*b].total_cmp(&room[*a])),
-                Self::First => {}
-                Self::Best => candidates.sort_by(|a, b| room[*a].total_cmp(&room[*b])),
-            }
+            candidates.extend((0..room.len()).filter(is_allowed));
+            let roomiest = Self::Worst.choose(&candidates, &room);
+            candidates.retain(|domain| room[*domain] + ROUNDING >= util);
             let first_new = placed.len();
-            placed.extend(
-                tasks
-                    .iter()
-                    .filter(|_| analysis.is_some())
-                    .map(|task| members[*task].line.clone()),
-            );
-            let mut try_in = |domain: usize| {
-                for line in &mut placed[first_new..] {
-                    line.domain = Some(domain);
+            let mut chosen = self.choose(&candidates, &room);
+            if let Some(analysis) = analysis {
+                placed.extend(tasks.iter().map(|task| members[*task].line.clone()));
+                while let Some(domain) = chosen {
+                    for line in &mut placed[first_new..] {
+                        line.domain = Some(domain);
+                    }
+                    if analysis.passes(&placed, domain) {
+                        break;
+                    }
+                    candidates.retain(|other| *other != domain);
+                    chosen = self.choose(&candidates, &room);
                 }
-                analysis.is_none_or(|analysis| analysis.passes(&placed, domain))
-            };
-            let domain = candidates
-                .iter()
-                .copied()
-                .find(|domain| try_in(*domain))
-                .or(roomiest)
-                .unwrap_or(0);
+            }
+            let domain = chosen.or(roomiest).unwrap_or(0);
             room[domain] -= util;
             for line in &mut placed[first_new..] {
                 line.domain = Some(domain);

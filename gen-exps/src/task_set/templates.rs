@@ -19,12 +19,12 @@ pub struct Templates {
     values: Values,
     program: Option<String>,
     args: template::Line,
-    pub proc: Vec<ProcEntry>,
+    proc: Value,
 }
 
 impl Templates {
     /// Nothing is returned if `params` has none.
-    pub fn new(params: &Params, own: &Params, trial: usize) -> Result<Option<Self>> {
+    pub fn new(params: &Params, own: &Params) -> Result<Option<Self>> {
         if ["program", "task_args", "proc"]
             .iter()
             .all(|key| !params.contains_key(*key))
@@ -36,7 +36,8 @@ impl Templates {
             .chain(own)
             .map(|(name, value)| (name.clone(), value.to_string()))
             .collect();
-        values.insert("trial".into(), trial.to_string());
+        // `{trial}` is a valid placeholder, and gets its value when a task set is written.
+        values.insert("trial".into(), String::new());
         values.extend(
             params
                 .get("tasks")
@@ -57,8 +58,7 @@ impl Templates {
         if let Some(program) = &program {
             check_placeholders(program, &values, &OF_A_TASK).context("program")?;
         }
-        let proc =
-            proc_entries(params.get("proc").unwrap_or(&Value::None), &values).context("proc")?;
+        let proc = params.get("proc").cloned().unwrap_or(Value::None);
         Ok(Some(Self {
             values,
             program,
@@ -67,9 +67,25 @@ impl Templates {
         }))
     }
 
-    /// The text of a task's line. The files of ours that it names are added to `files`.
-    pub fn line(&self, index: usize, line: &Line, files: &mut BTreeSet<String>) -> Result<String> {
+    fn values(&self, trial: usize) -> Values {
         let mut values = self.values.clone();
+        values.insert("trial".into(), trial.to_string());
+        values
+    }
+
+    pub fn proc_entries(&self, trial: usize) -> Result<Vec<ProcEntry>> {
+        proc_entries(&self.proc, &self.values(trial)).context("proc")
+    }
+
+    /// The text of a task's line. The files of ours that it names are added to `files`.
+    pub fn line(
+        &self,
+        trial: usize,
+        index: usize,
+        line: &Line,
+        files: &mut BTreeSet<String>,
+    ) -> Result<String> {
+        let mut values = self.values(trial);
         let of_the_task = [
             index.to_string(),
             (index + 1).to_string(),

@@ -176,6 +176,11 @@ impl Timing {
     }
 }
 
+/// Every time that is drawn is rounded so.
+pub fn whole_micros(time: Nanos) -> Nanos {
+    Nanos((time.0 + 500) / 1000 * 1000)
+}
+
 fn check_total(total: f64, count: usize, bounds: Range) -> Result<()> {
     let Range { low, high } = bounds;
     let tasks = text::count(count, "task");

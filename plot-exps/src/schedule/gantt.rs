@@ -1,6 +1,7 @@
-//! The schedule as a chart: tasks are rows, and CPUs are colours.
+//! The schedule as a chart: tasks are rows, and CPUs are colours. A strip under a row shows the
+//! resource that its task holds or waits for.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::Result;
 use exps_common::time::Nanos;
@@ -20,10 +21,14 @@ use crate::wording::caption::Caption;
 const ROW: f64 = 22.0;
 /// Half the height of a bar.
 const BAR: f64 = 4.0;
+/// Half the height of the strip of a resource.
+const STRIP: f64 = 1.6;
 /// Of an arrow in the legend, with some room around it.
 const SIGN_HEIGHT: f64 = 14.0;
 const MISS: Colour = [200, 0, 0];
 
+/// The colour of each.
+type Resources = BTreeMap<u32, Colour>;
 type Sign = fn(&mut Canvas, Xy);
 
 /// What the legend explains after the CPUs, with how each is drawn around a point.
@@ -62,7 +67,27 @@ pub fn draw(
     if !window.has_switches {
         notes.push("context switches were not recorded".into());
     }
+    if window.lacks_holds {
+        notes.push("the trace shows who waits for a lock, but not who holds it".into());
+    }
     let mut signs = SIGNS.to_vec();
+    // The colours of the resources go on where those of the CPUs end.
+    let first_free = cpus.last().map_or(0, |cpu| usize::from(*cpu) + 1);
+    let resources: Resources = window
+        .resources()
+        .into_iter()
+        .zip((first_free..).map(colour))
+        .collect();
+    if !resources.is_empty() {
+        if !window.lacks_holds {
+            signs.push(("holds", |canvas, (x, y)| {
+                strip(canvas, x - 8.0, x + 8.0, y, GREY, true)
+            }));
+        }
+        signs.push(("waits for", |canvas, (x, y)| {
+            strip(canvas, x - 8.0, x + 8.0, y, GREY, false)
+        }));
+    }
     if window.inversion.is_some() {
         signs.push(("inversion", |canvas, (x, y)| {
             inverted(canvas, x - 8.0, x + 8.0, y)
@@ -73,6 +98,11 @@ pub fn draw(
         .map(|cpu| Caption::plain(&format!("CPU {cpu}")))
         .collect();
     legend.extend(signs.iter().map(|(word, _)| Caption::plain(word)));
+    legend.extend(
+        resources
+            .keys()
+            .map(|resource| Caption::plain(&format!("resource {resource}"))),
+    );
     let usual_subtitle = if words.title.is_some() { "" } else { name };
     let heading = (
         words.title.as_deref().unwrap_or("Schedule"),
@@ -112,17 +142,23 @@ pub fn draw(
     for (index, row) in window.rows.iter().enumerate() {
         let (_, y) = panel.at(0.0, -(index as f64));
         let mut own = Canvas::default();
-        draw_row(&mut own, panel, window, row, y);
+        draw_row(&mut own, panel, window, row, &resources, y);
         page.canvas.add_squeezed(own, y, squeeze);
     }
-    draw_samples(&mut page.canvas, &page.samples, &cpus, &signs);
+    draw_samples(&mut page.canvas, &page.samples, &cpus, &signs, &resources);
     Ok(Drawing {
         pages: vec![page.into_svg()?],
         misfits: layout.misfits.clone(),
     })
 }
 
-fn draw_samples(canvas: &mut Canvas, samples: &[Xy], cpus: &BTreeSet<u8>, signs: &[(&str, Sign)]) {
+fn draw_samples(
+    canvas: &mut Canvas,
+    samples: &[Xy],
+    cpus: &BTreeSet<u8>,
+    signs: &[(&str, Sign)],
+    resources: &Resources,
+) {
     let mut samples = samples.iter();
     for (cpu, (x, y)) in cpus.iter().zip(samples.by_ref()) {
         let rect = Rect {
@@ -131,12 +167,15 @@ fn draw_samples(canvas: &mut Canvas, samples: &[Xy], cpus: &BTreeSet<u8>, signs:
             right: x + 8.0,
             bottom: y + BAR,
         };
-        canvas.fill(rect.corners(), colour(*cpu), 1.0);
+        canvas.fill(rect.corners(), colour((*cpu).into()), 1.0);
     }
-    for ((_, draw), at) in signs.iter().zip(samples) {
+    for ((_, draw), at) in signs.iter().zip(samples.by_ref()) {
         let mut own = Canvas::default();
         draw(&mut own, *at);
         canvas.add_squeezed(own, at.1, 0.7);
+    }
+    for (colour, (x, y)) in resources.values().zip(samples) {
+        strip(canvas, x - 8.0, x + 8.0, *y, *colour, true);
     }
 }
 
@@ -153,7 +192,14 @@ fn task_scale(window: &Window) -> Scale {
     Scale::exact(0.5 - window.rows.len() as f64, 0.5, ticks)
 }
 
-fn draw_row(canvas: &mut Canvas, panel: &Panel, window: &Window, row: &Row, y: f64) {
+fn draw_row(
+    canvas: &mut Canvas,
+    panel: &Panel,
+    window: &Window,
+    row: &Row,
+    resources: &Resources,
+    y: f64,
+) {
     let x = |time: Nanos| {
         panel
             .at(window.ms(time).clamp(window.from_ms, window.to_ms), 0.0)
@@ -185,12 +231,22 @@ fn draw_row(canvas: &mut Canvas, panel: &Panel, window: &Window, row: &Row, y: f
                 bottom: y + BAR,
             }
             .corners(),
-            colour(run.cpu),
+            colour(run.cpu.into()),
             1.0,
         );
     }
     for (from, to) in &row.blocks {
         blocked(canvas, x(*from), x(*to), y);
+    }
+    for used in &row.uses {
+        strip(
+            canvas,
+            x(used.from),
+            x(used.to),
+            y + BAR + STRIP + 1.0,
+            resources[&used.resource],
+            used.is_held,
+        );
     }
     for job in row.jobs.iter().filter(|job| window.holds(job.release)) {
         release(canvas, (x(job.release), y));
@@ -205,16 +261,16 @@ fn draw_row(canvas: &mut Canvas, panel: &Panel, window: &Window, row: &Row, y: f
 }
 
 /// Black is for the arrows. Past the palette, hues a golden angle apart stay distinct longest.
-fn colour(cpu: u8) -> Colour {
+fn colour(number: usize) -> Colour {
     let listed = COLOURS
         .into_iter()
         .filter(|colour| *colour != BLACK)
-        .nth(cpu.into());
+        .nth(number);
     listed.unwrap_or_else(|| {
         HSLColor(
-            f64::from(cpu) * 0.381_966 % 1.0,
+            number as f64 * 0.381_966 % 1.0,
             0.55,
-            0.35 + 0.15 * f64::from(cpu % 3),
+            0.35 + 0.15 * (number % 3) as f64,
         )
         .rgb()
         .into()
@@ -235,6 +291,21 @@ fn blocked(canvas: &mut Canvas, left: f64, right: f64, y: f64) {
     .corners();
     canvas.fill(corners, WHITE, 1.0);
     canvas.outline(&corners, BLACK, 0.6);
+}
+
+fn strip(canvas: &mut Canvas, left: f64, right: f64, y: f64, colour: Colour, is_held: bool) {
+    let corners = Rect {
+        left,
+        top: y - STRIP,
+        right: right.max(left + 0.4),
+        bottom: y + STRIP,
+    }
+    .corners();
+    if is_held {
+        canvas.fill(corners, colour, 1.0);
+    } else {
+        canvas.outline(&corners, colour, 0.6);
+    }
 }
 
 fn inverted(canvas: &mut Canvas, left: f64, right: f64, y: f64) {

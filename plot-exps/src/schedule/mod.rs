@@ -1,6 +1,7 @@
 //! `--schedule`: what ran where and when, as a Gantt chart or a trace for Perfetto.
 
 mod gantt;
+mod locks;
 mod perfetto;
 mod window;
 

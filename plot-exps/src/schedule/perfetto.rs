@@ -7,9 +7,10 @@ use serde_json::{Value, json};
 
 use super::window::{self, Row, Window};
 
-/// The viewer groups tracks by process, so the CPUs are one and the tasks another.
+/// The viewer groups tracks by process, so the CPUs are one, the tasks another, and their locks a third.
 const CPUS: u32 = 100_000;
 const TASKS: u32 = 200_000;
+const LOCKS: u32 = 300_000;
 
 /// One line of the viewer.
 #[derive(Clone, Copy)]
@@ -86,6 +87,19 @@ impl Events<'_> {
         for span in &row.blocks {
             self.slice(track, "blocked", *span, &json!({}));
         }
+        let locks = Track::new(LOCKS, row.pid);
+        if !row.uses.is_empty() {
+            self.name("thread_name", locks, &row.label);
+        }
+        for used in &row.uses {
+            let verb = if used.is_held { "holds" } else { "waits for" };
+            self.slice(
+                locks,
+                &format!("{verb} resource {}", used.resource),
+                (used.from, used.to),
+                &json!({}),
+            );
+        }
         for job in &row.jobs {
             let args = json!({"job": job.number});
             let deadline = if window::is_missed(job) {
@@ -122,6 +136,13 @@ pub fn json(window: &Window, name: &str, notes: &[String]) -> String {
         Track::new(TASKS, 0u8),
         &format!("Tasks of {about}"),
     );
+    if !window.resources().is_empty() {
+        events.name(
+            "process_name",
+            Track::new(LOCKS, 0u8),
+            &format!("Locks of {about}"),
+        );
+    }
     let cpus: BTreeSet<u8> = window
         .rows
         .iter()

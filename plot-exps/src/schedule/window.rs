@@ -14,6 +14,8 @@ use exps_common::trace::jobs::{self, Doubt, Job, Observer, Plan, Task};
 use exps_common::trace::sched::{Event, Record};
 use exps_common::{text, ui};
 
+use super::locks::{self, Mark, Use};
+
 /// Most context switches and completions in a chart, and in a trace for Perfetto.
 const MOST_EVENTS: [usize; 2] = [200_000, 5_000_000];
 
@@ -28,9 +30,15 @@ struct Extremes {
     last: Nanos,
     first_miss: Option<Nanos>,
     doubts: BTreeSet<&'static str>,
+    marks_locks: bool,
 }
 
 impl Observer for Extremes {
+    fn records(&mut self, records: &[Record]) {
+        self.marks_locks =
+            self.marks_locks || records.iter().any(|record| record.lock_step().is_some());
+    }
+
     fn doubt(&mut self, doubt: Doubt) {
         self.doubts.insert(doubt.footnote());
     }
@@ -60,6 +68,8 @@ pub struct Overview<'a> {
     plan: &'a Plan,
     /// The names that the schedule gives, by pid.
     names: BTreeMap<u16, String>,
+    /// The resource of each task that has one, if the trace does not mark locks.
+    unmarked_resources: BTreeMap<u16, u32>,
     pub lacks_records: bool,
     /// Why the jobs may not be what is drawn.
     pub doubts: BTreeSet<&'static str>,
@@ -78,6 +88,8 @@ pub struct Window {
     start: Nanos,
     pub rows: Vec<Row>,
     pub has_switches: bool,
+    /// Whether tasks take locks, and the trace does not say when they hold them.
+    pub lacks_holds: bool,
     pub inversion: Option<Suffered>,
 }
 
@@ -89,6 +101,7 @@ pub struct Row {
     pub jobs: Vec<Job>,
     pub blocks: Vec<(Nanos, Nanos)>,
     pub runs: Vec<Run>,
+    pub uses: Vec<Use>,
 }
 
 /// A stretch on one CPU.
@@ -103,6 +116,14 @@ impl Window {
     /// Milliseconds since the synchronous release.
     pub fn ms(&self, time: Nanos) -> f64 {
         (time - self.start).ms()
+    }
+
+    pub fn resources(&self) -> BTreeSet<u32> {
+        self.rows
+            .iter()
+            .flat_map(|row| &row.uses)
+            .map(|used| used.resource)
+            .collect()
     }
 
     pub fn holds(&self, time: Nanos) -> bool {
@@ -126,17 +147,27 @@ impl<'a> Overview<'a> {
             .max(1e-3);
         let length_ms = (all().map(|task| task.last).max().unwrap_or(start) - start).ms();
         let mut names = BTreeMap::new();
+        let mut unmarked_resources = BTreeMap::new();
+        let marks_locks = all().any(|task| task.marks_locks);
         if let Some(schedule) = schedule {
             let lines =
                 schedule.find_traced(trace.tasks.iter().map(|task| (task.wcet, task.period)));
             for (task, line) in trace.tasks.iter().zip(lines) {
-                let name = line.and_then(|line| schedule.tasks[line].name());
-                names.extend(name.map(|name| (task.pid, name.to_owned())));
+                let Some(typed) = line.map(|line| &schedule.tasks[line]) else {
+                    continue;
+                };
+                names.extend(typed.name().map(|name| (task.pid, name.to_owned())));
+                if !marks_locks
+                    && let [only] = typed.line().map(|line| line.requests()).unwrap_or_default()[..]
+                {
+                    unmarked_resources.insert(task.pid, only.resource as u32);
+                }
             }
         }
         Ok(Self {
             plan,
             names,
+            unmarked_resources,
             lacks_records: trace.tasks.iter().any(|task| task.lost_stretch.is_some()),
             doubts: all().flat_map(|task| &task.doubts).copied().collect(),
             inversion: None,
@@ -211,17 +242,23 @@ impl<'a> Overview<'a> {
             events.load(Relaxed) <= most,
             "that span has more events than the limit of {most}; narrow it with --from and --to"
         );
-        let rows = trace
-            .tasks
-            .into_iter()
-            .map(|task| row(self.name(task.pid), task, &span))
-            .collect();
+        // A lock that is never given up is held until the trace ends.
+        let span = *span.start()..=trace.end.min(*span.end());
+        let mut rows = Vec::new();
+        for task in trace.tasks {
+            let mut row = row(self.name(task.pid), task, &span);
+            if let Some(resource) = self.unmarked_resources.get(&row.pid) {
+                row.uses = locks::of_blocks(&row.blocks, *resource);
+            }
+            rows.push(row);
+        }
         Ok(Window {
             from_ms,
             to_ms,
             start: self.start,
             rows,
             has_switches: trace.has_switches,
+            lacks_holds: !self.unmarked_resources.is_empty(),
             inversion: self.inversion,
         })
     }
@@ -243,6 +280,8 @@ struct Kept {
     /// The switches just outside the span tell what runs across its edges.
     before: Option<(Nanos, Step)>,
     after: Option<(Nanos, Step)>,
+    marks: Vec<Mark>,
+    mark_before: Option<Mark>,
 }
 
 struct Collector<'a> {
@@ -253,6 +292,15 @@ struct Collector<'a> {
 }
 
 impl Collector<'_> {
+    fn add_mark(&mut self, mark @ (at, ..): Mark) {
+        if self.wants(at, at) {
+            self.events.fetch_add(1, Relaxed);
+            self.kept.marks.push(mark);
+        } else if at < *self.span.start() {
+            self.kept.mark_before = self.kept.mark_before.max(Some(mark));
+        }
+    }
+
     fn wants(&self, from: Nanos, to: Nanos) -> bool {
         from <= *self.span.end()
             && to >= *self.span.start()
@@ -278,6 +326,9 @@ impl Observer for Collector<'_> {
 
     fn records(&mut self, records: &[Record]) {
         for record in records {
+            if let Some((at, (step, resource))) = record.time().zip(record.lock_step()) {
+                self.add_mark((at, step, resource));
+            }
             let step @ (at, kind) = match record.event() {
                 Event::SwitchTo { at, .. } => (
                     at,
@@ -309,7 +360,10 @@ fn row(name: String, task: Task<Collector>, span: &RangeInclusive<Nanos>) -> Row
         mut steps,
         before,
         after,
+        mut marks,
+        mark_before,
     } = task.observer.kept;
+    marks.extend(mark_before);
     steps.extend(before.into_iter().chain(after));
     steps.sort();
     let mut runs = Vec::new();
@@ -333,5 +387,6 @@ fn row(name: String, task: Task<Collector>, span: &RangeInclusive<Nanos>) -> Row
         jobs,
         blocks,
         runs,
+        uses: locks::of_marks(marks, span),
     }
 }

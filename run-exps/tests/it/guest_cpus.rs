@@ -286,3 +286,42 @@ fn from_linux_6_12_lifting_the_limit_also_stops_the_fair_server() {
     assert!(stat(&parsed(&scratch, "limited"), "max-inversion", "Max") > 40.0);
     assert!(stat(&parsed(&scratch, "lifted"), "max-inversion", "Max") < 20.0);
 }
+
+#[test]
+fn no_switch_is_lost_among_many_times_what_the_buffer_holds() {
+    // Two processes pass a line back and forth.
+    let main = "answer() { while read -r line; do echo; done; }; switches() { grep ctxt /proc/stat | cut -d' ' -f2; }
+        mkfifo /tmp/ring; { echo; answer; } </tmp/ring | answer >/tmp/ring &
+        run_exps & until pidof exps-task; do sleep 0.1; done
+        before=$(switches); wait $!; echo switches=$(($(switches) - before))";
+    let guest = Guest {
+        machine: "-icount shift=4,sleep=off",
+        ..PLAIN
+    };
+    let Some(scratch) = prepare(guest, main, |scratch| {
+        experiment(
+            scratch,
+            "e",
+            "'scheduler': 'GSN-EDF', 'duration': 20",
+            "1 100",
+        );
+    }) else {
+        return;
+    };
+    let console = boot_to_the_end(&scratch);
+    let switches = console
+        .lines()
+        .find_map(|line| line.strip_prefix("switches=")?.parse::<u64>().ok());
+    // The buffer holds 50,000.
+    assert!(
+        switches > Some(125_000) && !console.contains("could not be recorded"),
+        "{console}"
+    );
+    let jobs = scratch.jobs("");
+    assert_eq!(
+        jobs.iter()
+            .filter(|job| job["preemptions"].is_u64())
+            .count(),
+        200
+    );
+}

@@ -122,7 +122,7 @@ fn preempt(run: &str) {
 }
 
 #[test]
-fn no_switch_is_lost_among_those_of_a_busy_machine() {
+fn among_the_switches_of_a_busy_machine_all_are_kept_or_the_loss_is_told() {
     let Some(scratch) = privileged() else { return };
     experiment(&scratch, "e", "GSN-EDF", 3.0, "1 100");
     // Two processes pass a line back and forth, which fills a CPU's buffer several times over.
@@ -134,13 +134,17 @@ fn no_switch_is_lost_among_those_of_a_busy_machine() {
     let output = scratch.ok(&format!(
         "setsid taskset -c 0 ./noise.sh >/dev/null 2>&1 & trap \"kill -- -$!\" EXIT; {RUN} 2>&1"
     ));
-    assert!(!output.contains("could not be recorded"), "{output}");
+    // Whether the runner keeps up is the host's to decide. A guest's test shows that it does.
+    let is_told = output.contains("could not be recorded (the kernel dropped some)");
     let jobs = scratch.jobs("");
+    let counted = jobs
+        .iter()
+        .filter(|job| job["preemptions"].is_u64())
+        .count();
     assert_eq!(
-        jobs.iter()
-            .filter(|job| job["preemptions"].is_u64())
-            .count(),
-        30
+        (jobs.len(), counted),
+        (30, if is_told { 0 } else { 30 }),
+        "{output}"
     );
 }
 
@@ -275,7 +279,7 @@ fn refusals_are_explained_and_nothing_runs_without_its_policy() {
     let scratch = Scratch::for_an_ordinary_user();
     for (schedule, expected) in [
         ("1 10", "lacks CAP_SYS_NICE; use sudo"),
-        ("-X FMLP 1 10", "cannot honour rtspin's option -X"),
+        ("-X FMLP 1 10", "has no lock protocol FMLP; use PI, plain"),
         ("-d 20 1 10", "budget <= deadline <= period"),
         ("0.01 0.05", "a period from 0.1 to 4194 ms"),
         ("plugins/X/y{1}\n1 10", "has no /proc/litmus/plugins/X/y"),

@@ -13,6 +13,7 @@ mod histories;
 mod identity;
 mod linux;
 mod litmus;
+mod locks;
 mod page;
 mod schedulability;
 mod sim;

@@ -57,21 +57,17 @@ pub fn check(lines: &[Line], protocol: Protocol, homes: &Homes) -> Result<()> {
             line.relative_deadline() <= line.period,
             "task {number}: {UNCOVERED} a deadline beyond the period; lower -d"
         );
-        let requests = line.requests();
-        let inside: u128 = requests
-            .iter()
-            .map(|request| u128::from(request.total().0))
-            .sum();
         ensure!(
-            inside <= line.cost.0.into(),
+            line.time_in_sections() <= line.cost,
             "task {number}: its critical sections are longer than its cost, of which they are a part; raise WCET"
         );
-        let may_overrun = line.demand().1 > 1.0 || line.costs.is_some();
+
         ensure!(
-            !(line.enforced && may_overrun),
+            !line.may_use_up_its_budget(),
             "task {number}: {UNCOVERED} a budget that may run out (-e), as that can stop a holder; drop -e, or lower -s"
         );
-        for request in requests
+        for request in line
+            .requests()
             .iter()
             .filter(|_| protocol.reach == Reach::Distributed)
         {

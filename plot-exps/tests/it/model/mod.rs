@@ -50,3 +50,8 @@ fn fuzzed_histories_of_files_of_tasks() {
 fn fuzzed_histories_of_tests() {
     try_histories(Family::Tests, 4);
 }
+
+#[test]
+fn fuzzed_histories_of_locks() {
+    try_histories(Family::Locks, 4);
+}

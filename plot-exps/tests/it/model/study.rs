@@ -39,6 +39,8 @@ pub enum Family {
     Files,
     /// Bounds from a built-in test, and from one of the user's own.
     Tests,
+    /// The same requests under several protocols.
+    Locks,
 }
 
 impl Family {
@@ -61,6 +63,11 @@ impl Family {
                 ("test", &["RTA", "./judge"]),
                 ("tasks", &["2", "3"]),
                 ("cpus", &["3", "4"]),
+            ],
+            Self::Locks => &[
+                ("protocol", &["FMLP", "DPCP", "MSRP"]),
+                ("requests", &["1", "3"]),
+                ("tasks", &["3", "4"]),
             ],
             Self::Files => &[
                 ("task_set", &["a.csv", "b.csv"]),
@@ -207,6 +214,12 @@ impl Sweep {
                 pair("tasks")
             ),
             Family::Tests => format!("G-EDF {} {} {}", pair("test"), pair("tasks"), pair("cpus")),
+            Family::Locks => format!(
+                "P-FP cpus=2 resources=2 resource_chance=1 cs_length=0.3 {} {} {}",
+                pair("protocol"),
+                pair("requests"),
+                pair("tasks")
+            ),
             Family::Files => format!(
                 "P-FP {} {} {}",
                 pair("cpus"),

@@ -28,7 +28,7 @@ pub fn admit<'a>(
 ) -> Result<TaskGroup<'a>> {
     let mut per_cpu = budget::admitted();
     loop {
-        let mut tasks = TaskGroup::start(experiment, &plan.spins, context)?;
+        let mut tasks = TaskGroup::start(experiment, plan, context)?;
         move_home(&mut tasks, plan, cpusets, context)?;
         let budgets = budget::plan(&plan.spins, &plan.layout, per_cpu);
         let mut refused = None;

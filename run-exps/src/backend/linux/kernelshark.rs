@@ -63,7 +63,7 @@ pub fn start(requires: bool, context: &mut Context) -> Result<Option<Tracer>> {
 /// Records in a buffer of its own, which leaves the system's tracing as it is.
 fn launch(context: &mut Context) -> Result<Tracer> {
     if host::setting(FTRACE_SWITCH).is_some_and(|state| state == "0") {
-        // trace-cmd would turn it on, and leave it so.
+        // trace-cmd would switch tracing on and leave it on, so we switch it ourselves and can put it back.
         context.session.set(FTRACE_SWITCH.as_ref(), "1")??;
     }
     let root = match mounted() {

@@ -24,7 +24,7 @@ fn wake_up(entry: &Entry, release: Nanos, switches: &[Switch], moments: &[Nanos]
         || moments.get(moments.partition_point(|moment| *moment < release)) == Some(&entry.began);
     let woke = match entry.wake {
         Wake::Queued(waited) => on_cpu - waited,
-        // The kernel does not say, so only jobs count that no other job came before.
+        // The kernel does not say how long the task waited for a CPU, so a job counts only if no other ran ahead of it.
         Wake::Unknown if is_first() => on_cpu,
         _ => return None,
     };

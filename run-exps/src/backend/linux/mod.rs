@@ -8,6 +8,7 @@ mod entry;
 mod kernelshark;
 mod latency;
 mod limits;
+mod mutexes;
 mod plan;
 mod policy;
 mod report;
@@ -21,10 +22,10 @@ mod traces;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result};
-use exps_common::backend;
 use exps_common::domains::show_cpus;
 use exps_common::schedule::{ProcEntry, RTSPIN};
 use exps_common::time::Nanos;
+use exps_common::{backend, caveat};
 
 use self::plan::{Class, Confinement, Plan, SMALL_RESERVATION};
 use self::policy::{Policy, Precedence};
@@ -45,7 +46,7 @@ use crate::system::machine;
 const WHO: &str = "the linux backend";
 const SUPPORT: Support = Support {
     who: WHO,
-    locks: false,
+
     working_sets: true,
 };
 
@@ -150,6 +151,12 @@ fn note_plan(experiment: RealTime, plan: &Plan, context: &mut Context) {
     spin::note_litmus_refusals(experiment, plan.scheduler, work);
     let mut notes = caveats::of(experiment, backend::Backend::Linux);
     notes.extend(plan.layout.caveat.clone());
+    if plan.inherits_priority() && plan.class == Class::TimeShared {
+        notes.push(caveat::ignored(
+            "the inheritance of PI",
+            "time-shared tasks have no priority to lend",
+        ));
+    }
     work.note_for_many(notes);
     if experiment
         .schedule
@@ -208,7 +215,7 @@ fn measure(
         Err(error) => (None, Some(format!("perf_event_open: {error}"))),
     };
 
-    // Being told the time counts as a job to the kernel, which must be a period in the past.
+    // The kernel counts a task's waking to learn the time as a job. The first real job must come a period after that.
     let longest = if plan.class == Class::Deadline {
         plan.longest_period()
     } else {
@@ -221,7 +228,7 @@ fn measure(
 
     let switches = recorder.and_then(Recorder::finish);
     let has_switches = switches.is_some();
-    // The closure owns the tasks, so a failure too ends them while we still come first.
+    // The closure owns the tasks, so even a failure kills them before we give up our high priority.
     let logs = ran.and_then(|()| {
         tasks.finish(
             experiment,

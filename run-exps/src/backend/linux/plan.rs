@@ -1,6 +1,8 @@
 //! What an experiment becomes on stock Linux, and whether this machine can do it.
 
 use anyhow::{Context, Result, ensure};
+use exps_common::backend::Backend;
+use exps_common::protocol::{self, Protocol};
 use exps_common::rtspin::Line;
 use exps_common::schedule::{CLUSTER, RELEASE_MASTER, RTSPIN, Task};
 use exps_common::scheduler::{Placing, Ranking, Scheduler};
@@ -54,6 +56,7 @@ pub struct Plan {
     pub layout: Layout,
     pub class: Class,
     pub confinement: Confinement,
+    pub protocol: Option<Protocol>,
 }
 
 impl Plan {
@@ -81,6 +84,14 @@ impl Plan {
             });
         let spins = spins.collect::<Result<Vec<_>>>()?;
         spin::limit_jobs(&spins, experiment.duration(), MOST_JOBS, "on stock Linux")?;
+        let built_in = experiment
+            .schedule
+            .tasks
+            .iter()
+            .filter(|task| task.program == RTSPIN);
+        let lines: Vec<Line> = built_in.filter_map(Task::line).collect();
+        let protocol = protocol::of(&lines, Backend::Linux, scheduler.plugin)
+            .with_context(|| experiment.set_place())?;
         let machine = Cpus::find();
         let named: Vec<_> = spins.iter().map(|spin| spin.domain).collect();
         let layout = Layout::new(experiment, scheduler, &named, Some(&machine))?;
@@ -107,7 +118,12 @@ impl Plan {
             layout,
             class,
             confinement,
+            protocol,
         })
+    }
+
+    pub fn inherits_priority(&self) -> bool {
+        self.protocol.is_some_and(|protocol| protocol.name == "PI")
     }
 
     pub fn longest_period(&self) -> Nanos {
@@ -153,7 +169,12 @@ fn spin(experiment: RealTime, task: &Task, scheduler: Scheduler) -> Result<Spin>
     let has_priorities = scheduler.ranking == Ranking::FixedPriority;
     let dir = experiment.experiment.dir();
     let spin = if task.program == RTSPIN {
-        Spin::parse(&task.args, SUPPORT, dir)?
+        let line = SUPPORT.line(&task.args)?;
+        ensure!(
+            line.protocol.is_none() || !line.may_use_up_its_budget(),
+            "{WHO} cannot stop a job (-e) that may hold a lock; drop -e, or use --backend sim"
+        );
+        Spin::new(&line, SUPPORT, dir)?
     } else {
         programs::command_line(experiment, task)?;
         let has_domains = scheduler.placing != Placing::Global

@@ -6,7 +6,7 @@
 //! log when the experiment is over.
 
 use std::fs::File;
-use std::io::{Read, Write};
+use std::io::{BufWriter, Read, Write};
 use std::os::fd::AsFd;
 use std::os::unix::fs::FileExt;
 use std::os::unix::process::CommandExt;
@@ -18,10 +18,11 @@ use rustix::mm::MlockAllFlags;
 use rustix::time::{ClockId, Timespec, clock_gettime};
 
 use super::SUPPORT;
-use super::entry::{Entry, Wake};
+use super::entry::{self, Entry, Hold, Wake};
+use super::mutexes::Mutexes;
 use super::policy::Policy;
-use super::throttle::KernelDeadline;
-use crate::backend::shared::jobs::{Demands, Releases};
+use super::throttle::{KernelDeadline, Watch};
+use crate::backend::shared::jobs::{Demands, Releases, Section};
 use crate::backend::shared::load;
 use crate::backend::shared::spin::Spin;
 
@@ -77,47 +78,65 @@ pub fn gate(args: &[String]) -> Result<()> {
 }
 
 /// Takes the duration and the experiment's length in ns, a seed, [`MAY_SWAP`] or another word, the
-/// experiment's directory, and the arguments of `rtspin`.
+/// argument of its mutexes, the experiment's directory, and the arguments of `rtspin`.
 pub fn spin(args: &[String]) -> Result<()> {
-    let [duration, length, seed, locking, dir, args @ ..] = args else {
-        bail!("the task needs a duration, a length, a seed, its locking and a directory")
+    let [duration, length, seed, paging, mutexes, dir, args @ ..] = args else {
+        bail!(
+            "the task needs a duration, a length, a seed, its paging, its mutexes and a directory"
+        )
     };
     let spin = Spin::parse(args, SUPPORT, dir.as_ref())?;
     let seed = seed.parse()?;
     let offsets = Releases::new(&spin, seed, Nanos::ZERO, Nanos(duration.parse()?));
     let mut log = Vec::with_capacity(offsets.clone().count());
+    let mut sections = Vec::with_capacity(spin.sections() as usize);
+    let mut holds = Vec::with_capacity(log.capacity() * sections.capacity());
     let mut working_set = WorkingSet::new(spin.pages);
+    let mutexes = Mutexes::open(mutexes, &spin)?;
+    let mut demands = Demands::new(&spin, seed);
     let queue_clock = QueueClock(File::open("/proc/self/schedstat").ok());
     let locked = rustix::mm::mlockall(MlockAllFlags::CURRENT | MlockAllFlags::FUTURE);
-    if locking != MAY_SWAP {
+    if paging != MAY_SWAP {
         locked.context("cannot lock the task's memory; use sudo, or raise `ulimit -l`")?;
     }
-    let (socket, start) = await_release()?;
 
+    let (socket, start) = await_release()?;
     let kernel_deadline = KernelDeadline::open(rustix::process::getpid());
-    let read_deadline = || kernel_deadline.as_ref().and_then(KernelDeadline::read);
     let end = start + Nanos(length.parse()?);
-    let mut demands = Demands::new(seed);
     let mut left = Nanos::ZERO;
     for offset in offsets {
-        // From the start, not from the previous job, so that an overrun shifts nothing.
+        // A release counts from the start and not from the previous job, so that an overrun shifts no later one.
         let (wake, began, cpu_before) = queue_clock.sleep_until(start + offset);
-        let first_deadline = read_deadline();
+        let mut job = Job {
+            number: log.len() as u32,
+            working_set: &mut working_set,
+            budget: Watch::new(kernel_deadline.as_ref()),
+            cpu_before,
+            executed: Nanos::ZERO,
+            time: began,
+            end,
+        };
         if left == Nanos::ZERO {
-            left = demands.draw(&spin);
+            left = demands.draw(&spin).max(spin.time_in_sections);
+            demands.place_sections(&spin, left, &mut sections);
         }
         let allowed = if spin.enforced {
             left.min(spin.wcet)
         } else {
             left
         };
-        let mut executed = Nanos::ZERO;
-        let mut time = began;
-        while executed < allowed && time < end {
-            working_set.touch_next_page();
-            executed = read(ClockId::ThreadCPUTime) - cpu_before;
-            time = now();
+        let mut planned = Nanos::ZERO;
+        for section in sections.iter().rev() {
+            planned += section.before;
+            job.work_until(planned);
+            if job.time >= end {
+                break;
+            }
+            holds.push(job.hold(section, &mutexes)?);
+            planned += section.length;
         }
+        job.work_until(allowed);
+        let Job { executed, time, .. } = job;
         left -= executed;
         let completed = if executed >= allowed && time <= end {
             time
@@ -131,20 +150,69 @@ pub fn spin(args: &[String]) -> Result<()> {
             wake,
             cpu: rustix::thread::sched_getcpu() as u8,
             forced: left > Nanos::ZERO,
-            throttled: time - began > executed + UNDISTURBED && read_deadline() != first_deadline,
+            throttled: time - began > executed + UNDISTURBED && job.budget.has_run_out(),
         });
         if completed == Nanos::ZERO {
             break;
         }
     }
     sleep_until(end);
-    // A small budget would make the rest take many periods.
+
+    // Under a small budget, sending the log would take many periods.
     let _ = Policy::Normal.apply(None);
-    let mut socket = std::io::BufWriter::new(socket);
-    for entry in &log {
-        socket.write_all(entry.encode().as_flattened())?;
+    Ok(entry::send(&log, &holds, &mut BufWriter::new(socket))?)
+}
+
+/// A job at work.
+struct Job<'a> {
+    number: u32,
+    working_set: &'a mut WorkingSet,
+    budget: Watch<'a>,
+    /// The task's CPU time when the job began.
+    cpu_before: Nanos,
+    executed: Nanos,
+    /// When it last looked at the clock.
+    time: Nanos,
+    /// That of the experiment.
+    end: Nanos,
+}
+
+impl Job<'_> {
+    /// Spins until it has `executed` so much in all, or the experiment ends.
+    fn work_until(&mut self, executed: Nanos) {
+        while self.executed < executed && self.time < self.end {
+            self.working_set.touch_next_page();
+            self.look_at_the_clocks();
+        }
     }
-    Ok(socket.flush()?)
+
+    fn look_at_the_clocks(&mut self) {
+        self.executed = read(ClockId::ThreadCPUTime) - self.cpu_before;
+        self.time = now();
+    }
+
+    /// Goes through a critical section.
+    fn hold(&mut self, section: &Section, mutexes: &Mutexes) -> Result<Hold> {
+        let is_free = mutexes.try_lock(section.resource)?;
+        // Read after the try, so that it lies within the hold if there is one.
+        self.look_at_the_clocks();
+        let requested = self.time;
+        if !is_free {
+            self.budget
+                .around_a_sleep(|| mutexes.lock(section.resource))?;
+            self.look_at_the_clocks();
+        }
+        let acquired = self.time;
+        self.work_until(self.executed + section.length);
+        mutexes.unlock(section.resource)?;
+        Ok(Hold {
+            job: self.number,
+            resource: section.resource as u32,
+            requested,
+            acquired,
+            unlocked: self.time,
+        })
+    }
 }
 
 /// Memory that jobs go round, a page between each two looks at the clock.

@@ -10,7 +10,9 @@ use exps_common::schedule::{RTSPIN, Task};
 
 use rustix::process::{Pid, Signal};
 
-use super::entry::Entry;
+use super::entry;
+use super::mutexes::{self, Shared};
+use super::plan::Plan;
 use super::switches::{Recorder, Switches};
 use super::task;
 use super::traces::Log;
@@ -56,9 +58,15 @@ impl Member<'_> {
 
 impl<'a> TaskGroup<'a> {
     /// Starts every task, and waits until each is ready for its policy.
-    pub fn start(experiment: RealTime<'a>, spins: &[Spin], context: &Context) -> Result<Self> {
+    pub fn start(experiment: RealTime<'a>, plan: &Plan, context: &Context) -> Result<Self> {
         let duration = experiment.duration();
-        let length = spin::length(spins, duration);
+        let length = spin::length(&plan.spins, duration);
+        let mutexes = plan
+            .protocol
+            .map(|_| Shared::new(&plan.spins, plan.inherits_priority()));
+        let mutexes = mutexes
+            .transpose()
+            .context("cannot make the tasks' mutexes")?;
         let mut tasks = Self(Vec::new());
         for (index, task) in experiment.schedule.tasks.iter().enumerate() {
             let mut command = child::helper(if task.program == RTSPIN {
@@ -73,6 +81,10 @@ impl<'a> TaskGroup<'a> {
                     task::MAY_SWAP
                 } else {
                     "locked"
+                });
+                command.arg(match &mutexes {
+                    Some(mutexes) => mutexes.argument(&plan.spins[index]),
+                    None => mutexes::NONE.into(),
                 });
                 command.arg(experiment.experiment.dir()).args(&task.args);
             } else {
@@ -188,7 +200,7 @@ impl<'a> TaskGroup<'a> {
                 bail!(member.failure("without its log", context));
             }
             let switches = switches.remove(&(member.child.pid().as_raw_pid() as u32));
-            let entries = bytes.as_chunks().0.iter().map(Entry::decode).collect();
+            let (entries, holds) = entry::receive(&bytes);
             let spin = spins[task].clone();
             let releases = Releases::new(
                 &spin,
@@ -201,6 +213,7 @@ impl<'a> TaskGroup<'a> {
                 spin,
                 releases: releases.collect(),
                 entries,
+                holds,
                 switches: switches.unwrap_or_default(),
             });
         }

@@ -1,5 +1,5 @@
 //! Tells whether a job ran out of its SCHED_DEADLINE budget. The kernel then stops the task, and
-//! gives it a later deadline with its next budget; nothing else moves the deadline within a job.
+//! gives it a later deadline with its next budget; within a job, only a sleep moves the deadline too.
 
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -27,6 +27,38 @@ impl KernelDeadline {
             .ok()?
             .rsplit_once("dl.deadline")?;
         rest.lines().next()?.rsplit(' ').next()?.parse().ok()
+    }
+}
+
+/// Follows the kernel's deadline through one job.
+pub struct Watch<'a> {
+    reader: Option<&'a KernelDeadline>,
+    deadline: Option<i64>,
+    had_run_out: bool,
+}
+
+impl<'a> Watch<'a> {
+    pub fn new(reader: Option<&'a KernelDeadline>) -> Self {
+        Self {
+            reader,
+            deadline: reader.and_then(KernelDeadline::read),
+            had_run_out: false,
+        }
+    }
+
+    pub fn has_run_out(&self) -> bool {
+        self.had_run_out || self.reader.and_then(KernelDeadline::read) != self.deadline
+    }
+
+    /// Leaves out what `sleep` does to the deadline.
+    pub fn around_a_sleep<T>(&mut self, sleep: impl FnOnce() -> T) -> T {
+        let had_run_out = self.has_run_out();
+        let outcome = sleep();
+        *self = Self {
+            had_run_out,
+            ..Self::new(self.reader)
+        };
+        outcome
     }
 }
 

@@ -3,6 +3,7 @@
 use exps_common::backend::Backend;
 use exps_common::caveat::{assumed, ignored};
 use exps_common::limits::UTILIZATION_TOLERANCE;
+use exps_common::protocol::{self, RESOURCE_CPUS};
 use exps_common::rtspin::Line;
 use exps_common::schedule::RELEASE_MASTER;
 use exps_common::scheduler::{Placing, Ranking, Scheduler};
@@ -43,6 +44,10 @@ pub fn of_lines(experiment: RealTime, backend: Backend, lines: &[Line]) -> Vec<S
         ("working sets (-m)", proves && has_working_sets),
         ("tracers", proves && has("tracers")),
         ("idle_states", !measures && stays_awake),
+        (
+            RESOURCE_CPUS,
+            backend == Backend::Litmus && has(RESOURCE_CPUS),
+        ),
         ("wait-for", backend != Backend::Litmus && has("wait-for")),
         (
             PRE_TASKS,
@@ -104,6 +109,26 @@ fn of_the_task_set(experiment: RealTime, lines: &[Line]) -> Vec<String> {
         notes.push(ignored(
             "-L and -Q without -X",
             "name a protocol to have the tasks lock",
+        ));
+    }
+    // In a sweep over protocols, `gen_exps` gives it to all.
+    let is_typed = experiment.experiment.generated.is_none();
+    let is_distributed = |line: &Line| {
+        line.protocol
+            .as_deref()
+            .is_some_and(protocol::is_distributed)
+    };
+    if is_typed && experiment.param(RESOURCE_CPUS).is_some() && !lines.iter().any(is_distributed) {
+        notes.push(ignored(
+            RESOURCE_CPUS,
+            "only under the DPCP has a resource a CPU",
+        ));
+    }
+    let outlasts_its_job = |line: &Line| line.time_in_sections() > line.cost;
+    if lines.iter().any(outlasts_its_job) {
+        notes.push(assumed(
+            "that a job lasts as long as its critical sections, beyond its WCET",
+            "raise WCET, which they are a part of",
         ));
     }
     let total = experiment.param("total_util").and_then(Value::number);

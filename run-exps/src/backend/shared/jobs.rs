@@ -74,34 +74,89 @@ impl Iterator for Releases {
     }
 }
 
+/// A critical section of one job.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Section {
+    /// The work since the last one, or since the job began.
+    pub before: Nanos,
+    pub resource: usize,
+    pub length: Nanos,
+}
+
 /// The CPU time that each job asks for, as `rtspin` draws it.
 pub struct Demands {
+    /// That of every job, if they are all alike.
+    constant: Option<Nanos>,
     drawn: u64,
-    rng: ChaCha8Rng,
+    rng: Box<ChaCha8Rng>,
 }
 
 impl Demands {
-    pub fn new(seed: u64) -> Self {
+    pub fn new(spin: &Spin, seed: u64) -> Self {
+        let is_constant = spin.costs.is_none() && spin.under_run == Nanos::ZERO;
         Self {
+            constant: is_constant.then(|| demand(spin, spin.wcet)),
             drawn: 0,
-            rng: ChaCha8Rng::seed_from_u64(seed),
+            rng: Box::new(ChaCha8Rng::seed_from_u64(seed)),
         }
     }
 
     #[inline]
     pub fn draw(&mut self, spin: &Spin) -> Nanos {
+        if let Some(constant) = self.constant {
+            return constant;
+        }
         let cost = match &spin.costs {
             Some(costs) => costs.of_job(self.drawn),
-            None if spin.under_run == Nanos::ZERO => spin.wcet,
             None => spin.wcet - self.share_of(spin.under_run),
         };
         self.drawn += 1;
-        cost.scaled(spin.scale).max(Nanos(1))
+        demand(spin, cost)
+    }
+
+    /// Puts each critical section at a uniform point of a job's other work, as `rtspin` does its one.
+    /// Fills `sections` from the last to the first, and returns the work after the last.
+    pub fn place_sections(
+        &mut self,
+        spin: &Spin,
+        demand: Nanos,
+        sections: &mut Vec<Section>,
+    ) -> Nanos {
+        let outside = demand - spin.time_in_sections;
+        sections.clear();
+        for request in &spin.requests {
+            for _ in 0..request.count {
+                sections.push(Section {
+                    before: self.share_of(outside),
+                    resource: request.resource,
+                    length: request.length,
+                });
+            }
+        }
+        sections.sort_by_key(|section| section.before);
+        let mut passed = Nanos::ZERO;
+        for section in sections.iter_mut() {
+            let point = section.before;
+            section.before = point - passed;
+            passed = point;
+            // A job must be on a CPU to ask for a lock, and no job runs for no time.
+            if section.before == Nanos::ZERO {
+                section.before = Nanos(1);
+                section.length = (section.length - Nanos(1)).max(Nanos(1));
+            }
+        }
+        sections.reverse();
+        outside - passed
     }
 
     /// A uniform part of `time`.
     #[inline]
-    pub fn share_of(&mut self, time: Nanos) -> Nanos {
+    fn share_of(&mut self, time: Nanos) -> Nanos {
         time.scaled(self.rng.random())
     }
+}
+
+#[inline]
+fn demand(spin: &Spin, cost: Nanos) -> Nanos {
+    cost.scaled(spin.scale).max(Nanos(1))
 }

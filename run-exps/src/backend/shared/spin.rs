@@ -3,25 +3,21 @@
 use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
-use exps_common::rtspin::{self, DEFAULT_SCALE, LOWEST_PRIORITY, Line};
+use exps_common::rtspin::{self, DEFAULT_SCALE, LOWEST_PRIORITY, Line, Request};
 use exps_common::scheduler::{Placing, Scheduler};
 use exps_common::time::Nanos;
-use exps_common::{limits, protocol};
+use exps_common::{backend, limits, protocol};
 
 use super::recorded::Recorded;
 
 use crate::experiment::RealTime;
 use crate::experiment::work::Work;
 
-/// `rtspin`'s critical section, unless `-L` gives another.
-const DEFAULT_SECTION: Nanos = Nanos(1_000_000);
-
 /// What a backend can do of all that `rtspin` can.
 #[derive(Clone, Copy)]
 pub struct Support {
     /// The backend, for messages.
     pub who: &'static str,
-    pub locks: bool,
     pub working_sets: bool,
 }
 
@@ -81,7 +77,9 @@ pub struct Spin {
     pub under_run: Nanos,
     /// Whether a job ends when it has used `wcet`, leaving the rest of its work to the next.
     pub enforced: bool,
-    pub lock: Option<Lock>,
+    /// What each job locks.
+    pub requests: Vec<Request>,
+    pub time_in_sections: Nanos,
     pub gaps: Gaps,
     /// Each job's cost, instead of `wcet` and `under_run`.
     pub costs: Option<Recorded>,
@@ -89,39 +87,20 @@ pub struct Spin {
     pub pages: usize,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Lock {
-    pub resource: usize,
-    pub length: Nanos,
-}
-
 impl Support {
+    /// Reads `[OPTIONS] WCET PERIOD`.
+    pub fn line(self, args: &[String]) -> Result<Line> {
+        let line = Line::parse(args);
+        let is_plain = line.as_ref().is_ok_and(|line| line.unknown.is_empty());
+        ensure!(is_plain || !rtspin::is_background(args), self.refuse("-B"));
+        line
+    }
+
     fn refuse(self, option: &str) -> anyhow::Error {
         let who = self.who;
         anyhow::anyhow!(
             "{who} cannot honour rtspin's option {option}; remove it, or run on LITMUS^RT"
         )
-    }
-
-    fn lock(self, line: &Line) -> Result<Option<Lock>> {
-        let Some(protocol) = &line.protocol else {
-            return match (line.section, line.resource) {
-                (Some(_), _) if !self.locks => Err(self.refuse("-L")),
-                (_, Some(_)) if !self.locks => Err(self.refuse("-Q")),
-                _ => Ok(None),
-            };
-        };
-        ensure!(self.locks, self.refuse("-X"));
-        ensure!(
-            protocol.eq_ignore_ascii_case("FMLP"),
-            "{} cannot honour the lock protocol -X {protocol}; use FMLP, or run on LITMUS^RT",
-            self.who
-        );
-        let length = traceable("-L", line.section.unwrap_or(DEFAULT_SECTION))?.max(Nanos(1));
-        Ok(Some(Lock {
-            resource: line.resource.unwrap_or(0),
-            length,
-        }))
     }
 }
 
@@ -136,8 +115,7 @@ fn traceable(what: &str, time: Nanos) -> Result<Nanos> {
 impl Spin {
     /// Reads `[OPTIONS] WCET PERIOD`, and the files in `dir` that it names.
     pub fn parse(args: &[String], support: Support, dir: &Path) -> Result<Self> {
-        ensure!(!rtspin::is_background(args), support.refuse("-B"));
-        Self::new(&Line::parse(args)?, support, dir)
+        Self::new(&support.line(args)?, support, dir)
     }
 
     pub fn new(line: &Line, support: Support, dir: &Path) -> Result<Self> {
@@ -156,7 +134,8 @@ impl Spin {
             scale: line.scale.unwrap_or(DEFAULT_SCALE),
             under_run: line.longest_under_run(),
             enforced: line.enforced,
-            lock: support.lock(line)?,
+            requests: line.requests(),
+            time_in_sections: line.time_in_sections(),
             gaps: Gaps::of(line, dir)?,
             costs: line
                 .costs
@@ -165,6 +144,14 @@ impl Spin {
                 .transpose()?,
             pages: line.pages.unwrap_or(0),
         };
+        for request in &spin.requests {
+            traceable("-L", request.length)?;
+            ensure!(
+                u32::try_from(request.resource).is_ok(),
+                "resource {} is over the limit of the 32 bits that a trace holds; number them from 0",
+                request.resource
+            );
+        }
         ensure!(spin.wcet > Nanos::ZERO, "WCET is 0; give the task a cost");
         ensure!(
             spin.wcet <= spin.period.min(spin.deadline),
@@ -184,10 +171,19 @@ impl Spin {
             .as_ref()
             .map_or(self.wcet, Recorded::longest)
             .scaled(self.scale)
+            .max(self.time_in_sections)
+    }
+
+    /// How many critical sections a job has.
+    pub fn sections(&self) -> u64 {
+        self.requests
+            .iter()
+            .map(|request| u64::from(request.count))
+            .sum()
     }
 
     /// About how many jobs are released within `duration`.
-    fn expected_jobs(&self, duration: Nanos) -> u64 {
+    pub fn expected_jobs(&self, duration: Nanos) -> u64 {
         duration.0.div_ceil(self.gaps.mean().0.max(1))
     }
 }
@@ -204,11 +200,10 @@ pub fn length(spins: &[Spin], duration: Nanos) -> Nanos {
 
 /// Why `rtspin` or the plugin would not run a line that we do, locks apart.
 fn litmus_refusal(line: &Line, scheduler: Scheduler) -> Option<&'static str> {
-    if line
-        .protocol
-        .as_ref()
-        .is_some_and(|name| *name != name.to_uppercase())
-    {
+    let is_misspelt = |name: &String| {
+        *name != name.to_uppercase() && protocol::ALL.iter().all(|known| known.name != name)
+    };
+    if line.protocol.as_ref().is_some_and(is_misspelt) {
         Some("a lock protocol's name is in capitals")
     } else if line.domain.is_none() && scheduler.placing == Placing::Partitioned {
         Some("a partitioned plugin needs -p")
@@ -236,6 +231,8 @@ pub fn note_litmus_refusals(experiment: RealTime, scheduler: Scheduler, work: &m
         refusals.extend(reason.map(|reason| (task.place.as_str(), reason.into())));
     }
     let of_locks = protocol::litmus_refusal(scheduler.plugin, experiment.schedule);
+    // An experiment that names its backend is not meant for the kernel.
+    let of_locks = of_locks.filter(|_| experiment.param(backend::PARAM).is_none());
     refusals.extend(of_locks.map(|reason| ("it", reason)));
     for (place, reason) in refusals {
         work.note_once(
@@ -245,19 +242,30 @@ pub fn note_litmus_refusals(experiment: RealTime, scheduler: Scheduler, work: &m
     }
 }
 
-/// Refuses a task set that has more than `most` jobs; `place` says where that limit holds.
+/// Refuses a task set that has more than `most` jobs or critical sections; `place` says where that limit holds.
 pub fn limit_jobs(spins: &[Spin], duration: Nanos, most: u64, place: &str) -> Result<()> {
     let jobs = count_jobs(spins, duration);
-    ensure!(
-        jobs <= most,
-        "it has {jobs} jobs, over the limit of {most} {place}; shorten the duration"
-    );
+    let sections = count_sections(spins, duration);
+    for (count, what) in [(jobs, "jobs"), (sections, "critical sections")] {
+        ensure!(
+            count <= most,
+            "it has {count} {what}, over the limit of {most} {place}; shorten the duration"
+        );
+    }
     Ok(())
 }
 
 /// About how many jobs the tasks have in all.
 pub fn count_jobs(spins: &[Spin], duration: Nanos) -> u64 {
     let counts = spins.iter().map(|spin| spin.expected_jobs(duration));
+    counts.fold(0, u64::saturating_add)
+}
+
+/// The same of their critical sections.
+pub fn count_sections(spins: &[Spin], duration: Nanos) -> u64 {
+    let counts = spins
+        .iter()
+        .map(|spin| spin.expected_jobs(duration).saturating_mul(spin.sections()));
     counts.fold(0, u64::saturating_add)
 }
 
@@ -270,7 +278,7 @@ mod tests {
             &exps_common::text::shell_split(line)?,
             Support {
                 who: "it",
-                locks: true,
+
                 working_sets: false,
             },
             ".".as_ref(),
@@ -290,13 +298,7 @@ mod tests {
             ),
             (Some(1), true, 15.0, 5.0, 0.95)
         );
-        assert_eq!(
-            spin.lock,
-            Some(Lock {
-                resource: 0,
-                length: Nanos(250_000)
-            })
-        );
+        assert_eq!(spin.requests, [Request::new(0, 1, Nanos(250_000))]);
     }
 
     #[test]
@@ -306,7 +308,7 @@ mod tests {
             ("-m 4 1 2", "-m"),
             ("-C nowhere.csv:2 1 2", "nowhere.csv does not exist"),
             ("-A gaps.csv:0 1 2", "counting from 1"),
-            ("-X MPCP 1 2", "MPCP"),
+            ("-X MPCP -Q 5000000000 1 2", "number them from 0"),
             ("1,5 2", "`1,5`"),
             ("1 5000", "32 bits"),
             ("3 2", "more than the period"),
@@ -322,13 +324,14 @@ mod tests {
         testkit::fuzz::text(
             &[
                 "-we -p1 -d 15 -U .5 -s 2 -X FMLP -L 0.25 -Q 3 10 20",
+                "-X PI --lock 0:2:0.1 --lock=7:1:1e-3 5 10",
                 "-o 3 -u 1 -q 7 -E 4 -D 9.5 1e-3 4",
             ],
             |line| {
                 if let Ok(spin) = parse(line) {
                     assert!(
                         spin.wcet <= spin.period
-                            && crate::backend::shared::jobs::Demands::new(0).draw(&spin)
+                            && crate::backend::shared::jobs::Demands::new(&spin, 0).draw(&spin)
                                 <= spin.wcet.scaled(spin.scale).max(Nanos(1))
                     );
                 }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result};
 use exps_common::schedule::RTSPIN;
 use exps_common::time::Nanos;
-use exps_common::trace::sched::{self, Event, Record};
+use exps_common::trace::sched::{self, Event, LockStep, Record};
 
 use super::spin::{self, Spin};
 
@@ -56,6 +56,12 @@ impl JobId {
             (self.index + FIRST_JOB) as u32,
             event,
         )
+    }
+
+    /// `resource` fits, since [`Spin::new`] has checked it.
+    pub fn lock(self, cpu: usize, at: Nanos, step: LockStep, resource: usize) -> Record {
+        let number = (self.index + FIRST_JOB) as u32;
+        Record::of_lock(cpu as u8, self.pid(), number, at, step, resource as u32)
     }
 
     #[inline]

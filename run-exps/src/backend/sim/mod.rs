@@ -1,23 +1,26 @@
 //! The simulator: ideal schedulers with no overheads, on any number of CPUs.
 
+mod domain;
 mod engine;
-mod fmlp;
+mod locks;
+mod plan;
 mod tally;
 mod task;
+mod timers;
 
-use anyhow::{Context as _, Result, ensure};
+use anyhow::Result;
 use exps_common::backend;
 use exps_common::figures::Figures;
-use exps_common::schedule::{RTSPIN, Task};
+use exps_common::rtspin;
 use exps_common::scheduler::Scheduler;
+use exps_common::trace::sched;
 
-use self::engine::Engine;
+use self::plan::Plan;
 use self::tally::Tally;
 use super::Forecast;
-use super::shared::jobs::{self, Demands, Releases};
-use super::shared::layout::{self, Layout};
+use super::shared::layout;
 use super::shared::load::Background;
-use super::shared::spin::{self, Spin, Support};
+use super::shared::spin::{self, Support};
 use super::shared::trace_writer::TraceWriter;
 use super::shared::{caveats, hooks, tracer};
 use super::{Backend, Context, Judged, Kind, Probe};
@@ -26,11 +29,15 @@ use crate::experiment::{Body, RealTime};
 use crate::system::signals::Stop;
 
 const WHO: &str = "the simulator";
-/// Their trace is over 100 GB, and their numbers still fit its 32 bits.
-const MOST_JOBS: u64 = 1_000_000_000;
+const SUPPORT: Support = Support {
+    who: WHO,
+    working_sets: false,
+};
 
 /// A release, two switches and a completion.
-const BYTES_FOR_A_JOB: u64 = 4 * exps_common::trace::sched::BYTES as u64;
+const BYTES_FOR_A_JOB: u64 = 4 * sched::BYTES as u64;
+/// A request, its grant and an unlock.
+const BYTES_FOR_A_SECTION: u64 = 3 * sched::BYTES as u64;
 
 pub const KIND: Kind = Kind {
     name: backend::Backend::Sim.name(),
@@ -73,39 +80,6 @@ struct Sim {
     lenient: bool,
 }
 
-impl Sim {
-    fn plan(&self, experiment: RealTime) -> Result<(Scheduler, Vec<Spin>, Layout)> {
-        let scheduler = layout::scheduler(experiment, WHO, is_simulated)?;
-        layout::check_proc_entries(experiment, WHO)?;
-        let spin = |task: &Task| {
-            ensure!(
-                task.program == RTSPIN,
-                "{WHO} cannot model the program {}; use rtspin, or a real backend",
-                task.program
-            );
-            Spin::parse(
-                &task.args,
-                Support {
-                    who: WHO,
-                    locks: true,
-                    working_sets: false,
-                },
-                experiment.experiment.dir(),
-            )
-        };
-        let spins = experiment
-            .schedule
-            .tasks
-            .iter()
-            .map(|task| spin(task).with_context(|| experiment.place(task)))
-            .collect::<Result<Vec<_>>>()?;
-        spin::limit_jobs(&spins, experiment.duration(), MOST_JOBS, "for a simulation")?;
-        let named: Vec<_> = spins.iter().map(|spin| spin.domain).collect();
-        let layout = Layout::new(experiment, scheduler, &named, None)?;
-        Ok((scheduler, spins, layout))
-    }
-}
-
 impl Backend for Sim {
     fn kind(&self) -> &'static Kind {
         &KIND
@@ -121,60 +95,48 @@ impl Backend for Sim {
         if let Some(what) = left_out(experiment).first().filter(|_| !self.lenient) {
             unmet!("{WHO} has no {what}; use another backend, or -i to simulate it without");
         }
-        let (_, spins, _) = self.plan(experiment)?;
-        let jobs = match experiment.experiment.body {
-            Body::Bundle(_) => 0,
-            _ => spin::count_jobs(&spins, experiment.duration()),
-        };
+        let Plan { spins, .. } = Plan::new(experiment)?;
+        if matches!(experiment.experiment.body, Body::Bundle(_)) {
+            return Ok(Forecast::default());
+        }
+        let jobs = spin::count_jobs(&spins, experiment.duration());
+        let sections = spin::count_sections(&spins, experiment.duration());
         Ok(Forecast {
-            avoidable_bytes: jobs.saturating_mul(BYTES_FOR_A_JOB),
+            avoidable_bytes: jobs * BYTES_FOR_A_JOB + sections * BYTES_FOR_A_SECTION,
         })
     }
 
     fn run(&self, experiment: RealTime, context: &mut Context) -> Result<()> {
-        let (scheduler, spins, layout) = self.plan(experiment)?;
-        spin::note_litmus_refusals(experiment, scheduler, context.work);
+        let plan = Plan::new(experiment)?;
+        spin::note_litmus_refusals(experiment, plan.rules.scheduler, context.work);
         hooks::run(experiment, hooks::PRE_TASKS, context)?;
-        context.work.run.domains.clone_from(&layout.domains);
-        context.work.note_for_many(notes(experiment, &layout));
-        let trace = TraceWriter::new(&context.work.dir, &layout.cpus, engine::START)?;
-        let tasks = tasks(experiment, spins, &layout);
-        Engine::new(
-            scheduler,
-            experiment.is_preemptive()?,
-            &layout,
-            tasks,
-            experiment.duration(),
-            trace,
-        )
-        .run(context.stop)?
-        .finish()
+        context.work.run.domains.clone_from(&plan.layout.domains);
+        context.work.note_for_many(notes(experiment, &plan));
+        let mut trace =
+            TraceWriter::new(&context.work.dir, &plan.layout.cpus, plan.rules.span.start)?;
+        plan.simulate(experiment, &mut trace, context.stop)?;
+        trace.finish()
     }
 
     fn judge(&self, experiment: RealTime, stop: &Stop) -> Result<Judged> {
-        let (scheduler, spins, layout) = self.plan(experiment)?;
-        let tally = Tally::new(spins.len());
-        let tasks = tasks(experiment, spins, &layout);
+        let plan = Plan::new(experiment)?;
+        let notes = notes(experiment, &plan);
         let mut figures = Figures::default();
-        figures.tasks = Engine::new(
-            scheduler,
-            experiment.is_preemptive()?,
-            &layout,
-            tasks,
-            experiment.duration(),
-            tally,
-        )
-        .run(stop)?
-        .totals();
-        figures.demand = experiment.schedule.demand();
-        let notes = notes(experiment, &layout);
+        figures.demand = rtspin::demand_of(&plan.lines);
+        let mut tally = Tally::new(plan.lines.len());
+        plan.simulate(experiment, &mut tally, stop)?;
+        figures.tasks = tally.totals();
         Ok(Judged { figures, notes })
     }
 }
 
-fn notes(experiment: RealTime, layout: &Layout) -> Vec<String> {
-    let mut notes = layout.notes(experiment, "simulated");
-    notes.extend(caveats::of(experiment, backend::Backend::Sim));
+fn notes(experiment: RealTime, plan: &Plan) -> Vec<String> {
+    let mut notes = plan.layout.notes(experiment, "simulated");
+    notes.extend(caveats::of_lines(
+        experiment,
+        backend::Backend::Sim,
+        &plan.lines,
+    ));
     let left_out = left_out(experiment).into_iter();
     notes.extend(left_out.map(|what| format!("it is simulated without its {what}")));
     notes
@@ -189,19 +151,4 @@ fn left_out(experiment: RealTime) -> Vec<&'static str> {
     ];
     let asked = wishes.into_iter().filter(|(_, is_asked)| *is_asked);
     asked.map(|(what, _)| what).collect()
-}
-
-fn tasks(experiment: RealTime, spins: Vec<Spin>, layout: &Layout) -> Vec<task::Task> {
-    let mut tasks = Vec::new();
-    for (index, spin) in spins.into_iter().enumerate() {
-        let seed = jobs::seed(experiment, index);
-        let releases = Releases::new(&spin, seed, engine::START, experiment.duration());
-        tasks.push(task::Task::new(
-            spin,
-            layout.homes[index],
-            releases,
-            Demands::new(seed),
-        ));
-    }
-    tasks
 }

@@ -5,7 +5,7 @@ use anyhow::Result;
 use exps_common::figures::Totals;
 use exps_common::time::Nanos;
 use exps_common::trace::jobs::Job;
-use exps_common::trace::sched::{Event, Record};
+use exps_common::trace::sched::{CUT_OFF, Event, Record};
 
 use crate::backend::shared::trace_writer::Records;
 
@@ -13,9 +13,11 @@ use crate::backend::shared::trace_writer::Records;
 struct Task {
     totals: Totals,
     job: Job,
-    /// The CPU that the job last left.
-    left: Option<u8>,
+    has_run: bool,
+    last_cpu: u8,
     blocked_since: Nanos,
+    /// Those of the job, which count only if it does.
+    waits: Vec<Nanos>,
 }
 
 pub struct Tally(Vec<Task>);
@@ -42,19 +44,26 @@ impl Records for Tally {
                     deadline,
                     ..Job::default()
                 };
-                task.left = None;
+                task.has_run = false;
             }
-            Event::SwitchAway { .. } => task.left = Some(record.cpu),
+
             Event::SwitchTo { .. } => {
-                if let Some(left) = task.left {
-                    task.job.preemptions += 1;
-                    task.job.migrations += u32::from(left != record.cpu);
-                }
+                task.job.preemptions += u32::from(task.has_run);
+                task.job.migrations += u32::from(task.has_run & (task.last_cpu != record.cpu));
+                task.has_run = true;
+                task.last_cpu = record.cpu;
             }
             Event::Block { at } => task.blocked_since = at,
-            Event::Resume { at } => task.totals.blocking.add(at - task.blocked_since),
-            Event::Action { .. } => task.job.cut_off = true,
-            Event::Completion { at, .. } => task.totals.add(&task.job, at),
+            Event::Resume { at } => task.waits.push(at - task.blocked_since),
+            Event::Action {
+                action: CUT_OFF, ..
+            } => task.job.cut_off = true,
+            Event::Completion { at, .. } => {
+                task.totals.add(&task.job, at);
+                while let Some(wait) = task.waits.pop() {
+                    task.totals.blocking.add(wait);
+                }
+            }
             _ => {}
         }
     }

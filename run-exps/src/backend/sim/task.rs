@@ -2,11 +2,25 @@
 
 use exps_common::time::Nanos;
 
-use crate::backend::shared::jobs::{Demands, Releases};
+use crate::backend::shared::jobs::{Demands, Releases, Section};
 use crate::backend::shared::spin::Spin;
+use crate::backend::shared::trace_writer::JobId;
 
 /// Lower runs first. A tie preempts nothing, and goes to the task that is first in the schedule.
-pub type Priority = (u64, u32);
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Rank(pub u64);
+
+impl Rank {
+    /// That of a job with this priority or deadline.
+    pub fn ordinary(order: u64) -> Self {
+        Self(1 << 63 | order)
+    }
+
+    /// Above every ordinary one.
+    pub fn boosted(order: u64) -> Self {
+        Self(order)
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum State {
@@ -14,7 +28,9 @@ pub enum State {
     Asleep,
     Ready,
     Running,
-    /// Waiting for a lock.
+    /// On a CPU, and waiting for a lock.
+    Spinning,
+    /// Off its CPU, and waiting for a lock.
     Blocked,
 }
 
@@ -29,70 +45,104 @@ pub enum Goal {
 
 pub struct Task {
     pub spin: Spin,
+    /// Its present job, or its next one while it is asleep.
+    pub job: JobId,
+    /// The domain that it was placed in.
+    pub home: usize,
+    /// The one that it is in: its home, unless it has gone to use a resource.
     pub domain: usize,
     /// How long before its deadline lies the time by which a job ranks.
     pub lead: Nanos,
     pub state: State,
     /// The CPU that it runs on, or last ran on.
     pub cpu: usize,
-    /// Its present job, or its next one while it is asleep.
-    pub job: u64,
-    /// Its job's own priority.
-    pub base: Priority,
+    /// Its job's own rank.
+    pub base: Rank,
     /// The same, or what a lock has raised it to.
-    pub priority: Priority,
+    pub rank: Rank,
     pub executed: Nanos,
     /// When it last started running, or was last charged.
     pub since: Nanos,
-    /// When its CPU's timer is set to; any other event for it is stale.
-    pub due: Nanos,
     pub goal: Goal,
     /// The work up to the goal.
     pub left: Nanos,
-    /// The work after the critical section.
-    pub after_lock: Nanos,
+    /// The critical sections that it has not finished, from the last to the next.
+    sections: Vec<Section>,
+    after_sections: Nanos,
     /// Those of `job` and the jobs after it.
     pub releases: Releases,
     demands: Demands,
 }
 
 impl Task {
-    pub fn new(spin: Spin, domain: usize, releases: Releases, demands: Demands) -> Self {
+    /// `number` is its place in the schedule.
+    pub fn new(
+        number: usize,
+        spin: Spin,
+        home: usize,
+        releases: Releases,
+        demands: Demands,
+    ) -> Self {
         Self {
             spin,
-            domain,
+            job: JobId {
+                task: number,
+                index: 0,
+            },
+            home,
+            domain: home,
+
             lead: Nanos::ZERO,
             state: State::Asleep,
             cpu: 0,
-            job: 0,
-            base: Default::default(),
-            priority: Default::default(),
+            base: Rank::default(),
+            rank: Rank::default(),
             executed: Nanos::ZERO,
             since: Nanos::ZERO,
-            due: Nanos::ZERO,
             goal: Goal::Finish,
             left: Nanos::ZERO,
-            after_lock: Nanos::ZERO,
+            sections: Vec::new(),
+            after_sections: Nanos::ZERO,
             releases,
             demands,
         }
     }
 
     /// Draws the work of a job, unless the last one was cut short by its budget and left some.
-    /// The critical section lies at a random point in it, as in `rtspin`.
-    #[inline]
+    #[inline(always)]
     pub fn draw_work(&mut self) {
         if self.left > Nanos::ZERO {
             return;
         }
-        self.goal = Goal::Finish;
         self.left = self.demands.draw(&self.spin);
-        if let Some(lock) = self.spin.lock {
-            let outside = self.left - lock.length;
-            self.goal = Goal::Lock;
-            self.left = self.demands.share_of(outside).max(Nanos(1));
-            self.after_lock = outside - self.left;
+        if !self.spin.requests.is_empty() {
+            self.after_sections =
+                self.demands
+                    .place_sections(&self.spin, self.left, &mut self.sections);
+            self.head_for_next_section();
         }
+    }
+
+    fn head_for_next_section(&mut self) {
+        (self.goal, self.left) = match self.sections.last() {
+            Some(next) => (Goal::Lock, next.before),
+            None => (Goal::Finish, self.after_sections),
+        };
+    }
+
+    /// Returns the resource that it needs for that.
+    pub fn begin_section(&mut self) -> usize {
+        let section = self.sections.last().copied().unwrap_or_default();
+        self.goal = Goal::Unlock;
+        self.left = section.length;
+        section.resource
+    }
+
+    /// Returns the resource that it is done with.
+    pub fn end_section(&mut self) -> usize {
+        let section = self.sections.pop().unwrap_or_default();
+        self.head_for_next_section();
+        section.resource
     }
 
     /// Charges it for running up to `now`.
@@ -103,6 +153,7 @@ impl Task {
         self.left -= ran;
     }
 
+    #[inline]
     pub fn is_out_of_budget(&self) -> bool {
         self.spin.enforced && self.executed >= self.spin.wcet
     }
