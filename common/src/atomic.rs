@@ -79,6 +79,9 @@ pub fn sync_tree(dir: &Path) -> Result<()> {
     const MANY: usize = 64;
     fn list(dir: &Path, paths: &mut Vec<PathBuf>) -> io::Result<()> {
         for entry in fs::read_dir(dir)? {
+            if paths.len() > MANY {
+                break;
+            }
             let entry = entry?;
             match entry.file_type()? {
                 kind if kind.is_dir() => list(&entry.path(), paths)?,

@@ -1,5 +1,6 @@
 //! The flags of `parse_exps`.
 
+use exps_common::cli;
 use std::path::PathBuf;
 
 use clap::Parser;
@@ -10,6 +11,11 @@ use exps_common::trace::inversions::NamedPolicy;
 
 use crate::design::Binning;
 use crate::summary::Stat;
+
+/// The flags that most people need.
+const USUAL: &[&str] = &[
+    "out", "force", "where", "ignore", "axis", "baseline", "stats", "table", "tasks",
+];
 
 const EXAMPLES: &str = "\
 Examples:
@@ -24,7 +30,7 @@ Examples:
 
 /// Turn traces and measurements into a tree of csv files
 #[derive(Debug, Parser)]
-#[command(name = "parse_exps", version, after_help = EXAMPLES)]
+#[command(name = "parse_exps", version, after_help = EXAMPLES, mut_args = cli::short_help(USUAL))]
 pub struct Cli {
     /// Experiments, other tools' results, or directories that hold them [default: run-data if it exists, else .]
     #[arg(value_name = "DIR")]

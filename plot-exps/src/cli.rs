@@ -1,5 +1,6 @@
 //! The flags of `plot_exps`.
 
+use exps_common::cli;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
@@ -11,6 +12,11 @@ use exps_common::trace::inversions::NamedPolicy;
 
 use crate::figure::axis::Range;
 use crate::looks::{Format, Size};
+
+/// The flags that most people need.
+const USUAL: &[&str] = &[
+    "out-dir", "force", "only", "init", "lines", "panels", "format", "size", "schedule",
+];
 
 const EXAMPLES: &str = "\
 Examples:
@@ -25,7 +31,7 @@ Examples:
 
 /// Turn a tree of csv files into figures for a paper
 #[derive(Debug, Parser)]
-#[command(name = "plot_exps", version, after_help = EXAMPLES)]
+#[command(name = "plot_exps", version, after_help = EXAMPLES, mut_args = cli::short_help(USUAL))]
 pub struct Cli {
     /// Directories of csv files or trees of them, csv files, or a figure file [default: parse-data if it exists, else .]
     #[arg(value_name = "CSV_DIR")]

@@ -26,7 +26,7 @@ pub fn zero_fields<'a>(figures: &[&'a Figure]) -> BTreeSet<&'a str> {
     let mut zero = BTreeSet::new();
     let mut others = HashSet::new();
     for figure in figures {
-        // A failed run is no 0.
+        // A failed run leaves a gap, which does not count as 0.
         if figure.points().all(|point| point.y == Some(0.0)) {
             zero.insert(figure.field());
         } else {
@@ -37,15 +37,23 @@ pub fn zero_fields<'a>(figures: &[&'a Figure]) -> BTreeSet<&'a str> {
     zero
 }
 
-/// The places in `figures` of the usual fields' averages, against utilization or else the
+/// The places in `figures` of the usual fields' main statistics, against utilization or else the
 /// parameter that was swept most finely. Those that show no difference come last.
 pub fn choose(figures: &[&Figure]) -> Vec<usize> {
     let zero = zero_fields(figures);
     let mut chosen: Vec<usize> = (0..figures.len()).collect();
     chosen.retain(|index| !zero.contains(figures[*index].field()));
-    let is_average = |index: &usize| figures[*index].is_average();
-    if chosen.iter().any(is_average) {
-        chosen.retain(is_average);
+    // An average over a set's tasks would hide the one that a maximum is about.
+    let maxima = figures
+        .iter()
+        .filter(|figure| figure.is_average_of_maxima());
+    let maxima: HashSet<&str> = maxima.map(|figure| figure.field()).collect();
+    let is_main = |index: &usize| match figures[*index] {
+        figure if maxima.contains(figure.field()) => figure.is_average_of_maxima(),
+        figure => figure.is_average(),
+    };
+    if chosen.iter().any(is_main) {
+        chosen.retain(is_main);
     }
     let mut steps: HashMap<&str, usize> = HashMap::new();
     for figure in chosen.iter().map(|index| figures[*index]) {

@@ -162,7 +162,7 @@ impl Output {
         let found = digest::hex(bytes, 24);
         match entry.and_then(|entry| entry.written.as_ref()) {
             Some(written) => *written != found,
-            // A script is its own recipe.
+            // A gnuplot script's text is all that decides whether it is stale.
             None => request.extension == SCRIPT && entry.is_none_or(|entry| entry.digest != found),
         }
     }

@@ -177,9 +177,9 @@ fn tell_of_pages(done: &[(&Item, Drawn)]) {
 fn suggest(dir: &Path, items: &[&Item]) {
     let figures: Vec<_> = items.iter().map(|item| &item.plot.figure).collect();
     let main = headlines::choose(&figures);
-    let is_tree = main
-        .first()
-        .is_some_and(|index| figures[*index].is_average());
+    let is_tree = main.first().is_some_and(|index| {
+        figures[*index].is_average() || figures[*index].is_average_of_maxima()
+    });
     if !is_tree || figures.len() <= 2 * main.len() {
         return;
     }

@@ -1,5 +1,6 @@
 //! The flags of `run_exps`.
 
+use exps_common::cli;
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
@@ -13,6 +14,11 @@ use exps_common::{schedule, text};
 use crate::backend;
 use crate::experiment::find::Shard;
 
+/// The flags that most people need.
+const USUAL: &[&str] = &[
+    "out-dir", "force", "backend", "jobs", "where", "retry", "check", "status", "serve", "ssh",
+];
+
 const EXAMPLES: &str = "\
 Examples:
   run_exps exps/*                           run what is not done yet, into run-data/
@@ -25,7 +31,7 @@ Examples:
 
 /// Run experiments on LITMUS^RT, on stock Linux or in a simulator, or run a sweep of commands
 #[derive(Debug, Parser)]
-#[command(name = "run_exps", version, after_help = EXAMPLES)]
+#[command(name = "run_exps", version, after_help = EXAMPLES, mut_args = cli::short_help(USUAL))]
 #[command(group(ArgGroup::new("mode").args(["check", "status", "serve", "ssh", "slurm", "merge", "resume_on_boot", "cancel_resume"])))]
 pub struct Cli {
     /// Experiments, schedule files, or directories of experiments [default: exps if it exists, else .]

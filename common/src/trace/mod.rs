@@ -1,5 +1,6 @@
 //! The two binary trace formats of LITMUS^RT, which every real-time backend writes.
 
+mod buffer;
 pub mod inversions;
 pub mod jobs;
 pub mod overhead;
@@ -11,6 +12,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 
+pub use self::buffer::Buffer;
 use crate::names::{self, Underscores};
 use crate::text::LFS_POINTER;
 

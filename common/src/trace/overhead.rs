@@ -7,6 +7,10 @@ pub const BYTES: usize = 16;
 
 /// The event whose timestamp is a release latency in nanoseconds.
 pub const RELEASE_LATENCY: u8 = 208;
+/// The first of the events that are a single record, whose timestamp is a length.
+pub const FIRST_SINGLE: u8 = 200;
+/// The event that one CPU records for another.
+pub const SEND_RESCHED_START: u8 = 190;
 /// The task type of a real-time task.
 pub const REAL_TIME: u8 = 1;
 

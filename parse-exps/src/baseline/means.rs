@@ -53,7 +53,7 @@ pub fn add(
     let Some(benchmark) = benchmark_dimension(design, key) else {
         return Ok(None);
     };
-    // Over the design points of a study of task sets, such a mean says little.
+    // In a study of task sets, a mean over all design points would say little, so there is none.
     if !study.has_commands() && (benchmark.numeric || design.find(TRIAL).is_some()) {
         return Ok(None);
     }

@@ -99,7 +99,7 @@ pub fn find(
         }
         let (mut pairs, tied) = matcher.join(&sides);
         if !tied.is_empty() {
-            // Two parts of a sweep that happen to be the only ones that have run look tied too.
+            // If only two parts of a sweep have run, their parameters look paired up when they are not.
             pairs.retain(|(own, partner)| {
                 !study.experiment_of(*own as usize).is_generated
                     || !task_sets.differ(*own as usize, *partner as usize)
@@ -138,7 +138,7 @@ impl<'a> Matcher<'a> {
         in_full: &'a Design,
         options: &design::Options,
     ) -> Self {
-        // A sweep of ours says what it ties, or else crosses its parameters.
+        // Our own sweeps record which parameters they pair up. All others are crossed with each other.
         let is_ours = study
             .experiments
             .iter()

@@ -10,7 +10,7 @@ use crate::summary::{Field, Stat};
 
 pub fn print(experiments: &[Experiment], stats: &[Stat]) -> Result<()> {
     ui::result("[");
-    // Each waits for the next, which shows whether it needs a comma.
+    // An entry is printed only when the next one comes, which shows whether it needs a comma.
     let mut waiting = None;
     for experiment in experiments
         .iter()

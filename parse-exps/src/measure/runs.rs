@@ -131,7 +131,7 @@ fn summarize(
     );
     let cache = Cache::new(source, &settings, files.into_iter());
     // What a script prints may depend on anything, so it is never taken from the cache.
-    // Nor are single runs kept there.
+    // The cache has no single runs, so it is of no use where those are wanted.
     let is_usable = |_: &Summary| options.extract.is_empty() && options.samples_dir.is_none();
     reading.cached(&cache, is_usable, || {
         let finder = Finder::new(&patterns, options.decimal_comma)?.with(treatment.clone());

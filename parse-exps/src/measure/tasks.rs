@@ -36,7 +36,7 @@ struct Counter<'a> {
 }
 
 impl Observer for Counter<'_> {
-    #[inline]
+    #[inline(always)]
     fn job(&mut self, job: &Job) {
         if let Some(spooler) = &mut self.spooler {
             spooler.push(job);

@@ -8,8 +8,8 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use anyhow::Result;
-use exps_common::trace::TraceFile;
 use exps_common::trace::overhead::{BYTES, Record};
+use exps_common::trace::{Buffer, TraceFile};
 use rayon::prelude::*;
 
 use super::order::{self, REACH, Raw, Spikes};
@@ -52,7 +52,7 @@ pub struct Segment {
     pub spikes: u64,
     /// Spikes that showed only after they had been paired.
     late_spikes: Vec<u64>,
-    buffer: Vec<Raw>,
+    buffer: Buffer,
 }
 
 impl Segment {
@@ -176,10 +176,7 @@ impl Job<'_> {
         while state.read < end {
             let held = state.held.len();
             let fresh = (end - state.read).min(self.cuts.block) as usize;
-            if buffer.len() < held + fresh {
-                buffer.resize(held + fresh, [0; BYTES]);
-            }
-            let window = &mut buffer[..held + fresh];
+            let window = buffer.bytes((held + fresh) * BYTES).as_chunks_mut().0;
             window[..held].copy_from_slice(&state.held);
             self.file
                 .read(state.read, window[held..].as_flattened_mut())?;

@@ -5,8 +5,11 @@ mod file;
 mod histogram;
 mod order;
 mod pairs;
+mod rising;
 #[cfg(test)]
 mod tests;
+#[cfg(target_arch = "x86_64")]
+mod vectors;
 
 use std::sync::Mutex;
 

@@ -1,12 +1,13 @@
 //! Rules 1 and 2 of overhead samples: take out spikes, and put records back in sequence.
 
-use exps_common::trace::overhead::{BYTES, Record};
+use exps_common::trace::overhead::{BYTES, Record, SEND_RESCHED_START};
+
+use super::rising::{self, is_checked};
 
 pub type Raw = [u8; BYTES];
 
 /// A record is out of order by fewer places than this.
 pub const REACH: usize = 1024;
-const SEND_RESCHED_START: u8 = 190;
 /// What a spike becomes.
 const NO_EVENT: u8 = 255;
 
@@ -31,12 +32,6 @@ impl Default for Spikes {
             recent: Box::new([Recent::default(); 257]),
         }
     }
-}
-
-/// Whether the rule on spikes is for this record.
-#[inline]
-fn is_checked(record: Record) -> bool {
-    (record.event() < 200) & (record.event() != SEND_RESCHED_START)
 }
 
 impl Spikes {
@@ -84,17 +79,7 @@ impl Spikes {
         if recent.first >= recent.second {
             return 0;
         }
-        let mut latest = recent.second - 1;
-        let breaks = |record: Record| {
-            is_checked(record)
-                && (record.cpu() != cpu
-                    || record.timestamp() <= std::mem::replace(&mut latest, record.timestamp()))
-        };
-        let calm = records
-            .iter()
-            .map(Record)
-            .position(breaks)
-            .unwrap_or(records.len());
+        let calm = rising::length(records, cpu, recent.second - 1);
         let last_two: Vec<_> = records[..calm]
             .iter()
             .map(Record)

@@ -3,6 +3,8 @@
 use exps_common::trace::overhead::{FIELDS, REAL_TIME, Record};
 
 use super::order::Raw;
+#[cfg(target_arch = "x86_64")]
+use super::vectors;
 use crate::summary::Dropped;
 
 const LOCK_SUSPEND: u8 = 38;
@@ -169,40 +171,64 @@ impl Pairs {
     }
 
     /// Nearly every START is followed at once by its END, on a CPU where nothing else is open.
-    /// This takes such pairs whole, and must give what [`Self::take_any`] would.
+    /// This takes such pairs whole, with the single records among them, and must give what [`Self::take_any`] would.
     #[inline]
     fn take_adjacent(&self, records: &[Raw], mut sequence: u32, harvest: &mut Harvest) -> usize {
-        /// In a record's second half: the next sequence number, the same CPU, and the next event.
-        const STEP: u64 = 1 | 1 << 40;
-        let mut taken = 0;
-        for ([start, end], slot) in records
-            .as_chunks()
-            .0
-            .iter()
-            .zip(&mut harvest.slots[harvest.count..])
-        {
-            let step = u64::from_le_bytes(end.as_chunks().0[1])
-                .wrapping_sub(u64::from_le_bytes(start.as_chunks().0[1]));
-            let start = Record(start);
-            let end = Record(end);
-            let role = ROLES[usize::from(start.event())];
-            let is_pair = step << 16 == STEP << 16
-                && start.sequence() == sequence
-                && sequence != u32::MAX
-                && role.opens & self.seen != 0;
-            if !is_pair
-                || self.open[usize::from(start.cpu())] != 0
-                || end.irq()
+        /// Of a record's second half: its sequence number, its CPU and its event.
+        const HEAD: u64 = (1 << 48) - 1;
+        const NEXT_NUMBER_AND_EVENT: u64 = 1 | 1 << 40;
+        let head = |record: &Raw| u64::from_le_bytes(record.as_chunks().0[1]) & HEAD;
+        let before_the_wrap = (u32::MAX - sequence) as usize;
+        let records = &records[..records.len().min(before_the_wrap)];
+        #[cfg(target_arch = "x86_64")]
+        let allowed = vectors::are_available().then(|| vectors::allowed_starts(self.seen));
+        let mut rest = records;
+        while let [start, end, after @ ..] = rest {
+            let is_next = head(end) == head(start) + NEXT_NUMBER_AND_EVENT;
+            let (start, end) = (Record(start), Record(end));
+            let role = &ROLES[usize::from(start.event())];
+            if start.sequence() != sequence || self.open[usize::from(start.cpu())] != 0 {
+                break;
+            }
+            if role.single && start.task_type() == REAL_TIME {
+                self.emit(role.field, start.timestamp(), true, harvest);
+                rest = &rest[1..];
+                sequence += 1;
+                continue;
+            } else if !is_next
+                || role.opens & self.seen == 0
                 || end.timestamp() <= start.timestamp()
             {
                 break;
+            } else if end.irq() {
+                harvest.dropped.interrupted += 1;
+            } else {
+                #[cfg(target_arch = "x86_64")]
+                if let Some(allowed) = allowed {
+                    let slots = &mut harvest.slots[harvest.count..];
+                    let put = |at: usize, samples: [u64; 4]| {
+                        slots[at..at + 4].copy_from_slice(&samples.map(Sample))
+                    };
+                    // SAFETY: this processor has them.
+                    let taken = unsafe { vectors::pairs(rest, allowed, put) };
+                    if taken > 0 {
+                        harvest.count += taken;
+                        rest = &rest[2 * taken..];
+                        sequence += 2 * taken as u32;
+                        continue;
+                    }
+                }
+                self.emit(
+                    role.field,
+                    end.timestamp() - start.timestamp(),
+                    true,
+                    harvest,
+                );
             }
-            *slot = Sample::new(role.field, end.timestamp() - start.timestamp());
-            taken += 1;
-            sequence = sequence.wrapping_add(2);
+            rest = after;
+            sequence += 2;
         }
-        harvest.count += taken;
-        taken * 2
+        records.len() - rest.len()
     }
 
     #[inline]

@@ -240,3 +240,42 @@ fn fuzzed_overhead_traces_give_one_result_however_they_are_cut() {
         );
     });
 }
+
+/// With `rt_only`, each record goes through the general rules, and here all are of real-time tasks.
+#[test]
+fn fuzzed_adjacent_pairs_give_what_the_general_rules_give() {
+    fuzz::cases(40, |rng| {
+        let mut records = Vec::new();
+        let mut sequence = u32::MAX - rng.random_range(0..3000);
+        let mut time = 1000;
+        let mut cpu = 0;
+        for _ in 0..1000 {
+            let start = FIELDS[if rng.random_ratio(1, 12) {
+                rng.random_range(0..FIELDS.len())
+            } else {
+                rng.random_range(6..14)
+            }]
+            .0;
+            for event in start..=start + u8::from(start < 200) {
+                let mut rarely = || rng.random_ratio(1, 150);
+                cpu ^= u8::from(rarely());
+                sequence = sequence.wrapping_add(1 + u32::from(rarely()));
+                let flags = 1 | u8::from(rarely()) << 2;
+                let is_lost = rarely();
+                time += rng.random_range(0..90);
+                records.push(Record::encode(
+                    time,
+                    1,
+                    sequence,
+                    cpu,
+                    if is_lost { 99 } else { event },
+                    flags,
+                ));
+            }
+        }
+        let [quick, general] = [false, true]
+            .map(|rt_only| read_raw(records.as_flattened(), file::CUTS, rt_only, 1).unwrap());
+        assert!(values(&quick).len() > 700);
+        assert_eq!(quick, general);
+    });
+}

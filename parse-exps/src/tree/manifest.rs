@@ -124,7 +124,7 @@ impl Tree<'_> {
         self.manifest.files.extend(names.iter().cloned());
         self.current.extend(names);
         if self.manifest.files.len() > known {
-            // The list comes first, so that an interruption leaves no file that it lacks.
+            // The list of files is written before the files, so that an interruption leaves none unlisted.
             atomic::create_dir(self.out)?;
             stored::write(&self.out.join(FILE), &self.manifest)?;
         }

@@ -58,7 +58,9 @@ pub fn y(figure: &Figure, has_intervals: bool, height: f64) -> Scale {
     } else if !axis.log && (low < high / 2.0 || is_flat) {
         low = low.min(0.0);
     }
-    if low == 0.0 && high == 0.0 {
+    if figure.is_share_of_sets && !axis.log {
+        (low, high) = (0.0, 1.0);
+    } else if low == 0.0 && high == 0.0 {
         high = 1.0;
     }
     let whole = high - low > 1.0 && values().all(|y| y.fract() == 0.0);

@@ -5,7 +5,7 @@ pub mod notes;
 
 use std::path::PathBuf;
 
-use exps_common::tree::{Label, Origin};
+use exps_common::tree::{DIFFERENCE, Label, Origin};
 use serde::Serialize;
 
 use self::axis::Axis;
@@ -27,6 +27,8 @@ pub struct Figure {
     pub categories: Vec<String>,
     /// Whether y is a share, which no interval can take past 1.
     pub is_share: bool,
+    /// Whether y is a share of task sets, whose axis runs from 0 to 1.
+    pub is_share_of_sets: bool,
     /// Whether y can be negative. Otherwise no interval goes below 0.
     pub is_signed: bool,
     /// Whether y is a difference on the same task sets.
@@ -96,6 +98,15 @@ impl Figure {
     /// Whether both its statistics are the average.
     pub fn is_average(&self) -> bool {
         self.facets[2] == "Avg/Avg"
+    }
+
+    /// Whether it is the average over task sets of a maximum over all of a set's jobs.
+    pub fn is_average_of_maxima(&self) -> bool {
+        let is_maximum = self
+            .field()
+            .trim_start_matches(DIFFERENCE)
+            .starts_with("max-");
+        is_maximum && self.wording.is_real_time && self.facets[2] == "Avg/Max"
     }
 
     pub fn points(&self) -> impl Iterator<Item = &Point> {

@@ -91,6 +91,9 @@ pub fn shared_y_ticks(figure: &Figure, most: usize) -> Vec<(f64, String)> {
 }
 
 fn usual_y_ends(figure: &Figure, is_shared: bool) -> [Option<f64>; 2] {
+    if figure.is_share_of_sets && !figure.y.log {
+        return [Some(0.0), Some(1.0)];
+    }
     let mut ys: Vec<f64> = figure.points().filter_map(|point| point.y).collect();
     for (low, high) in figure.points().filter_map(|point| figure.interval(point)) {
         ys.extend([low, high]);

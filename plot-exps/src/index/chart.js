@@ -79,7 +79,8 @@ function scales(figure, points, box) {
   const reach = Math.max(greatest - least, Math.abs(greatest) / 2);
   const ends = inView.filter((point) => point.half).flatMap((point) => interval(figure, point));
   const held = ends.map((end) => Math.min(Math.max(end, figure.y.log ? least / 2 : least - reach), greatest + reach));
-  const y = scale([...ys, ...held, ...(figure.y.log ? [] : [0])], figure.y, [box.bottom, box.top], false, most);
+  const landmarks = figure.y.log ? [] : figure.is_share_of_sets ? [0, 1] : [0];
+  const y = scale([...ys, ...held, ...landmarks], figure.y, [box.bottom, box.top], false, most);
   return { x, y, box };
 }
 

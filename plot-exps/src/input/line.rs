@@ -103,7 +103,7 @@ fn sheet(text: &str, named: bool, wanted: &Wanted, doubts: &mut Vec<String>) -> 
     if separator == ',' {
         check_commas(&rows, header.as_ref())?;
     }
-    // The words of a title are no headings.
+    // A title above the table must not be taken for the columns' headings.
     let header = header.filter(|header| match separator {
         ' ' => rows.iter().any(|row| row.cells.len() == header.cells.len()),
         _ => header.cells.iter().skip(1).any(|cell| !cell.is_empty()),

@@ -9,7 +9,7 @@ use exps_common::{text, ui};
 
 use super::columns::{Column, Wanted};
 use super::labelled::Line;
-use super::line::{self, Entry, Sheet};
+use super::line::{self, Sheet};
 use super::{quantities, repeats};
 use crate::figure::Figure;
 use crate::figure::axis::Axis;

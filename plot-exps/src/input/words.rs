@@ -141,6 +141,8 @@ fn from_metadata(figure: &mut Figure, metadata: &Metadata, across: &str, within:
     figure.is_paired = compared.is_some();
     figure.is_signed = figure.is_paired || field.starts_with("overhead");
     figure.is_share = axis.unit == "ratio" && !figure.is_paired;
+    let is_verdict = axis.field.starts_with("schedulable") && axis.over == Over::Experiment;
+    figure.is_share_of_sets = is_verdict && ![across, within].contains(&"Var");
     figure.wording.is_real_time = match axis.over {
         Over::Tasks | Over::Samples => true,
         Over::Experiment => is_of_task_sets(ratio_parts(field).map_or(field, |(_, of)| of)),

@@ -17,7 +17,8 @@ fn init_writes_a_file_that_draws_as_it_is_and_again_after_a_new_run() {
     assert_eq!(svg.size(), (239.76, 172.8));
     svg.only("the &quot;global&quot; one");
     assert_has(
-        &scratch.ok("rm -r sweep/*trial=1; parse_exps sweep --stats Avg; plot_exps figures.ron"),
+        &scratch
+            .ok("rm -r sweep/*trial=1; parse_exps sweep --stats Avg,Max; plot_exps figures.ron"),
         &["Drew 6 plots."],
     );
     assert_has(

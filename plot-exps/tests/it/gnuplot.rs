@@ -159,7 +159,7 @@ fn gnuplot_leaves_room_for_an_interval_that_reaches_below_0() {
         parse_exps --stats Avg --baseline scheduler=GSN-EDF; plot_exps --gnuplot --only '*schedulable'",
     );
     let script = |field: &str| scratch.read(&format!("plot-data/{field}_total_util_Avg_Avg.gp"));
-    assert_has(&script("schedulable"), &["set yrange [0.0:*]"]);
+    assert_has(&script("schedulable"), &["set yrange [0.0:1.0]"]);
     assert_has(&script("diff-schedulable"), &["set yrange [*:*]"]);
 }
 

@@ -165,6 +165,16 @@ fn the_four_executables_behave_alike() {
             &scratch.stdout(&format!("{stage} --help")),
             &["Examples:", "--quiet", "--force"],
         );
+        let flags = |help: &str| {
+            let text = scratch.stdout(&format!("{stage} {help}"));
+            text.lines()
+                .filter(|line| line.starts_with("  -") || line.starts_with("      --"))
+                .count()
+        };
+        assert!(
+            (10..=14).contains(&flags("-h")) && flags("--help") > 30,
+            "{stage}"
+        );
         assert_has(
             &scratch.stdout(&format!("{stage} --man; {stage} --completions bash")),
             &[".TH", &format!("complete -F _{stage}")],

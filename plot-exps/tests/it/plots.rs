@@ -256,3 +256,40 @@ fn an_observed_share_says_so_and_has_wilsons_interval_even_at_one() {
     }
     assert_eq!(numbers.len(), 8);
 }
+
+#[test]
+fn shares_of_sets_run_from_0_to_1_and_a_maximum_is_over_tasks() {
+    let scratch = Scratch::new();
+    // Every set is proved, and then none, so the values alone would give another range.
+    for total in ["0.5,0.6", "3.9,3.95"] {
+        scratch.ok(&format!("gen_exps -f --bundle -n 5 G-EDF cpus=4 tasks=8 total_util={total} backend=analysis; rm -rf run-data; run_exps"));
+        let said = scratch.ok("parse_exps --stats Avg,Max; plot_exps --format svg --gnuplot");
+        let main = if total.starts_with('0') {
+            "max-response"
+        } else {
+            "max-tard"
+        };
+        assert_has(&said, &[&format!("{main}_total_util_Avg_Max.svg")]);
+        assert!(
+            !said.contains(&format!("{main}_total_util_Avg_Avg")),
+            "{said}"
+        );
+        assert_has(
+            &scratch.read("plot-data/schedulable_total_util_Avg_Avg.gp"),
+            &["set yrange [0.0:1.0]"],
+        );
+    }
+    scratch.ok("gen_exps -f --bundle -n 100 G-EDF cpus=4 tasks=8 total_util=1.2,2 backend=analysis; rm -rf run-data; run_exps");
+    scratch.ok("parse_exps --stats Avg; plot_exps --format svg --only 'schedulable_*'");
+    let shares = scratch.stdout("cut -d, -f2 parse-data/schedulable/total_util/Avg/Avg/*.csv");
+    assert!(
+        shares
+            .lines()
+            .all(|share| share.parse::<f64>().unwrap() > 0.55),
+        "{shares}"
+    );
+    assert_has(
+        &scratch.read("plot-data/schedulable_total_util_Avg_Avg.svg"),
+        &["0.2", "0.4"],
+    );
+}

@@ -90,7 +90,7 @@ fn run_queue(
         for _ in 1..threads {
             let _ = scope.spawn(|| batch.work());
         }
-        // A task's parent-death signal follows the thread that started it, so that is this one.
+        // The kernel kills a task when the thread that started it ends, so tasks are started from this one, which lasts.
         batch.work();
     });
 }
@@ -140,7 +140,7 @@ impl<'a> Batch<'a> {
                 continue;
             }
             if is_full {
-                // Every other experiment would run for nothing too.
+                // After this kind of failure the other experiments would fail too, so the batch stops.
                 locked(&self.queue).clear();
             }
             self.board.mark(name, Mark::Over, "");

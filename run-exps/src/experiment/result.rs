@@ -126,7 +126,7 @@ fn compare(experiment: &Experiment, dir: &Path, run: Option<&Run>) -> Result<Com
     let mut params = params::load(dir)?.params;
     let mut generated = Meta::load(dir)?.and_then(|meta| meta.generated);
     if run.is_none() {
-        // The Python scripts save less, and what they do not tell is taken to agree.
+        // A result of the Python scripts records fewer inputs. Those that it lacks are taken to be unchanged.
         params.retain(|key, value| experiment.params.contains_key(key) && *value != Value::None);
         params = experiment
             .params

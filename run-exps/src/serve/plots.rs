@@ -57,7 +57,7 @@ pub fn keep_fresh(server: &Server) {
             let (dirs, version) = results(server);
             let waited = began.elapsed();
             let made = lock.and_then(|lock| make(&out.join(DIR), &dirs, &lock));
-            // Or reads that overlap would pass the lock on for ever.
+            // Without this, reads that overlap could keep the lock among themselves for ever.
             *locked(&server.plotting) = Weak::new();
             let view = View {
                 version,
@@ -87,7 +87,7 @@ fn show(server: &Server, view: View) {
 /// The results of the page's experiments, and a digest that changes when they do.
 fn results(server: &Server) -> (Vec<PathBuf>, String) {
     let names = locked(&server.table).names();
-    // Parsing adds to a result's directory, so its time would not do.
+    // Parsing writes into a result's directory, so the directory's time does not show whether the result changed.
     let stamp = |dir: &Path| {
         Some((
             dir.join(exps_common::meta::FILE)

@@ -68,6 +68,23 @@ impl Coverage {
         self.late_at_the_end += u64::from(is_late);
     }
 
+    pub fn has_just_counted(&self, number: u32) -> bool {
+        self.last_counted.is_some_and(|(last, _)| last == number)
+    }
+
+    /// Counts all jobs after the last counted one, up to `job`. None was forced, or overdue when the duration ended.
+    pub fn counted_up_to(&mut self, job: &Job, cpu: u8) {
+        let at = job.completion.unwrap_or_default();
+        let before = self.last_counted.replace((job.number, at));
+        self.counted_jobs += before.map_or(0, |(number, _)| u64::from(job.number - number));
+        self.completed(Completed {
+            number: job.number,
+            at,
+            cpu,
+            forced: false,
+        });
+    }
+
     /// The exit is no job, but shows how far the task got.
     pub fn exited(&mut self, exit: &Job, at: Nanos) {
         self.reach(exit, exit.number, at);

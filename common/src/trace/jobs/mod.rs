@@ -7,9 +7,11 @@
 
 mod coverage;
 mod habit;
+mod plain;
 mod plan;
 mod reader;
 mod silence;
+mod sorting;
 mod task;
 #[cfg(test)]
 mod tests;
@@ -200,12 +202,7 @@ fn attempt<O: Observer>(
         let is_last = reader.is_done();
         let settled = reader.progress() - patience;
         let take = |(assembler, records): (&mut Assembler<O>, &mut Vec<Record>)| {
-            assembler.add(records);
-            if is_last {
-                assembler.settle_all()
-            } else {
-                assembler.settle(settled)
-            }
+            assembler.take(records, (!is_last).then_some(settled));
         };
         if known == 0 && is_last {
             // A trace that fits in one batch is not worth waking other threads for.

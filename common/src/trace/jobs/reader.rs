@@ -7,11 +7,11 @@ use super::habit::Habit;
 use super::task::{Assembler, Rules};
 use super::{Observer, Plan, Task, Trace};
 use crate::time::Nanos;
-use crate::trace::TraceFile;
 use crate::trace::sched::{self, Event, Record};
+use crate::trace::{Buffer, TraceFile};
 
 /// Chunks in a batch: enough to share out, and few enough to stay in the cache.
-const BATCH_CHUNKS: usize = 16;
+const BATCH_CHUNKS: usize = 12;
 
 const START_UP: Nanos = Nanos(2_000_000_000);
 
@@ -49,8 +49,9 @@ struct Cursor<'a> {
 pub struct Reader<'a> {
     plan: &'a Plan,
     cursors: Vec<Cursor<'a>>,
+
     chunk: usize,
-    buffer: Vec<u8>,
+    buffer: Buffer,
     /// One more than the index of each pid's task; it grows to the highest pid.
     slots: Vec<u32>,
     pub headers: Vec<Header>,
@@ -73,7 +74,8 @@ impl<'a> Reader<'a> {
             plan,
             cursors,
             chunk,
-            buffer: Vec::new(),
+            buffer: Buffer::default(),
+
             slots: Vec::new(),
             headers: Vec::new(),
             start: None,
@@ -173,26 +175,32 @@ impl<'a> Reader<'a> {
             let Some(index) = self.laggard() else { break };
             let cursor = &mut self.cursors[index];
             let count = (cursor.file.records() - cursor.next).min(self.chunk as u64);
-            buffer.resize(count as usize * sched::BYTES, 0);
-            cursor.file.read(cursor.next, &mut buffer)?;
+            let bytes = buffer.bytes(count as usize * sched::BYTES);
+            cursor.file.read(cursor.next, bytes)?;
             cursor.next += count;
-            let records = buffer.as_chunks().0;
+            let records = bytes.as_chunks().0;
             cursor.clock = clock(records).unwrap_or(cursor.clock);
-            for bytes in records {
-                self.deal(Record::decode(bytes), batch);
-            }
+            self.deal(records, batch);
         }
         self.buffer = buffer;
         Ok(())
     }
 
     #[inline]
-    fn deal(&mut self, record: Record, batch: &mut Batch) {
-        if (sched::RELEASE..=sched::ACTION).contains(&record.kind) {
-            let task = self.task(record.pid, batch);
-            batch.by_task[task].push(record);
-        } else {
-            self.note(record, batch);
+    fn deal(&mut self, mut records: &[[u8; sched::BYTES]], batch: &mut Batch) {
+        loop {
+            let usual = deal_to_known_tasks(records, &self.slots, &mut batch.by_task);
+            let Some((record, rest)) = records[usual..].split_first() else {
+                return;
+            };
+            let record = Record::decode(record);
+            if is_of_a_job(record.kind) {
+                let task = self.task(record.pid, batch);
+                batch.by_task[task].push(record);
+            } else {
+                self.note(record, batch);
+            }
+            records = rest;
         }
     }
 
@@ -284,6 +292,31 @@ impl<'a> Reader<'a> {
             has_switches,
         }
     }
+}
+
+#[inline]
+fn is_of_a_job(kind: u8) -> bool {
+    (sched::RELEASE..=sched::ACTION).contains(&kind)
+}
+
+/// Returns how many records it has dealt. It stops at one that needs more than a copy, and so calls nothing.
+#[inline(never)]
+fn deal_to_known_tasks(
+    records: &[[u8; sched::BYTES]],
+    slots: &[u32],
+    by_task: &mut [Vec<Record>],
+) -> usize {
+    for (dealt, bytes) in records.iter().enumerate() {
+        let record = Record::decode(bytes);
+        let slot = slots.get(usize::from(record.pid)).copied().unwrap_or(0);
+        match by_task.get_mut((slot as usize).wrapping_sub(1)) {
+            Some(list) if is_of_a_job(record.kind) && list.len() != list.capacity() => {
+                list.push(record)
+            }
+            _ => return dealt,
+        }
+    }
+    records.len()
 }
 
 /// The time at the end of a chunk. A RELEASE may be written long before or after its time, so it

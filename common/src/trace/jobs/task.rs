@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use super::coverage::{Completed, Coverage, End};
 use super::habit::{self, Habit};
+use super::plain::{self, Four, Plain};
 use super::plan::Plan;
 use super::silence::Tail;
-use super::{Doubt, Job, Observer};
+use super::{Doubt, Job, Observer, sorting};
 use crate::time::Nanos;
 use crate::trace::sched::{self, Record};
 
@@ -34,8 +35,6 @@ pub struct Assembler<O> {
     rules: Rules,
     /// Records of jobs that are not put together yet.
     pending: Vec<Record>,
-    spare: Vec<Record>,
-    offsets: Vec<u32>,
     /// Work resumes at this many pending records, so that a stuck task costs linear time.
     worth_settling: usize,
     /// The highest job number that is done with, and the latest completion up to it.
@@ -59,8 +58,7 @@ impl<O: Observer> Assembler<O> {
             observer,
             rules: Rules::default(),
             pending: Vec::new(),
-            spare: Vec::new(),
-            offsets: Vec::new(),
+
             worth_settling: 0,
             settled: None,
             previous: None,
@@ -92,29 +90,36 @@ impl<O: Observer> Assembler<O> {
         self.rules = rules;
     }
 
-    /// Takes over `records`.
-    pub fn add(&mut self, records: &mut Vec<Record>) {
+    /// Takes over `records`, and hands on the jobs that completed before `until`. Without that, these are
+    /// the last records, and all jobs up to the last completion are handed on.
+    pub fn take(&mut self, records: &mut Vec<Record>, until: Option<Nanos>) {
         self.observer.records(records);
         self.has_switches =
             self.has_switches || records.iter().any(|record| record.kind == sched::SWITCH_TO);
-        self.pending.append(records);
-    }
-
-    /// Hands on the jobs that completed before `until`.
-    pub fn settle(&mut self, until: Nanos) {
-        if until > Nanos::ZERO && self.pending.len() >= self.worth_settling {
-            self.assemble(Some(until));
+        let are_few = self.pending.len() + records.len() < self.worth_settling;
+        if until.is_some_and(|until| until == Nanos::ZERO || are_few) {
+            return self.pending.append(records);
+        }
+        // Few records are left over from earlier batches, so those are the ones to copy.
+        records.append(&mut self.pending);
+        let first = match self.settled {
+            Some((settled, _)) => settled.saturating_add(1),
+            None => records.iter().map(|record| record.job).min().unwrap_or(0),
+        };
+        let mut others = std::mem::take(&mut self.pending);
+        let plain = Plain::find(records, first, until.unwrap_or(Nanos::NEVER), &mut others);
+        sorting::sort_by_job(&mut others);
+        let done = self.assemble(&others, plain, until);
+        others.drain(..done);
+        self.pending = others;
+        records.clear();
+        if until.is_some() {
             self.resolve_suspensions(self.settled.map_or(Nanos::ZERO, |(_, time)| time));
             self.worth_settling = self.pending.len() * 2;
         }
     }
 
-    /// Hands on all jobs up to the last completion.
-    pub fn settle_all(&mut self) {
-        self.assemble(None);
-    }
-
-    /// Whether, after [`Self::settle_all`], the task ends on a job that was released and never ran.
+    /// Whether, after the last records, the task ends on a job that was released and never ran.
     pub fn ends_waiting(&self) -> bool {
         self.coverage.has_completed()
             && !self.pending.is_empty()
@@ -124,7 +129,7 @@ impl<O: Observer> Assembler<O> {
                 .all(|record| record.kind == sched::RELEASE)
     }
 
-    /// The task's last job with a release, after [`Self::settle_all`].
+    /// The task's last job with a release, after the last records.
     fn newest(&self) -> Option<Job> {
         let release = self
             .pending
@@ -135,7 +140,7 @@ impl<O: Observer> Assembler<O> {
         pending.or(self.previous)
     }
 
-    /// After [`Self::settle_all`], the stretch in which the task should have left more records.
+    /// After the last records, the stretch in which the task should have left more records.
     pub fn tail(&self, end: End, plan: &Plan) -> Option<Tail> {
         let newest = self.newest()?;
         let period = self.period()?;
@@ -153,7 +158,7 @@ impl<O: Observer> Assembler<O> {
         self.coverage.tail(&newest, last_seen, period, end)
     }
 
-    /// Hands on what [`Self::settle_all`] left. Nothing is known of the jobs in a `lost` tail.
+    /// Hands on what is left after the last records. Nothing is known of the jobs in a `lost` tail.
     pub fn finish(&mut self, end: End, lost: Option<Tail>, plan: &Plan) {
         let pending = std::mem::take(&mut self.pending);
         for record in &pending {
@@ -191,9 +196,9 @@ impl<O: Observer> Assembler<O> {
         self.rules.due_by.unwrap_or(Nanos::NEVER)
     }
 
-    fn assemble(&mut self, until: Option<Nanos>) {
-        self.sort_by_job();
-        let mut pending = std::mem::take(&mut self.pending);
+    /// Hands on all `plain` jobs, and the others in their turn. Returns how many of the sorted `pending`
+    /// records it is done with.
+    fn assemble(&mut self, pending: &[Record], mut plain: Plain, until: Option<Nanos>) -> usize {
         let late = pending
             .partition_point(|record| self.settled.is_some_and(|(job, _)| record.job <= job));
         for record in &pending[..late] {
@@ -208,6 +213,9 @@ impl<O: Observer> Assembler<O> {
             .map(|record| record.job);
         let mut done = late;
         while let Some(last) = last.filter(|_| done < pending.len()) {
+            while let Some(records) = self.take_steady(&mut plain, pending[done].job) {
+                self.job(&records.map(|record| *record), false);
+            }
             let (length, is_doubtful) = self.length_of_job(&pending[done..]);
             let records = &pending[done..done + length];
             let last_number = records[length - 1].job;
@@ -221,8 +229,50 @@ impl<O: Observer> Assembler<O> {
             self.job(records, last_number == last);
             done += length;
         }
-        pending.drain(..done);
-        self.pending = pending;
+        done
+    }
+
+    /// Hands on `plain` jobs below number `limit`, and returns the first that is not [`plain::steady`].
+    /// It does what [`Self::job`] would, but keeps the books once for all of them.
+    #[inline]
+    fn take_steady<'a>(&mut self, plain: &mut Plain<'a>, limit: u32) -> Option<Four<'a>> {
+        let mut next = plain.next_below(limit);
+        let Some((mut previous, (settled, mut latest))) = self.previous.zip(self.settled) else {
+            return next;
+        };
+        if previous.number != settled
+            || !self.coverage.has_just_counted(settled)
+            || !self.is_past_warm_up(&previous)
+        {
+            return next;
+        }
+        let due_by = self.due_by();
+        let mut last_cpu = 0;
+        while let Some(records @ [.., completed]) = next
+            && let Some(job) = plain::steady(records, &previous)
+            && !(job.deadline..Nanos(completed.first)).contains(&due_by)
+        {
+            let completion = Nanos(completed.first);
+            if let Some(doubt) = self
+                .rules
+                .habit
+                .doubt_of_merging(job.executed, completion - job.release)
+            {
+                self.observer.doubt(doubt);
+            }
+            self.observer.eligible(&job, job.release.max(latest));
+            self.observer.job(&job);
+            latest = latest.max(completion);
+            previous = job;
+            last_cpu = completed.cpu;
+            next = plain.next_below(limit);
+        }
+        if previous.number != settled {
+            self.settled = Some((previous.number, latest));
+            self.previous = Some(previous);
+            self.coverage.counted_up_to(&previous, last_cpu);
+        }
+        next
     }
 
     /// How many of the sorted `records` are the first job's, over all its parts, and whether it may
@@ -247,33 +297,6 @@ impl<O: Observer> Assembler<O> {
                 None => return (length, false),
             }
         }
-    }
-
-    /// A counting sort, since a batch holds a dense range of job numbers unless it is damaged.
-    fn sort_by_job(&mut self) {
-        let (low, high) = self.pending.iter().fold((u32::MAX, 0), |(low, high), r| {
-            (low.min(r.job), high.max(r.job))
-        });
-        let span = high.saturating_sub(low) as usize;
-        if span >= self.pending.len() {
-            return self.pending.sort_by_key(|record| record.job);
-        }
-        self.offsets.clear();
-        self.offsets.resize(span + 1, 0);
-        for record in &self.pending {
-            self.offsets[(record.job - low) as usize] += 1;
-        }
-        let mut total = 0;
-        for offset in &mut self.offsets {
-            total += std::mem::replace(offset, total);
-        }
-        self.spare.resize(self.pending.len(), Record::default());
-        for record in &self.pending {
-            let offset = &mut self.offsets[(record.job - low) as usize];
-            self.spare[*offset as usize] = *record;
-            *offset += 1;
-        }
-        std::mem::swap(&mut self.pending, &mut self.spare);
     }
 
     /// A record of a job that was handed on is harmless if it cannot have been live, or split it.

@@ -249,3 +249,56 @@ fn fuzzed_schedule_traces_give_ordered_jobs_or_an_error() {
         }
     });
 }
+
+/// A record that means nothing keeps a job from being plain, and so sends it through the general rules.
+#[test]
+fn fuzzed_plain_jobs_give_what_the_general_rules_give() {
+    fuzz::cases(60, |rng| {
+        let mut records = vec![record(1, "period 0 10"), record(1, "start 0 30")];
+        let mut at = 0;
+        let jobs = rng.random_range(5..400);
+        for job in 1..jobs {
+            at += if rng.random_ratio(1, 60) { 4310 } else { 10 };
+            let late = if rng.random_ratio(1, 10) { 9 } else { 0 };
+            let [start, end] = [at + 1, at + 4 + late];
+            let mut lines = format!(
+                "release {job} {at} {}; to {job} {start}; away {job} {end}; done {job} {}",
+                at + 10,
+                end + 1
+            );
+            match rng.random_range(0..25) {
+                0 => lines += &format!("; away {job} {}; to {job} {} 1", at + 2, at + 3),
+                1 => lines += &format!("; block {job} {}; resume {job} {}", end + 1, at + 10),
+                2 => {
+                    lines = lines.replace(&format!("to {job} {start}"), &format!("to {job} {end}"))
+                }
+                _ => {}
+            }
+            records.extend(
+                lines
+                    .split(';')
+                    .filter(|_| !rng.random_ratio(1, 150))
+                    .map(|line| record(1, line)),
+            );
+            if let Some(last) = records.last_mut().filter(|_| rng.random_ratio(1, 40)) {
+                last.second |= 1;
+            }
+        }
+        let mut padded = Vec::new();
+        for own in &records {
+            padded.push(*own);
+            if let Event::Completion { at, .. } = own.event() {
+                padded.push(Record::new(
+                    0,
+                    1,
+                    own.job,
+                    Event::Assigned { at, target: 0 },
+                ));
+            }
+        }
+        let chunk = rng.random_range(3..300);
+        let [plain, general] =
+            [records, padded].map(|records| read_bytes(&[encode(&records)], chunk).unwrap());
+        assert_eq!(plain.tasks, general.tasks);
+    });
+}

@@ -149,7 +149,7 @@ impl Study {
         let sure = chosen.len();
         let mut points = self.points(&chosen);
         while !self.identify(&points) {
-            // A chosen parameter splits points and leaves each its trials. A drawn one thins them.
+            // Grouping by a chosen parameter leaves each group all its trials. Grouping by a drawn one leaves fewer.
             let trials_left = |parameter: &Parameter| {
                 let split = points.and(&parameter.values);
                 split.and(&self.trials).count as f64 / split.count as f64
@@ -161,7 +161,7 @@ impl Study {
             points = points.and(&rest[best].values);
             chosen.push(rest.remove(best));
         }
-        // A drawn parameter with few values can get in early, and proves needless in the end.
+        // A drawn parameter with few values may have passed for chosen. It is dropped if the others suffice.
         loop {
             let without = |index: usize| {
                 let points = self.points(&[&chosen[..index], &chosen[index + 1..]].concat());

@@ -9,10 +9,10 @@ use std::sync::{LazyLock, Mutex};
 
 use anyhow::{Result, bail};
 use exps_common::command::Command;
-use exps_common::command::template::{self, Values};
+use exps_common::command::template::Values;
 use exps_common::digest;
 
-use super::launcher;
+use super::search;
 use crate::experiment::{INPUT_BYTES, named_files};
 use crate::system::locked;
 
@@ -87,20 +87,13 @@ struct File {
 
 fn files(command: &Command, values: &Values) -> Vec<File> {
     let work = &command.work;
-    let path = work
-        .env
-        .get("PATH")
-        .map(|path| template::word(path, values).into());
-    let path = path.or_else(|| std::env::var_os("PATH"));
     let mut named = BTreeMap::new();
     for word in named_files::candidates(work, values) {
         named.insert(word.clone(), (command.dir.join(word), false));
     }
     let may_be_rebuilt = work.prepare.is_some() || work.cleanup.is_some();
     for (index, word) in named_files::programs(work, values).into_iter().enumerate() {
-        let program = command
-            .dir
-            .join(launcher::locate(&word, path.as_ref(), &command.dir));
+        let program = command.dir.join(search::locate(&word, command, values));
         // A script may build a later one itself.
         named.insert(word, (program, index == 0 && !may_be_rebuilt));
     }
@@ -143,7 +136,7 @@ impl<'a> Watch<'a> {
             false => file.stamp.is_some(),
         });
         // Reading them now leaves the caches to whatever --prepare makes of them.
-        for file in &files {
+        for file in files.iter().filter(|_| command.work.prepare.is_some()) {
             version(&file.path);
         }
         Self {

@@ -110,7 +110,7 @@ impl<'a> History<'a> {
         if history.resumable.is_some() {
             let added = history.add_finished(&tmp, &mut seen);
             if !tmp.exists() {
-                // Whoever runs it has just published it.
+                // Another `run_exps` has published the work while we were reading it.
                 return Self::load(experiment, results, history.options);
             }
             added?;

@@ -6,6 +6,7 @@ pub mod history;
 pub mod launcher;
 mod ledger;
 pub mod run;
+mod search;
 pub mod setup;
 pub mod steps;
 

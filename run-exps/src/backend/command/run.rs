@@ -13,6 +13,7 @@ use exps_common::{atomic, host, meta, stored, ui};
 use super::dependencies::{Expected, Watch};
 use super::launcher::Client;
 use super::launcher::Request;
+use super::search;
 use crate::experiment::Experiment;
 use crate::system::child::{self, Child};
 use crate::system::session::{Role, Session};
@@ -64,7 +65,9 @@ pub fn shell(
         .envs(environment(command, values));
     let mut child =
         Child::spawn_interactive(shell.stdout(log::append(log)?).stderr(log::append(log)?))?;
-    child.wait(stop, None)?.context("the shell did not end")
+    let status = child.wait(stop, None);
+    search::forget();
+    status?.context("the shell did not end")
 }
 
 /// Makes runs, one at a time, through a launcher of its own.
@@ -83,7 +86,7 @@ impl<'a> Runner<'a> {
 
     /// An error leaves the run unfinished. A command that fails is a finished run.
     pub fn run(&mut self, ticket: &Ticket) -> Result<Status> {
-        // This only tells `gen_exps -f` to keep off: having the machine keeps other runners off.
+        // This lock stops `gen_exps -f` from deleting the experiment. The machine's lock stops other runners.
         let _claim =
             std::fs::File::open(ticket.experiment.dir()).inspect(|dir| _ = dir.try_lock_shared());
         if ticket.is_hopeless {
@@ -168,8 +171,14 @@ impl<'a> Runner<'a> {
 
     fn launch(&mut self, dir: &Path, ticket: &Ticket, values: &Values) -> Result<Status> {
         let work = &ticket.command.work;
+        let argv = work.run.expand(values)?;
         let request = Request {
-            argv: work.run.expand(values)?,
+            file: search::locate(
+                argv.first().map_or("", String::as_str),
+                ticket.command,
+                values,
+            ),
+            argv,
             from: ticket.command.dir.clone(),
             env: environment(ticket.command, values),
             outdir: dir.into(),
@@ -205,7 +214,10 @@ fn save(mut status: Status, dir: &Path, ticket: &Ticket) -> Result<Status> {
     status.command = ticket.command.work.run.shown(&values(dir, ticket))?;
     status.host.clone_from(&machine::describe().host);
     extract(ticket.command, dir, &mut status, &ticket.stop)?;
-    stored::write(&dir.join(runs::STATUS), &status)?;
+    // No rename is needed: a part of the file does not parse, and so marks no run as finished.
+    let path = dir.join(runs::STATUS);
+    std::fs::write(&path, stored::to_ron(&status)?)
+        .with_context(|| format!("cannot write {}", path.display()))?;
     Ok(status)
 }
 

@@ -151,7 +151,7 @@ impl<'a> Setups<'a> {
                 atomic::write(&log, &done.log)?;
             } else {
                 board.mark(&experiment.name, Mark::Preparing, "");
-                // Before, since it may be cut short, and after, since it may clean the directory.
+                // This is recorded before the step, which may be cut short, and again after it, since it may clean the directory.
                 step.entry.record(dir);
                 let failure = self.run(step, experiment, &log, board)?;
                 step.entry.record(dir);

@@ -175,7 +175,7 @@ pub fn submit(
     ];
     let mut handover = Handover::of(options);
     if submitting.wait {
-        // Whoever follows the jobs sends the notices.
+        // The `run_exps` that waits for the jobs sends the notifications, so the jobs do not.
         handover.notify = None;
     }
     words.extend(handover.flags());

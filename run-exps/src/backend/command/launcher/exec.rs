@@ -7,10 +7,8 @@ use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString, c_char, c_int, c_void};
 use std::io;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-use exps_common::host;
 
 use super::protocol::Request;
 
@@ -34,11 +32,6 @@ impl Packed {
             .iter()
             .map(|(name, value)| (name.into(), value.into()))
             .collect();
-        let path = given
-            .get(OsStr::new("PATH"))
-            .cloned()
-            .or_else(|| std::env::var_os("PATH"));
-        let file = locate(&request.argv[0], path.as_ref(), &request.from);
         let mut words = Vec::with_capacity(4096);
         let mut push = |parts: &[&OsStr]| {
             let has_zero = parts.iter().any(|part| part.as_bytes().contains(&0));
@@ -53,7 +46,7 @@ impl Packed {
             Ok(())
         };
         push(&[request.from.as_ref()])?;
-        push(&[file.as_ref()])?;
+        push(&[request.file.as_ref()])?;
         for argument in &request.argv {
             push(&[argument.as_ref()])?;
         }
@@ -66,18 +59,6 @@ impl Packed {
             arguments: request.argv.len(),
         })
     }
-}
-
-/// The search is made here, so that it is not counted as the command's time. A name that is not
-/// found is left for `exec` to explain.
-pub fn locate(program: &str, path: Option<&OsString>, from: &Path) -> PathBuf {
-    let dirs = path
-        .filter(|_| !program.contains('/'))
-        .into_iter()
-        .flat_map(std::env::split_paths);
-    dirs.map(|dir| Path::new(".").join(dir).join(program))
-        .find(|file| host::is_program(&from.join(file)))
-        .unwrap_or(program.into())
 }
 
 /// All that the child needs. It works in our memory until its `exec`, so it must not allocate.

@@ -24,7 +24,6 @@ use rustix::process::WaitOptions;
 pub use self::client::Client;
 use self::counters::Counters;
 use self::exec::Packed;
-pub use self::exec::locate;
 use self::output::Output;
 use self::protocol::Reply;
 pub use self::protocol::Request;
@@ -110,7 +109,7 @@ fn launch(request: &Request, starter: &Starter) -> Result<Reply> {
         killed,
         ..status(&report, limit, request)
     };
-    // Open until here, or their closing would wake us just before the report.
+    // We hold the pipes open until here. Otherwise the command's exit would wake us while it is still being timed.
     drop((out, err));
     status.measured.extend(counters.read());
     for (output, bytes) in outputs.into_iter().zip(&mut status.output_bytes) {

@@ -7,6 +7,8 @@ use serde::{Deserialize, Serialize};
 
 #[derive(Serialize, Deserialize)]
 pub struct Request {
+    /// What to execute.
+    pub file: PathBuf,
     pub argv: Vec<String>,
     pub from: PathBuf,
     pub env: Vec<(String, String)>,

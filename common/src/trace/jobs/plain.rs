@@ -1,0 +1,118 @@
+//! Picks out the plain jobs: those with one release, one turn on a CPU, one completion and no other
+//! record. Most jobs are, and their records need no sorting.
+
+use super::Job;
+use crate::time::Nanos;
+use crate::trace::sched::{COMPLETION, RELEASE, RESUME, Record, SWITCH_AWAY, SWITCH_TO};
+
+/// Where the four records of one job number are, in the order of [`Four`].
+type Row = [u32; 4];
+
+const ABSENT: u32 = u32::MAX;
+/// By kind, its place in a [`Row`]. Other kinds have one beyond that.
+const COLUMNS: [u8; 16] = {
+    let mut columns = [4; 16];
+    columns[RELEASE as usize] = 0;
+    columns[SWITCH_TO as usize] = 1;
+    columns[SWITCH_AWAY as usize] = 2;
+    columns[COMPLETION as usize] = 3;
+    columns
+};
+
+pub struct Plain<'a> {
+    records: &'a [Record],
+    /// For the numbers from `first` on. That of a job which is not plain is empty.
+    rows: Vec<Row>,
+    first: u32,
+    /// The rows before this one have been given out.
+    next: usize,
+}
+
+/// A plain job's RELEASE, SWITCH_TO, SWITCH_AWAY and COMPLETION.
+pub type Four<'a> = [&'a Record; 4];
+
+impl<'a> Plain<'a> {
+    /// Finds those from number `first` on that completed before `until`, and adds all other records to
+    /// `others`. It leaves out the last such job and any that follows a wake-up, since a rule may apply to those.
+    pub fn find(records: &'a [Record], first: u32, until: Nanos, others: &mut Vec<Record>) -> Self {
+        let count = (records.len() / 4).min((u32::MAX - first) as usize);
+        let mut rows = vec![[ABSENT; 4]; count];
+        let index = |record: &Record| record.job.wrapping_sub(first) as usize;
+        for (record, position) in records.iter().zip(0..) {
+            let column = usize::from(COLUMNS[usize::from(record.kind % 16)]);
+            match rows
+                .get_mut(index(record))
+                .and_then(|row| row.get_mut(column))
+            {
+                Some(cell @ &mut ABSENT) => *cell = position,
+                _ => others.push(*record),
+            }
+        }
+        let give_up = |row: &mut Row, others: &mut Vec<Record>| {
+            let positions = std::mem::replace(row, [ABSENT; 4]);
+            others.extend(
+                positions
+                    .iter()
+                    .filter_map(|position| records.get(*position as usize)),
+            );
+        };
+        for extra in 0..others.len() {
+            let Record { job, kind, .. } = others[extra];
+            for number in job..=job.saturating_add((kind == RESUME).into()) {
+                if let Some(row) = rows.get_mut(number.wrapping_sub(first) as usize) {
+                    give_up(row, others);
+                }
+            }
+        }
+        let mut has_a_successor = false;
+        for row in rows.iter_mut().rev() {
+            let is_whole = row[0].max(row[1]).max(row[2]).max(row[3]) != ABSENT;
+            if !(is_whole && has_a_successor) {
+                has_a_successor |= is_whole && records[row[3] as usize].first < until.0;
+                give_up(row, others);
+            }
+        }
+        Self {
+            records,
+            rows,
+            first,
+            next: 0,
+        }
+    }
+
+    /// The next one, if its number is below `limit`.
+    #[inline]
+    pub fn next_below(&mut self, limit: u32) -> Option<Four<'a>> {
+        let end = (limit.saturating_sub(self.first) as usize).min(self.rows.len());
+        while self.next < end {
+            let row = &self.rows[self.next];
+            self.next += 1;
+            if row[0] != ABSENT {
+                let [a, b, c, d] = *row;
+                let record = |position: u32| &self.records[position as usize];
+                return Some([record(a), record(b), record(c), record(d)]);
+            }
+        }
+        None
+    }
+}
+
+/// The job, if it needs none of the rules for special cases: it follows `previous`, is not preempted or
+/// forced, and its times are too short to tell of a period beyond 32 bits.
+#[inline]
+pub fn steady([release, arrival, departure, completion]: Four, previous: &Job) -> Option<Job> {
+    let spacing = release.first.checked_sub(previous.release.0)?;
+    let deadline = release.second.checked_sub(release.first)?;
+    let is_steady = previous.number.checked_add(1) == Some(release.job)
+        && (spacing | deadline) <= u32::MAX.into()
+        && completion.second & 1 == 0
+        && arrival.first < departure.first;
+    is_steady.then_some(Job {
+        number: release.job,
+        release: Nanos(release.first),
+        deadline: Nanos(release.second),
+        completion: Some(Nanos(completion.first)),
+        executed: Nanos(completion.second >> 1),
+        ..Job::default()
+    })
+}
