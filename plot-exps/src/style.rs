@@ -163,8 +163,14 @@ impl Styles {
         Self(channels)
     }
 
-    fn shared(&self, label: &Label) -> Style {
-        let mut indices = [None; 3];
+    /// `keys` are those of all lines of the plot.
+    fn shared(&self, label: &Label, keys: &[String]) -> Style {
+        // A line that lacks the parameter of the colours, as a simulation lacks `test`, gets an unused one.
+        let of_colours = keys
+            .iter()
+            .filter_map(|key| self.0.get(key))
+            .find(|channel| channel.index == 0);
+        let mut indices = [of_colours.map(|channel| channel.ranks.len()), None, None];
         for (key, value) in label {
             if let Some(channel) = self.0.get(key) {
                 indices[channel.index] = channel.ranks.get(value).copied();
@@ -184,7 +190,10 @@ impl Styles {
                 .map(|index| Style::shade(index as f64 / last))
                 .collect();
         }
-        let mut styles: Vec<Style> = lines.iter().map(|label| self.shared(label)).collect();
+        let mut styles: Vec<Style> = lines
+            .iter()
+            .map(|label| self.shared(label, &plot.arrangement.keys))
+            .collect();
         if styles.iter().collect::<HashSet<_>>().len() < styles.len() {
             styles = (0..styles.len()).map(Style::nth).collect();
         }

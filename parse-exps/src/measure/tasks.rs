@@ -39,7 +39,8 @@ impl Observer for Counter<'_> {
     #[inline(always)]
     fn job(&mut self, job: &Job) {
         if let Some(spooler) = &mut self.spooler {
-            spooler.push(job);
+            // A copy, so that the job need not be in memory where nothing is spooled.
+            spooler.push(&{ *job });
         }
         let Some(completion) = job.completion else {
             return self.overdue += 1;

@@ -97,22 +97,30 @@ impl<'a> Plain<'a> {
     }
 }
 
-/// The job, if it needs none of the rules for special cases: it follows `previous`, is not preempted or
-/// forced, and its times are too short to tell of a period beyond 32 bits.
+/// Whether a job needs none of the rules for special cases: it follows the one with this `number` and
+/// `release`, is not preempted or forced, and its times are too short to tell of a period beyond 32 bits.
 #[inline]
-pub fn steady([release, arrival, departure, completion]: Four, previous: &Job) -> Option<Job> {
-    let spacing = release.first.checked_sub(previous.release.0)?;
-    let deadline = release.second.checked_sub(release.first)?;
-    let is_steady = previous.number.checked_add(1) == Some(release.job)
-        && (spacing | deadline) <= u32::MAX.into()
-        && completion.second & 1 == 0
-        && arrival.first < departure.first;
-    is_steady.then_some(Job {
-        number: release.job,
-        release: Nanos(release.first),
-        deadline: Nanos(release.second),
-        completion: Some(Nanos(completion.first)),
-        executed: Nanos(completion.second >> 1),
+pub fn is_steady([released, arrived, left, completed]: Four, number: u32, release: Nanos) -> bool {
+    let is_soon_after = |from: u64, to: u64| {
+        to.checked_sub(from)
+            .is_some_and(|time| time <= u32::MAX.into())
+    };
+    number.checked_add(1) == Some(released.job)
+        && is_soon_after(release.0, released.first)
+        && is_soon_after(released.first, released.second)
+        && completed.second & 1 == 0
+        && arrived.first < left.first
+}
+
+/// The job of records that are steady.
+#[inline]
+pub fn job([released, _, _, completed]: Four) -> Job {
+    Job {
+        number: released.job,
+        release: Nanos(released.first),
+        deadline: Nanos(released.second),
+        completion: Some(Nanos(completed.first)),
+        executed: Nanos(completed.second >> 1),
         ..Job::default()
-    })
+    }
 }

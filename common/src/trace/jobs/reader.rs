@@ -11,7 +11,7 @@ use crate::trace::sched::{self, Event, Record};
 use crate::trace::{Buffer, TraceFile};
 
 /// Chunks in a batch: enough to share out, and few enough to stay in the cache.
-const BATCH_CHUNKS: usize = 12;
+const BATCH_CHUNKS: usize = 16;
 
 const START_UP: Nanos = Nanos(2_000_000_000);
 

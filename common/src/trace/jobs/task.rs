@@ -232,12 +232,12 @@ impl<O: Observer> Assembler<O> {
         done
     }
 
-    /// Hands on `plain` jobs below number `limit`, and returns the first that is not [`plain::steady`].
+    /// Hands on `plain` jobs below number `limit`, and returns the first that is not [steady](plain::is_steady).
     /// It does what [`Self::job`] would, but keeps the books once for all of them.
     #[inline]
     fn take_steady<'a>(&mut self, plain: &mut Plain<'a>, limit: u32) -> Option<Four<'a>> {
         let mut next = plain.next_below(limit);
-        let Some((mut previous, (settled, mut latest))) = self.previous.zip(self.settled) else {
+        let Some((previous, (settled, mut latest))) = self.previous.zip(self.settled) else {
             return next;
         };
         if previous.number != settled
@@ -247,11 +247,13 @@ impl<O: Observer> Assembler<O> {
             return next;
         }
         let due_by = self.due_by();
-        let mut last_cpu = 0;
-        while let Some(records @ [.., completed]) = next
-            && let Some(job) = plain::steady(records, &previous)
-            && !(job.deadline..Nanos(completed.first)).contains(&due_by)
+        let (mut number, mut release) = (previous.number, previous.release);
+        let mut last = None;
+        while let Some(records @ [released, _, _, completed]) = next
+            && plain::is_steady(records, number, release)
+            && !(released.second..completed.first).contains(&due_by.0)
         {
+            let job = plain::job(records);
             let completion = Nanos(completed.first);
             if let Some(doubt) = self
                 .rules
@@ -263,14 +265,15 @@ impl<O: Observer> Assembler<O> {
             self.observer.eligible(&job, job.release.max(latest));
             self.observer.job(&job);
             latest = latest.max(completion);
-            previous = job;
-            last_cpu = completed.cpu;
+            (number, release) = (job.number, job.release);
+            last = next;
             next = plain.next_below(limit);
         }
-        if previous.number != settled {
-            self.settled = Some((previous.number, latest));
-            self.previous = Some(previous);
-            self.coverage.counted_up_to(&previous, last_cpu);
+        if let Some(records @ [.., completed]) = last {
+            let job = plain::job(records);
+            self.settled = Some((job.number, latest));
+            self.previous = Some(job);
+            self.coverage.counted_up_to(&job, completed.cpu);
         }
         next
     }
