@@ -219,10 +219,9 @@ impl<'a> Axis<'a> {
         let lines = points
             .iter()
             .flat_map(|points| self.lines().filter_map(|line| self.line(line, points)));
-        add((
-            dir.join(tree::AXIS_FILE),
-            self.metadata(field, options).to_ron_with(lines)?,
-        ))?;
+        let metadata = self.metadata(field, options).to_ron_with(lines)?;
+        drop(points);
+        add((dir.join(tree::AXIS_FILE), metadata))?;
         let treatment = self.treatment(field, comparison);
         if treatment != Treatment::default() {
             add((dir.join(tree::TREATMENT_FILE), stored::to_ron(&treatment)?))?;

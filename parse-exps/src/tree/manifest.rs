@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::fs;
+use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -96,6 +97,21 @@ impl<'a> Writer<'a> {
     }
 }
 
+/// Whether the file is `text`. It is read a piece at a time, as that of a million points is large.
+fn holds(path: &Path, text: &str) -> std::io::Result<bool> {
+    let mut file = BufReader::new(fs::File::open(path)?);
+    let mut rest = text.as_bytes();
+    loop {
+        let piece = file.fill_buf()?;
+        let length = piece.len();
+        match rest.strip_prefix(piece) {
+            Some(after) if length > 0 => rest = after,
+            after => return Ok(after.is_some_and(<[u8]>::is_empty)),
+        }
+        file.consume(length);
+    }
+}
+
 impl Tree<'_> {
     /// A thread takes at least `share` of the waiting files, or of their directories.
     fn write(&mut self, share: usize) -> Result<()> {
@@ -106,8 +122,8 @@ impl Tree<'_> {
             let name = path.to_string_lossy().into_owned();
             let path = self.out.join(path);
             let is_ours = self.manifest.files.contains(&name);
-            match fs::read(&path) {
-                Ok(old) if old == text.as_bytes() => Ok((name, false)),
+            match holds(&path, text) {
+                Ok(true) => Ok((name, false)),
                 Ok(_) if !is_ours => bail!(
                     "{} was not written by parse_exps and is in the way; move it, or use -o",
                     path.display()

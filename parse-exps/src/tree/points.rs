@@ -10,6 +10,8 @@ use crate::aggregate::Grouped;
 use crate::baseline::{Comparison, tango};
 use crate::summary::{CONFIDENCE, Stat};
 
+const NO_SCORE: (f64, f64) = (f64::NAN, f64::NAN);
+
 /// The points of one field on one axis.
 pub struct Points<'a> {
     field: &'a Values<'a>,
@@ -20,8 +22,9 @@ pub struct Points<'a> {
     /// For each statistic within experiments: each point that has an interval, its mean and half
     /// the interval's width.
     intervals: BTreeMap<String, Vec<(u32, f64, f64)>>,
-    /// The ends of each point's score interval, if the field has those.
-    scores: Vec<Option<(f64, f64)>>,
+    /// The ends of each point's score interval, if the field has those. NaN stands for none, as an
+    /// `Option` would take half as much again for each of a million points.
+    scores: Vec<(f64, f64)>,
 }
 
 impl<'a> Points<'a> {
@@ -68,7 +71,7 @@ impl<'a> Points<'a> {
         let is_paired_verdict = tango::suits(field.name, field.over);
         let has_scores = (is_verdict || is_paired_verdict) && within != Stat::Var;
         if has_scores {
-            self.scores.resize(self.counts.len(), None);
+            self.scores.resize(self.counts.len(), NO_SCORE);
         }
         let is_compared = |row: &u32| {
             let partner = self
@@ -83,16 +86,18 @@ impl<'a> Points<'a> {
             if count == 0 || mean.is_nan() {
                 continue;
             } else if is_verdict {
-                if has_scores && self.scores[point].is_none() {
-                    self.scores[point] = stats::wilson(mean, count, CONFIDENCE);
+                if has_scores && self.score(point).is_none() {
+                    self.scores[point] = stats::wilson(mean, count, CONFIDENCE).unwrap_or(NO_SCORE);
                 }
                 continue;
             }
             let own_values = rows.iter().map(|row| values[*row as usize]);
             let half = if has_scores && rows.iter().any(is_compared) && tango::can_take(own_values)
             {
-                let (low, high) = *self.scores[point]
-                    .get_or_insert_with(|| tango::interval(mean, variance, count));
+                let (low, high) = self
+                    .score(point)
+                    .unwrap_or_else(|| tango::interval(mean, variance, count));
+                self.scores[point] = (low, high);
                 Some((high - low) / 2.0)
             } else if count > 1 {
                 stats::half_width(variance, count, CONFIDENCE)
@@ -110,6 +115,13 @@ impl<'a> Points<'a> {
             intervals.extend(half.map(|half| (point as u32, mean, half)));
         }
         self.intervals.insert(within.to_string(), intervals);
+    }
+
+    fn score(&self, point: usize) -> Option<(f64, f64)> {
+        self.scores
+            .get(point)
+            .copied()
+            .filter(|(low, _)| !low.is_nan())
     }
 
     /// A point that has no value and no reason for that is none.
@@ -139,7 +151,7 @@ impl<'a> Points<'a> {
             gap,
             count,
             intervals,
-            wilson: self.scores.get(point).copied().flatten(),
+            wilson: self.score(point),
         })
     }
 }
