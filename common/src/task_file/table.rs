@@ -179,12 +179,27 @@ pub fn parse(text: &str, given_unit: Option<&str>) -> Result<TaskFile> {
             row.line
         );
         let task = reader.task(row).with_context(blame)?;
+        ensure!(
+            !is_a_total(name, &task, &file.tasks),
+            "line {} ({name}): it sums up the rows above, and is no task; start it with #",
+            row.line
+        );
         file.tasks.push(Task {
             name: name.into(),
             ..task
         });
     }
     Ok(file)
+}
+
+/// A task may be called `sum`, so its cost must be the sum of the `earlier` ones too.
+fn is_a_total(name: &str, task: &Task, earlier: &[Task]) -> bool {
+    let name = name.to_lowercase();
+    if !name.contains("total") && !name.starts_with("sum") {
+        return false;
+    }
+    let sum: f64 = earlier.iter().map(|task| task.line.cost.ms()).sum();
+    (task.line.cost.ms() / sum - 1.0).abs() < 0.01
 }
 
 /// From a row of units below the header.

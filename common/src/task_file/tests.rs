@@ -90,6 +90,12 @@ fn what_is_not_a_periodic_task_is_refused_by_name() {
         &refusal("name,c,t,jitter\na,1,10,0\nb,1,10,2\n"),
         &["(b)", "jitter 2"],
     );
+    let rows = "name,c,t\na,1,10\nb,2,10\n";
+    assert_has(
+        &refusal(&format!("{rows}Total,3,20\n")),
+        &["line 4 (Total)"],
+    );
+    assert!(TaskFile::parse(&format!("{rows}sum,4,20\n"), None).is_ok());
     assert_has(&refusal("c,t\n0,5,10\n"), &["line 2", "comma"]);
     assert_has(&refusal("1,10\n2,20\n"), &["name,wcet,period"]);
     const TIMER: &str = r#""timer": {"ref": "tick", "period": 9000}"#;
