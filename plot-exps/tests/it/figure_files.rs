@@ -25,7 +25,7 @@ fn init_writes_a_file_that_draws_as_it_is_and_again_after_a_new_run() {
         &scratch.exits(1, "plot_exps --init"),
         &["figures.ron exists"],
     );
-    scratch.ok("plot_exps --init -f --only 'CXS*' -o tails; plot_exps figures.ron");
+    scratch.ok("parse_exps sweep --stats Avg; plot_exps --init -f --only 'CXS*' -o tails; plot_exps figures.ron");
     assert_eq!(
         scratch.list("tails"),
         [
