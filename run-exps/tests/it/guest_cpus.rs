@@ -295,7 +295,7 @@ fn no_switch_is_lost_among_many_times_what_the_buffer_holds() {
         run_exps & until pidof exps-task; do sleep 0.1; done
         before=$(switches); wait $!; echo switches=$(($(switches) - before))";
     let guest = Guest {
-        machine: "-icount shift=4,sleep=off",
+        machine: "-icount shift=3,sleep=off",
         ..PLAIN
     };
     let Some(scratch) = prepare(guest, main, |scratch| {

@@ -249,7 +249,7 @@ pub fn check_own_test_elsewhere(scratch: &Scratch, run: &str) {
     ));
     let entries = scratch.parsed("");
     assert!(
-        entries.len() == 4
+        entries.len() == 5
             && entries
                 .iter()
                 .all(|entry| stat(entry, "steps", "Avg") == 7.0)

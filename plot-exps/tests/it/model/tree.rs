@@ -98,7 +98,12 @@ impl Question {
     /// `said` is what `parse_exps` printed.
     pub fn check(&self, family: Family, tree: &Path, said: &str) {
         let field = family.field();
-        let lines = figures::lines(&figures::plain(&self.values), self.x, &self.ignored);
+        let mut pooled = self.ignored.clone();
+        // With one value it only comes with its scheduler, and so sets no lines apart.
+        if figures::levels(self.values.keys(), "partition").len() == 1 {
+            pooled.push("partition");
+        }
+        let lines = figures::lines(&figures::plain(&self.values), self.x, &pooled);
         compare(&tree.join(field).join(self.x), &lines);
         let Some((key, base)) = &self.baseline else {
             return;
@@ -125,7 +130,7 @@ impl Question {
                 relation.prefix()
             );
             let dir = tree.join(format!("{}-{field}/{}", relation.prefix(), self.x));
-            compare(&dir, &figures::lines(&evidence, self.x, &self.ignored));
+            compare(&dir, &figures::lines(&evidence, self.x, &pooled));
         }
     }
 }
