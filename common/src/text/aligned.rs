@@ -1,6 +1,6 @@
 //! Columns that are lined up with blanks, in which a cell may have blanks of its own.
 
-use super::table::Row;
+use super::row::Row;
 use super::{locale, units};
 
 /// The rows of `lines`, unless they have quotes, which say what a cell is.

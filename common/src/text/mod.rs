@@ -5,6 +5,7 @@ pub mod categories;
 mod decode;
 pub mod locale;
 mod number;
+mod row;
 mod shell;
 pub mod table;
 mod terminal;

@@ -4,16 +4,8 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 
+pub use super::row::Row;
 use super::{aligned, plain, plain_char};
-
-/// One row that is neither blank nor a comment.
-#[derive(Debug, PartialEq)]
-pub struct Row {
-    /// Its line in the file, from 1.
-    pub line: usize,
-    /// Its cells, without quotes or surrounding spaces.
-    pub cells: Vec<String>,
-}
 
 /// The rows of a file.
 #[derive(Debug)]

@@ -250,13 +250,18 @@ fn every_layout_of_real_perf_gives_the_count() {
     scratch.ok("gen_exps command -p HOW -v -x, '-x;' -j '-I 1000' -- perf stat -e task-clock,page-faults {HOW...} dd if=/dev/zero of=/dev/null bs=1M count=1; run_exps");
     for entry in scratch.parsed("") {
         let fields = entry["fields"].as_object().unwrap();
-        let (_, faults) = fields
+        let (name, faults) = fields
             .iter()
             .find(|(name, _)| name.starts_with("page-faults"))
             .expect("a count");
-        // The buffer alone has 256 pages.
+        // The buffer alone has 256 pages. The kernel fills it, which an ordinary user may not count.
+        let expected = if name.ends_with(":u") {
+            20.0..256.0
+        } else {
+            256.0..600.0
+        };
         assert!(
-            (256.0..600.0).contains(&faults["Avg"].as_f64().unwrap()),
+            expected.contains(&faults["Avg"].as_f64().unwrap()),
             "{entry}"
         );
     }
