@@ -8,9 +8,9 @@ mod stored;
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use exps_common::identity::{Identity, Slot};
-use exps_common::{analysis, bundle, names, schedule, task_file, text};
+use exps_common::{Value, analysis, bundle, names, schedule, task_file, text};
 
 use self::stored::Stored;
 pub use self::stored::deletable;
@@ -74,6 +74,7 @@ pub fn reconcile(experiments: &mut [Experiment], out: &Path) -> Result<Vec<bool>
             }
         }
     }
+    check_other_kinds(experiments, &stored, out)?;
     generators::check(experiments, &stored, out)?;
     order::keep(experiments, &stored);
     Ok(is_new)
@@ -124,27 +125,7 @@ fn check_same(experiment: &Experiment, stored: &Identity, out: &Path) -> Result<
             }
         }
     }
-    if let Some(Maker::BuiltIn(design)) = experiment.body.maker()
-        && design.reads_files()
-        && first_schedule(&dir) != Some(design.draw()?.text)
-    {
-        let names = [
-            experiment
-                .params
-                .get(task_file::PARAM)
-                .map(ToString::to_string),
-            analysis::table_name(&experiment.params),
-        ];
-        let names: Vec<String> = names.into_iter().flatten().collect();
-        changes.push(format!(
-            "{} has changed",
-            if names.is_empty() {
-                "its task set".into()
-            } else {
-                names.join(" or ")
-            }
-        ));
-    }
+    changes.extend(change_of_files(experiment, &dir)?);
     let to_widen = if asked.point() == stored.point() {
         ""
     } else {
@@ -157,6 +138,54 @@ fn check_same(experiment: &Experiment, stored: &Identity, out: &Path) -> Result<
         changes.join("; ")
     );
     Ok(())
+}
+
+/// Refuses a bundle beside single experiments of the same trials, or the reverse, if a file that
+/// their task sets come from was edited in between.
+fn check_other_kinds(experiments: &[Experiment], stored: &[Stored], out: &Path) -> Result<()> {
+    let mut by_trial: HashMap<_, Vec<&Stored>> = HashMap::new();
+    for stored in stored {
+        let trial = (stored.identity.point(), stored.identity.draw());
+        by_trial.entry(trial).or_default().push(stored);
+    }
+    for experiment in experiments {
+        let asked = experiment.identity();
+        let twins = by_trial.get(&(asked.point(), asked.draw()));
+        for twin in twins.into_iter().flatten() {
+            let dir = out.join(&twin.name);
+            if twin.identity.kind() != asked.kind()
+                && let Some(change) = change_of_files(experiment, &dir)?
+            {
+                bail!(
+                    "{change} since {} was made, and the study would mix its versions; {WAYS_OUT}",
+                    dir.display()
+                );
+            }
+        }
+    }
+    Ok(())
+}
+
+/// Which of the files that `experiment` is drawn from may be why `dir` has another task set.
+fn change_of_files(experiment: &Experiment, dir: &Path) -> Result<Option<String>> {
+    let Some(Maker::BuiltIn(design)) = experiment.body.maker() else {
+        return Ok(None);
+    };
+    if !design.reads_files() || first_schedule(dir) == Some(design.draw()?.text) {
+        return Ok(None);
+    }
+    let mut names = Vec::new();
+    names.extend(
+        experiment
+            .params
+            .get(task_file::PARAM)
+            .map(Value::to_string),
+    );
+    names.extend(analysis::table_name(&experiment.params));
+    if names.is_empty() {
+        names.push("its task set".into());
+    }
+    Ok(Some(format!("{} has changed", names.join(" or "))))
 }
 
 /// The text of the schedule in `dir`, or of its bundle's first trial.

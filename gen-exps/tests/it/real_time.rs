@@ -220,3 +220,16 @@ fn overloaded_sets_get_one_warning() {
     assert_eq!(output.matches("warning").count(), 1);
     assert_has(&output, &["6 task sets are overloaded", "total_util"]);
 }
+
+#[test]
+fn bundles_and_single_experiments_never_mix_two_versions_of_a_file_of_tasks() {
+    for [first, second] in [["", "--bundle"], ["--bundle", ""]] {
+        let scratch = Scratch::new();
+        scratch.write("t.csv", "c,t\n1,10\n");
+        scratch.ok(&format!("gen_exps P-EDF task_set=t.csv {first}"));
+        scratch.ok(&format!("gen_exps P-EDF task_set=t.csv {second} --dry-run"));
+        scratch.write("t.csv", "c,t\n2,10\n");
+        let said = scratch.exits(1, &format!("gen_exps P-EDF task_set=t.csv {second}"));
+        assert_has(&said, &["t.csv has changed", "-f"]);
+    }
+}

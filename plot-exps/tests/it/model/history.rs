@@ -207,8 +207,8 @@ impl<'a> History<'a> {
         }
         let hull = self.hull.clone();
         let is_bundled = self.wants_bundles();
-        // New bundles do not replace single experiments of an older seed or file, and the reverse.
-        let leaves_old_ones = self.inputs.seed > 0 || self.family == Family::Files;
+        // New bundles do not replace single experiments of an older seed, and the reverse.
+        let leaves_old_ones = self.inputs.seed > 0;
         if !self.gen_exps(&hull, "", is_bundled).0 || leaves_old_ones {
             self.asked_as.clear();
             let (is_ok, said) = self.gen_exps(&hull, "-f", is_bundled);
