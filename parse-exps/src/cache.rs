@@ -10,7 +10,7 @@ use crate::discover::Source;
 use crate::summary::Summary;
 
 /// Raise this with any change to a rule or to [`Summary`], so that old summaries are made anew.
-const FORMAT: u32 = 5;
+const FORMAT: u32 = 6;
 
 #[derive(Serialize, Deserialize)]
 struct Entry<S> {

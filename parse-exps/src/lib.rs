@@ -78,7 +78,7 @@ fn find(inputs: &[PathBuf]) -> Result<Found> {
     }
     ensure!(
         !found.sources.is_empty(),
-        "no results in {}; parse_exps reads directories with st-*.bin, ft*.bin or *.ft traces, what run_exps wrote, and the files of {}",
+        "no results in {}; parse_exps reads directories with st-*.bin, ft*.bin or *.ft traces, what run_exps wrote, and the files of {}; a table of your own goes to plot_exps",
         inputs[0].display(),
         foreign::tools()
     );

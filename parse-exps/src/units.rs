@@ -14,6 +14,7 @@ pub fn unify(experiments: &mut [Experiment], stats: &[Stat]) {
     let is_bare_zero =
         |field: &Field| field.unit.is_empty() && field.min() == 0.0 && field.max() == 0.0;
     for name in names {
+        doubt_changing_words(&name, experiments);
         let fields = experiments
             .iter()
             .filter_map(|experiment| experiment.summary.field(&name));
@@ -41,6 +42,26 @@ pub fn unify(experiments: &mut [Experiment], stats: &[Stat]) {
                     ));
                 }
             }
+        }
+    }
+}
+
+/// Warns where the words beside a metric are not those that were first seen, since a unit that we
+/// could not read may be among them.
+fn doubt_changing_words(name: &str, experiments: &mut [Experiment]) {
+    let mut first: Option<String> = None;
+    for experiment in experiments {
+        let health = &mut experiment.summary.health;
+        let Some(own) = health.surroundings.get(name) else {
+            continue;
+        };
+        first = first.or_else(|| own.first().cloned());
+        if let Some(first) = &first
+            && let Some(other) = own.iter().find(|words| *words != first)
+        {
+            health.problems.push(format!(
+                "{name} is printed as `{other}` here and as `{first}` elsewhere, so its unit may change; put the unit in a group (?<unit>...), or write (?<unit>) for none"
+            ));
         }
     }
 }

@@ -178,7 +178,7 @@ impl Runs {
             health.versions.entry(file).or_default().insert(digest);
         }
         self.problems.extend(status.note);
-        let mut found = finder.find(dir)?;
+        let mut found = finder.find_noting(dir, &mut health.surroundings)?;
         let mut later = vec![Found {
             values: status.measured,
             units: status.units,

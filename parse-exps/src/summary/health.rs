@@ -1,5 +1,6 @@
 //! What bears on how far the numbers of one experiment can be trusted.
 
+use exps_common::command::metrics::Surroundings;
 use std::collections::{BTreeMap, BTreeSet};
 
 use exps_common::command::runs::Outcome;
@@ -80,6 +81,8 @@ pub struct Health {
     pub outliers: Vec<String>,
     /// Metrics that could not be read.
     pub problems: Vec<String>,
+    #[serde(default, skip_serializing_if = "Surroundings::is_empty")]
+    pub surroundings: Surroundings,
     /// For each metric, the samples that came before a run's last.
     pub samples_left_out: BTreeMap<String, usize>,
     /// Runs that left work running, and some of that work.

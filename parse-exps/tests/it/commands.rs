@@ -266,3 +266,36 @@ fn every_layout_of_real_perf_gives_the_count() {
         );
     }
 }
+
+#[test]
+fn a_unit_that_may_change_beside_a_match_or_a_number_that_goes_on_is_warned_of() {
+    let (changes, goes_on) = ("its unit may change", "only part of the number");
+    for (pattern, outputs, warning) in [
+        (
+            r"avg=([\d.]+)",
+            ["in us: avg=900", "in ms: avg=1.2"],
+            changes,
+        ),
+        (r": ([\d.]+)", ["time_us: 900", "time_ms: 1.2"], changes),
+        (r"=([\d.]+)", ["e=900 Wh", "e=1.2 kWh"], changes),
+        (r"([\d.]+) ns", ["B 900 ns", "B 1,200.5 ns"], goes_on),
+        (r"=(\d+)", ["n=999", "n=1 234 567"], goes_on),
+        (r"took (\d+)", ["took 45 s", "took 1 min 30 s"], goes_on),
+        (r"=(\d+)", ["n=1 apple", "n=5 apples"], ""),
+        (r"=(?<unit>)(\d+)", ["n=1 apple", "n=5 pears"], ""),
+        (r"^\d+ (\d+)", ["1 200", "2 300"], ""),
+    ] {
+        let scratch = Scratch::new();
+        scratch.write("1", outputs[0]);
+        scratch.write("2", outputs[1]);
+        let said = scratch.ok(&format!(
+            "gen_exps command v=1,2 --runs 1 --metric 'm={pattern}' -- cat {{v}}; run_exps; parse_exps"
+        ));
+        assert_has(&said, &[warning]);
+        assert_eq!(
+            said.contains("not read cleanly"),
+            !warning.is_empty(),
+            "{said}"
+        );
+    }
+}

@@ -29,6 +29,8 @@ pub struct Printed<'a> {
     pub after: &'a str,
     /// Its unit, if that was printed apart from it.
     pub unit: Option<&'a str>,
+    /// If no unit was read: the words before and after it that may be one all the same.
+    pub neighbours: Option<[&'a str; 2]>,
 }
 
 impl<'a> Printed<'a> {
@@ -37,6 +39,7 @@ impl<'a> Printed<'a> {
             text,
             after: "",
             unit: None,
+            neighbours: None,
         }
     }
 }

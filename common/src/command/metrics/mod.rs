@@ -5,7 +5,7 @@ mod logs;
 mod pattern;
 mod perf;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io::Write;
 use std::path::Path;
 use std::process::{Command, Stdio};
@@ -25,6 +25,10 @@ use crate::text::locale::{self, Mark};
 pub const OUTPUT_MAP: &str = "output.map";
 /// Other files in a run's directory are searched for logs up to this size.
 const LOG_BYTES: u64 = 1 << 20;
+
+/// For each metric that was printed with no unit that we know, the words beside it, as in `us N`
+/// or `N widget`. Where those change from run to run, its unit may have changed.
+pub type Surroundings = BTreeMap<String, BTreeSet<String>>;
 
 /// How metrics are read and compared. `gen_exps` and `parse_exps` take the same flags for it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, clap::Args)]
@@ -92,6 +96,11 @@ impl Finder {
         Self { treatment, ..self }
     }
 
+    fn wants_all_samples(&self, name: &str) -> bool {
+        let mut wanted = self.treatment.all_samples.iter();
+        wanted.any(|wanted| wanted == name)
+    }
+
     /// `perf_mark` is the decimal mark of a log of `perf` in the same run.
     fn add(&self, name: &str, printed: &[Printed], perf_mark: Option<Mark>, found: &mut Found) {
         let mark = self.mark.or_else(|| agreed_mark(printed));
@@ -101,12 +110,7 @@ impl Finder {
             "the point in {name} was read as decimal, though perf wrote decimal commas; if it separates thousands, give parse_exps --decimal-comma"
         ));
         }
-        if self
-            .treatment
-            .all_samples
-            .iter()
-            .any(|wanted| wanted == name)
-        {
+        if self.wants_all_samples(name) {
             found.add_all(name, printed, self.treatment.drop_first.unwrap_or(0), mark);
         } else {
             found.add_last(name, printed, mark);
@@ -132,6 +136,11 @@ impl Finder {
 
     /// Reads the run in `dir`: logs of `perf stat` and `time -v`, `output.map`, then the patterns.
     pub fn find(&self, dir: &Path) -> Result<Found> {
+        self.find_noting(dir, &mut Surroundings::new())
+    }
+
+    /// Like [`Self::find`], and adds this run's to the `surroundings`.
+    pub fn find_noting(&self, dir: &Path, surroundings: &mut Surroundings) -> Result<Found> {
         let mut found = Found::default();
         let raw = output(dir);
         let output = readable(&raw);
@@ -178,6 +187,17 @@ impl Finder {
                 found.problems.push(problem);
             } else {
                 self.add(name, &printed, perf_mark, &mut found);
+            }
+            let used = if self.wants_all_samples(name) {
+                printed.len()
+            } else {
+                1
+            };
+            for sample in printed.iter().rev().take(used) {
+                if let Some([before, after]) = sample.neighbours {
+                    let words = format!("{before} N {after}").trim().to_owned();
+                    surroundings.entry(name.clone()).or_default().insert(words);
+                }
             }
         }
         Ok(found)

@@ -53,8 +53,16 @@ fn sample<'a>(
         text: value.as_str(),
         after,
         unit: None,
+        neighbours: None,
     };
-    let mut doubt = cut_short(before, value.as_str(), after);
+    let starts_match = value.start() == whole.start();
+    let ends_match = value.end() == whole.end();
+    let is_partial = is_cut_short(before, value.as_str(), after)
+        || (starts_match && follows_a_group(before, value.as_str()))
+        || (ends_match && precedes_a_group(value.as_str(), after));
+    let mut doubt = is_partial.then(|| {
+        "is only part of the number that was printed; widen the pattern's group".to_owned()
+    });
 
     let is_bare = value.as_str().ends_with(|c: char| c.is_ascii_digit());
     if let Some(unit) = unit_index.and_then(|index| groups.get(index)) {
@@ -66,6 +74,8 @@ fn sample<'a>(
             doubt = doubt.or((!is_in_match).then(|| format!(
                 "takes its unit from the brackets before it; put the unit in a group (?<{UNIT_GROUP}>...) to confirm that, or write (?<{UNIT_GROUP}>) for none"
             )));
+        } else {
+            sample.neighbours = Some([unit_word(before), next_word(after)]);
         }
         doubt = doubt.or_else(|| unread_factor(after));
     }
@@ -82,24 +92,60 @@ fn bracketed_unit(before: &str) -> Option<(usize, &str)> {
     let words = BRACKETS
         .captures_iter(before)
         .filter_map(|groups| groups.get(1));
-    // Alone in brackets, these are more likely a label or a statistic.
-    let is_unit =
-        |word: &str| units::is_known(word) && (word.len() > 1 || word == "s") && word != "min";
-    let unit = words.filter(|word| is_unit(word.as_str())).last()?;
+    let unit = words
+        .filter(|word| is_surely_a_unit(word.as_str()))
+        .last()?;
     Some((before.len() - unit.start(), unit.as_str()))
 }
 
-/// Says so if the number goes on beyond the match, on either side.
-fn cut_short(before: &str, value: &str, after: &str) -> Option<String> {
-    static GOES_ON: LazyLock<Regex> =
-        LazyLock::new(|| pattern(r"^(?:\d|[.,':]\d|[eE][-+]?\d|[hm] ?[\d.]+[ms])"));
+/// Away from a number, single letters and `min` are more likely a label or a statistic.
+fn is_surely_a_unit(word: &str) -> bool {
+    units::is_known(word) && (word.len() > 1 || word == "s") && word != "min"
+}
+
+/// The last unit since the previous number, as in `latency in us:` and `time_ms=`; or nothing.
+fn unit_word(before: &str) -> &str {
+    let label = before.rsplit(|c: char| c.is_ascii_digit()).next();
+    let mut words = label
+        .unwrap_or_default()
+        .rsplit(|c: char| !c.is_alphabetic());
+    words
+        .find(|word| is_surely_a_unit(word))
+        .unwrap_or_default()
+}
+
+/// The word right after a number, in the singular; or nothing.
+fn next_word(after: &str) -> &str {
+    let rest = after.strip_prefix(' ').unwrap_or(after);
+    let end = rest.find(|c: char| !c.is_alphabetic());
+    let word = &rest[..end.unwrap_or(rest.len())];
+    word.strip_suffix('s').unwrap_or(word)
+}
+
+/// Whether the number goes on beyond the match, on either side.
+fn is_cut_short(before: &str, value: &str, after: &str) -> bool {
+    static GOES_ON: LazyLock<Regex> = LazyLock::new(|| {
+        pattern(r"^(?:\d|[.,':]\d|[eE][-+]?\d| ?(?:h|m|min) ?[\d.]+ ?(?:m|min|s)\b)")
+    });
     static BEGAN: LazyLock<Regex> = LazyLock::new(|| pattern(r"(?:\d[.']?|(?:^|[\s=:(])[-.])$"));
     let is_digit = |c: char| c.is_ascii_digit();
     let is_a_cell = before.ends_with(',') && after.starts_with(',');
     let goes_on = value.ends_with(is_digit) && GOES_ON.is_match(after) && !is_a_cell;
     let began = value.starts_with(is_digit) && BEGAN.is_match(before);
-    (goes_on || began)
-        .then(|| "is only part of the number that was printed; widen the pattern's group".into())
+    goes_on || began
+}
+
+/// Whether `value` is the end of a number in groups of three, such as `1 200` or `1,200.5`.
+fn follows_a_group(before: &str, value: &str) -> bool {
+    static GROUP: LazyLock<Regex> = LazyLock::new(|| pattern(r"(?:^|[\s=:(])\d{1,3}[ ,_]$"));
+    let whole_part = value.split('.').next().unwrap_or_default();
+    whole_part.len() == 3 && GROUP.is_match(before)
+}
+
+/// Whether `value` is the start of such a number.
+fn precedes_a_group(value: &str, after: &str) -> bool {
+    static GROUP: LazyLock<Regex> = LazyLock::new(|| pattern(r"^[ _]\d{3}(?:\D|$)"));
+    value.len() <= 3 && value.parse::<u16>().is_ok() && GROUP.is_match(after)
 }
 
 /// Says so if the next word may multiply the number.
