@@ -6,6 +6,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 
+use crate::schedule::Schedule;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
@@ -48,9 +49,19 @@ pub struct Task {
 }
 
 impl TaskFile {
-    /// Whether a file has one of these formats, and so is no schedule file.
+    /// Whether a file has one of these formats, or is meant to, and so is no schedule file.
     pub fn is_one(path: &Path) -> bool {
-        text::read(path).is_ok_and(|text| rt_app::is_one(&text) || table::is_one(&text))
+        let Ok(text) = text::read(path) else {
+            return false;
+        };
+        // Taken for a schedule, a table with unknown headings would have its rows run as programs.
+        let is_named_so = path.extension().is_some_and(|extension| {
+            extension.eq_ignore_ascii_case("csv") || extension.eq_ignore_ascii_case("tsv")
+        });
+        let has_spinning_tasks =
+            |schedule: Schedule| schedule.tasks.iter().any(|task| task.line().is_some());
+        let is_meant_as_one = is_named_so && !Schedule::parse(&text).is_ok_and(has_spinning_tasks);
+        rt_app::is_one(&text) || table::is_one(&text) || is_meant_as_one
     }
 
     /// Reads a file. Of the `params`, [`TIME_UNIT`] counts.

@@ -1,6 +1,6 @@
 //! A table with a row for each task.
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 
 use super::{TIME_UNIT, Task, TaskFile, number_of};
 use crate::text::table::{self, Row, Table};
@@ -21,10 +21,13 @@ enum Role {
     Name,
     /// Something that a periodic task does not have.
     Foreign,
+    /// Whether it is periodic.
+    Type,
+    Preemptive,
 }
 
 /// The headings of each, best first. One that two have goes to the earlier, if that has no better.
-const HEADINGS: [(Role, &str); 9] = [
+const HEADINGS: [(Role, &str); 11] = [
     (
         Role::Cost,
         "wcet cost c et executiontime execution exectime exec computationmax computationtime computation runtime worstcaseexecutiontime maxexecutiontime cmax ci e duration budget",
@@ -45,7 +48,12 @@ const HEADINGS: [(Role, &str); 9] = [
         Role::Cpu,
         "cpu core pe processor cpuid coreid affinity resource",
     ),
-    (Role::Name, "name taskname task taskid id n thread pid t"),
+    (
+        Role::Name,
+        "name taskname task tasks taskid id n thread pid t",
+    ),
+    (Role::Type, "type tasktype kind"),
+    (Role::Preemptive, "preemptive preemptible preemptable"),
 ];
 const FOREIGN: &str =
     "jitter releasejitter j blocking blockingtime b suspension predecessor predecessors precedence";
@@ -131,7 +139,7 @@ pub fn parse(text: &str, given_unit: Option<&str>) -> Result<TaskFile> {
     let table = table::parse(text, true)?;
     let mut rows = table.rows.iter().peekable();
     let (header, mut columns) = rows.find_map(|row| Some((row, columns(row)?))).context(
-        "no row names a cost and a period; begin the table with a line such as `name,wcet,period,deadline`",
+        "no row names both a cost and a period; begin the table with a line such as `name,wcet,period,deadline`; a heading may end in a unit of time, as `wcet_us` does",
     )?;
     if let Some(row) = rows.next_if(|row| unit_in(row, &columns[0]).is_some()) {
         for column in &mut columns {
@@ -140,7 +148,8 @@ pub fn parse(text: &str, given_unit: Option<&str>) -> Result<TaskFile> {
     }
     let mut file = TaskFile::default();
     let unused = header.cells.iter().enumerate().filter(|(index, heading)| {
-        !heading.is_empty() && columns.iter().all(|column| column.index != *index)
+        let is_used = |column: &Column| column.index == *index && column.role != Role::Type;
+        !heading.is_empty() && !columns.iter().any(is_used)
     });
     let unused: Vec<&str> = unused.map(|(_, heading)| heading.as_str()).collect();
     if !unused.is_empty() {
@@ -163,9 +172,9 @@ pub fn parse(text: &str, given_unit: Option<&str>) -> Result<TaskFile> {
     reader.name_cpus(&rows);
     for row in rows {
         let name = reader.cell(row, Role::Name).unwrap_or_default();
-        let blame = || {
-            format!(
-                "line {} ({}); correct it, or start it with # to leave it out",
+        let blame = |error| {
+            anyhow!(
+                "line {} ({}): {error:#}; correct it, or start it with # to leave it out",
                 row.line,
                 if name.is_empty() { "a task" } else { name }
             )
@@ -178,7 +187,7 @@ pub fn parse(text: &str, given_unit: Option<&str>) -> Result<TaskFile> {
             "line {}: it has more cells than the header; if a comma is decimal, write a point",
             row.line
         );
-        let task = reader.task(row).with_context(blame)?;
+        let task = reader.task(row).map_err(blame)?;
         ensure!(
             !is_a_total(name, &task, &file.tasks),
             "line {} ({name}): it sums up the rows above, and is no task; start it with #",
@@ -326,7 +335,18 @@ impl Reader<'_> {
         })
     }
 
-    fn task(&mut self, row: &Row) -> Result<Task> {
+    /// Refuses a row that says more of its task than a periodic, preemptive one can have.
+    fn check_is_plain(&self, row: &Row) -> Result<()> {
+        let word = |role| self.cell(row, role).unwrap_or_default().to_lowercase();
+        let kind = word(Role::Type);
+        ensure!(
+            !kind.starts_with("aperiodic"),
+            "it is {kind}, so it is not periodic"
+        );
+        ensure!(
+            !["no", "n", "false", "0"].contains(&word(Role::Preemptive).as_str()),
+            "it is not preemptive, which only a whole set can be (drop the column, and give preemptive=false)"
+        );
         for column in self
             .columns
             .iter()
@@ -341,6 +361,11 @@ impl Reader<'_> {
                 );
             }
         }
+        Ok(())
+    }
+
+    fn task(&mut self, row: &Row) -> Result<Task> {
+        self.check_is_plain(row)?;
         let mut task = Task {
             cpus: self.cpus(row)?,
             ..Task::default()

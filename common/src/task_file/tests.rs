@@ -157,3 +157,29 @@ fn fuzzed_files_are_read_or_refused() {
         }
     });
 }
+
+#[test]
+fn a_row_that_calls_itself_aperiodic_or_not_preemptive_is_refused_by_name() {
+    assert_has(
+        &refusal("name,c,t,type\na,1,10,periodic\nb,1,20,Aperiodic\n"),
+        &["line 3 (b)", "not periodic"],
+    );
+    assert_has(
+        &refusal("name,c,t,preemptive\na,1,10,yes\nb,1,20,no\n"),
+        &["line 3 (b)", "preemptive=false"],
+    );
+    assert_eq!(
+        lines("| c | t | type |\n|---|---|---|\n| 1 | 10 | sporadic |\n"),
+        ["1 10"]
+    );
+}
+
+#[test]
+fn a_csv_file_with_unknown_headings_is_no_schedule() {
+    let dir = tempfile::tempdir().unwrap();
+    let path = dir.path().join("t.csv");
+    for (text, is_one) in [("name,cycles,rate\nsleep,1,10\n", true), ("1 10\n", false)] {
+        std::fs::write(&path, text).unwrap();
+        assert_eq!(TaskFile::is_one(&path), is_one, "{text}");
+    }
+}

@@ -39,7 +39,8 @@ pub fn rows(lines: &[String]) -> Option<Vec<Row>> {
 /// As `7 500 3` is, while `1 500` may be one.
 pub fn is_several_numbers(cell: &str) -> bool {
     let is_number = |text: &&str| locale::read(text, None).is_some();
-    cell.split_whitespace().filter(is_number).count() > 1 && !is_number(&cell)
+    let value = cell.split('±').next().unwrap_or(cell).trim();
+    value.split_whitespace().filter(is_number).count() > 1 && !is_number(&value)
 }
 
 fn at_wide_gaps(line: &str) -> Vec<String> {
@@ -53,7 +54,7 @@ fn at_wide_gaps(line: &str) -> Vec<String> {
         .collect()
 }
 
-/// A unit stays with the number before it, and one in brackets with its heading.
+/// A unit or an error stays with the number before it, and one in brackets with its heading.
 fn at_blanks(line: &str) -> Vec<String> {
     let mut cells: Vec<String> = Vec::new();
     for word in line.split_whitespace() {
@@ -63,6 +64,11 @@ fn at_blanks(line: &str) -> Vec<String> {
             .strip_prefix(['(', '['])
             .and_then(|rest| rest.strip_suffix([')', ']']));
         match cells.last_mut() {
+            Some(last)
+                if (word == "±" && locale::read(last, None).is_some()) || last.ends_with(" ±") =>
+            {
+                *last += &format!(" {word}")
+            }
             Some(last) if is_unit(word) && locale::read(last, None).is_some() => {
                 *last += &format!(" {word}")
             }

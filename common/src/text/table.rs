@@ -32,6 +32,7 @@ pub fn read(path: &Path, spaces_separate: bool) -> Result<Table> {
 /// Like [`read`], for text that has been read already.
 pub fn parse(text: &str, spaces_separate: bool) -> Result<Table> {
     let mut lines: Vec<String> = text.lines().map(cleaned).collect();
+    remove_frame(&mut lines);
     let declared = lines
         .first()
         .and_then(|first| first.strip_prefix("sep=")?.chars().next());
@@ -98,6 +99,26 @@ fn cleaned(line: &str) -> String {
     line.chars()
         .map(|c| if plain_char(c) == ' ' { ' ' } else { c })
         .collect()
+}
+
+/// Takes away the rules and outer bars of a table that Markdown, Org or a database has drawn.
+fn remove_frame(lines: &mut [String]) {
+    let is_rule = |line: &str| {
+        let has_only_marks = line.chars().all(|c| "-=:|+ ".contains(c));
+        has_only_marks && line.contains("--") && line.contains(['|', '+'])
+    };
+    if !lines.iter().any(|line| is_rule(line)) {
+        return;
+    }
+    for line in lines {
+        let inside = line.trim().strip_prefix('|');
+        if is_rule(line) {
+            line.clear();
+        } else if let Some(inside) = inside.and_then(|rest| rest.strip_suffix('|')) {
+            let cells = inside.split('|').map(|cell| cell.trim().trim_matches('`'));
+            *line = Vec::from_iter(cells).join("|");
+        }
+    }
 }
 
 /// Lets the csv reader see quotes that follow a space, or that a word processor curled.
@@ -247,6 +268,9 @@ mod tests {
             "4;.1\n\n8;.2\n;\n",
             "# x, y; z\n\"4\", \".1\"\n“8”,\t.2\n",
             "sep=|\n4|.1\n8|.2",
+            "| `4` | .1 |\n|:--|--:|\n| 8 | .2 |\n",
+            "+---+----+\n| 4 | .1 |\n| 8 | .2 |\n+---+----+\n",
+            " 4 | .1\n---+---\n 8 | .2\n",
         ] {
             assert_eq!(cells(text), [["4", ".1"], ["8", ".2"]], "{text:?}");
         }

@@ -28,8 +28,18 @@ pub fn quantity(cell: &str, mark: Option<Mark>) -> Option<(f64, String)> {
         .filter(|(_, unit)| unit.is_empty() || unit.contains('/') || units::is_known(unit))
 }
 
+/// The value of a cell such as `10.2 ± 0.3`, and its error if it has one.
+pub fn split_error(cell: &str) -> (&str, Option<&str>) {
+    let parts = ["±", "+/-", "+-"]
+        .iter()
+        .find_map(|sign| cell.split_once(sign));
+    parts.map_or((cell, None), |(value, error)| {
+        (value.trim(), Some(error.trim()))
+    })
+}
+
 pub fn is_quantity(cell: &str) -> bool {
-    quantity(cell, None).is_some()
+    quantity(split_error(cell).0, None).is_some()
 }
 
 /// Whether it stands where there is no value.

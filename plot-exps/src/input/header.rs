@@ -37,6 +37,28 @@ pub fn take(table: &mut Table) -> Result<Option<Row>> {
     })
 }
 
+/// The headings in a comment right above the first row, as in `# Size    Latency (us)`. They must be
+/// lined up with wide gaps, since any sentence has single blanks.
+pub fn in_comment(text: &str, table: &Table) -> Option<Row> {
+    let first = table.rows.first()?;
+    let line = first.line.checked_sub(1)?;
+    let comment = text
+        .lines()
+        .nth(line.checked_sub(1)?)?
+        .trim()
+        .strip_prefix('#')?;
+    let cells = comment.split('\t').flat_map(|part| part.split("  "));
+    let cells: Vec<&str> = cells
+        .map(str::trim)
+        .filter(|cell| !cell.is_empty())
+        .collect();
+    let names_all = cells.len() == first.cells.len() && !cells.iter().any(|cell| is_quantity(cell));
+    names_all.then(|| Row {
+        line,
+        cells: cells.into_iter().map(String::from).collect(),
+    })
+}
+
 /// How many rows come before the data, if one that names every column stands right above that.
 /// Whatever is higher up is about the table, even if it has numbers.
 fn end_of_header(rows: &[Row]) -> Option<usize> {

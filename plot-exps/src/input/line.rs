@@ -74,7 +74,9 @@ fn sheet(text: &str, named: bool, wanted: &Wanted, doubts: &mut Vec<String>) -> 
     let mut table = table::parse(text, true)?;
     let note = histogram::overflows(text, &mut table);
     doubts.extend(note.clone());
-    let mut header = header::take(&mut table)?.or_else(|| histogram::header(text, &table));
+    let mut header = header::take(&mut table)?
+        .or_else(|| histogram::header(text, &table))
+        .or_else(|| header::in_comment(text, &table));
     let Table {
         separator,
         mut rows,
@@ -130,12 +132,14 @@ fn sheet(text: &str, named: bool, wanted: &Wanted, doubts: &mut Vec<String>) -> 
             .map(|row| entry(row, &roles, place, numeric, mark));
         entries.push(of_rows.collect::<Result<_>>()?);
     }
-    let errors = roles
-        .companions
-        .iter()
-        .filter_map(|(_, errors)| errors.as_ref());
+    let mut errors = Vec::new();
+    for (column, (_, of_errors)) in roles.y.drawn.iter().zip(&roles.companions) {
+        let has_own = |row: &Row| cells::split_error(cell(row, column.index)).1.is_some();
+        errors.extend(of_errors.as_ref().map(Column::name));
+        errors.extend(rows.iter().any(has_own).then(|| "as in the table".into()));
+    }
     Ok(Sheet {
-        errors: errors.map(Column::name).collect(),
+        errors,
         x_heading: roles.x.heading,
         columns: roles.y,
         entries,
@@ -204,8 +208,7 @@ fn entry(
             row.line
         )
     };
-    let quantity = |column: usize| {
-        let text = cell(row, column);
+    let quantity = |text: &str| {
         let read = || {
             cells::quantity(text, mark)
                 .filter(|(number, _)| number.abs() < 1e300)
@@ -221,17 +224,19 @@ fn entry(
     };
     let column = roles.y.drawn[place].index;
     let (of_units, of_errors) = &roles.companions[place];
-    let (y, own_unit) = quantity(column)?.unzip();
-    let unit = own_unit.filter(|unit| !unit.is_empty());
+    let (value, own_error) = cells::split_error(cell(row, column));
+    let (y, own_unit) = quantity(value)?.unzip();
+    let error = own_error.or(of_errors.as_ref().map(|errors| cell(row, errors.index)));
+    let error = quantity(error.unwrap_or_default())?;
+    // In `10.2 ± 0.3 ms`, the unit is that of both.
+    let shared_unit = error.as_ref().map(|(_, unit)| unit.clone());
+    let shared_unit =
+        shared_unit.filter(|unit| own_error.is_some() && !["", "%"].contains(&unit.as_str()));
+    let unit = own_unit.filter(|unit| !unit.is_empty()).or(shared_unit);
     let unit = unit
         .or(of_units.map(|column| cell(row, column).into()))
         .unwrap_or_default();
-    let half = match of_errors
-        .as_ref()
-        .map(|errors| quantity(errors.index))
-        .transpose()?
-        .flatten()
-    {
+    let half = match error {
         None => None,
         Some((error, own)) if own.is_empty() => Some(error),
         Some((error, own)) if own == "%" && unit != "%" => y.map(|y| y * error / 100.0),
@@ -297,7 +302,7 @@ fn decimal_mark(rows: &[Row], columns: &[usize], separator: char) -> Result<Opti
         rows.iter().flat_map(|row| {
             columns
                 .iter()
-                .map(move |column| (row.line, cell(row, *column)))
+                .map(move |column| (row.line, cells::split_error(cell(row, *column)).0))
         })
     };
     let marks: Vec<Mark> = cells()

@@ -14,6 +14,19 @@ use super::columns::{self, Column, Picked, Wanted};
 const ERRORS: [&str; 12] = [
     "stddev", "stdev", "std", "sd", "stderr", "sem", "se", "err", "error", "ci", "ci95", "±",
 ];
+/// The first word of the heading of a column that numbers the repeats of a measurement.
+const COUNTERS: [&str; 10] = [
+    "run",
+    "trial",
+    "rep",
+    "repeat",
+    "repetition",
+    "iter",
+    "iteration",
+    "sample",
+    "round",
+    "seed",
+];
 
 #[derive(Debug)]
 pub struct Roles {
@@ -66,6 +79,55 @@ fn is_of_errors(column: &Column) -> bool {
 fn count(rows: &[Row], columns: &[usize]) -> usize {
     let cells = |row| Vec::from_iter(columns.iter().map(|column| cell(row, *column)));
     rows.iter().map(cells).collect::<HashSet<_>>().len()
+}
+
+fn is_a_counter(column: &Column) -> bool {
+    let is_index = |word: &String| ["id", "no", "nr", "number", "index"].contains(&word.as_str());
+    let words = words(column);
+    let is_called_so = |(first, rest): (&String, &[String])| {
+        COUNTERS.contains(&first.as_str()) && rest.iter().all(is_index)
+    };
+    column.has_numbers && words.split_first().is_some_and(is_called_so)
+}
+
+/// Whether a column's numbers were chosen and not measured, as `size` in `threads,size,time`: its
+/// few values come back at each x.
+fn is_a_setting(column: &Column, x: &Column, rows: &[Row]) -> bool {
+    let values = count(rows, &[column.index]);
+    let points = count(rows, &[x.index]);
+    let pairs = count(rows, &[x.index, column.index]);
+    // A few measurements may be missing.
+    let is_crossed = pairs * 4 > values * points * 3;
+    column.heading.is_some() && values > 1 && points > 1 && is_crossed
+}
+
+/// Takes the settings and the counters of repeats out of the columns that could be y, if what was
+/// measured comes after them. Returns the settings.
+fn take_settings(
+    free: &mut Vec<Column>,
+    x: &Column,
+    rows: &[Row],
+    remarks: &mut Vec<String>,
+) -> Vec<Column> {
+    let x_repeats = count(rows, &[x.index]) < rows.len();
+    let is_measured = |column: &Column| {
+        column.has_numbers && !is_a_counter(column) && !is_a_setting(column, x, rows)
+    };
+    let Some(measured) = free.iter().find(|column| x_repeats && is_measured(column)) else {
+        return Vec::new();
+    };
+    let (y_index, y_name) = (measured.index, measured.name());
+    let comes_first = |column: &mut Column| column.has_numbers && column.index < y_index;
+    let mut settings: Vec<Column> = free.extract_if(.., comes_first).collect();
+    if !settings.is_empty() {
+        let names: Vec<String> = settings.iter().map(Column::name).collect();
+        remarks.push(format!(
+            "{y_name} is taken for y, and {} for what tells rows apart; --columns names another",
+            names.join(", ")
+        ));
+    }
+    settings.retain(|column| !is_a_counter(column));
+    settings
 }
 
 /// Whether a column's values are names: words, or versions and the like.
@@ -177,6 +239,10 @@ pub fn assign(
         }
     };
     let of_errors: Vec<Column> = free.extract_if(.., are_errors).collect();
+    if wanted.y.is_empty() {
+        let settings = take_settings(&mut free, &x, rows, remarks);
+        keys.extend(settings.iter().map(|column| (column.name(), column.index)));
+    }
     let mut y = wanted.pick(free.clone());
 
     // A text column makes lines if it tells repeated rows apart, and is no mere remark on each.
@@ -223,7 +289,8 @@ pub fn assign(
     })
 }
 
-/// The first column, unless that names lines, as in `lock,threads,ops`.
+/// The first column, unless that names lines or counts repeats, as in `lock,threads,ops` and
+/// `run,threads,ops`.
 fn usual_x<'a>(
     candidates: &[&'a Column],
     all: &'a [Column],
@@ -232,11 +299,12 @@ fn usual_x<'a>(
 ) -> &'a Column {
     let first = candidates.first().copied().unwrap_or(&all[0]);
     let repeats = |column: &Column| count(rows, &[column.index]) * 2 <= rows.len();
-    let numbers = all.iter().filter(|column| column.has_numbers).count();
-    let next = candidates.iter().find(|column| column.has_numbers);
+    let could_be_x = |column: &Column| column.has_numbers && !is_a_counter(column);
+    let numbers = all.iter().filter(|column| could_be_x(column)).count();
+    let next = candidates.iter().find(|column| could_be_x(column));
     match next.filter(|next| {
         numbers > 1
-            && !first.has_numbers
+            && !could_be_x(first)
             && repeats(first)
             && repeats(next)
             && count(rows, &[next.index]) > 1

@@ -140,3 +140,36 @@ fn tables_are_read_as_people_write_them() {
         assert_has(&said, &[words]);
     }
 }
+
+#[test]
+fn numbers_that_were_chosen_make_lines_and_those_that_count_repeats_are_averaged_over() {
+    let (lines, said) = drawn(
+        "threads,size,time\n1,100,10\n2,100,6\n1,200,20\n2,200,12\n",
+        "",
+    );
+    assert_eq!(lines, ["1 10, 2 6", "1 20, 2 12"]);
+    assert_has(&said, &["time is taken for y", "--columns"]);
+    for table in [
+        "threads,run,time\n1,1,10\n1,2,12\n2,1,5\n2,2,7\n",
+        "Run ID,threads,time\n1,1,10\n2,1,12\n1,2,5\n2,2,7\n",
+    ] {
+        let (lines, said) = drawn(table, "");
+        assert_eq!(lines, ["1 11, 2 6"], "{table}");
+        assert_has(&said, &["repeated rows averaged"]);
+    }
+    let (lines, _) = drawn("threads,time,memory\n1,10,3\n1,12,4\n2,5,5\n2,7,9\n", "");
+    assert_eq!(lines, ["1 11, 2 6"]);
+}
+
+#[test]
+fn ruled_tables_errors_in_cells_and_headings_in_a_comment_are_read() {
+    for table in [
+        "| n | Mean [ms] |\n|--:|--:|\n| `1` | 10.5 ± 0.5 |\n| `2` | 6 ± 1 |\n",
+        "n,Mean\n1,10.5 +/- 0.5 ms\n2,6ms±10%\n",
+        "# A test\n# n    Mean (ms)\n1    10.5 ± 0.5\n2    6 ± 1\n",
+    ] {
+        let (lines, said) = drawn(table, "");
+        assert_eq!(lines, ["1 10.5, 2 6"], "{table}");
+        assert_has(&said, &["Mean", "± as in the table"]);
+    }
+}
