@@ -6,12 +6,14 @@
 //! therefore that of reading everything at once, whatever the order of records or the threads.
 
 mod coverage;
+mod ends;
 mod habit;
 mod plain;
 mod plan;
 mod reader;
 mod silence;
 mod sorting;
+mod switches;
 mod task;
 #[cfg(test)]
 mod tests;
@@ -134,6 +136,10 @@ pub struct Trace<O> {
     /// Whether context switches were recorded at all.
     pub has_switches: bool,
 }
+
+/// The hot loops find the places of this many records before they store any. A processor that guards
+/// against speculative store bypass makes each load wait until it knows where earlier stores go.
+const GROUP: usize = 4;
 
 /// How far every file must be past a completion before its job is put together, at each try.
 const PATIENCE: [Nanos; 3] = [Nanos(500_000_000), Nanos(60_000_000_000), Nanos::NEVER];

@@ -1,7 +1,7 @@
 //! Picks out the plain jobs: those with one release, one turn on a CPU, one completion and no other
 //! record. Most jobs are, and their records need no sorting.
 
-use super::Job;
+use super::{Job, sorting};
 use crate::time::Nanos;
 use crate::trace::sched::{COMPLETION, RELEASE, RESUME, Record, SWITCH_AWAY, SWITCH_TO};
 
@@ -9,9 +9,9 @@ use crate::trace::sched::{COMPLETION, RELEASE, RESUME, Record, SWITCH_AWAY, SWIT
 type Row = [u32; 4];
 
 const ABSENT: u32 = u32::MAX;
-/// By kind, its place in a [`Row`]. Other kinds have one beyond that.
-const COLUMNS: [u8; 16] = {
-    let mut columns = [4; 16];
+/// By kind, its place in a [`Row`]. Other kinds have one beyond all rows.
+const COLUMNS: [usize; 16] = {
+    let mut columns = [usize::MAX; 16];
     columns[RELEASE as usize] = 0;
     columns[SWITCH_TO as usize] = 1;
     columns[SWITCH_AWAY as usize] = 2;
@@ -19,6 +19,7 @@ const COLUMNS: [u8; 16] = {
     columns
 };
 
+#[derive(Default)]
 pub struct Plain<'a> {
     records: &'a [Record],
     /// For the numbers from `first` on. That of a job which is not plain is empty.
@@ -37,31 +38,25 @@ impl<'a> Plain<'a> {
     pub fn find(records: &'a [Record], first: u32, until: Nanos, others: &mut Vec<Record>) -> Self {
         let count = (records.len() / 4).min((u32::MAX - first) as usize);
         let mut rows = vec![[ABSENT; 4]; count];
-        let index = |record: &Record| record.job.wrapping_sub(first) as usize;
-        for (record, position) in records.iter().zip(0..) {
-            let column = usize::from(COLUMNS[usize::from(record.kind % 16)]);
-            match rows
-                .get_mut(index(record))
-                .and_then(|row| row.get_mut(column))
-            {
-                Some(cell @ &mut ABSENT) => *cell = position,
-                _ => others.push(*record),
-            }
-        }
+        fill_in(rows.as_flattened_mut(), records, first, others);
         let give_up = |row: &mut Row, others: &mut Vec<Record>| {
-            let positions = std::mem::replace(row, [ABSENT; 4]);
-            others.extend(
-                positions
-                    .iter()
-                    .filter_map(|position| records.get(*position as usize)),
-            );
+            if *row == [ABSENT; 4] {
+                return;
+            }
+            for position in std::mem::replace(row, [ABSENT; 4]) {
+                others.extend(records.get(position as usize));
+            }
         };
         for extra in 0..others.len() {
             let Record { job, kind, .. } = others[extra];
-            for number in job..=job.saturating_add((kind == RESUME).into()) {
-                if let Some(row) = rows.get_mut(number.wrapping_sub(first) as usize) {
-                    give_up(row, others);
-                }
+            let index = job.wrapping_sub(first);
+            if let Some(row) = rows.get_mut(index as usize) {
+                give_up(row, others);
+            }
+            if kind == RESUME
+                && let Some(row) = rows.get_mut(index.wrapping_add(1) as usize)
+            {
+                give_up(row, others);
             }
         }
         let mut has_a_successor = false;
@@ -95,6 +90,25 @@ impl<'a> Plain<'a> {
         }
         None
     }
+}
+
+/// Writes the position of each record into its cell of the rows, and adds those that have no free
+/// cell to `others`.
+#[inline(never)]
+fn fill_in(cells: &mut [u32], records: &[Record], first: u32, others: &mut Vec<Record>) {
+    let cell_of = |record: &Record| {
+        let row = record.job.wrapping_sub(first) as usize;
+        row.saturating_mul(4)
+            .saturating_add(COLUMNS[usize::from(record.kind % 16)])
+    };
+    let mut position = 0;
+    sorting::in_groups(records, cell_of, |record, cell| {
+        match cells.get_mut(cell) {
+            Some(cell @ &mut ABSENT) => *cell = position,
+            _ => others.push(*record),
+        }
+        position += 1;
+    });
 }
 
 /// Whether a job needs none of the rules for special cases: it follows the one with this `number` and

@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::coverage::End;
 use super::habit::Habit;
 use super::task::{Assembler, Rules};
-use super::{Observer, Plan, Task, Trace};
+use super::{GROUP, Observer, Plan, Task, Trace};
 use crate::time::Nanos;
 use crate::trace::sched::{self, Event, Record};
 use crate::trace::{Buffer, TraceFile};
@@ -306,17 +306,27 @@ fn deal_to_known_tasks(
     slots: &[u32],
     by_task: &mut [Vec<Record>],
 ) -> usize {
-    for (dealt, bytes) in records.iter().enumerate() {
+    let task_of = |bytes: &[u8; sched::BYTES]| {
         let record = Record::decode(bytes);
         let slot = slots.get(usize::from(record.pid)).copied().unwrap_or(0);
-        match by_task.get_mut((slot as usize).wrapping_sub(1)) {
-            Some(list) if is_of_a_job(record.kind) && list.len() != list.capacity() => {
-                list.push(record)
+        if is_of_a_job(record.kind) {
+            (slot as usize).wrapping_sub(1)
+        } else {
+            usize::MAX
+        }
+    };
+    let mut dealt = 0;
+    for group in records.as_chunks::<GROUP>().0 {
+        let tasks = group.each_ref().map(task_of);
+        for (bytes, task) in group.iter().zip(tasks) {
+            match by_task.get_mut(task) {
+                Some(list) if list.len() != list.capacity() => list.push(Record::decode(bytes)),
+                _ => return dealt,
             }
-            _ => return dealt,
+            dealt += 1;
         }
     }
-    records.len()
+    dealt
 }
 
 /// The time at the end of a chunk. A RELEASE may be written long before or after its time, so it

@@ -3,10 +3,12 @@
 use std::ops::Range;
 
 use super::coverage::{Completed, Coverage, End};
+use super::ends::Ends;
 use super::habit::{self, Habit};
 use super::plain::{self, Four, Plain};
 use super::plan::Plan;
 use super::silence::Tail;
+use super::switches::Switches;
 use super::{Doubt, Job, Observer, sorting};
 use crate::time::Nanos;
 use crate::trace::sched::{self, Record};
@@ -44,8 +46,9 @@ pub struct Assembler<O> {
     pub coverage: Coverage,
     /// A period of over 32 bits, as the releases show it.
     long_period: Option<Nanos>,
-    /// Time, whether it is a SWITCH_TO, and CPU.
-    switches: Vec<(u64, bool, u8)>,
+    /// For this many more batches, plain jobs are taken to be too few to look for.
+    batches_unsearched: u8,
+    switches: Switches,
     has_switches: bool,
     suspensions: Vec<(Nanos, Suspension)>,
     last_suspension: Option<(Nanos, Suspension)>,
@@ -58,13 +61,13 @@ impl<O: Observer> Assembler<O> {
             observer,
             rules: Rules::default(),
             pending: Vec::new(),
-
             worth_settling: 0,
             settled: None,
             previous: None,
             coverage: Coverage::default(),
             long_period: None,
-            switches: Vec::new(),
+            batches_unsearched: 0,
+            switches: Switches::default(),
             has_switches: false,
             suspensions: Vec::new(),
             last_suspension: None,
@@ -107,8 +110,18 @@ impl<O: Observer> Assembler<O> {
             None => records.iter().map(|record| record.job).min().unwrap_or(0),
         };
         let mut others = std::mem::take(&mut self.pending);
-        let plain = Plain::find(records, first, until.unwrap_or(Nanos::NEVER), &mut others);
-        sorting::sort_by_job(&mut others);
+        let plain = if self.batches_unsearched == 0 {
+            let plain = Plain::find(records, first, until.unwrap_or(Nanos::NEVER), &mut others);
+            sorting::sort_by_job(&mut others);
+            if others.len() * 3 > records.len() * 2 {
+                self.batches_unsearched = 15;
+            }
+            plain
+        } else {
+            self.batches_unsearched -= 1;
+            sorting::copy_by_job(records, &mut others);
+            Plain::default()
+        };
         let done = self.assemble(&others, plain, until);
         others.drain(..done);
         self.pending = others;
@@ -284,9 +297,13 @@ impl<O: Observer> Assembler<O> {
     fn length_of_job(&self, records: &[Record]) -> (usize, bool) {
         let mut length = 0;
         loop {
-            let part = of_first_number(&records[length..]);
-            length += part.len();
-            let has_woken = part.iter().any(|record| record.kind == sched::RESUME);
+            let start = length;
+            let mut has_woken = false;
+            while length < records.len() && records[length].job == records[start].job {
+                has_woken |= records[length].kind == sched::RESUME;
+                length += 1;
+            }
+            let part = &records[start..length];
             if !has_woken || length == records.len() {
                 return (length, false);
             }
@@ -379,24 +396,12 @@ impl<O: Observer> Assembler<O> {
     fn job(&mut self, records: &[Record], is_last: bool) {
         let number = records[0].job;
         let last_number = records[records.len() - 1].job;
-        // Of duplicates, the latest release and completion count.
-        let mut release = None;
-        let mut completion = None;
-        let mut executed_before = Nanos::ZERO;
-        let mut kinds = 0u16;
-        for record in records {
-            kinds |= 1 << record.kind;
-            match record.kind {
-                sched::RELEASE if record.job == number => {
-                    release = release.max(Some((record.first, record.second)));
-                }
-                sched::COMPLETION if record.job == last_number => {
-                    completion = completion.max(Some((record.first, record.second, record.cpu)));
-                }
-                sched::COMPLETION => executed_before += Nanos(record.second >> 1),
-                _ => {}
-            }
-        }
+        let Ends {
+            release,
+            completion,
+            executed_before,
+            has_suspensions,
+        } = Ends::of(records);
         let latest = self.settled.map_or(Nanos::ZERO, |(_, time)| time);
         let completed_at = completion.map_or(Nanos::ZERO, |(at, ..)| Nanos(at));
         self.settled = Some((last_number, latest.max(completed_at)));
@@ -428,7 +433,7 @@ impl<O: Observer> Assembler<O> {
                 }
             }
         }
-        if kinds & (1 << sched::BLOCK | 1 << sched::RESUME) != 0 {
+        if has_suspensions {
             for record in records {
                 self.suspension(record, live.contains(&record.first));
             }
@@ -481,7 +486,7 @@ impl<O: Observer> Assembler<O> {
             self.observer.doubt(doubt);
         }
         let live = job.release.0..completion.0;
-        self.count_switches(&mut job, records, &live);
+        self.switches.count(&mut job, records, &live);
         self.coverage
             .counted(&job, last_number, completion, self.due_by());
         self.observer.eligible(&job, since);
@@ -502,50 +507,6 @@ impl<O: Observer> Assembler<O> {
                 && self.rules.period == Some(Nanos(length.0 & u64::from(u32::MAX)))
             {
                 self.long_period.get_or_insert(length);
-            }
-        }
-    }
-
-    #[inline]
-    fn count_switches(&mut self, job: &mut Job, records: &[Record], live: &Range<u64>) {
-        let mut first_away = u64::MAX;
-        let mut last_to = 0;
-        for record in records {
-            let is_live = live.contains(&record.first);
-            first_away = first_away.min(if is_live & (record.kind == sched::SWITCH_AWAY) {
-                record.first
-            } else {
-                u64::MAX
-            });
-            last_to = last_to.max(if is_live & (record.kind == sched::SWITCH_TO) {
-                record.first
-            } else {
-                0
-            });
-        }
-        if last_to < first_away {
-            return;
-        }
-        let is_switch = |r: &&Record| {
-            matches!(r.kind, sched::SWITCH_TO | sched::SWITCH_AWAY) && live.contains(&r.first)
-        };
-        self.switches.clear();
-        self.switches.extend(
-            records
-                .iter()
-                .filter(is_switch)
-                .map(|r| (r.first, r.kind == sched::SWITCH_TO, r.cpu)),
-        );
-        self.switches.sort_unstable();
-        let mut left = None;
-        for &(_, arrives, cpu) in &self.switches {
-            match left {
-                Some(from) if arrives => {
-                    job.preemptions += 1;
-                    job.migrations += u32::from(from != cpu);
-                }
-                _ if arrives => {}
-                _ => left = Some(cpu),
             }
         }
     }
