@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString, c_char, c_int, c_void};
 use std::io;
 use std::os::unix::ffi::OsStrExt;
+use std::sync::LazyLock;
 
 use anyhow::{Result, ensure};
 
@@ -15,6 +16,10 @@ use super::protocol::Request;
 unsafe extern "C" {
     static mut environ: *const *const c_char;
 }
+
+/// Our environment, which never changes.
+static INHERITED: LazyLock<Vec<(OsString, OsString)>> =
+    LazyLock::new(|| std::env::vars_os().collect());
 
 /// The words of a command, each ended by a zero byte: the directory, the file to execute, the
 /// arguments and the environment.
@@ -27,10 +32,10 @@ pub struct Packed {
 impl Packed {
     pub fn new(request: &Request) -> Result<Self> {
         ensure!(!request.argv.is_empty(), "the command is empty");
-        let given: BTreeMap<OsString, OsString> = request
+        let given: BTreeMap<&OsStr, &OsStr> = request
             .env
             .iter()
-            .map(|(name, value)| (name.into(), value.into()))
+            .map(|(name, value)| (name.as_ref(), value.as_ref()))
             .collect();
         let mut words = Vec::with_capacity(4096);
         let mut push = |parts: &[&OsStr]| {
@@ -50,9 +55,13 @@ impl Packed {
         for argument in &request.argv {
             push(&[argument.as_ref()])?;
         }
-        let inherited = std::env::vars_os().filter(|(name, _)| !given.contains_key(name));
-        for (name, value) in inherited.chain(given.clone()) {
-            push(&[&name, "=".as_ref(), &value])?;
+        for (name, value) in INHERITED.iter() {
+            if !given.contains_key(name.as_os_str()) {
+                push(&[name, "=".as_ref(), value])?;
+            }
+        }
+        for (name, value) in given {
+            push(&[name, "=".as_ref(), value])?;
         }
         Ok(Self {
             words,

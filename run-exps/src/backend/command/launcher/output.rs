@@ -2,7 +2,8 @@
 
 use std::collections::VecDeque;
 use std::fs::File;
-use std::io::{self, PipeReader, PipeWriter, Read, Write};
+use std::io::{self, PipeReader, PipeWriter, Write};
+use std::mem::MaybeUninit;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -50,11 +51,14 @@ impl Output {
 
     /// Saves some of what is in the pipe, and returns whether there was any.
     pub fn drain(&mut self) -> Result<bool> {
-        let mut buffer = [0; 1 << 15];
-        let bytes = match self.pipe.as_mut().map(|pipe| pipe.read(&mut buffer)) {
-            Some(Ok(read @ 1..)) => &buffer[..read],
-            Some(Ok(0)) => return Ok(self.pipe.take().is_none()),
-            _ => return Ok(false),
+        let Some(pipe) = &self.pipe else {
+            return Ok(false);
+        };
+        let mut buffer = [MaybeUninit::uninit(); 1 << 15];
+        let bytes = match rustix::io::read(pipe, &mut buffer) {
+            Ok(([], _)) => return Ok(self.pipe.take().is_none()),
+            Ok((bytes, _)) => &*bytes,
+            Err(_) => return Ok(false),
         };
         let (head, tail) =
             bytes.split_at(HEAD_BYTES.saturating_sub(self.seen).min(bytes.len() as u64) as usize);
