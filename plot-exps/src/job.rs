@@ -82,7 +82,7 @@ impl Job {
     fn items(&self, figures: Vec<Figure>) -> Result<Vec<Item<'_>>> {
         let example = &figures.first().with_context(|| {
             let first = self.inputs[0].display();
-            format!("no csv files with points in {first}; name a directory that has some, or run parse_exps")
+            format!("no csv files with points in {first}; name a directory that has some, or run parse_exps; --schedule draws the traces of a result")
         })?.name;
         let only = Filter::new(&self.only);
         let wanted: Vec<&Figure> = figures

@@ -354,3 +354,14 @@ fn the_death_of_a_holder_fails_the_experiment() {
         assert!(scratch.list("run-data").is_empty());
     }
 }
+
+#[test]
+fn tasks_that_the_dpcp_moves_have_no_inversions_and_are_not_blamed_on_the_kernel() {
+    let scratch = Scratch::new();
+    scratch.write("t.csv", "c,t,cs,lock,cpu\n2,10,1,bus,0\n2,20,1,bus,1\n");
+    let said = scratch.ok(
+        "gen_exps P-FP task_set=t.csv protocol=DPCP backend=sim duration=1; run_exps; parse_exps --inversions",
+    );
+    assert_has(&said, &["under the DPCP tasks move"]);
+    assert!(!said.contains("CONFIG_"), "{said}");
+}

@@ -10,6 +10,7 @@ use crate::backend::Backend;
 use crate::caveat::LOCAL_LINKING;
 use crate::domains;
 use crate::params::Params;
+use crate::protocol;
 use crate::rtspin::{LOWEST_PRIORITY, Line};
 use crate::schedule::{CLUSTER, RELEASE_MASTER, Schedule};
 use crate::scheduler::{Placing, Ranking};
@@ -73,7 +74,7 @@ impl Setting<'_> {
         };
         let mut homes = Vec::new();
         for task in tasks {
-            homes.push(home(task, &domains)?);
+            homes.push(home(task, &domains).map_err(|left| self.why_tasks_move().unwrap_or(left))?);
         }
         let has_priorities = policy.ranking == Ranking::FixedPriority;
         let priorities = has_priorities.then(|| self.priorities(tasks)).transpose()?;
@@ -82,6 +83,16 @@ impl Setting<'_> {
             homes,
             priorities,
         })
+    }
+
+    /// Under some lock protocols a task is meant to leave its domain.
+    fn why_tasks_move(&self) -> Option<Unknown> {
+        let lines = self.schedule?.tasks.iter().filter_map(|task| task.line());
+        let mut protocols = lines.filter_map(|line| line.protocol);
+        let name = protocols.find(|name| protocol::is_distributed(name))?;
+        Some(Unknown(format!(
+            "under the {name} tasks move to their resources' CPUs, and inversions are defined within one domain"
+        )))
     }
 
     /// Every CPU has a file, unless someone has merged them or left out the empty ones.
