@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use exps_common::command::runs::WALL_TIME;
 use exps_common::text::{self, table, units};
 use serde::Deserialize;
@@ -61,21 +61,40 @@ fn csv_start(text: &str) -> Option<usize> {
 }
 
 fn csv_rows(text: &str) -> Result<Vec<Row>> {
-    let table = table::parse(&text[csv_start(text).context("it has no header")?..], false)?;
-    let (header, rows) = table.rows.split_first().context("it has no header")?;
-    let entry = |(key, cell): (&String, &String)| {
-        let is_text = ["name", "label", "error_message"].contains(&key.as_str());
-        let value = match text::number(cell).filter(|_| !is_text) {
-            Some(number) => number.into(),
-            None if cell == "true" => true.into(),
-            None => cell.as_str().into(),
+    let (preamble, text) = text.split_at(csv_start(text).context("it has no header")?);
+    let table = table::parse(text, false)?;
+    let (header, lines) = table.rows.split_first().context("it has no header")?;
+    let mut rows = Vec::new();
+    for line in lines {
+        let number = preamble.lines().count() + line.line;
+        let row = csv_row(&header.cells, &line.cells)
+            .with_context(|| format!("line {number} is not as the tool writes it; remove it, or have the file written again"))?;
+        rows.push(row);
+    }
+    Ok(rows)
+}
+
+fn csv_row(keys: &[String], cells: &[String]) -> Result<Row> {
+    const TEXTS: [&str; 4] = ["name", "time_unit", "label", "error_message"];
+    const NO_NUMBER: [&str; 6] = ["", "false", "nan", "-nan", "inf", "-inf"];
+    // The row of a failed run ends before the counters.
+    let last_standard = keys.iter().position(|key| key == "error_message");
+    ensure!(cells.len() > last_standard.unwrap_or(0), "it is cut short");
+    let mut row = Row::new();
+    for (key, cell) in keys.iter().zip(cells) {
+        let value: Value = if TEXTS.contains(&key.as_str()) || NO_NUMBER.contains(&cell.as_str()) {
+            cell.as_str().into()
+        } else if cell == "true" {
+            true.into()
+        } else {
+            let number = text::number(cell);
+            number
+                .with_context(|| format!("its {key} is `{cell}`"))?
+                .into()
         };
-        (key.clone(), value)
-    };
-    Ok(rows
-        .iter()
-        .map(|row| header.cells.iter().zip(&row.cells).map(entry).collect())
-        .collect())
+        row.insert(key.clone(), value);
+    }
+    Ok(row)
 }
 
 fn word<'a>(row: &'a Row, key: &str) -> Option<&'a str> {
@@ -263,4 +282,21 @@ fn describe(name: &str) -> Benchmark {
     }
     benchmark.subject = Some(("benchmark", subject.join("/")));
     benchmark
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_row_of_csv_that_was_edited_or_cut_short_is_refused_by_its_line() {
+        let head = "Running ./b\nname,iterations,real_time,cpu_time,time_unit,error_message,n\n";
+        for (row, reason) in [
+            ("A,1,2,2,us,,\"1,024\"", "its n is `1,024`"),
+            ("A,1,2", "cut short"),
+        ] {
+            let refusal = csv_rows(&format!("{head}{row}")).unwrap_err();
+            testkit::assert_has(&format!("{refusal:#}"), &["line 3", reason]);
+        }
+    }
 }

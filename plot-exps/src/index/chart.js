@@ -96,7 +96,10 @@ function axes(svg, figure, { x, y, box }) {
   for (const [tick, text] of ticks) shape(svg, "text", { x: x.at(tick), y: box.bottom + 15, "text-anchor": "middle" }, text);
   shape(svg, "polyline", { points: [box.left, box.top, box.left, box.bottom, box.right, box.bottom], fill: "none", stroke: "#39424f" });
   shape(svg, "text", { x: (box.left + box.right) / 2, y: box.bottom + 31, "text-anchor": "middle" }, figure.x.label);
-  if (box.hasLabel) shape(svg, "text", { transform: `translate(11 ${(box.top + box.bottom) / 2}) rotate(-90)`, "text-anchor": "middle" }, figure.y.label);
+  if (!box.hasLabel) return;
+  // A label that is longer than its axis shrinks, since the edge would cut it off.
+  const fit = Math.min(1, (box.bottom - box.top) / (6 * figure.y.label.length));
+  shape(svg, "text", { transform: `translate(11 ${(box.top + box.bottom) / 2}) rotate(-90) scale(${fit})`, "text-anchor": "middle" }, figure.y.label);
 }
 
 function words(figure, legend, point) {

@@ -122,8 +122,8 @@ fn take_settings(
     if !settings.is_empty() {
         let names: Vec<String> = settings.iter().map(Column::name).collect();
         remarks.push(format!(
-            "{y_name} is taken for y, and {} for what tells rows apart; --columns names another",
-            names.join(", ")
+            "{y_name} is taken for y, as the values of {} come back at each x; --columns names another",
+            names.join(" and ")
         ));
     }
     settings.retain(|column| !is_a_counter(column));

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 use exps_common::params::Params;
+use exps_common::rtspin::LOWEST_PRIORITY;
 use exps_common::scheduler::{Placing, Ranking, Scheduler};
 use exps_common::task_file::{self, TaskFile};
 use exps_common::{Value, names, schedule, ui};
@@ -91,20 +92,23 @@ fn ranks(file: &mut TaskFile, params: &Params) -> Result<Vec<u16>> {
                 .into(),
         );
     }
-    let key = |index: usize| {
-        let line = &file.tasks[index].line;
-        (
-            if by_period {
-                line.period
-            } else {
-                line.relative_deadline()
-            },
-            index,
-        )
-    };
-    let tasks = || 0..file.tasks.len();
-    let rank = |index| tasks().filter(|other| key(*other) <= key(index)).count() as u16;
-    Ok(tasks()
-        .map(|index| rank(index).min(exps_common::rtspin::LOWEST_PRIORITY))
-        .collect())
+    let mut order: Vec<usize> = (0..file.tasks.len()).collect();
+    order.sort_by_key(|index| {
+        let line = &file.tasks[*index].line;
+        if by_period {
+            line.period
+        } else {
+            line.relative_deadline()
+        }
+    });
+    let mut ranks = vec![LOWEST_PRIORITY; order.len()];
+    for (index, rank) in order.into_iter().zip(1..LOWEST_PRIORITY) {
+        ranks[index] = rank;
+    }
+    if ranks.len() > LOWEST_PRIORITY.into() {
+        file.remarks.push(format!(
+            "there are only {LOWEST_PRIORITY} priorities, so its last tasks share the lowest"
+        ));
+    }
+    Ok(ranks)
 }
