@@ -25,10 +25,10 @@ pub enum Backend {
 
 impl Backend {
     /// Every one.
-    pub const ALL: [Self; 4] = [Self::Litmus, Self::Linux, Self::Sim, Self::Analysis];
+    pub const ALL: &[Self] = &[Self::Litmus, Self::Linux, Self::Sim, Self::Analysis];
 
     /// Their names, in the same order.
-    pub const NAMES: [&str; 4] = ["litmus", "linux", "sim", "analysis"];
+    pub const NAMES: &[&str] = &["litmus", "linux", "sim", "analysis"];
 
     /// As flags and params have it.
     pub const fn name(self) -> &'static str {
@@ -38,7 +38,7 @@ impl Backend {
     /// Finds one by its name, in any letter case.
     pub fn named(name: &str) -> Option<Self> {
         let is_it = |backend: &Self| backend.name().eq_ignore_ascii_case(name);
-        Self::ALL.into_iter().find(is_it)
+        Self::ALL.iter().copied().find(is_it)
     }
 
     /// The one that the params of a task set name.

@@ -26,7 +26,7 @@ pub struct Protocol {
     /// Its other names.
     aliases: &'static [&'static str],
     /// Under which each backend has it, in the order of [`Backend::ALL`].
-    schedulers: [Schedulers; 4],
+    schedulers: [Schedulers; Backend::ALL.len()],
 }
 
 /// Where the users of a resource may be, and where they use it.
@@ -70,7 +70,7 @@ impl Protocol {
         name: &'static str,
         aliases: &'static [&'static str],
         reach: Reach,
-        schedulers: [Schedulers; 4],
+        schedulers: [Schedulers; Backend::ALL.len()],
     ) -> Self {
         Self {
             name,
@@ -165,7 +165,8 @@ fn lack(name: &str, backend: Backend, plugin: &str) -> String {
         *other != backend && Protocol::named(name).is_some_and(|known| known.is_on(*other, plugin))
     };
     let others: Vec<_> = Backend::ALL
-        .into_iter()
+        .iter()
+        .copied()
         .filter(has_it)
         .map(Backend::name)
         .collect();

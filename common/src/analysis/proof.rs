@@ -8,7 +8,7 @@ use super::{
 use crate::figures::Proof;
 
 /// Every test. Those of one platform have their fields in this order.
-pub const TESTS: [Test; 11] = [
+pub const TESTS: &[Test] = &[
     qpa::TEST,
     fixed_priority::TEST,
     np_edf::TEST,

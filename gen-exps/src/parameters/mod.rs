@@ -102,7 +102,7 @@ pub const ALL: &[Parameter] = &[
     parameter("uname", "", Allowed::PassedThrough, "A regular expression that the kernel release must match.").for_role(Role::Running),
     parameter("tracers", "", Allowed::PassedThrough, "Exactly these of sched, overhead, log and kernelshark must run.").for_role(Role::Running),
     parameter("config-options", "", Allowed::PassedThrough, "Kernel options that must be set, as in RELEASE_MASTER=y,HZ=1000.").for_role(Role::Running),
-    parameter("backend", "", Allowed::OneOrSwept(&Backend::NAMES), "The backend that must run it.").for_role(Role::Running),
+    parameter("backend", "", Allowed::OneOrSwept(Backend::NAMES), "The backend that must run it.").for_role(Role::Running),
     parameter("test", "", Allowed::Test, "For the analysis: use this test alone, and time it.").for_role(Role::Running),
     parameter("preemptive", "", Allowed::Bool, "false lets each job run to its end, in the simulator and the analysis."),
     parameter("overheads", "", Allowed::Text(&["none"]), "For the analysis: a table of overheads to charge. {scheduler} may stand in its path.").for_role(Role::Running),
