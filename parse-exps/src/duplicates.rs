@@ -161,9 +161,9 @@ fn trials_in(bundle: &Experiment) -> impl Iterator<Item = bundle::Trial> {
 }
 
 fn is_the_start_of(smaller: &Experiment, larger: &Experiment) -> bool {
-    trials_in(smaller)
-        .zip(trials_in(larger))
-        .all(|(one, other)| one.text == other.text)
+    let mut pairs = trials_in(smaller).zip(trials_in(larger));
+    smaller.identity.ran_the_same_as(&larger.identity)
+        && pairs.all(|(one, other)| one.text == other.text)
 }
 
 /// Those of the `wanted` trials that a bundle has.
@@ -190,6 +190,12 @@ fn held_by_bundle(bundle: &Experiment, wanted: &BTreeSet<Trial>) -> Vec<(Trial, 
 
 /// They stand for one trial and ran different things, so whatever pools them mixes versions.
 fn mark_as_versions(namesakes: &[usize], experiments: &mut [Experiment]) {
+    let known_versions = |index: &usize| &experiments[*index].summary.health.versions;
+    let distinct: BTreeSet<_> = namesakes.iter().map(known_versions).collect();
+    if distinct.len() == namesakes.len() && experiments[namesakes[0]].is_analysed() {
+        // The file that differs has been noted already.
+        return;
+    }
     for (version, index) in namesakes.iter().enumerate() {
         let experiment = &mut experiments[*index];
         let what = experiment

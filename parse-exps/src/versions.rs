@@ -1,11 +1,13 @@
 //! Whether experiments that are plotted together measured the same thing.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::fs;
 use std::path::Path;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use exps_common::generator::Record;
 use exps_common::identity::GENERATOR;
+use exps_common::{analysis, digest};
 
 use crate::experiment::{Experiment, Role};
 
@@ -16,6 +18,29 @@ pub fn add_that_of_the_generator(dir: &Path, experiment: &mut Experiment) -> Res
     {
         let versions = &mut experiment.summary.health.versions;
         versions.insert(name.to_string(), [record.digest].into());
+    }
+    Ok(())
+}
+
+/// Notes which overhead table and which test of the user's the proofs in `dir` rest on.
+pub fn add_those_of_the_analysis(dir: &Path, experiment: &mut Experiment) -> Result<()> {
+    for (name, saved) in [
+        (
+            analysis::table_name(&experiment.params),
+            analysis::SAVED_TABLE,
+        ),
+        (analysis::own_test(&experiment.params), analysis::SAVED_TEST),
+    ] {
+        let copy = dir.join(saved);
+        let Some(name) = name.filter(|_| copy.is_file()) else {
+            continue;
+        };
+        let bytes = fs::read(&copy).with_context(|| format!("cannot read {}", copy.display()))?;
+        let version = digest::hex(bytes, 24);
+        let identity = experiment.identity.clone();
+        experiment.identity = identity.with_input(&format!("{name} has changed"), &version);
+        let versions = &mut experiment.summary.health.versions;
+        versions.insert(name, [version].into());
     }
     Ok(())
 }

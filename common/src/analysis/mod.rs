@@ -42,6 +42,11 @@ pub const TEST: &str = "test";
 /// Its value for all built-in tests together, as if it were not given.
 const ALL_TESTS: &str = "all";
 
+/// In a result, the copy of the overhead table that it rests on.
+pub const SAVED_TABLE: &str = "inputs/overheads.csv";
+/// In a result, the copy of the user's own test that gave it.
+pub const SAVED_TEST: &str = "inputs/own-test";
+
 /// The values of [`TEST`] that name no program.
 pub fn test_names() -> impl Iterator<Item = &'static str> {
     proof::TESTS.iter().map(|test| test.name).chain([ALL_TESTS])

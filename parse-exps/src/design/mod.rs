@@ -9,10 +9,10 @@ mod partition;
 use std::collections::BTreeSet;
 
 use anyhow::{Context, Result, ensure};
-use exps_common::identity::{CLOCK, TRIAL};
+use exps_common::identity::{CLOCK, GENERATOR, TRIAL};
 use exps_common::params::is_called;
 use exps_common::tree::Label;
-use exps_common::{Value, names, text, ui};
+use exps_common::{Value, backend, names, text, ui};
 
 pub use self::dimension::Dimension;
 use self::options::is_listed;
@@ -20,6 +20,9 @@ pub use self::options::{Binning, Options};
 use self::partition::Partition;
 use crate::experiment::Experiment;
 use crate::study::Study;
+
+/// The parameters whose values bring others with them.
+const KINDS: [&str; 4] = ["scheduler", GENERATOR, backend::PARAM, "protocol"];
 
 fn parameter_names(experiments: &[Experiment]) -> BTreeSet<&str> {
     experiments
@@ -137,11 +140,19 @@ impl Design {
             dimension.is_only_an_axis = drawn.contains(&name) && !is_listed(&options.keep, &name);
         }
         // A parameter with one value still sets apart those that lack it, unless it simply comes
-        // with a kind of experiment, as `level` comes with C-EDF.
+        // with a kind of experiment, as `level` comes with C-EDF. That holds if the kind is ignored too.
+        let mut ignored = Vec::new();
+        for name in KINDS {
+            if !single.is_empty() && options.ignores(name) {
+                ignored.push(Dimension::new(name, experiments, &study.rows, options));
+            }
+        }
         let sets_apart = |dimension: &Dimension| {
-            !dimensions
+            let mut kinds = dimensions
                 .iter()
-                .any(|other| !other.numeric && other.decides(dimension))
+                .chain(&ignored)
+                .filter(|other| !other.numeric);
+            !kinds.any(|kind| kind.decides(dimension))
         };
         let partial: Vec<_> = single.into_iter().filter(sets_apart).collect();
         dimensions.extend(partial);
@@ -168,7 +179,6 @@ impl Design {
             dimensions,
             rows: study.rows.len(),
             ties,
-
             drawn: pooled
                 .into_iter()
                 .filter(|dimension| dimension.levels.len() > 1)

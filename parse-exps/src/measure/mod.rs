@@ -120,6 +120,7 @@ impl<'a> Reading<'a> {
             }
         }
         versions::add_that_of_the_generator(&source.dir, &mut experiment)?;
+        versions::add_those_of_the_analysis(&source.dir, &mut experiment)?;
         experiment.summary.fields.shrink_to_fit();
         if let (Kind::Command(command), Some(dir)) = (&mut experiment.kind, samples) {
             command.samples_dir = Some(dir.into());

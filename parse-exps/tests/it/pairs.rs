@@ -107,3 +107,39 @@ fn repeats_without_a_number_get_a_partner_each() {
         "a,1\nb,2\n"
     );
 }
+
+#[test]
+fn ignoring_the_scheduler_pools_what_only_comes_with_one() {
+    let scratch = Scratch::new();
+    scratch.ok("gen_exps G-EDF P-EDF C-EDF cpus=2 tasks=3,4 duration=0.1 backend=sim; run_exps; parse_exps -i scheduler");
+    assert_eq!(
+        scratch.list("parse-data/avg-response/tasks/Avg/Avg"),
+        ["line.csv"]
+    );
+}
+
+#[test]
+fn results_of_an_edited_test_or_table_never_stand_in_for_the_new_ones() {
+    for (param, edit, file) in [
+        ("test=./judge", "sed -i s/true/false/ judge", "./judge"),
+        ("overheads=o.csv", "echo 9,900 >> o.csv", "o.csv"),
+    ] {
+        for second in ["", "--bundle"] {
+            let scratch = Scratch::new();
+            scratch.script(
+                "judge",
+                "while read set; do echo '{\"schedulable\": true}'; done",
+            );
+            scratch.write("o.csv", "TASK-COUNT,CXS\n1,1\n2,2\n");
+            let sweep = format!("-n 2 G-EDF cpus=2 tasks=3,4 backend=analysis {param}");
+            let said = scratch.ok(&format!(
+                "gen_exps --bundle {sweep}; run_exps -o old; {edit}; gen_exps -f {second} {sweep}; run_exps -o new; parse_exps old new"
+            ));
+            assert_has(&said, &[&format!("2 versions of {file}")]);
+            assert!(
+                !said.contains("duplicate") && !said.contains("a trial's task set"),
+                "{said}"
+            );
+        }
+    }
+}

@@ -26,12 +26,17 @@ impl File {
             analysis::table_name(params),
             dir,
             "overhead table",
-            "inputs/overheads.csv",
+            analysis::SAVED_TABLE,
         )
     }
 
     pub fn test(params: &Params, dir: &Path) -> Result<Option<Self>> {
-        Self::find(analysis::own_test(params), dir, "test", "inputs/own-test")
+        Self::find(
+            analysis::own_test(params),
+            dir,
+            "test",
+            analysis::SAVED_TEST,
+        )
     }
 
     /// Looks in the experiment's `dir`, and then in the current one.
