@@ -281,6 +281,7 @@ fn a_unit_that_may_change_beside_a_match_or_a_number_that_goes_on_is_warned_of()
         (r"([\d.]+) ns", ["B 900 ns", "B 1,200.5 ns"], goes_on),
         (r"=(\d+)", ["n=999", "n=1 234 567"], goes_on),
         (r"took (\d+)", ["took 45 s", "took 1 min 30 s"], goes_on),
+        (r"took (\d+)", ["took 45 s", "took 1h2m3s"], goes_on),
         (r"=(\d+)", ["n=1 apple", "n=5 apples"], ""),
         (r"=(?<unit>)(\d+)", ["n=1 apple", "n=5 pears"], ""),
         (r"^\d+ (\d+)", ["1 200", "2 300"], ""),

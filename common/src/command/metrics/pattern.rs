@@ -125,7 +125,9 @@ fn next_word(after: &str) -> &str {
 /// Whether the number goes on beyond the match, on either side.
 fn is_cut_short(before: &str, value: &str, after: &str) -> bool {
     static GOES_ON: LazyLock<Regex> = LazyLock::new(|| {
-        pattern(r"^(?:\d|[.,':]\d|[eE][-+]?\d| ?(?:h|m|min) ?[\d.]+ ?(?:m|min|s)\b)")
+        pattern(
+            r"^(?:\d|[.,':]\d|[eE][-+]?\d|[hm] ?[\d.]+[ms]| ?(?:h|m|min) ?[\d.]+ ?(?:m|min|s)\b)",
+        )
     });
     static BEGAN: LazyLock<Regex> = LazyLock::new(|| pattern(r"(?:\d[.']?|(?:^|[\s=:(])[-.])$"));
     let is_digit = |c: char| c.is_ascii_digit();
