@@ -6,7 +6,6 @@ mod table;
 #[cfg(test)]
 mod tests;
 
-use crate::schedule::Schedule;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
@@ -14,6 +13,7 @@ use anyhow::{Context, Result, ensure};
 pub use self::priorities::{ORDERS, ranks};
 use crate::params::Params;
 use crate::rtspin::Line;
+use crate::schedule::Schedule;
 use crate::time::Nanos;
 use crate::{limits, text};
 

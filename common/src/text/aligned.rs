@@ -43,7 +43,8 @@ pub fn is_several_numbers(cell: &str) -> bool {
     value.split_whitespace().filter(is_number).count() > 1 && !is_number(&value)
 }
 
-fn at_wide_gaps(line: &str) -> Vec<String> {
+/// The cells of a line, which tabs or several blanks set apart.
+pub fn at_wide_gaps(line: &str) -> Vec<String> {
     let cells = line
         .split('\t')
         .flat_map(|part| part.split("  "))
@@ -63,20 +64,15 @@ fn at_blanks(line: &str) -> Vec<String> {
         let bracketed = word
             .strip_prefix(['(', '['])
             .and_then(|rest| rest.strip_suffix([')', ']']));
+        let belongs_to = |last: &str| {
+            let is_after_a_number =
+                (word == "±" || is_unit(word)) && locale::read(last, None).is_some();
+            let is_after_a_heading =
+                bracketed.is_some_and(is_unit) && last.starts_with(char::is_alphabetic);
+            is_after_a_number || is_after_a_heading || last.ends_with(" ±")
+        };
         match cells.last_mut() {
-            Some(last)
-                if (word == "±" && locale::read(last, None).is_some()) || last.ends_with(" ±") =>
-            {
-                *last += &format!(" {word}")
-            }
-            Some(last) if is_unit(word) && locale::read(last, None).is_some() => {
-                *last += &format!(" {word}")
-            }
-            Some(last)
-                if bracketed.is_some_and(is_unit) && last.starts_with(char::is_alphabetic) =>
-            {
-                *last += &format!(" {word}")
-            }
+            Some(last) if belongs_to(last) => *last += &format!(" {word}"),
             _ => cells.push(word.into()),
         }
     }

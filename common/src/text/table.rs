@@ -4,6 +4,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result};
 
+pub use super::aligned::at_wide_gaps;
 pub use super::row::Row;
 use super::{aligned, plain, plain_char};
 

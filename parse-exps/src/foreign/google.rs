@@ -64,9 +64,10 @@ fn csv_rows(text: &str) -> Result<Vec<Row>> {
     let (preamble, text) = text.split_at(csv_start(text).context("it has no header")?);
     let table = table::parse(text, false)?;
     let (header, lines) = table.rows.split_first().context("it has no header")?;
+    let lines_above = preamble.lines().count();
     let mut rows = Vec::new();
     for line in lines {
-        let number = preamble.lines().count() + line.line;
+        let number = lines_above + line.line;
         let row = csv_row(&header.cells, &line.cells)
             .with_context(|| format!("line {number} is not as the tool writes it; remove it, or have the file written again"))?;
         rows.push(row);

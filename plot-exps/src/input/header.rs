@@ -1,7 +1,7 @@
 //! The rows above a table's data.
 
 use anyhow::{Result, ensure};
-use exps_common::text::table::{Row, Table};
+use exps_common::text::table::{self, Row, Table};
 use exps_common::text::units;
 
 use super::cells::{cell, gap_code, is_blank, is_number, is_quantity};
@@ -47,16 +47,9 @@ pub fn in_comment(text: &str, table: &Table) -> Option<Row> {
         .nth(line.checked_sub(1)?)?
         .trim()
         .strip_prefix('#')?;
-    let cells = comment.split('\t').flat_map(|part| part.split("  "));
-    let cells: Vec<&str> = cells
-        .map(str::trim)
-        .filter(|cell| !cell.is_empty())
-        .collect();
+    let cells = table::at_wide_gaps(comment);
     let names_all = cells.len() == first.cells.len() && !cells.iter().any(|cell| is_quantity(cell));
-    names_all.then(|| Row {
-        line,
-        cells: cells.into_iter().map(String::from).collect(),
-    })
+    names_all.then_some(Row { line, cells })
 }
 
 /// How many rows come before the data, if one that names every column stands right above that.

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use exps_common::params::is_called;
 use exps_common::text::locale::{self, Mark};
 use exps_common::text::table::{self, Row, Table};
@@ -13,7 +13,7 @@ use exps_common::{text, ui};
 use super::cells::{self, NO_VALUE, cell, gap_code, is_blank, is_number};
 use super::columns::{self, Column, Picked, Wanted};
 use super::roles::{self, Roles};
-use super::{header, histogram};
+use super::{commas, header, histogram};
 
 /// What a file holds.
 #[derive(Debug, Default)]
@@ -103,7 +103,7 @@ fn sheet(text: &str, named: bool, wanted: &Wanted, doubts: &mut Vec<String>) -> 
         "it has one column; write rows of x,y"
     );
     if separator == ',' {
-        check_commas(&rows, header.as_ref())?;
+        commas::check(&rows, header.as_ref())?;
     }
     // A title above the table must not be taken for the columns' headings.
     let header = header.filter(|header| match separator {
@@ -124,7 +124,7 @@ fn sheet(text: &str, named: bool, wanted: &Wanted, doubts: &mut Vec<String>) -> 
         .into_iter()
         .chain(y_columns)
         .collect();
-    let mark = decimal_mark(&rows, &numbers, separator)?;
+    let mark = commas::decimal_mark(&rows, &numbers, separator)?;
     let mut entries = Vec::new();
     for place in 0..roles.y.drawn.len() {
         let of_rows = rows
@@ -261,67 +261,6 @@ fn entry(
         unit,
         gap: gap_code(cell(row, column)).map(String::from),
     })
-}
-
-/// `4,0,25` may be three columns, or 4 and 0.25. Refuses the files that hint at the second.
-fn check_commas(rows: &[Row], header: Option<&Row>) -> Result<()> {
-    let digits = |cell: &str| {
-        !cell.is_empty()
-            && cell
-                .trim_start_matches('-')
-                .bytes()
-                .all(|byte| byte.is_ascii_digit())
-    };
-    let width = |row: &Row| row.cells.iter().filter(|cell| !cell.is_empty()).count();
-    let could_be_split =
-        |row: &&Row| width(row) > 2 && row.cells.iter().all(|cell| cell.is_empty() || digits(cell));
-    let Some(first) = rows.iter().find(could_be_split) else {
-        return Ok(());
-    };
-    let hints = match header.filter(|header| width(header) > 1) {
-        Some(header) => width(header) < width(first),
-        None if rows.iter().any(|row| cell(row, 1).contains('.')) => false,
-        None => {
-            let padded = |row: &Row| cell(row, 2).len() > 1 && cell(row, 2).starts_with('0');
-            let ragged = rows
-                .iter()
-                .any(|row| width(row) > 1 && width(row) != width(first));
-            ragged || rows.iter().any(padded) || rows.iter().all(|row| cell(row, 1) == "0")
-        }
-    };
-    ensure!(
-        !hints,
-        "line {}: a comma may be a decimal comma or a separator; separate cells with semicolons, or name every column in a header",
-        first.line
-    );
-    Ok(())
-}
-
-fn decimal_mark(rows: &[Row], columns: &[usize], separator: char) -> Result<Option<Mark>> {
-    let cells = || {
-        rows.iter().flat_map(|row| {
-            columns
-                .iter()
-                .map(move |column| (row.line, cells::split_error(cell(row, *column)).0))
-        })
-    };
-    let marks: Vec<Mark> = cells()
-        .filter_map(|(_, cell)| locale::evident_mark(cell))
-        .collect();
-    let agreed = marks
-        .first()
-        .copied()
-        .filter(|first| marks.iter().all(|mark| mark == first));
-    let doubtful = |mark| cells().find(|(_, cell)| text::could_be_thousands(cell, mark));
-    match (agreed, doubtful(',')) {
-        (None, Some(_)) if separator == ';' && marks.is_empty() && doubtful('.').is_none() => {
-            Ok(Some(Mark::Comma))
-        }
-        (None, Some((line, cell))) => bail!(
-            "line {line}: the comma in `{cell}` may be decimal or separate thousands; write it with a point, or without"
-        ),
-        _ => Ok(agreed),
-    }
 }
 
 #[cfg(test)]

@@ -2,6 +2,7 @@
 
 mod cells;
 pub mod columns;
+mod commas;
 mod distribution;
 mod header;
 mod histogram;

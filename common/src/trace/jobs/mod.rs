@@ -13,6 +13,7 @@ mod plan;
 mod reader;
 mod silence;
 mod sorting;
+mod suspensions;
 mod switches;
 mod task;
 #[cfg(test)]

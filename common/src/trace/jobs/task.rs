@@ -8,6 +8,7 @@ use super::habit::{self, Habit};
 use super::plain::{self, Four, Plain};
 use super::plan::Plan;
 use super::silence::Tail;
+use super::suspensions::Suspensions;
 use super::switches::Switches;
 use super::{Doubt, Job, Observer, sorting};
 use crate::time::Nanos;
@@ -22,14 +23,6 @@ pub struct Rules {
     pub habit: Habit,
     /// When the task's duration is over.
     pub due_by: Option<Nanos>,
-}
-
-/// At equal times, a BLOCK comes before its RESUME.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Suspension {
-    Sleep,
-    LiveBlock,
-    Resume,
 }
 
 pub struct Assembler<O> {
@@ -50,8 +43,7 @@ pub struct Assembler<O> {
     batches_unsearched: u8,
     switches: Switches,
     has_switches: bool,
-    suspensions: Vec<(Nanos, Suspension)>,
-    last_suspension: Option<(Nanos, Suspension)>,
+    suspensions: Suspensions,
     too_hasty: bool,
 }
 
@@ -69,8 +61,7 @@ impl<O: Observer> Assembler<O> {
             batches_unsearched: 0,
             switches: Switches::default(),
             has_switches: false,
-            suspensions: Vec::new(),
-            last_suspension: None,
+            suspensions: Suspensions::default(),
             too_hasty: false,
         }
     }
@@ -175,7 +166,7 @@ impl<O: Observer> Assembler<O> {
     pub fn finish(&mut self, end: End, lost: Option<Tail>, plan: &Plan) {
         let pending = std::mem::take(&mut self.pending);
         for record in &pending {
-            self.suspension(record, false);
+            self.suspensions.add(record, false);
         }
         self.resolve_suspensions(Nanos::NEVER);
         self.coverage.lose_uncounted();
@@ -329,32 +320,12 @@ impl<O: Observer> Assembler<O> {
                 record.kind,
                 sched::RELEASE | sched::COMPLETION | sched::BLOCK | sched::RESUME
             );
-        self.suspension(record, false);
-    }
-
-    #[inline]
-    fn suspension(&mut self, record: &Record, live: bool) {
-        let suspension = match record.kind {
-            sched::BLOCK if live => Suspension::LiveBlock,
-            sched::BLOCK => Suspension::Sleep,
-            sched::RESUME => Suspension::Resume,
-            _ => return,
-        };
-        self.suspensions.push((Nanos(record.first), suspension));
+        self.suspensions.add(record, false);
     }
 
     fn resolve_suspensions(&mut self, until: Nanos) {
-        self.suspensions.sort();
-        let due = self.suspensions.partition_point(|(time, _)| *time <= until);
-        for next in self.suspensions.drain(..due) {
-            self.too_hasty |= self.last_suspension > Some(next);
-            if let (Some((from, Suspension::LiveBlock)), (to, Suspension::Resume)) =
-                (self.last_suspension, next)
-            {
-                self.observer.blocked(from, to);
-            }
-            self.last_suspension = Some(next);
-        }
+        let are_in_order = self.suspensions.resolve(until, &mut self.observer);
+        self.too_hasty |= !are_in_order;
     }
 
     /// The job with its recorded release, or the one that its late predecessor implies.
@@ -435,7 +406,7 @@ impl<O: Observer> Assembler<O> {
         }
         if has_suspensions {
             for record in records {
-                self.suspension(record, live.contains(&record.first));
+                self.suspensions.add(record, live.contains(&record.first));
             }
         }
     }
